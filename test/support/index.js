@@ -1,0 +1,14 @@
+'use strict';
+
+module.exports = {
+  ...require('../../scripts/servers/apache'),
+  ...require('../../scripts/servers/certificates'),
+  ...require('../../scripts/servers/sample-directory'),
+  ...require('../../scripts/servers/slapd'),
+  DEFAULT_ACCESS: require('../../scripts/servers/slapd-config').DEFAULT_ACCESS,
+  ...require('./eventually'),
+  ...require('./listeners'),
+  ...require('./redis'),
+  ...require('./relay'),
+  ...require('./samba'),
+};
