@@ -1,0 +1,131 @@
+import { createSecureContext } from 'node:tls';
+import type { CertificateSource } from '../ldap/certificate-files';
+import { type Certificates, loadCertificates } from '../ldap/certificates';
+import type { TlsMode } from '../ldap/url';
+import { type Check, check, flag, integer, isText, listOf, oneOf, options, text } from './checks';
+import type { ConnectionOptions, PoolOptions, TlsOptions } from './connection-options';
+import { type HostPattern, hostPattern } from './host-pattern';
+
+export interface TlsSettings extends Pick<TlsOptions, 'servername' | 'minVersion' | 'ciphers'> {
+  mode: TlsMode;
+  verifyServerCert: boolean;
+  certificates?: Certificates;
+}
+
+export interface ReferralSettings {
+  follow: boolean | 'anonymous';
+  hopLimit: number;
+  allowHosts: HostPattern[];
+}
+
+/** Connection options with every layer and default applied. */
+export interface ConnectionSettings extends Required<Omit<ConnectionOptions, 'tls' | 'referrals' | 'pool'>> {
+  tls: TlsSettings;
+  referrals: ReferralSettings;
+  pool: Required<PoolOptions>;
+}
+
+/** The checked options of the process, a strategy or a route. */
+export type Layer = {
+  [Key in keyof ConnectionSettings]?: Key extends 'tls' | 'referrals' | 'pool'
+    ? Partial<ConnectionSettings[Key]>
+    : ConnectionSettings[Key];
+};
+
+export const DEFAULT_CONNECTION_SETTINGS: ConnectionSettings = {
+  tls: { mode: 'none', verifyServerCert: true },
+  referrals: { follow: true, hopLimit: 5, allowHosts: [] },
+  connectTimeoutMs: 10_000,
+  timeoutMs: 60_000,
+  retries: 3,
+  retryDelayMs: 0,
+  pool: { ttlMs: -1, max: 64, maxWaiting: 10_000, acquireTimeoutMs: 10_000, probeAfterMs: 30_000 },
+  debug: false,
+};
+
+const source = check<CertificateSource>(
+  'a path, PEM text or a Buffer',
+  (value) => isText(value) || Buffer.isBuffer(value),
+);
+
+const tlsOptions = options({
+  mode: oneOf('none', 'ssl', 'starttls'),
+  ca: listOf(source),
+  cert: source,
+  key: source,
+  pfx: source,
+  passphrase: check<string>('a string', (value) => typeof value === 'string'),
+  verifyServerCert: flag,
+  servername: text,
+  minVersion: oneOf('TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'),
+  ciphers: check<string>(
+    'an OpenSSL cipher list that Node supports',
+    (value) => isText(value) && isCipherList(value),
+  ),
+});
+
+function isCipherList(ciphers: string): boolean {
+  try {
+    createSecureContext({ ciphers });
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+const tls: Check<Partial<TlsSettings>> = (value, name) => {
+  const { ca, cert, key, pfx, passphrase, ...settings } = tlsOptions(value, name);
+  if ((ca ?? cert ?? key ?? pfx ?? passphrase) === undefined) return settings;
+  return { ...settings, certificates: loadCertificates({ ca, cert, key, pfx, passphrase }) };
+};
+
+export const ROUTE_CHECKS = {
+  tls,
+  referrals: options({
+    follow: oneOf(true, false, 'anonymous'),
+    hopLimit: integer(1, 64),
+    allowHosts: listOf(hostPattern, { allowEmpty: true }),
+  }),
+};
+
+export const CONNECTION_CHECKS = {
+  ...ROUTE_CHECKS,
+  connectTimeoutMs: integer(0),
+  timeoutMs: integer(0),
+  retries: integer(0, 1000),
+  retryDelayMs: integer(0),
+  pool: options({
+    ttlMs: integer(-(2 ** 31)),
+    max: integer(1, 65_535),
+    maxWaiting: integer(0),
+    acquireTimeoutMs: integer(1),
+    probeAfterMs: integer(0),
+  }),
+  debug: check<ConnectionSettings['debug']>('true, false or a function', (value) =>
+    ['boolean', 'function'].includes(typeof value),
+  ),
+};
+
+export function applyLayer(settings: ConnectionSettings, layer: Layer): ConnectionSettings {
+  return {
+    ...settings,
+    ...layer,
+    tls: { ...settings.tls, ...layer.tls },
+    referrals: { ...settings.referrals, ...layer.referrals },
+    pool: { ...settings.pool, ...layer.pool },
+  };
+}
+
+/** Whether the last of these layers to speak of TLS at all did so by naming a certificate or a TLS setting. */
+export function expectsTls(layers: Layer[]): boolean {
+  const last = layers.findLast((layer) => Object.keys(layer.tls ?? {}).length > 0);
+  return Object.keys(last?.tls ?? {}).some((key) => key !== 'mode' && key !== 'verifyServerCert');
+}
+
+/** Equal for settings under which the directory's answers are interchangeable. The same in every process. */
+export function trustKey({ tls, referrals }: ConnectionSettings): string {
+  return JSON.stringify([
+    [tls.verifyServerCert, tls.certificates?.fingerprint, tls.servername, tls.minVersion, tls.ciphers],
+    [referrals.follow, referrals.hopLimit, referrals.allowHosts],
+  ]);
+}

@@ -1,0 +1,68 @@
+import type { ConnectionOptions } from './connection-options';
+
+/** How groups list their members. */
+export interface GroupOptions {
+  /** Attributes that list users. `memberUid` always holds names. @defaultValue `['member', 'uniqueMember']` */
+  attributes?: string | readonly string[];
+  /** `false` when those attributes hold user names rather than DNs. @defaultValue `true` */
+  attributeIsDN?: boolean;
+  /** Attributes that list sub-groups. @defaultValue `['member', 'uniqueMember']` */
+  subGroupAttributes?: string | readonly string[];
+  /** Classes of the groups that can nest. @defaultValue `['groupOfNames', 'groupOfUniqueNames']` */
+  subGroupClasses?: string | readonly string[];
+  /** Levels of sub-groups; 0 turns nesting off. @defaultValue 10, or any depth on Active Directory */
+  maxDepth?: number;
+  /** Where to search for a user's groups. When set, the profile has `groups`. */
+  baseDN?: string;
+}
+
+/** The names under which users know an Active Directory domain. */
+export interface ActiveDirectoryOptions {
+  /** The NetBIOS name, as in `CORP\kim`. @defaultValue asked of the domain controller */
+  domain?: string;
+  /** Suffixes besides the domain's DNS name under which `kim@suffix` means the account `kim`. */
+  upnSuffixes?: string | readonly string[];
+}
+
+/** The size and lifetime of a cache. Zero for either turns it off. */
+export interface CacheOptions {
+  /** @defaultValue 1024 */
+  entries?: number;
+  /** Counted from the directory's answer; a hit never extends it. @defaultValue 600000 */
+  ttlMs?: number;
+}
+
+/** Which directory to ask, how to find users and groups in it, and how long to remember. */
+export interface DirectoryOptions extends ConnectionOptions {
+  /** `ldap[s]://host[:port][ host2…]/base?attributes?scope?filter`, or a list of URLs for failover. */
+  url: string | readonly string[];
+  /** Where users are. @defaultValue the URL's base */
+  baseDN?: string | readonly string[];
+  /** A filter with `{{username}}` in it. A filter in the URL applies as well. */
+  userFilter?: string;
+  /** The service account. @defaultValue anonymous */
+  bindDN?: string;
+  /** A function is asked at each service bind, so a rotated secret needs no restart. */
+  bindPassword?: string | (() => string | Promise<string>);
+  /** Logs in with no service account: the name to bind as, such as `'{{username}}@corp.example'`. */
+  bindAsUser?: string | ((username: string) => string | Promise<string>);
+  /** Runs the searches behind rules as the user. @defaultValue on only with `bindAsUser` */
+  searchAsUser?: boolean;
+  /** Runs the compares behind rules as the user. @defaultValue on only with `bindAsUser` */
+  compareAsUser?: boolean;
+  /** Further attributes for the profile; `'*'` for all ordinary ones. */
+  attributes?: string | readonly string[];
+  /** Further attributes for the profile, as Buffers. Well-known binary attributes are Buffers anyway. */
+  binaryAttributes?: string | readonly string[];
+  /** @defaultValue `'always'` */
+  derefAliases?: 'always' | 'never' | 'search' | 'find';
+  /** `false` makes the `dn` rule compare parsed DNs without asking the server. @defaultValue `true` */
+  compareDNOnServer?: boolean;
+  groups?: GroupOptions;
+  /** Uses Active Directory's attributes, login spellings, and nested and primary groups. */
+  activeDirectory?: boolean | ActiveDirectoryOptions;
+  /** The cache of logins and lookups. */
+  cache?: CacheOptions;
+  /** Each of the two caches behind rules. */
+  opCache?: CacheOptions;
+}

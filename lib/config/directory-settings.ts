@@ -1,0 +1,148 @@
+import { isDN } from '../ldap/dn';
+import type { DerefAliases } from '../ldap/requests';
+import { Secret } from '../secret';
+import {
+  attributeName,
+  check,
+  dn,
+  flag,
+  integer,
+  isText,
+  listOf,
+  oneOf,
+  options,
+  switchable,
+  text,
+} from './checks';
+import { CONNECTION_CHECKS, type Layer } from './connection-settings';
+import type { CacheOptions, DirectoryOptions } from './directory-options';
+import { USERNAME } from './user-filter';
+import { attributeSelector, resolveUserSearch, type UserSearch } from './user-search';
+
+type BindPassword = NonNullable<DirectoryOptions['bindPassword']>;
+type BindAsUser = NonNullable<DirectoryOptions['bindAsUser']>;
+
+export interface ServiceAccount {
+  dn: string;
+  password: Secret<BindPassword>;
+}
+
+export interface GroupSettings {
+  attributes: string[];
+  attributeIsDN: boolean;
+  subGroupAttributes: string[];
+  subGroupClasses: string[];
+  /** `'any'` leaves the nesting to Active Directory. */
+  maxDepth: number | 'any';
+  baseDN?: string;
+}
+
+export interface ActiveDirectorySettings {
+  domain?: string;
+  upnSuffixes?: string[];
+}
+
+/** Directory options, checked and with defaults applied. */
+export interface DirectorySettings {
+  connection: Layer;
+  users: UserSearch;
+  service: ServiceAccount | undefined;
+  bindAsUser: BindAsUser | undefined;
+  searchAsUser: boolean;
+  compareAsUser: boolean;
+  attributes: string[];
+  binaryAttributes: string[];
+  derefAliases: DerefAliases;
+  compareDNOnServer: boolean;
+  groups: GroupSettings;
+  activeDirectory: ActiveDirectorySettings | undefined;
+  cache: Required<CacheOptions>;
+  opCache: Required<CacheOptions>;
+}
+
+const DEFAULT_CACHE = { entries: 1024, ttlMs: 600_000 };
+
+const DEFAULT_GROUPS: GroupSettings = {
+  attributes: ['member', 'uniqueMember'],
+  attributeIsDN: true,
+  subGroupAttributes: ['member', 'uniqueMember'],
+  subGroupClasses: ['groupOfNames', 'groupOfUniqueNames'],
+  maxDepth: 10,
+};
+
+const ACTIVE_DIRECTORY_GROUPS: GroupSettings = {
+  attributes: ['member'],
+  attributeIsDN: true,
+  subGroupAttributes: ['member'],
+  subGroupClasses: ['group'],
+  maxDepth: 'any',
+};
+
+const cache = options({ entries: integer(0, 10_000_000), ttlMs: integer(0, Number.MAX_SAFE_INTEGER) });
+
+export const DIRECTORY_CHECKS = {
+  url: listOf(text),
+  baseDN: listOf(check<string>('a DN', (value) => value === '' || (isText(value) && isDN(value)))),
+  userFilter: text,
+  bindDN: text,
+  bindPassword: check<BindPassword>(
+    'a non-empty string or a function',
+    (value) => isText(value) || typeof value === 'function',
+  ),
+  bindAsUser: check<BindAsUser>(
+    `a template that contains ${USERNAME}, or a function`,
+    (value) => (isText(value) && value.includes(USERNAME)) || typeof value === 'function',
+  ),
+  searchAsUser: flag,
+  compareAsUser: flag,
+  attributes: listOf(attributeSelector, { allowEmpty: true }),
+  binaryAttributes: listOf(attributeName, { allowEmpty: true }),
+  derefAliases: oneOf('always', 'never', 'search', 'find'),
+  compareDNOnServer: flag,
+  groups: options({
+    attributes: listOf(attributeName),
+    attributeIsDN: flag,
+    subGroupAttributes: listOf(attributeName),
+    subGroupClasses: listOf(attributeName),
+    maxDepth: integer(0, 1000),
+    baseDN: dn,
+  }),
+  activeDirectory: switchable(options({ domain: text, upnSuffixes: listOf(text, { allowEmpty: true }) })),
+  cache,
+  opCache: cache,
+  ...CONNECTION_CHECKS,
+};
+
+type CheckedOptions = ReturnType<ReturnType<typeof options<typeof DIRECTORY_CHECKS>>>;
+
+export function resolveDirectorySettings(given: CheckedOptions): DirectorySettings {
+  const { url, baseDN, userFilter, bindAsUser, activeDirectory } = given;
+  if (!url)
+    throw new TypeError(
+      'url is required, such as "ldaps://ldap.example.com/ou=people,dc=example,dc=com?uid"',
+    );
+
+  return {
+    connection: Object.fromEntries(Object.entries(given).filter(([key]) => key in CONNECTION_CHECKS)),
+    users: resolveUserSearch({ url, baseDN, userFilter, isActiveDirectory: activeDirectory !== undefined }),
+    service: serviceAccount(given),
+    bindAsUser,
+    searchAsUser: given.searchAsUser ?? bindAsUser !== undefined,
+    compareAsUser: given.compareAsUser ?? bindAsUser !== undefined,
+    attributes: given.attributes ?? [],
+    binaryAttributes: given.binaryAttributes ?? [],
+    derefAliases: given.derefAliases ?? 'always',
+    compareDNOnServer: given.compareDNOnServer ?? true,
+    groups: { ...(activeDirectory ? ACTIVE_DIRECTORY_GROUPS : DEFAULT_GROUPS), ...given.groups },
+    activeDirectory,
+    cache: { ...DEFAULT_CACHE, ...given.cache },
+    opCache: { ...DEFAULT_CACHE, ...given.opCache },
+  };
+}
+
+function serviceAccount({ bindDN, bindPassword }: CheckedOptions): ServiceAccount | undefined {
+  if (bindDN && bindPassword) return { dn: bindDN, password: new Secret(bindPassword) };
+  if (!bindDN && !bindPassword) return undefined;
+  const [set, missing] = bindDN ? ['bindDN', 'bindPassword'] : ['bindPassword', 'bindDN'];
+  throw new TypeError(`${set} is set but ${missing} is undefined. Is an environment variable missing?`);
+}

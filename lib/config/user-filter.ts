@@ -1,0 +1,36 @@
+import { escapeFilter, parenthesize, parseFilter } from '../ldap/filter';
+import { parsed } from './checks';
+
+export const USERNAME = '{{username}}';
+
+/** An `(attribute operator value)` whose value holds the placeholder. */
+const NAME_ITEM = /\(\s*([^()=~<>:]*)([^()=]*=)([^()]*\{\{username\}\}[^()]*)\)/g;
+
+/** Returns a filter template in parentheses, once sure that the name can only ever be a value in it. */
+export function checkUserFilter(source: string): string {
+  if (!source.includes(USERNAME)) {
+    throw new TypeError(`userFilter must contain ${USERNAME}, or every login would find the same entries`);
+  }
+  const template = parenthesize(source);
+  // An escape sequence is valid inside a value and nowhere else.
+  parsed('userFilter', () => parseFilter(fillUserFilter(template, '*')));
+  return template;
+}
+
+export function fillUserFilter(template: string, username: string): string {
+  return template.split(USERNAME).join(escapeFilter(username));
+}
+
+/** The attributes that a template compares the name with. */
+export function nameAttributesOf(template: string): string[] {
+  return Array.from(template.matchAll(NAME_ITEM), ([, attribute = '']) => attribute).filter(Boolean);
+}
+
+/** The template for any name at all: what an entry must match to be a user. */
+export function withAnyName(template: string): string {
+  return template.replace(NAME_ITEM, (_, attribute: string, operator: string, value: string) =>
+    operator === '='
+      ? `(${attribute}=${value.replaceAll(USERNAME, '*')})`
+      : `(${attribute || 'objectClass'}=*)`,
+  );
+}

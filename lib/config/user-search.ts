@@ -1,0 +1,77 @@
+import { isDN } from '../ldap/dn';
+import { parenthesize, parseFilter } from '../ldap/filter';
+import { type LdapUrl, parseLdapUrl, type Scope, type UrlHost } from '../ldap/url';
+import { attributeName, type Check, parsed } from './checks';
+import { checkUserFilter, nameAttributesOf, USERNAME } from './user-filter';
+
+/** Where users are and how a name finds one: `url`, `baseDN` and `userFilter` taken together. */
+export interface UserSearch {
+  hosts: UrlHost[];
+  bases: string[];
+  scope: Scope;
+  /** The attribute whose value is the profile's `username`. */
+  loginAttribute: string;
+  urlAttributes: string[];
+  /** The part of the filter that holds `{{username}}`. */
+  nameFilter: string;
+  /** What every user must match besides. */
+  restrictions: string[];
+}
+
+interface Given {
+  url: string[];
+  baseDN: string[] | undefined;
+  userFilter: string | undefined;
+  isActiveDirectory: boolean;
+}
+
+/** Leaves out computers, which are of class `user` too, and contacts, which are of category `person` too. */
+const ACTIVE_DIRECTORY_USERS = '(&(objectCategory=person)(objectClass=user))';
+
+export const attributeSelector: Check<string> = (value, name) =>
+  value === '*' || value === '+' ? value : attributeName(value, name);
+
+export function resolveUserSearch({ url: urls, baseDN, userFilter, isActiveDirectory }: Given): UserSearch {
+  const url = mergeUrls(urls.map((text) => parsed('url', () => parseLdapUrl(text))));
+  if (url.baseDN !== '' && !isDN(url.baseDN)) throw new TypeError('url is not valid: its base is not a DN');
+  if (isActiveDirectory && !baseDN && !url.baseDN) {
+    throw new TypeError('activeDirectory needs a base, such as dc=corp,dc=example, in url or baseDN');
+  }
+  const urlAttributes = url.attributes.map((name) => attributeSelector(name, 'Each attribute in url'));
+
+  const template = userFilter === undefined ? undefined : checkUserFilter(userFilter);
+  const usual = isActiveDirectory ? 'sAMAccountName' : (nameAttributesOf(template ?? '')[0] ?? 'uid');
+  const loginAttribute = attributeName(urlAttributes[0] ?? usual, 'The first attribute in url');
+
+  return {
+    hosts: url.hosts.map((host) => ({ ...host, host: host.host || 'localhost' })),
+    bases: baseDN ?? [url.baseDN],
+    scope: url.scope ?? 'sub',
+    loginAttribute,
+    urlAttributes,
+    nameFilter: template ?? `(${loginAttribute}=${USERNAME})`,
+    restrictions: [...(isActiveDirectory ? [ACTIVE_DIRECTORY_USERS] : []), ...urlRestriction(url.filter)],
+  };
+}
+
+function urlRestriction(filter: string | undefined): string[] {
+  if (filter === undefined || filter.toLowerCase() === 'none') return [];
+  if (filter.includes(USERNAME))
+    throw new TypeError(`url cannot hold ${USERNAME}: put that filter in userFilter`);
+  parsed('The filter in url', () => parseFilter(filter));
+  return [parenthesize(filter)];
+}
+
+/** Replicas hold the same users, so the URLs of a list may differ in their hosts only. */
+function mergeUrls(urls: LdapUrl[]): LdapUrl {
+  const searchOf = ({ baseDN, attributes, scope, filter }: LdapUrl): string =>
+    [baseDN, attributes.join(), scope, filter].join('?');
+  const described = urls.filter((url) => searchOf(url) !== '???');
+  if (new Set(described.map(searchOf)).size > 1) {
+    throw new TypeError(
+      'Each url in the list must have the same base, attributes, scope and filter, or none',
+    );
+  }
+  const [search = { baseDN: '', attributes: [], scope: undefined, filter: undefined }] = described;
+  return { ...search, hosts: urls.flatMap((url) => url.hosts) };
+}

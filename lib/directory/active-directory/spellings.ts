@@ -1,0 +1,86 @@
+import type { ActiveDirectorySettings } from '../../config/directory-settings';
+import { fillUserFilter, withAnyName } from '../../config/user-filter';
+import { LdapError } from '../../errors';
+import { domainOf, foldText, parseDN } from '../../ldap/dn';
+import { equals, escapeFilter } from '../../ldap/filter';
+import { textsOf } from '../../ldap/results';
+import type { Client } from '../../pool/client';
+import { assertSearched, readEntry } from '../answers';
+import type { View } from '../view';
+
+interface Spelling {
+  account: string;
+  /** The `CORP` of `CORP\kim`. */
+  prefix?: string;
+  /** The `corp.example` of `kim@corp.example`. */
+  suffix?: string;
+}
+
+export function readSpelling(typed: string): Spelling {
+  const name = typed.trim();
+  const [backslash, at] = [name.indexOf('\\'), name.lastIndexOf('@')];
+  if (backslash >= 0) return { prefix: name.slice(0, backslash), account: name.slice(backslash + 1) };
+  return at >= 0 ? { account: name.slice(0, at), suffix: name.slice(at + 1) } : { account: name };
+}
+
+/** The filter that finds `kim`, `CORP\kim` and `kim@corp.example`; `undefined` for a name from another domain. */
+export async function spellingFilter(
+  view: View,
+  client: Client,
+  { domain, upnSuffixes = [] }: ActiveDirectorySettings,
+  typed: string,
+): Promise<string | undefined> {
+  const { nameFilter, bases } = view.settings.users;
+  const domainDN = domainOf(bases[0] ?? '') ?? '';
+  const dnsName = (parseDN(domainDN) ?? []).map(([component]) => component?.value).join('.');
+  const { account, prefix, suffix } = readSpelling(typed);
+  if (account === '') return undefined;
+  const byAccount = fillUserFilter(nameFilter, account);
+
+  if (prefix !== undefined) {
+    const isOurs =
+      isAmong(prefix, [dnsName]) ||
+      isAmong(prefix, domain ? [domain] : await netbiosNames(view, client, domainDN));
+    return isOurs ? byAccount : undefined;
+  }
+  if (suffix === undefined) return byAccount;
+
+  const name = `${account}@${suffix}`;
+  const byPrincipal = `(&(userPrincipalName=${escapeFilter(name)})${withAnyName(nameFilter)})`;
+  const byImplicitPrincipal = isAmong(suffix, [dnsName, ...upnSuffixes]) ? byAccount : '';
+  return `(|${byPrincipal}${fillUserFilter(nameFilter, name)}${byImplicitPrincipal})`;
+}
+
+function isAmong(name: string, known: string[]): boolean {
+  return name !== '' && known.some((candidate) => foldText(candidate) === foldText(name));
+}
+
+const namesByView = new WeakMap<View, string[]>();
+
+/** A domain's NetBIOS name cannot be derived from its DN, and does not change, so it is asked for once. */
+async function netbiosNames(view: View, client: Client, domainDN: string): Promise<string[]> {
+  const known = namesByView.get(view);
+  if (known) return known;
+
+  const root = await readEntry(client, '', { attributes: ['configurationNamingContext'] });
+  const base = `CN=Partitions,${(root && textsOf(root, 'configurationNamingContext')[0]) ?? domainDN}`;
+  const filter = equals('nCName', domainDN);
+  const found = await client.search({
+    base,
+    scope: 'one',
+    filter,
+    attributes: ['nETBIOSName'],
+    derefAliases: 'never',
+  });
+  assertSearched(found.result, base, 'that this is Active Directory, or set activeDirectory.domain');
+
+  const names = found.entries.flatMap((entry) => textsOf(entry, 'nETBIOSName'));
+  if (names.length === 0) {
+    throw new LdapError(
+      'DIRECTORY_ERROR',
+      `Found no NetBIOS name for "${domainDN}". Set activeDirectory.domain.`,
+    );
+  }
+  namesByView.set(view, names);
+  return names;
+}

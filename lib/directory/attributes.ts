@@ -1,0 +1,59 @@
+import { isUtf8 } from 'node:buffer';
+
+/** An attribute's value: text, or a Buffer for binary attributes and for bytes that are not UTF-8. */
+export type AttributeValue = string | Buffer;
+
+const lowerCaseSet = (names: string): Set<string> => new Set(names.toLowerCase().trim().split(/\s+/));
+
+const BINARY = lowerCaseSet(`
+  audio jpegPhoto photo thumbnailPhoto thumbnailLogo userCertificate userSMIMECertificate userCert cACertificate
+  crossCertificatePair certificateRevocationList authorityRevocationList deltaRevocationList javaSerializedData
+  objectGUID objectSid sIDHistory tokenGroups tokenGroupsGlobalAndUniversal logonHours nTSecurityDescriptor GUID
+  mS-DS-ConsistencyGuid mS-DS-CreatorSID msDS-GenerationId msExchMailboxGuid msExchArchiveGUID
+  msExchMasterAccountSid msExchMailboxSecurityDescriptor`);
+
+const SECRET = lowerCaseSet(`
+  supplementalCredentials krbPrincipalKey krbExtraData krb5Key ipaNTHash userPKCS12 oathSecret msPKIAccountCredentials`);
+const PASSWORD_LIKE = /(?:password|passwd|pwd)(?:history)?$/;
+
+const typeOf = (description: string): string => description.toLowerCase().replace(/;.*/s, '');
+
+export function isPasswordAttribute(description: string): boolean {
+  const type = typeOf(description);
+  return PASSWORD_LIKE.test(type) || SECRET.has(type);
+}
+
+/** The key in a profile: lower case, and without options that only describe the transfer. */
+export function profileKey(description: string): string {
+  return description.toLowerCase().replace(/;(?:binary|range=[^;]*)(?=;|$)/g, '');
+}
+
+export function decodeValues(
+  description: string,
+  values: Buffer[],
+  alsoBinary: Set<string>,
+): AttributeValue[] {
+  const type = typeOf(description);
+  const isBinary = BINARY.has(type) || alsoBinary.has(type) || /;binary(?:;|$)/i.test(description);
+  return values.map((value) => (!isBinary && isUtf8(value) ? value.toString() : ownCopy(value)));
+}
+
+/** A slice would keep the whole network buffer alive for as long as it is cached. */
+function ownCopy(bytes: Buffer): Buffer {
+  const copy = Buffer.alloc(bytes.length);
+  bytes.copy(copy);
+  return copy;
+}
+
+/** Windows stores the first three fields of a GUID little-endian. */
+export function formatGuid(bytes: Buffer): string {
+  const field = (start: number, end: number): Buffer => Buffer.from(bytes.subarray(start, end));
+  const fields = [
+    field(0, 4).reverse(),
+    field(4, 6).reverse(),
+    field(6, 8).reverse(),
+    field(8, 10),
+    field(10, 16),
+  ];
+  return fields.map((part) => part.toString('hex')).join('-');
+}

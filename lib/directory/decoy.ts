@@ -1,0 +1,35 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { BorrowedIdentity } from '../pool/identity';
+import type { Link } from '../pool/link';
+import { Secret } from '../secret';
+
+const SAMPLES = 15;
+const LONGEST_PAUSE_MS = 2000;
+
+/** Makes an unknown name take as long as a wrong password, so that timing does not tell which names exist. */
+export class Decoy {
+  readonly #link: Link;
+  readonly #dn: string;
+  readonly #recentBindsMs: number[] = [];
+
+  constructor(link: Link, base: string) {
+    this.#link = link;
+    this.#dn = [`cn=no-such-user-${randomUUID()}`, base].filter(Boolean).join(',');
+  }
+
+  noteRealBind(durationMs: number): void {
+    if (this.#recentBindsMs.push(durationMs) > SAMPLES) this.#recentBindsMs.shift();
+  }
+
+  /** Binds as nobody, then waits out the time that the server would have spent on a slow password hash. */
+  async bind(): Promise<void> {
+    const startedAt = performance.now();
+    const nobody = new BorrowedIdentity(this.#dn, new Secret(randomUUID()), () => undefined);
+    await nobody.prove(this.#link, undefined).catch(() => undefined); // the name is refused either way
+
+    const usualMs = this.#recentBindsMs.toSorted((a, b) => a - b)[this.#recentBindsMs.length >> 1] ?? 0;
+    const pauseMs = Math.min(usualMs - (performance.now() - startedAt), LONGEST_PAUSE_MS);
+    if (pauseMs >= 1) await sleep(pauseMs);
+  }
+}

@@ -1,0 +1,70 @@
+import type { Loaded } from '../cache/cache';
+import type { DirectorySettings } from '../config/directory-settings';
+import { USERNAME } from '../config/user-filter';
+import { escapeDN } from '../ldap/dn';
+import type { FoundEntry } from '../pool/client';
+import { BorrowedIdentity } from '../pool/identity';
+import type { Secret } from '../secret';
+import { readSpelling } from './active-directory/spellings';
+import { assertUserBound, refusal } from './bind-outcome';
+import { findByName } from './find-user';
+import type { User } from './user';
+import type { View } from './view';
+
+/** Asks the directory who `name` is and whether this is their password. Rejects if it is not. */
+export async function authenticate(view: View, name: string, password: Secret): Promise<Loaded<User>> {
+  const { bindAsUser } = view.settings;
+  const entry = await (bindAsUser
+    ? bindThenSearch(view, name, password, bindAsUser)
+    : searchThenBind(view, name, password));
+  const user = view.reader.read(entry, name);
+  return { value: user, tags: user.tags };
+}
+
+async function searchThenBind(view: View, name: string, password: Secret): Promise<FoundEntry> {
+  const entry = await findByName(view, view.service, name);
+  if (!entry) {
+    await view.decoy.bind();
+    throw refusal();
+  }
+  await bindAs(view, entry, password);
+  return entry;
+}
+
+type BindAsUser = NonNullable<DirectorySettings['bindAsUser']>;
+
+async function bindThenSearch(
+  view: View,
+  name: string,
+  password: Secret,
+  how: BindAsUser,
+): Promise<FoundEntry> {
+  const bindName = typeof how === 'string' ? fillBindName(view, how, name) : await how(name);
+  if (!bindName) throw refusal();
+  const client = view.clientFor(new BorrowedIdentity(bindName, password, assertUserBound));
+  const entry = await findByName(view, client, name);
+  if (!entry) throw refusal();
+  // The bind proved the password for a name, and the search may have found somebody else under it.
+  if (entry.dn !== bindName) await bindAs(view, entry, password);
+  return entry;
+}
+
+async function bindAs(view: View, entry: FoundEntry, password: Secret): Promise<void> {
+  if (entry.dn === '') throw refusal(); // some servers take an empty name for an anonymous bind
+  const startedAt = performance.now();
+  try {
+    await new BorrowedIdentity(entry.dn, password, assertUserBound).prove(view.link, entry.origin);
+  } finally {
+    view.decoy.noteRealBind(performance.now() - startedAt);
+  }
+}
+
+/** `undefined` for a name that would be syntax in the template. */
+function fillBindName(view: View, template: string, name: string): string | undefined {
+  const account = view.settings.activeDirectory ? readSpelling(name).account : name;
+  if (template.includes('=')) return template.split(USERNAME).join(escapeDN(account));
+  if (name.includes('=')) return undefined;
+  // Active Directory understands a qualified name as it stands. The search then checks its domain.
+  if (template === USERNAME || account !== name.trim()) return name.trim();
+  return /[@\\]/.test(account) ? undefined : template.split(USERNAME).join(account.trim());
+}

@@ -1,0 +1,87 @@
+import type { Loaded } from '../cache/cache';
+import { LdapError } from '../errors';
+import { foldDN } from '../ldap/dn';
+import { textsOf } from '../ldap/results';
+import { andThen, type MaybeAsync } from '../maybe-async';
+import type { Client, FoundEntry } from '../pool/client';
+import { findByDN, findByName, isInScope } from './find-user';
+import { detached, isSendable } from './input';
+import type { User } from './user';
+import { passwordRequired, type View } from './view';
+
+/** What a session or an application remembers of a user. */
+export interface UserReference {
+  dn: string;
+  username?: unknown;
+  provider?: unknown;
+  id?: unknown;
+}
+
+const ACCOUNT_DISABLED_FLAG = 0x2;
+/** The value of pwdAccountLockedTime by which an administrator, not a run of wrong passwords, locks an account. */
+const LOCKED_FOR_GOOD = '000001010000Z';
+const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
+
+/** Finds a user without a password. */
+export function lookUpName(view: View, name: unknown): MaybeAsync<User | undefined> {
+  if (!isSendable(name)) return undefined;
+  const client = lookupClient(view);
+  const cached = view.logins.getByName(name);
+  if (cached) {
+    view.trace?.(`cache hit: "${name}" is "${cached.dn}"`);
+    return cached;
+  }
+  const key = detached(name);
+  return view.logins.loadByName(key, async () => toUser(view, await findByName(view, client, key), key));
+}
+
+/** Finds a remembered user again. They must still be someone whom a login could find. */
+export function lookUpReference(view: View, reference: UserReference): MaybeAsync<User | undefined> {
+  const { dn, username, provider, id } = reference;
+  const client = lookupClient(view);
+  const load = (): MaybeAsync<User | undefined> =>
+    isInScope(view, dn)
+      ? view.logins.loadByDN(dn, async () => toUser(view, await findByDN(view, client, dn), undefined))
+      : andThen(lookUpName(view, username), (user) =>
+          user && foldDN(user.dn) === foldDN(dn) ? user : undefined,
+        );
+
+  return andThen(view.logins.getByDN(dn) ?? load(), (user) => {
+    // The same DN in another directory, or given to a newcomer, is another person.
+    const isOther =
+      user && provider === 'ldap' && id !== user.id && UUID.test(String(id)) && UUID.test(user.id);
+    if (isOther) view.trace?.(`"${dn}" is another entry than the one in the profile: its id differs`);
+    return isOther ? undefined : user;
+  });
+}
+
+/** Refuses even when the cache could answer, or sessions would work until the first entry expired. */
+function lookupClient(view: View): Client {
+  const { bindAsUser, searchAsUser, service } = view.settings;
+  if (bindAsUser && searchAsUser && !service) throw passwordRequired('bindAsUser');
+  return view.service;
+}
+
+function toUser(
+  view: View,
+  entry: FoundEntry | undefined,
+  typedName: string | undefined,
+): Loaded<User> | undefined {
+  if (!entry) return undefined;
+  if (isDisabled(view, entry)) {
+    view.trace?.(`"${entry.dn}" is disabled`);
+    return undefined;
+  }
+  const user = view.reader.read(entry, typedName);
+  return { value: user, tags: user.tags };
+}
+
+function isDisabled(view: View, entry: FoundEntry): boolean {
+  if (!view.settings.activeDirectory) return textsOf(entry, 'pwdAccountLockedTime').includes(LOCKED_FOR_GOOD);
+  const [flags] = textsOf(entry, 'userAccountControl');
+  if (flags !== undefined) return (Number(flags) & ACCOUNT_DISABLED_FLAG) !== 0;
+  throw new LdapError(
+    'DIRECTORY_ERROR',
+    `Cannot tell whether "${entry.dn}" is disabled. Let bindDN read userAccountControl.`,
+  );
+}

@@ -1,0 +1,40 @@
+import type { AttributeValue } from './attributes';
+import type { User } from './user';
+
+/** A directory user. Each profile is a copy: changing it changes nothing else. */
+export interface Profile {
+  provider: 'ldap';
+  /** `entryUUID` or `objectGUID` as text, which survive a rename; else the DN. */
+  id: string;
+  dn: string;
+  /** The directory's spelling, whatever was typed. */
+  username: string;
+  /** `displayName`, or else `cn`. */
+  displayName?: string;
+  emails?: { value: string }[];
+  /** Keys are lower case and values are always arrays. Absent attributes are absent; passwords never appear. */
+  attributes: Record<string, AttributeValue[]>;
+  /** The DNs of the user's groups, nested ones included. Present when `groups.baseDN` is set. */
+  groups?: string[];
+}
+
+const copyValue = (value: AttributeValue): AttributeValue =>
+  typeof value === 'string' ? value : Buffer.from(value);
+
+export function toProfile(user: User, groups?: string[]): Profile {
+  const attributes: Profile['attributes'] = {};
+  for (const key in user.attributes) attributes[key] = user.attributes[key]?.map(copyValue) ?? [];
+
+  const profile: Profile = {
+    provider: 'ldap',
+    id: user.id,
+    dn: user.dn,
+    username: user.names[0],
+    attributes,
+  };
+  const displayName = (attributes.displayname ?? attributes.cn)?.[0];
+  if (displayName !== undefined) profile.displayName = displayName.toString();
+  if (attributes.mail) profile.emails = attributes.mail.map((value) => ({ value: value.toString() }));
+  if (groups) profile.groups = [...groups];
+  return profile;
+}

@@ -1,0 +1,127 @@
+import { attributeName, dn, invalid, isRecord, listOf, parsed, text } from '../../config/checks';
+import { LdapError, printable } from '../../errors';
+import { parseFilter } from '../../ldap/filter';
+import { andThen, isPending, type MaybeAsync } from '../../maybe-async';
+import { isPasswordAttribute } from '../attributes';
+import type { Subject } from '../subject';
+import { hasAttribute, hasDN, hasName, inGroup, matchesFilter, type Test } from './tests';
+
+/** A rule, checked and ready to run. It throws when the directory cannot say. */
+export type Judge = (subject: Subject) => MaybeAsync<boolean>;
+
+const MAX_NESTING = 32;
+const SHAPES =
+  "'valid-user' or an object with exactly one of user, group, dn, attribute, filter, all, any and not";
+
+interface Place {
+  /** Such as `rule.all[1]`, for messages. */
+  name: string;
+  depth: number;
+  /** Under an odd number of `not`s, where a "no" grants. */
+  isNegated: boolean;
+}
+
+/** Throws a TypeError that names the faulty part of the rule. */
+export function compileRule(
+  rule: unknown,
+  place: Place = { name: 'rule', depth: 0, isNegated: false },
+): Judge {
+  if (rule === 'valid-user') return () => true;
+  const [first, second] = isRecord(rule) ? Object.entries(rule) : [];
+  if (!first || second) throw invalid(place.name, SHAPES, rule);
+  if (place.depth > MAX_NESTING) throw new TypeError(`A rule may be nested at most ${MAX_NESTING} deep`);
+
+  const [kind, value] = first;
+  const { isNegated } = place;
+  const [name, depth] = [`${place.name}.${kind}`, place.depth + 1];
+  const judge = (test: Test, about: string): Judge => toJudge(test, about, isNegated);
+  const parts = (): Judge[] => {
+    if (!Array.isArray(value)) throw invalid(name, 'a list of rules', value);
+    return listOf((part, partName) => compileRule(part, { name: partName, depth, isNegated }))(value, name);
+  };
+
+  switch (kind) {
+    case 'user':
+      return any(listOf(text)(value, name).map((user) => judge(hasName(user), `the user "${user}"`)));
+    case 'group':
+      return any(listOf(dn)(value, name).map((group) => judge(inGroup(group), `the group "${group}"`)));
+    case 'dn':
+      return any(listOf(dn)(value, name).map((entry) => judge(hasDN(entry), `the entry "${entry}"`)));
+    case 'attribute':
+      return any(
+        pairsOf(value, name).map(([type, wanted]) => judge(hasAttribute(type, wanted), `${type}=${wanted}`)),
+      );
+    case 'filter': {
+      const source = text(value, name);
+      const filter = parsed(name, () => parseFilter(source));
+      return judge(matchesFilter(source, filter, isNegated), `the filter ${source}`);
+    }
+    case 'all':
+      return all(parts());
+    case 'any':
+      return any(parts());
+    case 'not': {
+      const inner = compileRule(value, { name, depth, isNegated: !isNegated });
+      return (subject) => andThen(inner(subject), (isMet) => !isMet);
+    }
+    default:
+      throw new TypeError(`${name} is unknown: a rule is ${SHAPES}`);
+  }
+}
+
+function pairsOf(value: unknown, name: string): [string, string][] {
+  if (!isRecord(value) || Object.keys(value).length === 0)
+    throw invalid(name, 'an object of names and values', value);
+  return Object.entries(value).flatMap(([type, values]) => {
+    if (isPasswordAttribute(attributeName(type, `Each key of ${name}`))) {
+      throw new TypeError(`${name}.${type} is a password attribute, which rules cannot test`);
+    }
+    return listOf(text)(values, `${name}.${type}`).map((wanted): [string, string] => [type, wanted]);
+  });
+}
+
+/** A test of something that the directory does not have is not met. Under `not`, a typo would let everyone in. */
+function toJudge(test: Test, about: string, isNegated: boolean): Judge {
+  return (subject) =>
+    andThen(test(subject), (verdict) => {
+      if (verdict !== null) return verdict;
+      const problem = `The directory cannot test ${printable(about)}: it is misspelt, missing or hidden from bindDN.`;
+      if (isNegated)
+        throw new LdapError('DIRECTORY_ERROR', `${problem} A "not" rule does not grant on that.`);
+      subject.view.trace?.(problem);
+      return false;
+    });
+}
+
+function all(judges: Judge[]): Judge {
+  return (subject) =>
+    judges.reduce<MaybeAsync<boolean>>(
+      (soFar, next) => andThen(soFar, (isMet) => isMet && next(subject)),
+      true,
+    );
+}
+
+/** One part that is met is enough, whatever went wrong with another. Without one, an error stays an error. */
+function any(judges: Judge[]): Judge {
+  const [only, second] = judges;
+  if (only && !second) return only;
+
+  const from = (start: number, subject: Subject, errors: unknown[]): MaybeAsync<boolean> => {
+    for (let index = start; index < judges.length; index++) {
+      try {
+        const result = judges[index]?.(subject) ?? false;
+        if (result === true) return true;
+        if (!isPending(result)) continue;
+        return result.then(
+          (isMet) => isMet || from(index + 1, subject, errors),
+          (error: unknown) => from(index + 1, subject, [...errors, error]),
+        );
+      } catch (error) {
+        errors.push(error);
+      }
+    }
+    if (errors.length > 0) throw errors[0];
+    return false;
+  };
+  return (subject) => from(0, subject, []);
+}

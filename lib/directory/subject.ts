@@ -1,0 +1,90 @@
+import type { Cache, CacheEntry, Loaded } from '../cache/cache';
+import type { MaybeAsync } from '../maybe-async';
+import type { Client } from '../pool/client';
+import { BorrowedIdentity } from '../pool/identity';
+import type { Secret } from '../secret';
+import { readEntry } from './answers';
+import { assertUserBound } from './bind-outcome';
+import { dnTag } from './tags';
+import type { User } from './user';
+import { type Fact, passwordRequired, type View } from './view';
+
+/** The option that decides whether an operation runs as the user. */
+export type AsUser = 'searchAsUser' | 'compareAsUser';
+
+/** What a cached fact answers: `test` of the entry `dn`, against `value`. */
+export interface Question {
+  dn: string;
+  /** An attribute, or a word in parentheses for a test of our own. */
+  test: string;
+  value: string;
+}
+
+/** Splits a key of the compare cache. `askedAs` is empty for the service account. */
+export function readQuestion(key: string): Question & { askedAs: string } {
+  const [askedAs = '', dn = '', test = '', ...value] = key.split('\0');
+  return { askedAs, dn, test, value: value.join('\0') };
+}
+
+/** Splits a key of the DN cache. */
+export function readDNQuestion(key: string): { askedAs: string; dn: string } {
+  const { askedAs, dn } = readQuestion(key);
+  return { askedAs, dn };
+}
+
+/** A user being judged, for the length of one request. */
+export class Subject {
+  readonly view: View;
+  readonly user: User;
+  /** Present only if the request carried it and some operation runs as the user. */
+  readonly password: Secret | undefined;
+  #ownClient: Client | undefined;
+
+  constructor(view: View, user: User, password?: Secret) {
+    this.view = view;
+    this.user = user;
+    this.password = password;
+  }
+
+  client(asUser: AsUser): Client {
+    if (!this.view.settings[asUser]) return this.view.service;
+    if (!this.password) throw passwordRequired(asUser);
+    return (this.#ownClient ??= this.view.clientFor(
+      new BorrowedIdentity(this.user.dn, this.password, assertUserBound),
+    ));
+  }
+
+  /** The cached answer to a question, or else the directory's. */
+  recall<F extends Fact>(
+    asUser: AsUser,
+    { dn, test, value }: Question,
+    ask: (client: Client) => Promise<Loaded<F>>,
+  ): MaybeAsync<CacheEntry<F>> {
+    return this.#recall(this.view.compares, asUser, `${dn}\0${test}\0${value}`, ask) as MaybeAsync<
+      CacheEntry<F>
+    >;
+  }
+
+  /** The server's own spelling of a DN. */
+  resolveDN(dn: string): MaybeAsync<CacheEntry<string | null>> {
+    return this.#recall(this.view.dnCompares, 'searchAsUser', dn, async (client) => {
+      const entry = await readEntry(client, dn, { derefAliases: this.view.settings.derefAliases });
+      return { value: entry?.dn ?? null, tags: [dnTag(dn), dnTag(entry?.dn ?? dn)] };
+    });
+  }
+
+  #recall<V>(
+    cache: Cache<V>,
+    asUser: AsUser,
+    question: string,
+    ask: (client: Client) => Promise<Loaded<V>>,
+  ): MaybeAsync<CacheEntry<V>> {
+    const client = this.client(asUser);
+    // What one user was allowed to see says nothing about what another may.
+    const key = `${client === this.view.service ? '' : this.user.dn}\0${question}`;
+    const cached = cache.get(key);
+    if (!cached) return cache.load(key, () => ask(client));
+    this.view.trace?.(`cache hit: ${question.replaceAll('\0', ' ')} -> ${JSON.stringify(cached.value)}`);
+    return cached;
+  }
+}

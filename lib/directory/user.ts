@@ -1,0 +1,98 @@
+import type { DirectorySettings } from '../config/directory-settings';
+import { nameAttributesOf } from '../config/user-filter';
+import { parseDN } from '../ldap/dn';
+import { textsOf, valuesOf } from '../ldap/results';
+import type { Origin } from '../pool/chase';
+import type { FoundEntry } from '../pool/client';
+import { type AttributeValue, decodeValues, formatGuid, isPasswordAttribute, profileKey } from './attributes';
+import { ANY_GROUP, dnTag, nameTag } from './tags';
+
+/** A user's entry as the cache keeps it. Applications only ever see copies, as profiles. */
+export interface User {
+  id: string;
+  /** The server's own spelling. */
+  dn: string;
+  /** The values of the login attribute. The first is the profile's `username`. */
+  names: [string, ...string[]];
+  attributes: Record<string, AttributeValue[]>;
+  origin: Origin;
+  tags: string[];
+}
+
+const PROFILE_ATTRIBUTES = ['cn', 'displayName', 'mail'];
+const OPERATIONAL_ATTRIBUTES = ['entryUUID', 'pwdAccountLockedTime'];
+const ACTIVE_DIRECTORY_ATTRIBUTES = ['userPrincipalName', 'userAccountControl'];
+
+/** Knows which attributes to fetch, and turns an entry into a User. */
+export class UserReader {
+  readonly requested: string[];
+  readonly #loginAttribute: string;
+  readonly #nameAttributes: string[];
+  /** Fetched for our own use, and left out of the profile. */
+  readonly #hidden: Set<string>;
+  readonly #binary: Set<string>;
+  readonly #filterNamesGroups: boolean;
+
+  constructor({ users, attributes, binaryAttributes, activeDirectory }: DirectorySettings) {
+    const wanted = [
+      users.loginAttribute,
+      ...users.urlAttributes,
+      ...PROFILE_ATTRIBUTES,
+      ...attributes,
+      ...binaryAttributes,
+    ];
+    const matched = nameAttributesOf(users.nameFilter);
+    const ordinary = ['objectGUID', ...matched, ...(activeDirectory ? ACTIVE_DIRECTORY_ATTRIBUTES : [])];
+    const unasked = [
+      ...(wanted.includes('*') ? [] : ordinary),
+      ...(wanted.includes('+') ? [] : OPERATIONAL_ATTRIBUTES),
+    ];
+
+    const wantedKeys = new Set(wanted.map(profileKey));
+    this.#hidden = new Set(unasked.map(profileKey).filter((key) => !wantedKeys.has(key)));
+    this.requested = [...new Set([...wanted, ...unasked])].filter((name) => !isPasswordAttribute(name));
+    this.#binary = new Set(binaryAttributes.map(profileKey));
+    this.#loginAttribute = users.loginAttribute;
+    this.#nameAttributes = [...new Set([...matched, ...(activeDirectory ? ['userPrincipalName'] : [])])];
+    this.#filterNamesGroups = /memberOf/i.test([users.nameFilter, ...users.restrictions].join());
+  }
+
+  /** `typedName` is the name that found the entry, if one did. */
+  read(entry: FoundEntry, typedName: string | undefined): User {
+    const attributes: User['attributes'] = {};
+    for (const [description, values] of entry.attributes) {
+      const key = profileKey(description);
+      if (values.length === 0 || this.#hidden.has(key) || isPasswordAttribute(key) || key === '__proto__')
+        continue;
+      attributes[key] = decodeValues(description, values, this.#binary);
+    }
+
+    // A server may let us search by an attribute that it does not let us read.
+    const [name = typedName ?? parseDN(entry.dn)?.[0]?.[0]?.value ?? entry.dn, ...aliases] = textsOf(
+      entry,
+      this.#loginAttribute,
+    );
+    const spellings = [
+      name,
+      typedName ?? name,
+      ...aliases,
+      ...this.#nameAttributes.flatMap((type) => textsOf(entry, type)),
+    ];
+    const tags = new Set([dnTag(entry.dn), ...spellings.map(nameTag)]);
+    if (this.#filterNamesGroups || 'memberof' in attributes) tags.add(ANY_GROUP);
+
+    return {
+      id: idOf(entry),
+      dn: entry.dn,
+      names: [name, ...aliases],
+      attributes,
+      origin: entry.origin,
+      tags: [...tags],
+    };
+  }
+}
+
+function idOf(entry: FoundEntry): string {
+  const [guid] = valuesOf(entry, 'objectGUID');
+  return textsOf(entry, 'entryUUID')[0] ?? (guid?.length === 16 ? formatGuid(guid) : entry.dn);
+}

@@ -1,0 +1,66 @@
+import { isUtf8 } from 'node:buffer';
+import type { IncomingMessage } from 'node:http';
+import type { Request } from 'express';
+import { isRecord } from '../config/checks';
+import { isWellSized, MAX_CREDENTIAL_BYTES } from '../directory/input';
+import { andThen, type MaybeAsync } from '../maybe-async';
+import type { Credentials, HttpSettings } from './options';
+
+/** What a request offers: a name and password, something unusable, or nothing. */
+export type Offer =
+  | { kind: 'basic' | 'form'; username: string; password: string }
+  | { kind: 'malformed'; message: string }
+  | { kind: 'none' };
+
+const NONE: Offer = { kind: 'none' };
+const BASIC = /^basic +([\w+/-]+={0,2}) *$/i;
+
+/** A Basic header wins over a body, whose `username` and `password` may be an API call's own data. */
+export function readCredentials(req: Request, settings: HttpSettings): MaybeAsync<Offer> {
+  const { credentials, usernameField, passwordField } = settings;
+  if (typeof credentials === 'function') {
+    return andThen(credentials(req), (given) => fromFields(given ?? {}, 'username', 'password'));
+  }
+  const basic = credentials === 'form' ? NONE : readBasic(req);
+  if (basic !== NONE || credentials === 'basic') return basic;
+  const fields = {
+    username: readField(req.body, usernameField),
+    password: readField(req.body, passwordField),
+  };
+  return fromFields(fields, usernameField, passwordField);
+}
+
+export function readBasic(req: IncomingMessage): Offer {
+  const encoded = BASIC.exec(req.headers.authorization ?? '')?.[1];
+  if (encoded === undefined) return NONE;
+  const bytes = Buffer.from(encoded, 'base64');
+  // Browsers send UTF-8, and some older clients Latin-1.
+  const pair = bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
+  const colon = pair.indexOf(':');
+  return colon < 0
+    ? NONE
+    : { kind: 'basic', username: pair.slice(0, colon), password: pair.slice(colon + 1) };
+}
+
+function readField(body: unknown, field: string): unknown {
+  const own = (parent: unknown, key: string): unknown =>
+    isRecord(parent) && Object.hasOwn(parent, key) ? parent[key] : undefined;
+  const flat = own(body, field);
+  return flat !== undefined || !field.includes('[')
+    ? flat
+    : field.replaceAll(']', '').split('[').reduce(own, body);
+}
+
+function fromFields(
+  { username, password }: Credentials,
+  usernameField: string,
+  passwordField: string,
+): Offer {
+  if (username === undefined && password === undefined) return NONE;
+  if (isWellSized(username) && isWellSized(password)) return { kind: 'form', username, password };
+  const field = isWellSized(username) ? passwordField : usernameField;
+  return {
+    kind: 'malformed',
+    message: `The field "${field}" must be text of 1 to ${MAX_CREDENTIAL_BYTES} bytes.`,
+  };
+}

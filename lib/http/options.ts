@@ -1,0 +1,69 @@
+import type { Request } from 'express';
+import { callback, check, flag, isText, options, text } from '../config/checks';
+import type { DirectoryOptions } from '../config/directory-options';
+import {
+  DIRECTORY_CHECKS,
+  type DirectorySettings,
+  resolveDirectorySettings,
+} from '../config/directory-settings';
+
+/** A name and password as a `credentials` function finds them. They are checked before use. */
+export interface Credentials {
+  username?: unknown;
+  password?: unknown;
+}
+
+type Eventually<T> = T | null | undefined | Promise<T | null | undefined>;
+
+/** The options of `LdapPooledStrategy`. */
+export interface StrategyOptions extends DirectoryOptions {
+  /** The name for `passport.authenticate`. @defaultValue `'ldap'` */
+  name?: string;
+  /** The realm in the Basic challenge. @defaultValue `'LDAP'` */
+  realm?: string;
+  /** Where to find the name and password. @defaultValue a Basic header, or else the form or JSON body */
+  credentials?: 'form' | 'basic' | ((req: Request) => Eventually<Credentials>);
+  /** The body's field, or a path such as `user[name]`. @defaultValue `'username'` */
+  usernameField?: string;
+  /** @defaultValue `'password'` */
+  passwordField?: string;
+  /** Names the user whom another strategy logged in, so that rules can judge them. */
+  identify?: (req: Request) => Eventually<string>;
+  /** Passes the request to `verify`, before the profile. @defaultValue `false` */
+  passReqToCallback?: boolean;
+}
+
+export interface HttpSettings
+  extends
+    Pick<StrategyOptions, 'credentials' | 'identify'>,
+    Required<Pick<StrategyOptions, 'name' | 'usernameField' | 'passwordField' | 'passReqToCallback'>> {
+  /** The value of `WWW-Authenticate`. */
+  challenge: string;
+}
+
+const strategyOptions = options({
+  ...DIRECTORY_CHECKS,
+  name: text,
+  realm: check<string>('text without control characters', (value) => isText(value) && !/\p{Cc}/u.test(value)),
+  credentials: check<StrategyOptions['credentials']>(
+    "'form', 'basic' or a function",
+    (value) => value === 'form' || value === 'basic' || typeof value === 'function',
+  ),
+  usernameField: text,
+  passwordField: text,
+  identify: callback<StrategyOptions['identify']>(),
+  passReqToCallback: flag,
+});
+
+export function resolveOptions(given: unknown): { http: HttpSettings; directory: DirectorySettings } {
+  const checked = strategyOptions(given, '');
+  const { name = 'ldap', realm = 'LDAP', usernameField = 'username', passwordField = 'password' } = checked;
+  const { credentials, identify, passReqToCallback = false } = checked;
+  // Node writes headers as Latin-1, so the realm is handed over as its UTF-8 bytes.
+  const quotedRealm = Buffer.from(realm.replace(/["\\]/g, '\\$&')).toString('latin1');
+  const challenge = `Basic realm="${quotedRealm}", charset="UTF-8"`;
+  return {
+    http: { name, credentials, identify, usernameField, passwordField, passReqToCallback, challenge },
+    directory: resolveDirectorySettings(checked),
+  };
+}

@@ -1,0 +1,29 @@
+import type { RequestHandler } from 'express';
+import { options } from '../config/checks';
+import type { RouteOverrides } from '../config/connection-options';
+import { ROUTE_CHECKS } from '../config/connection-settings';
+import type { Route } from '../directory/views';
+import { stateOf } from './request-state';
+
+/**
+ * Middleware that changes the TLS and referral settings for the logins and rules that come after it on a
+ * request. Certificates are read and checked now.
+ *
+ * @example app.use('/partner', ldapOverrides({ tls: { cert: 'partner.pem', key: 'partner.key' } }));
+ */
+export function ldapOverrides(overrides: RouteOverrides): RequestHandler {
+  const layer = options(ROUTE_CHECKS)(overrides, '');
+  const alone: Route = [layer];
+  const afterOthers = new WeakMap<Route, Route>();
+
+  const extend = (route: Route): Route => {
+    const extended = afterOthers.get(route) ?? [...route, layer];
+    afterOthers.set(route, extended);
+    return extended;
+  };
+  return (req, _res, next) => {
+    const state = stateOf(req);
+    state.route = state.route ? extend(state.route) : alone;
+    next();
+  };
+}

@@ -1,0 +1,52 @@
+import type { Request } from 'express';
+import type { Directory } from '../directory/directory';
+import type { Subject } from '../directory/subject';
+import { isRefusal, type LdapError } from '../errors';
+import { andThen, asError, settle } from '../maybe-async';
+import type { HttpSettings } from './options';
+import { stateOf } from './request-state';
+import type { Verifier } from './verify';
+
+/** Everything that one strategy's middleware works with. */
+export interface Gate {
+  directory: Directory;
+  settings: HttpSettings;
+  verify: Verifier;
+}
+
+/** Exactly one of these is called. */
+export interface SignInHandlers {
+  success(user: unknown, info: unknown, subject: Subject): void;
+  /** `info` is `{ message, code }` from the directory, or whatever `verify` gave with its `false`. */
+  refuse(info: unknown, refusal?: LdapError): void;
+  error(error: unknown): void;
+}
+
+/** The login path: the directory, then the profile, then the application's `verify`. */
+export function signIn(
+  { directory, verify }: Gate,
+  req: Request,
+  { username, password }: { username: string; password: string },
+  handlers: SignInHandlers,
+): void {
+  const state = stateOf(req);
+  settle(
+    () =>
+      andThen(directory.login(state.route, username, password), (subject) =>
+        andThen(directory.profileOf(subject), (profile) => ({ subject, profile })),
+      ),
+    ({ subject, profile }) =>
+      verify(req, profile, (error, user, info) => {
+        if (error) handlers.error(asError(error));
+        else if (!user) handlers.refuse(info);
+        else {
+          state.recordLogin(directory, subject);
+          handlers.success(user, info, subject);
+        }
+      }),
+    (error) => {
+      if (isRefusal(error)) handlers.refuse({ message: error.message, code: error.code }, error);
+      else handlers.error(error);
+    },
+  );
+}

@@ -1,0 +1,142 @@
+import type { Request } from 'express';
+import { Strategy } from 'passport-strategy';
+import { callback, invalid, text } from '../config/checks';
+import { Directory } from '../directory/directory';
+import type { Profile } from '../directory/profile';
+import { compileRule } from '../directory/rules/compile';
+import type { Rule } from '../directory/rules/rule';
+import type { Subject } from '../directory/subject';
+import { settle } from '../maybe-async';
+import { type Offer, readCredentials } from './credentials';
+import { isUserReference } from './current-user';
+import { basicAuth, type Guard, type GuardOptions, requireRule, type RuleSource } from './guards';
+import { resolveOptions, type StrategyOptions } from './options';
+import { type Gate, signIn } from './sign-in';
+import { createVerifier, type Verify, type VerifyWithRequest } from './verify';
+
+// Passport runs a strategy through Object.create(strategy), which #private members do not survive.
+const GATE = Symbol('gate');
+
+/**
+ * Logs users in against an LDAP directory, over pooled connections and through a cache, and judges them by rules.
+ *
+ * @example
+ * const ldap = new LdapPooledStrategy({ url: 'ldaps://ldap.example.com/ou=people,dc=example,dc=com?uid' });
+ * passport.use(ldap);
+ * app.get('/admin', passport.authenticate('ldap', { session: false }), ldap.requireGroup(adminsDN), handler);
+ */
+export class LdapPooledStrategy extends Strategy {
+  /** The name for `passport.authenticate`. */
+  name: string;
+  declare private readonly [GATE]: Gate;
+
+  /** Throws if an option is wrong or unknown. Without `verify`, the profile is the user. */
+  constructor(options: StrategyOptions & { passReqToCallback: true }, verify?: VerifyWithRequest);
+  constructor(options: StrategyOptions, verify?: Verify);
+  constructor(options: StrategyOptions, verify?: Verify | VerifyWithRequest) {
+    super();
+    const { http, directory } = resolveOptions(options);
+    if (verify !== undefined) callback()(verify, 'verify');
+    this.name = http.name;
+    const gate: Gate = {
+      settings: http,
+      verify: createVerifier(verify, http.passReqToCallback),
+      directory: new Directory(http.name, directory),
+    };
+    Object.defineProperty(this, GATE, { value: gate });
+  }
+
+  /** Called by Passport. */
+  override authenticate(req: Request): void {
+    const gate = this[GATE];
+    settle(
+      () => readCredentials(req, gate.settings),
+      (offer) => answerOffer(this, gate, req, offer),
+      (error) => this.error(error as Error),
+    );
+  }
+
+  /** Middleware that admits a user who meets the rule. It answers 401 if there is no user, and 403 if it is not met. */
+  require(rule: RuleSource, options: GuardOptions = {}): Guard {
+    return requireRule(this[GATE], rule, options);
+  }
+
+  /** Middleware that admits a member of any of these groups. */
+  requireGroup(...groupDNs: string[]): Guard {
+    return requireRule(this[GATE], { group: groupDNs }, {});
+  }
+
+  /** Basic login, `verify` and a rule in one middleware that sets `req.user`. It needs neither Passport nor Express. */
+  basicAuth(rule: RuleSource = 'valid-user', options: GuardOptions = {}): Guard {
+    return basicAuth(this[GATE], rule, options);
+  }
+
+  /** Resolves to the profile, or rejects with an `LdapError`. `verify` is not called. */
+  async login(username: string, password: string): Promise<Profile> {
+    const { directory } = this[GATE];
+    return directory.profileOf(await directory.login(undefined, username, password));
+  }
+
+  /** The profile without a password, as `deserializeUser` needs it; `undefined` for an unknown or disabled user. */
+  async lookup(username: string): Promise<Profile | undefined> {
+    const { directory } = this[GATE];
+    const subject = typeof username === 'string' ? await directory.lookup(undefined, username) : undefined;
+    return subject && directory.profileOf(subject);
+  }
+
+  /** Whether a user meets a rule. An unknown or disabled user meets none. Rejects if the directory cannot say. */
+  async check(user: string | Pick<Profile, 'dn'>, rule: Rule): Promise<boolean> {
+    const { directory } = this[GATE];
+    const judge = compileRule(rule);
+    const subject = await findSubject(directory, user);
+    return subject !== undefined && directory.judge(subject, judge);
+  }
+
+  /** The DNs of a user's groups, nested ones included. An unknown or disabled user has none. */
+  async groupsOf(user: string | Pick<Profile, 'dn'>): Promise<string[]> {
+    const { directory } = this[GATE];
+    const subject = await findSubject(directory, user);
+    return subject ? [...(await directory.groupsOf(subject))] : [];
+  }
+
+  /** Forgets one user, by name or DN, or one group, by DN, under every spelling. */
+  async invalidate(usernameOrDN: string): Promise<void> {
+    await this[GATE].directory.invalidate(text(usernameOrDN, 'usernameOrDN'));
+  }
+
+  /** Forgets everything. */
+  async flush(): Promise<void> {
+    await this[GATE].directory.flush();
+  }
+
+  /** Stops background work, lets go of connections and leaves the status page. Later logins fail as `UNAVAILABLE`. */
+  async close(): Promise<void> {
+    await this[GATE].directory.close();
+  }
+}
+
+async function findSubject(directory: Directory, user: unknown): Promise<Subject | undefined> {
+  if (typeof user !== 'string' && !isUserReference(user))
+    throw invalid('user', 'a user name or a profile', user);
+  return directory.lookup(undefined, user);
+}
+
+function answerOffer(passport: Strategy, gate: Gate, req: Request, offer: Offer): void {
+  const { credentials, challenge } = gate.settings;
+  if (offer.kind === 'malformed') passport.fail({ message: offer.message }, 400);
+  else if (offer.kind === 'none' && credentials === 'form')
+    passport.fail({ message: 'Missing credentials.' }, 400);
+  else if (offer.kind === 'none') passport.fail(challenge, 401);
+  else {
+    signIn(gate, req, offer, {
+      success: (user, info) => passport.success(user, info),
+      error: (error) => passport.error(error as Error),
+      refuse(info) {
+        // Passport sends a challenge only in place of the reason, and callers need both.
+        if (offer.kind === 'basic' && req.res?.headersSent === false)
+          req.res.setHeader('WWW-Authenticate', challenge);
+        passport.fail(info, 401);
+      },
+    });
+  }
+}

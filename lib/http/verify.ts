@@ -1,0 +1,44 @@
+import type { Request } from 'express';
+import type { Profile } from '../directory/profile';
+import { settle } from '../maybe-async';
+
+/** Passport's callback: an error, or the application's user, or `false` with a reason. */
+export type VerifyDone = (error: unknown, user?: unknown, info?: unknown) => void;
+
+/** Turns a profile into the application's user. Declared without `done`, it returns the user or `false`. */
+export type Verify = (profile: Profile, done: VerifyDone) => unknown;
+
+/** `Verify` for `passReqToCallback: true`. */
+export type VerifyWithRequest = (req: Request, profile: Profile, done: VerifyDone) => unknown;
+
+/** Calls `done` exactly once. */
+export type Verifier = (req: Request, profile: Profile, done: VerifyDone) => void;
+
+export function createVerifier(
+  verify: Verify | VerifyWithRequest | undefined,
+  passReqToCallback: boolean,
+): Verifier {
+  if (!verify) return (_req, profile, done) => done(undefined, profile);
+  const declaresDone = verify.length > (passReqToCallback ? 2 : 1);
+
+  return (req, profile, done) => {
+    let isDone = false;
+    const once: VerifyDone = (error, user, info) => {
+      if (isDone) return;
+      isDone = true;
+      done(error, user, info);
+    };
+    // `done` is passed even if it is not declared: NestJS takes it from rest parameters.
+    const call = (): unknown =>
+      passReqToCallback
+        ? (verify as VerifyWithRequest)(req, profile, once)
+        : (verify as Verify)(profile, once);
+    settle(
+      call,
+      (returned) => {
+        if (!declaresDone) once(undefined, returned);
+      },
+      once,
+    );
+  };
+}

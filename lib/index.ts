@@ -1,0 +1,22 @@
+export type {
+  ConnectionOptions,
+  PoolOptions,
+  ReferralOptions,
+  RouteOverrides,
+  TlsOptions,
+} from './config/connection-options';
+export type { ActiveDirectoryOptions, CacheOptions, GroupOptions } from './config/directory-options';
+export type { LoginEvent, LoginOutcome, OperationEvent, ServerEvent } from './diagnostics';
+export type { AttributeValue } from './directory/attributes';
+export type { Profile } from './directory/profile';
+export type { Rule } from './directory/rules/rule';
+export { LdapError, type LdapErrorCode } from './errors';
+export type { Guard, GuardOptions, RuleSource } from './http/guards';
+export type { Credentials, StrategyOptions } from './http/options';
+export { ldapOverrides } from './http/overrides';
+export { LdapPooledStrategy, LdapPooledStrategy as Strategy } from './http/strategy';
+export type { Verify, VerifyDone, VerifyWithRequest } from './http/verify';
+export { escapeDN } from './ldap/dn';
+export { escapeFilter } from './ldap/filter';
+export { type PoolManager, poolManager } from './pool/manager';
+export type { LatencyStats, PoolManagerStats, PoolStats, ServerStats } from './pool/stats';

@@ -1,0 +1,158 @@
+import type { Socket } from 'node:net';
+import type { TLSSocket } from 'node:tls';
+import { messageOf } from '../errors';
+import { dial, type DialOptions, START_TLS_MESSAGE_ID } from './dial';
+import { ServerFault, socketFault } from './fault';
+import { checkReplySize, Framer } from './framing';
+import { decodeReply } from './replies';
+import { encodeUnbind, type Request } from './requests';
+import { describeResult, type Entry, type SearchResult } from './results';
+import { formatAddress } from './url';
+
+const MAX_MESSAGE_ID = 2 ** 31 - 1;
+const UNSOLICITED = 0;
+
+interface Pending {
+  resultTag: number;
+  entries: Entry[];
+  references: string[][];
+  bytes: number;
+  timer: NodeJS.Timeout | undefined;
+  resolve(result: SearchResult): void;
+  reject(fault: ServerFault): void;
+}
+
+/**
+ * One socket, for life. It never reconnects, so its TLS state and identity are always the ones that its owner
+ * gave it. Any fault ends it and rejects every request in flight.
+ */
+export class Connection {
+  readonly server: string;
+  /** Resolves once the socket is gone. */
+  readonly closed: Promise<void>;
+  /** Marks whose credentials the last bind carried. */
+  boundBy: symbol | undefined;
+
+  readonly #socket: Socket;
+  readonly #isBackground: boolean;
+  readonly #framer = new Framer();
+  readonly #pending = new Map<number, Pending>();
+  #lastMessageId = START_TLS_MESSAGE_ID;
+  #hasAnswered = false;
+  #fault: ServerFault | undefined;
+
+  static async open(options: DialOptions): Promise<Connection> {
+    return new Connection(await dial(options), options);
+  }
+
+  private constructor(socket: Socket, { address, background }: DialOptions) {
+    this.server = formatAddress(address);
+    this.#socket = socket.unref();
+    this.#isBackground = background !== undefined;
+    this.closed = new Promise((resolve) => socket.once('close', () => resolve()));
+    socket.on('data', (chunk: Buffer) => this.#receive(chunk));
+    socket.on('error', (error) => this.#lose(error));
+    socket.on('end', () => this.#lose(new Error('the server closed it')));
+    socket.on('close', () => this.#lose(new Error('the socket closed')));
+  }
+
+  get isOpen(): boolean {
+    return this.#fault === undefined;
+  }
+
+  get certificateExpiry(): Date | undefined {
+    const expiry = (this.#socket as Partial<TLSSocket>).getPeerCertificate?.().valid_to;
+    return expiry ? new Date(expiry) : undefined;
+  }
+
+  /** Resolves to whatever result the server gives; rejects with a ServerFault when it gives none. */
+  send(request: Request, timeoutMs: number): Promise<SearchResult> {
+    return new Promise((resolve, reject) => {
+      if (this.#fault) throw this.#fault;
+      const id = this.#nextMessageId();
+      const bytes = request.encode(id);
+      const timer = timeoutMs > 0 ? setTimeout(() => this.#timeOut(timeoutMs), timeoutMs).unref() : undefined;
+      const { resultTag } = request;
+      this.#pending.set(id, { resultTag, entries: [], references: [], bytes: 0, timer, resolve, reject });
+
+      if (this.#pending.size > 1) this.#batchWrites();
+      else if (!this.#isBackground) this.#socket.ref();
+      this.#socket.write(bytes);
+    });
+  }
+
+  /** Says goodbye without waiting for the server, which may never answer or may answer with a reset. */
+  close(): void {
+    if (this.#fault) return;
+    this.#socket.write(encodeUnbind(this.#nextMessageId()));
+    this.#end(new ServerFault('lost', `The connection to ${this.server} was closed.`));
+  }
+
+  #nextMessageId(): number {
+    return (this.#lastMessageId = (this.#lastMessageId % MAX_MESSAGE_ID) + 1);
+  }
+
+  /** On a busy connection, the requests of one event-loop turn go out in one system call. */
+  #batchWrites(): void {
+    if (this.#socket.writableCorked > 0) return;
+    this.#socket.cork();
+    setImmediate(() => this.#socket.uncork());
+  }
+
+  #receive(chunk: Buffer): void {
+    try {
+      for (const message of this.#framer.push(chunk)) if (this.isOpen) this.#dispatch(message);
+    } catch (error) {
+      const message = `Closed the connection to ${this.server} over a reply that cannot be used: ${messageOf(error)}.`;
+      this.#end(new ServerFault('malformed', message, error));
+    }
+  }
+
+  #dispatch(message: Buffer): void {
+    const reply = decodeReply(message);
+    if (reply.id === UNSOLICITED && reply.kind === 'result') {
+      this.#lose(new Error(`the server gave notice of disconnection, ${describeResult(reply.result)}`));
+      return;
+    }
+    const pending = this.#pending.get(reply.id);
+    if (!pending) throw new Error('it answers no request');
+    checkReplySize((pending.bytes += message.length));
+    this.#hasAnswered = true;
+
+    if (reply.kind === 'entry') pending.entries.push(reply.entry);
+    else if (reply.kind === 'reference') pending.references.push(reply.urls);
+    else {
+      if (reply.tag !== pending.resultTag) throw new Error('it answers another kind of request');
+      clearTimeout(pending.timer);
+      this.#pending.delete(reply.id);
+      if (this.#pending.size === 0) this.#socket.unref();
+      const { code, diagnostic, referrals, controls } = reply.result;
+      const { entries, references } = pending;
+      pending.resolve({ code, diagnostic, referrals, controls, entries, references });
+    }
+  }
+
+  #timeOut(timeoutMs: number): void {
+    this.#end(new ServerFault('silent', `${this.server} did not answer within ${timeoutMs} ms.`));
+  }
+
+  #lose(error: Error): void {
+    if (this.#fault) return;
+    const fault = socketFault('lost', this.server, error);
+    // In TLS 1.3 a server judges the client's certificate after the handshake, and some just hang up.
+    if (fault.kind === 'lost' && !this.#hasAnswered && 'encrypted' in this.#socket) {
+      fault.message += ' If it demands a client certificate, check tls.cert and tls.key.';
+    }
+    this.#end(fault);
+  }
+
+  #end(fault: ServerFault): void {
+    this.#fault ??= fault;
+    this.#socket.destroy();
+    for (const pending of this.#pending.values()) {
+      clearTimeout(pending.timer);
+      pending.reject(fault);
+    }
+    this.#pending.clear();
+  }
+}

@@ -1,0 +1,40 @@
+import { BerReader, Control, PagedResultsControl } from 'ldapts';
+import { LdapError } from '../errors';
+import { enter, present, readBytes, SEQUENCE } from './replies';
+import type { Result } from './results';
+
+const PASSWORD_POLICY_OID = '1.3.6.1.4.1.42.2.27.8.5.1';
+const POLICY_WARNING = 0xa0;
+const POLICY_ERROR = 0x81;
+
+/** Asks the server to say why a password is unusable. Servers that do not know the control ignore it. */
+export const PASSWORD_POLICY_REQUEST = new Control(PASSWORD_POLICY_OID);
+
+function readControl<T>(result: Result, oid: string, read: (reader: BerReader) => T): T | undefined {
+  const value = result.controls?.get(oid);
+  if (!value?.length) return undefined;
+  try {
+    const reader = new BerReader(value);
+    enter(reader, SEQUENCE);
+    return read(reader);
+  } catch (cause) {
+    throw new LdapError('DIRECTORY_ERROR', `The directory sent a malformed control (${oid}).`, { cause });
+  }
+}
+
+/** The `error` of the password policy response (draft-behera-ldap-password-policy), if there is one. */
+export function passwordPolicyError(result: Result): number | undefined {
+  return readControl(result, PASSWORD_POLICY_OID, (reader) => {
+    if (reader.peek() === POLICY_WARNING) reader.offset = enter(reader);
+    return reader.remain > 0 ? present(reader.readTag(POLICY_ERROR)) : undefined;
+  });
+}
+
+/** The cookie that asks for the next page (RFC 2696), or `undefined` after the last one. */
+export function nextPageCookie(result: Result): Buffer | undefined {
+  const cookie = readControl(result, PagedResultsControl.type, (reader) => {
+    present(reader.readInt());
+    return readBytes(reader);
+  });
+  return cookie?.length ? cookie : undefined;
+}

@@ -1,0 +1,91 @@
+import {
+  BindRequest,
+  CompareRequest,
+  ExtendedRequest,
+  PagedResultsControl,
+  ProtocolOperation,
+  SearchRequest,
+  UnbindRequest,
+} from 'ldapts';
+import { PASSWORD_POLICY_REQUEST } from './controls';
+import type { Filter } from './filter';
+import type { Scope } from './url';
+
+export type DerefAliases = 'always' | 'never' | 'search' | 'find';
+
+export interface Search {
+  base: string;
+  scope: Scope;
+  filter: Filter;
+  attributes: string[];
+  derefAliases: DerefAliases;
+  /** Stop with result 4 after this many entries. */
+  sizeLimit?: number;
+  page?: { size: number; cookie?: Buffer };
+}
+
+export interface Comparison {
+  dn: string;
+  attribute: string;
+  value: string;
+}
+
+/** Something to send, and the tag of the result that ends it. */
+export interface Request {
+  encode(messageId: number): Buffer;
+  resultTag: number;
+}
+
+/** The attribute list that asks for no attributes (RFC 4511, section 4.5.1.8). */
+export const NO_ATTRIBUTES = ['1.1'];
+
+export function bindRequest(dn: string, password: string): Request {
+  // Some servers answer an empty password with "success" (RFC 4513, section 5.1.2).
+  if (!password) throw new TypeError('A bind needs a password');
+  return {
+    encode: (messageId) =>
+      new BindRequest({ messageId, dn, password, controls: [PASSWORD_POLICY_REQUEST] }).write(),
+    resultTag: ProtocolOperation.LDAP_RES_BIND,
+  };
+}
+
+export function searchRequest(search: Search): Request {
+  const { base, scope, filter, attributes, derefAliases, sizeLimit, page } = search;
+  const controls = page && [new PagedResultsControl({ value: page })];
+  return {
+    encode: (messageId) =>
+      new SearchRequest({
+        messageId,
+        baseDN: base,
+        scope,
+        filter,
+        attributes,
+        derefAliases,
+        sizeLimit,
+        timeLimit: 0, // timeoutMs is the limit; ldapts would send 10 s
+        controls,
+      }).write(),
+    resultTag: ProtocolOperation.LDAP_RES_SEARCH,
+  };
+}
+
+export function compareRequest({ dn, attribute, value }: Comparison): Request {
+  return {
+    encode: (messageId) => new CompareRequest({ messageId, dn, attribute, value }).write(),
+    resultTag: ProtocolOperation.LDAP_RES_COMPARE,
+  };
+}
+
+function extendedRequest(oid: string): Request {
+  return {
+    encode: (messageId) => new ExtendedRequest({ messageId, oid }).write(),
+    resultTag: ProtocolOperation.LDAP_RES_EXTENSION,
+  };
+}
+
+export const START_TLS = extendedRequest('1.3.6.1.4.1.1466.20037');
+export const WHO_AM_I = extendedRequest('1.3.6.1.4.1.4203.1.11.3');
+
+export function encodeUnbind(messageId: number): Buffer {
+  return new UnbindRequest({ messageId }).write();
+}

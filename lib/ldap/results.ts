@@ -1,0 +1,77 @@
+import { printable } from '../errors';
+
+/** The LDAP result codes (RFC 4511, appendix A) that change what we do, or that deserve a name in a message. */
+export const ResultCode = {
+  success: 0,
+  operationsError: 1,
+  protocolError: 2,
+  timeLimitExceeded: 3,
+  sizeLimitExceeded: 4,
+  compareFalse: 5,
+  compareTrue: 6,
+  strongerAuthRequired: 8,
+  referral: 10,
+  adminLimitExceeded: 11,
+  confidentialityRequired: 13,
+  noSuchAttribute: 16,
+  undefinedAttributeType: 17,
+  inappropriateMatching: 18,
+  constraintViolation: 19,
+  invalidAttributeSyntax: 21,
+  noSuchObject: 32,
+  invalidDNSyntax: 34,
+  inappropriateAuthentication: 48,
+  invalidCredentials: 49,
+  insufficientAccessRights: 50,
+  busy: 51,
+  unavailable: 52,
+  unwillingToPerform: 53,
+  other: 80,
+} as const;
+
+export interface Result {
+  code: number;
+  diagnostic: string;
+  /** With result 10: where to ask instead. */
+  referrals: string[];
+  /** Response control values by OID. */
+  controls: Map<string, Buffer> | undefined;
+}
+
+export interface Entry {
+  dn: string;
+  /** Raw values, by attribute description in the server's letter case. */
+  attributes: Map<string, Buffer[]>;
+}
+
+export interface SearchResult extends Result {
+  entries: Entry[];
+  /** Parts of the tree held elsewhere, each as a list of equivalent URLs. */
+  references: string[][];
+}
+
+export function valuesOf(entry: Entry, attribute: string): Buffer[] {
+  const wanted = attribute.toLowerCase();
+  for (const [name, values] of entry.attributes) if (name.toLowerCase() === wanted) return values;
+  return [];
+}
+
+export function textsOf(entry: Entry, attribute: string): string[] {
+  return valuesOf(entry, attribute).map((value) => value.toString());
+}
+
+export function describeResult({ code, diagnostic }: Result): string {
+  const name = Object.entries(ResultCode).find(([, value]) => value === code)?.[0];
+  const detail = printable(
+    diagnostic
+      .replace(/[\s\0]/g, ' ')
+      .slice(0, 500)
+      .trim(),
+  );
+  return `result ${code}${name ? ` (${name})` : ''}${detail ? `: ${detail}` : ''}`;
+}
+
+/** A server's answer as the `cause` of an LdapError. */
+export function resultError(result: Result): Error & { resultCode: number } {
+  return Object.assign(new Error(describeResult(result)), { resultCode: result.code });
+}

@@ -1,0 +1,98 @@
+import { isIPv6 } from 'node:net';
+
+export type Scope = 'base' | 'one' | 'sub';
+export type TlsMode = 'none' | 'ssl' | 'starttls';
+
+/** A host as a URL names it. The default port depends on the TLS mode, which a route may still change. */
+export interface UrlHost {
+  host: string;
+  port: number | undefined;
+  ldaps: boolean;
+}
+
+/** A server and the way to talk to it. */
+export interface Address {
+  host: string;
+  port: number;
+  mode: TlsMode;
+}
+
+export interface LdapUrl {
+  hosts: UrlHost[];
+  baseDN: string;
+  attributes: string[];
+  scope: Scope | undefined;
+  filter: string | undefined;
+}
+
+const URL_PARTS = /^(ldaps?):\/\/([^/?]*)\/?(.*)$/is;
+const HOST_AND_PORT = /^(?:\[(.+)\]|([\p{L}\d_.-]*))(?::(\d{1,5}))?$/u;
+const SCOPES = new Map<string, Scope>([
+  ['base', 'base'],
+  ['one', 'one'],
+  ['onelevel', 'one'],
+  ['sub', 'sub'],
+  ['subtree', 'sub'],
+]);
+
+/** Parses an RFC 4516 URL that may name several hosts, as AuthLDAPURL does. Throws a SyntaxError. */
+export function parseLdapUrl(text: string): LdapUrl {
+  const [, scheme, hostList = '', search = ''] = URL_PARTS.exec(text.trim()) ?? [];
+  if (!scheme) throw new SyntaxError('it must begin with ldap:// or ldaps://');
+  // Nothing of such a URL is quoted, since it may hold a password.
+  if (hostList.includes('@')) throw new SyntaxError('credentials belong in bindDN and bindPassword');
+  if (hostList.endsWith(':') && search.startsWith('/')) throw new SyntaxError('give several URLs as a list');
+
+  const ldaps = scheme.toLowerCase() === 'ldaps';
+  const hosts = hostList
+    .trim()
+    .split(/(?:\s|%20)+/)
+    .map((host) => ({ ...parseHost(host), ldaps }));
+
+  const [baseDN = '', attributes = '', scopeName, filter, ...extensions] = search
+    .split('?')
+    .map(percentDecode);
+  const scope = scopeName ? SCOPES.get(scopeName.toLowerCase()) : undefined;
+  if (scopeName && !scope) throw new SyntaxError('its scope must be base, one or sub');
+  if (extensions.some(Boolean))
+    throw new SyntaxError('it has too many "?"; write %3F for one inside a value');
+
+  return {
+    hosts,
+    baseDN,
+    attributes: attributes.split(/[,\s]+/).filter(Boolean),
+    scope,
+    filter: filter === '' ? undefined : filter,
+  };
+}
+
+/** Parses `host`, `host:port` or `[v6]:port`. The host is empty where none is named. */
+export function parseHost(text: string): Omit<UrlHost, 'ldaps'> {
+  const match = HOST_AND_PORT.exec(text);
+  const [, bracketed, name = '', digits] = match ?? [];
+  const port = digits === undefined ? undefined : Number(digits);
+  if (!match || (bracketed && !isIPv6(bracketed)) || port === 0 || (port ?? 0) > 65535) {
+    throw new SyntaxError(
+      'each host must be a name, an IPv4 address or [an IPv6 address], with a port up to 65535',
+    );
+  }
+  return { host: (bracketed ?? name).toLowerCase(), port };
+}
+
+/** A lone "%" stays as it is, since people write these URLs by hand. */
+function percentDecode(text: string): string {
+  try {
+    return text.replace(/(?:%[\da-f]{2})+/gi, decodeURIComponent);
+  } catch {
+    throw new SyntaxError('its percent-encoding is not UTF-8; write %25 for a percent sign');
+  }
+}
+
+export function addressOf({ host, port, ldaps }: UrlHost, requestedMode: TlsMode): Address {
+  const mode = ldaps ? 'ssl' : requestedMode;
+  return { host, port: port ?? (mode === 'ssl' ? 636 : 389), mode };
+}
+
+export function formatAddress({ host, port, mode }: Address): string {
+  return `${mode === 'ssl' ? 'ldaps' : 'ldap'}://${host.includes(':') ? `[${host}]` : host}:${port}`;
+}

@@ -1,0 +1,102 @@
+import { LdapError } from '../errors';
+import type { Comparison, Search } from '../ldap/requests';
+import { describeResult, type Entry, type Result, ResultCode, type SearchResult } from '../ldap/results';
+import { formatAddress } from '../ldap/url';
+import { type Answer, chase, follow, type Origin, type Position } from './chase';
+import type { Endpoint } from './endpoint';
+import { ANONYMOUS, type Identity } from './identity';
+import type { Link } from './link';
+import { compareOperation, searchOperation } from './operation';
+import { searchInPages } from './paging';
+import { allowedTarget } from './referrals';
+
+export interface FoundEntry extends Entry {
+  origin: Origin;
+}
+
+export interface Found {
+  /** The result of the search at its base. */
+  result: Result;
+  entries: FoundEntry[];
+  /** Set when an allowed reference could not be searched, so that entries may be missing. */
+  gap?: LdapError;
+}
+
+/** Operations on a directory as one identity, with failover and referrals taken care of. */
+export class Client {
+  readonly #link: Link;
+  readonly #identity: Identity;
+
+  constructor(link: Link, identity: Identity) {
+    this.#link = link;
+    this.#identity = identity;
+  }
+
+  search(search: Search, origin?: Origin): Promise<Found> {
+    return this.#search(search, { origin, dn: search.base, trail: undefined });
+  }
+
+  async compare(comparison: Comparison, origin?: Origin): Promise<Result> {
+    const answer = await chase(this.#link, { origin, dn: comparison.dn, trail: undefined }, (endpoint, at) =>
+      this.#identityAt(at).use(endpoint, (connection) =>
+        endpoint.send(connection, compareOperation({ ...comparison, dn: at.dn })),
+      ),
+    );
+    return answer.result;
+  }
+
+  #identityAt({ origin }: Position): Identity {
+    return origin && this.#link.settings.referrals.follow === 'anonymous' ? ANONYMOUS : this.#identity;
+  }
+
+  async #search(search: Search, start: Position): Promise<Found> {
+    const answer = await chase(this.#link, start, (endpoint, at) =>
+      this.#searchOn(endpoint, this.#identityAt(at), { ...search, base: at.dn }),
+    );
+    const { result, origin } = answer;
+    const entries = result.entries.map(({ dn, attributes }) => ({ dn, attributes, origin }));
+    if (result.references.length === 0) return { result, entries };
+
+    const references = new Map(result.references.map((urls) => [urls.join(' '), urls]));
+    const parts = await Promise.all(
+      Array.from(references.values(), (urls) => this.#continue(search, urls, answer)),
+    );
+    const everything = [...entries, ...parts.flatMap((part) => part.entries)];
+    return {
+      result,
+      entries: [...new Map(everything.map((entry) => [entry.dn, entry])).values()],
+      gap: parts.find((part) => part.gap)?.gap,
+    };
+  }
+
+  /** Paging costs a connection of its own, so it is used only once the server has cut a result short. */
+  async #searchOn(endpoint: Endpoint, identity: Identity, search: Search): Promise<SearchResult> {
+    const result = await identity.use(endpoint, (connection) =>
+      endpoint.send(connection, searchOperation(search)),
+    );
+    if (result.code !== ResultCode.sizeLimitExceeded || search.sizeLimit) return result;
+    return identity.use(endpoint, (connection) => searchInPages(endpoint, connection, search), true);
+  }
+
+  /** Searches the part of the tree behind one reference. */
+  async #continue(search: Search, urls: string[], answer: Answer<Result>): Promise<Omit<Found, 'result'>> {
+    const link = this.#link;
+    const target = allowedTarget(urls, answer.from, link.addresses, link.settings.referrals);
+    if (!target) {
+      link.counters.referrals.skipped++;
+      link.trace?.(`skipped the reference ${urls.join(' ')}: see referrals.allowHosts and referrals.follow`);
+      return { entries: [] };
+    }
+    try {
+      const scope = search.scope === 'sub' ? (target.scope ?? 'sub') : 'base';
+      const found = await this.#search({ ...search, scope }, follow(link, target, answer));
+      if (found.result.code === ResultCode.success) return found;
+      const servers = target.addresses.map(formatAddress).join(' ');
+      const message = `The search that was referred to ${servers} ended with ${describeResult(found.result)}.`;
+      return { entries: found.entries, gap: new LdapError('REFERRAL_FAILED', message) };
+    } catch (error) {
+      if (!(error instanceof LdapError)) throw error;
+      return { entries: [], gap: error };
+    }
+  }
+}

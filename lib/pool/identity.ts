@@ -1,0 +1,87 @@
+import type { ServiceAccount } from '../config/directory-settings';
+import { LdapError, messageOf } from '../errors';
+import type { Connection } from '../ldap/connection';
+import { ServerFault } from '../ldap/fault';
+import type { Result } from '../ldap/results';
+import type { Secret } from '../secret';
+import { chase, type Origin } from './chase';
+import type { Endpoint } from './endpoint';
+import type { Link } from './link';
+import { bindOperation } from './operation';
+
+/** Who an operation runs as: it lends a connection that is bound that way. */
+export interface Identity {
+  use<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>, alone?: boolean): Promise<T>;
+}
+
+export function serviceIdentity(account: ServiceAccount | undefined): Identity {
+  return { use: (endpoint, work, alone) => endpoint.servicePool(account).use(work, alone) };
+}
+
+export const ANONYMOUS = serviceIdentity(undefined);
+
+/** A bind that gets no answer may have been refused all the same, and each refusal counts towards a lockout. */
+const MAX_UNANSWERED_BINDS = 2;
+
+/** Credentials that last for one request. They borrow from the bind pool, so there is no pool per user. */
+export class BorrowedIdentity implements Identity {
+  readonly #name: string;
+  readonly #password: Secret;
+  readonly #assertBound: (result: Result) => void;
+  readonly #mark = Symbol('bind');
+  #unanswered = 0;
+  #turn: Promise<unknown> | undefined;
+  #refusal: { error: unknown } | undefined;
+
+  /** `assertBound` throws unless the result of a bind allows work on the connection. */
+  constructor(name: string, password: Secret, assertBound: (result: Result) => void) {
+    this.#name = name;
+    this.#password = password;
+    this.#assertBound = assertBound;
+  }
+
+  /** Proves the credentials at the entry's server, or wherever that one refers. Throws what `assertBound` throws. */
+  async prove(link: Link, origin: Origin): Promise<void> {
+    // The name stays as it is: a bind under another would prove the password of another entry.
+    const { result } = await chase(link, { origin, dn: this.#name, trail: undefined }, (endpoint) =>
+      endpoint.bindPool.use((connection) => this.#sendBind(endpoint, connection)),
+    );
+    this.#assertBound(result);
+  }
+
+  /** Operations take turns, so that they reuse one bind, and a refused password is not sent by each of them. */
+  use<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>): Promise<T> {
+    const run = (): Promise<T> =>
+      endpoint.bindPool.use(async (connection) => {
+        if (connection.boundBy !== this.#mark) await this.#assume(endpoint, connection);
+        return work(connection);
+      });
+    return (this.#turn = this.#turn ? this.#turn.then(run, run) : run());
+  }
+
+  async #assume(endpoint: Endpoint, connection: Connection): Promise<void> {
+    const result = await this.#sendBind(endpoint, connection);
+    try {
+      this.#assertBound(result);
+    } catch (error) {
+      this.#refusal = { error };
+      throw error;
+    }
+    connection.boundBy = this.#mark;
+  }
+
+  async #sendBind(endpoint: Endpoint, connection: Connection): Promise<Result> {
+    if (this.#refusal) throw this.#refusal.error;
+    connection.boundBy = undefined;
+    const wasOpen = connection.isOpen;
+    try {
+      return await endpoint.send(connection, bindOperation(this.#name, this.#password.reveal()));
+    } catch (cause) {
+      const isUnanswered = wasOpen && cause instanceof ServerFault && cause.kind !== 'busy';
+      if (!isUnanswered || ++this.#unanswered < MAX_UNANSWERED_BINDS) throw cause;
+      const message = `${messageOf(cause)} The password is not sent a third time, since that could lock the account.`;
+      this.#refusal = { error: new LdapError(cause.code, message, { cause }) };
+      throw this.#refusal.error;
+    }
+  }
+}

@@ -1,0 +1,76 @@
+import { options } from '../config/checks';
+import type { ConnectionOptions } from '../config/connection-options';
+import {
+  applyLayer,
+  CONNECTION_CHECKS,
+  type ConnectionSettings,
+  DEFAULT_CONNECTION_SETTINGS,
+} from '../config/connection-settings';
+import type { Address } from '../ldap/url';
+import { processWide } from '../process-wide';
+import { Endpoints } from './endpoints';
+import { Link } from './link';
+import type { PoolManagerStats } from './stats';
+
+/** The connections of the whole process. */
+export interface PoolManager {
+  /**
+   * Sets connection settings for every strategy that does not set its own. Calls add up. Strategies that exist
+   * already start again with new connections and empty in-process caches.
+   */
+  configure(settings: ConnectionOptions): void;
+  /** A snapshot of the servers, pools and counters. */
+  stats(): PoolManagerStats;
+  /** Lets work in flight finish, then closes every connection. A strategy that is used later connects anew. */
+  close(): Promise<void>;
+}
+
+/** The pool manager with the parts that only this package uses. */
+class Pools implements PoolManager {
+  settings = DEFAULT_CONNECTION_SETTINGS;
+  readonly #endpoints = new Endpoints();
+  readonly #work = new Set<Promise<unknown>>();
+  readonly #linkOwners = new Set<() => void>();
+
+  configure(settings: ConnectionOptions): void {
+    this.settings = applyLayer(this.settings, options(CONNECTION_CHECKS)(settings, ''));
+    this.#reset();
+  }
+
+  stats(): PoolManagerStats {
+    return this.#endpoints.stats();
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled(this.#work);
+    this.#reset();
+    await this.#endpoints.released();
+  }
+
+  link(addresses: Address[], settings: ConnectionSettings): Link {
+    return new Link(addresses, settings, this.#endpoints);
+  }
+
+  /** `closeLinks` is called whenever the links made so far must go. Returns a function that unsubscribes. */
+  onReset(closeLinks: () => void): () => void {
+    this.#linkOwners.add(closeLinks);
+    return () => this.#linkOwners.delete(closeLinks);
+  }
+
+  /** Makes `close` wait for work that takes several operations, such as a login. */
+  track<T>(work: Promise<T>): Promise<T> {
+    const forget = (): boolean => this.#work.delete(work);
+    this.#work.add(work);
+    work.then(forget, forget);
+    return work;
+  }
+
+  #reset(): void {
+    for (const closeLinks of this.#linkOwners) closeLinks();
+  }
+}
+
+export const pools = processWide('pools', () => new Pools());
+
+/** The one pool manager of this process, however often and in whichever way the package is loaded. */
+export const poolManager: PoolManager = pools;

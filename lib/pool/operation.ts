@@ -1,0 +1,36 @@
+import type { OperationEvent } from '../diagnostics';
+import {
+  bindRequest,
+  compareRequest,
+  type Comparison,
+  type Request,
+  type Search,
+  searchRequest,
+} from '../ldap/requests';
+
+/** A request with what the trace and the counters need to know about it. */
+export interface Operation {
+  name: OperationEvent['operation'];
+  request: Request;
+  describe(): string;
+}
+
+export function bindOperation(dn: string, password: string): Operation {
+  return { name: 'bind', request: bindRequest(dn, password), describe: () => `as "${dn}"` };
+}
+
+export function searchOperation(search: Search): Operation {
+  return {
+    name: 'search',
+    request: searchRequest(search),
+    describe: () => `"${search.base}" ${search.scope} ${search.filter.toString()}`,
+  };
+}
+
+export function compareOperation(comparison: Comparison): Operation {
+  return {
+    name: 'compare',
+    request: compareRequest(comparison),
+    describe: () => `"${comparison.dn}" ${comparison.attribute}=${comparison.value}`,
+  };
+}

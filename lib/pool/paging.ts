@@ -1,0 +1,43 @@
+import type { Connection } from '../ldap/connection';
+import { nextPageCookie } from '../ldap/controls';
+import type { Search } from '../ldap/requests';
+import { ResultCode, type SearchResult } from '../ldap/results';
+import { LdapError } from '../errors';
+import type { Endpoint } from './endpoint';
+import { searchOperation } from './operation';
+
+const FIRST_PAGE_SIZE = 500;
+const MAX_PAGES = 10_000;
+const MAX_ENTRIES = 100_000;
+
+/**
+ * Reads a search page by page (RFC 2696), and ends with the last page's result. The connection must be the
+ * caller's alone, since OpenLDAP keeps one cursor for each.
+ */
+export async function searchInPages(
+  endpoint: Endpoint,
+  connection: Connection,
+  search: Search,
+): Promise<SearchResult> {
+  const entries: SearchResult['entries'] = [];
+  const references: SearchResult['references'] = [];
+  let size = FIRST_PAGE_SIZE;
+  let cookie: Buffer | undefined;
+
+  for (let pages = 0; pages < MAX_PAGES && entries.length <= MAX_ENTRIES; pages++) {
+    const page = await endpoint.send(connection, searchOperation({ ...search, page: { size, cookie } }));
+    // OpenLDAP refuses pages above its size.pr limit, and does not say what that is.
+    if (page.code === ResultCode.adminLimitExceeded && !cookie && size > 1) {
+      size = Math.ceil(size / 5);
+      continue;
+    }
+    for (const entry of page.entries) entries.push(entry);
+    for (const reference of page.references) references.push(reference);
+    cookie = page.code === ResultCode.success ? nextPageCookie(page) : undefined;
+    if (!cookie) return { ...page, entries, references };
+  }
+  throw new LdapError(
+    'DIRECTORY_ERROR',
+    `The search under "${search.base}" runs past ${MAX_ENTRIES} entries or ${MAX_PAGES} pages. Narrow its base.`,
+  );
+}
