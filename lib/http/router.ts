@@ -1,0 +1,36 @@
+import { Router } from 'express';
+import { check, isRecord, isText, options } from '../config/checks';
+import type { RouteOverrides } from '../config/connection-options';
+import { ldapOverrides } from './overrides';
+import { ldapStatus, type StatusOptions } from './status';
+
+/** The options of `ldapRouter`. */
+export interface RouterOptions {
+  /** Mounts the status page, at `/ldap-status` unless `path` says otherwise. */
+  status?: StatusOptions & { path?: string };
+  /** TLS and referral settings by path prefix. Where several match, they apply in this order. */
+  overrides?: Readonly<Record<string, RouteOverrides>>;
+}
+
+const routerOptions = options({
+  status: check<RouterOptions['status']>('an object', isRecord),
+  overrides: check<RouterOptions['overrides']>('an object of paths and their settings', isRecord),
+});
+const mountPath = check<string>(
+  'a path that begins with "/"',
+  (value) => isText(value) && value.startsWith('/'),
+);
+
+/** Per-route overrides and the status page in one Router. Mount it before the routes that it is to affect. */
+export function ldapRouter(given: RouterOptions): Router {
+  const { status, overrides = {} } = routerOptions(given, '');
+  const router = Router();
+  for (const [path, settings] of Object.entries(overrides)) {
+    router.use(mountPath(path, 'Each key of overrides'), ldapOverrides(settings));
+  }
+  if (status) {
+    const { path = '/ldap-status', ...statusOptions } = status;
+    router.use(mountPath(path, 'status.path'), ldapStatus(statusOptions));
+  }
+  return router;
+}

@@ -1,0 +1,1 @@
+export { ldapStatus, type StatusOptions } from './router';
