@@ -1,21 +1,33 @@
 'use strict';
 
-// Users, groups and account states of an Active Directory domain, set over LDAP.
+// Users, groups and account states of an Active Directory domain.
 
 const { passwordOf } = require('../../scripts/servers/sample-directory');
-const { eventually } = require('./eventually');
+const { run } = require('../../scripts/system/run');
 
 const NORMAL_ACCOUNT = 0x200;
 const DISABLED = 0x2;
-const PASSWORD_EXPIRED = 0x800000;
 const LOCKOUT_THRESHOLD = 3;
-const TICKS_PER_SECOND = 10_000_000;
-const TICKS_PER_HOUR = 3600 * TICKS_PER_SECOND;
+const TICKS_PER_HOUR = 36_000_000_000;
+const YEAR_2000 = '125911584000000000';
+
+// Samba lets no password expire within a day, and LDAP cannot set a password's date. So this edits the
+// database file, with the control that Samba's own import tools use.
+const BACKDATE_PASSWORD = `
+import sys, ldb
+from samba import auth, param, samdb
+config, dn, date = sys.argv[1:]
+settings = param.LoadParm()
+settings.load(config)
+database = samdb.SamDB(session_info=auth.system_session(), lp=settings)
+change = ldb.Message.from_dict(database, {'dn': dn, 'pwdLastSet': date}, ldb.FLAG_MOD_REPLACE)
+database.modify(change, ['local_oid:1.3.6.1.4.1.7165.4.3.12:0'])
+`;
 
 const STATE_ATTRIBUTES = {
   disabled: { userAccountControl: NORMAL_ACCOUNT | DISABLED },
   enabled: { userAccountControl: NORMAL_ACCOUNT },
-  expired: { accountExpires: '125911584000000000' }, // 1 January 2000
+  expired: { accountExpires: YEAR_2000 },
   mustChangePassword: { pwdLastSet: 0 },
   outsideLogonHours: { logonHours: Buffer.alloc(21) },
   wrongWorkstation: { userWorkstations: 'ELSEWHERE' },
@@ -23,7 +35,7 @@ const STATE_ATTRIBUTES = {
 
 const unicodePwd = (password) => Buffer.from(`"${password}"`, 'utf16le');
 
-function passwordPolicy(suffix, cn, userDN, settings) {
+function lockoutPolicy(suffix, cn, userDN) {
   return {
     dn: `CN=${cn},CN=Password Settings Container,CN=System,${suffix}`,
     objectClass: 'msDS-PasswordSettings',
@@ -34,25 +46,22 @@ function passwordPolicy(suffix, cn, userDN, settings) {
     'msDS-PasswordHistoryLength': 0,
     'msDS-MinimumPasswordLength': 0,
     'msDS-MinimumPasswordAge': 0,
-    'msDS-MaximumPasswordAge': -24 * TICKS_PER_HOUR,
-    'msDS-LockoutThreshold': 0,
+    'msDS-MaximumPasswordAge': -42 * 24 * TICKS_PER_HOUR,
+    'msDS-LockoutThreshold': LOCKOUT_THRESHOLD,
     'msDS-LockoutObservationWindow': -TICKS_PER_HOUR,
     'msDS-LockoutDuration': -TICKS_PER_HOUR,
-    ...settings,
   };
 }
 
-async function sambaAccounts({ suffix, realm, admin, connect }) {
+async function sambaAccounts({ suffix, realm, admin, connect, config }) {
   const dnOf = (name) => (name.includes('=') ? name : `CN=${name},CN=Users,${suffix}`);
   let policies = 0;
-  const applyPolicy = (dn, settings) =>
-    admin.add(passwordPolicy(suffix, `policy-${++policies}`, dn, settings));
 
   // Sample passwords are simple.
   await admin.replace(suffix, { pwdProperties: 0, minPwdLength: 0, minPwdAge: 0, pwdHistoryLength: 0 });
 
   async function lock(dn) {
-    await applyPolicy(dn, { 'msDS-LockoutThreshold': LOCKOUT_THRESHOLD });
+    await admin.add(lockoutPolicy(suffix, `lockout-${++policies}`, dn));
     for (let attempt = 0; attempt < LOCKOUT_THRESHOLD; attempt++) {
       await connect({ dn, password: 'not the password' }, () => {}).catch((error) => {
         if (error.name !== 'InvalidCredentialsError') throw error;
@@ -60,14 +69,7 @@ async function sambaAccounts({ suffix, realm, admin, connect }) {
     }
   }
 
-  async function expirePassword(dn) {
-    const computed = 'msDS-User-Account-Control-Computed';
-    await applyPolicy(dn, { 'msDS-MaximumPasswordAge': -TICKS_PER_SECOND });
-    await eventually(async () => {
-      const [user] = await admin.search(dn, { scope: 'base', attributes: [computed] });
-      return (user[computed] & PASSWORD_EXPIRED) !== 0;
-    });
-  }
+  const expirePassword = (dn) => run('/usr/bin/python3', ['-c', BACKDATE_PASSWORD, config, dn, YEAR_2000]);
 
   // Wherever these take a name, a DN does too.
   return {

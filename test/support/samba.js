@@ -67,7 +67,7 @@ async function startSamba({ host, settings } = {}) {
   });
 
   const admin = adminClient((work) => connect(ROOT, work));
-  const accounts = await sambaAccounts({ ...DOMAIN, admin, connect });
+  const accounts = await sambaAccounts({ ...DOMAIN, admin, connect, config });
   const service = { bindDN: `web@${DOMAIN.realm}`, bindPassword: (await accounts.addUser('web')).password };
   return {
     ...daemon,
