@@ -1,0 +1,43 @@
+'use strict';
+
+// `npm start`: the example app, on the directory that LDAP_URL names or else on a throwaway one.
+
+const { serve } = require('../example-app/server');
+const { createCA } = require('./servers/certificates');
+const { ADMINS, passwordOf, startDirectory } = require('./servers/sample-directory');
+
+const SAMPLE_USERS = { alice: 'in admins and staff', bob: 'in staff', carol: 'in no group' };
+
+function printSamples(address) {
+  const logins = Object.entries(SAMPLE_USERS).map(
+    ([uid, groups]) => `  ${uid.padEnd(8)}${passwordOf(uid).padEnd(17)}${groups}`,
+  );
+  const curl = `  curl -u alice:${passwordOf('alice')} ${address}/api/admin`;
+  console.log(
+    ['', 'Sample logins:', ...logins, '', 'Or try:', curl, '', 'Ctrl-C stops everything.'].join('\n'),
+  );
+}
+
+async function startDemo() {
+  const tls = createCA().server();
+  const directory = await startDirectory({ tls });
+  for (const signal of ['SIGINT', 'SIGTERM']) {
+    process.on(signal, () => directory.stop().then(() => process.exit()));
+  }
+
+  const { url, bindDN, bindPassword } = directory.strategyOptions();
+  const address = await serve({
+    PORT: process.env.PORT,
+    LDAP_URL: url,
+    LDAP_BIND_DN: bindDN,
+    LDAP_BIND_PASSWORD: bindPassword,
+    LDAP_ADMIN_GROUP: ADMINS,
+    PARTNER_CA: tls.ca,
+  });
+  printSamples(address);
+}
+
+(process.env.LDAP_URL ? serve(process.env) : startDemo()).catch((error) => {
+  console.error(error.message);
+  process.exit(1);
+});
