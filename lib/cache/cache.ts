@@ -26,7 +26,7 @@ export class Cache<V> {
   readonly #limits: CacheLimits;
   readonly #entries: LRUCache<string, CacheEntry<V>>;
   readonly #loads = new Map<string, Promise<CacheEntry<V> | undefined>>();
-  readonly #counts = { hits: 0, misses: 0, inserts: 0, removals: 0, evictions: 0, expiries: 0 };
+  readonly #counts = { hits: 0, misses: 0, staleHits: 0, inserts: 0, removals: 0, evictions: 0, expiries: 0 };
   /** Counts invalidations, so that a load can tell whether one overtook it. */
   #epoch = 0;
 

@@ -1,3 +1,4 @@
+import type { SharedCacheStats } from '../cache/stats';
 import type { DirectorySettings } from '../config/directory-settings';
 import { loginChannel, type LoginOutcome } from '../diagnostics';
 import { LdapError } from '../errors';
@@ -12,7 +13,9 @@ import { tagsToForget } from './invalidation';
 import { authenticate } from './login';
 import { lookUpName, lookUpReference, type UserReference } from './lookup';
 import { type Profile, toProfile } from './profile';
+import { RefusalLog } from './refusal-log';
 import type { Judge } from './rules/compile';
+import type { Refusal, WatchStats } from './stats';
 import { Subject } from './subject';
 import type { User } from './user';
 import type { View } from './view';
@@ -27,6 +30,7 @@ export class Directory {
   readonly settings: DirectorySettings;
   readonly views: Views;
   readonly loginCounts: Partial<Record<LoginOutcome, number>> = {};
+  readonly #refusals = new RefusalLog();
   readonly #stopListening: () => void;
   #isClosed = false;
 
@@ -79,11 +83,9 @@ export class Directory {
   }
 
   judge(subject: Subject, judge: Judge): MaybeAsync<boolean> {
-    const verdict = tracked(judge(subject));
-    const { trace } = subject.view;
-    if (!trace) return verdict;
-    return andThen(verdict, (isMet) => {
-      trace(`"${subject.user.dn}" ${isMet ? 'meets' : 'does not meet'} the rule`);
+    return andThen(tracked(judge(subject)), (isMet) => {
+      subject.view.trace?.(`"${subject.user.dn}" ${isMet ? 'meets' : 'does not meet'} the rule`);
+      if (!isMet) this.#refusals.addDenial(subject.user.names[0], judge);
       return isMet;
     });
   }
@@ -106,6 +108,21 @@ export class Directory {
 
   flush(): Promise<void> {
     return this.#forget(undefined);
+  }
+
+  /** The latest refused or failed logins and unmet rules, newest first. */
+  get refusals(): Refusal[] {
+    return this.#refusals.list();
+  }
+
+  /** `undefined` without `sharedCache`. */
+  sharedCacheStats(): SharedCacheStats | undefined {
+    return undefined;
+  }
+
+  /** `undefined` without `watch`. */
+  watchStats(): WatchStats | undefined {
+    return undefined;
   }
 
   async close(): Promise<void> {
@@ -133,6 +150,7 @@ export class Directory {
       this.#report(view, name, 'SUCCESS', false, startedAt);
       return this.#subjectWithPassword(view, user, password);
     } catch (error) {
+      this.#refusals.addLogin(name, error, this.settings.bindAsUser === undefined);
       this.#report(view, name, error instanceof LdapError ? error.code : 'DIRECTORY_ERROR', false, startedAt);
       throw error;
     }
