@@ -32,6 +32,12 @@ export interface CacheOptions {
   ttlMs?: number;
 }
 
+/** How closely the directory is watched. */
+export interface WatchOptions {
+  /** @defaultValue 2000 */
+  intervalMs?: number;
+}
+
 /** Which directory to ask, how to find users and groups in it, and how long to remember. */
 export interface DirectoryOptions extends ConnectionOptions {
   /** `ldap[s]://host[:port][ host2…]/base?attributes?scope?filter`, or a list of URLs for failover. */
@@ -65,4 +71,6 @@ export interface DirectoryOptions extends ConnectionOptions {
   cache?: CacheOptions;
   /** Each of the two caches behind rules. */
   opCache?: CacheOptions;
+  /** Polls the directory and forgets what has changed, so that a revocation takes two intervals at most. */
+  watch?: boolean | WatchOptions;
 }

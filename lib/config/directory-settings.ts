@@ -15,7 +15,7 @@ import {
   text,
 } from './checks';
 import { CONNECTION_CHECKS, type Layer } from './connection-settings';
-import type { CacheOptions, DirectoryOptions } from './directory-options';
+import type { CacheOptions, DirectoryOptions, WatchOptions } from './directory-options';
 import { USERNAME } from './user-filter';
 import { attributeSelector, resolveUserSearch, type UserSearch } from './user-search';
 
@@ -58,6 +58,7 @@ export interface DirectorySettings {
   activeDirectory: ActiveDirectorySettings | undefined;
   cache: Required<CacheOptions>;
   opCache: Required<CacheOptions>;
+  watch: Required<WatchOptions> | undefined;
 }
 
 const DEFAULT_CACHE = { entries: 1024, ttlMs: 600_000 };
@@ -110,6 +111,7 @@ export const DIRECTORY_CHECKS = {
   activeDirectory: switchable(options({ domain: text, upnSuffixes: listOf(text, { allowEmpty: true }) })),
   cache,
   opCache: cache,
+  watch: switchable(options({ intervalMs: integer(10) })),
   ...CONNECTION_CHECKS,
 };
 
@@ -137,6 +139,7 @@ export function resolveDirectorySettings(given: CheckedOptions): DirectorySettin
     activeDirectory,
     cache: { ...DEFAULT_CACHE, ...given.cache },
     opCache: { ...DEFAULT_CACHE, ...given.opCache },
+    watch: given.watch && { intervalMs: 2000, ...given.watch },
   };
 }
 

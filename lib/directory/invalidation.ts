@@ -1,13 +1,13 @@
 import { isDN } from '../ldap/dn';
 import { readSpelling } from './active-directory/spellings';
-import { ANY_GROUP, dnTag, nameTag } from './tags';
+import { ANY_GROUP, dnTag, groupTag, nameTag } from './tags';
 import type { View } from './view';
 
 /** The tags of everything that the caches may know about a user or a group, under any spelling. */
 export function tagsToForget(views: View[], nameOrDN: string, isActiveDirectory: boolean): Set<string> {
   const tags = new Set([nameTag(nameOrDN)]);
   if (isActiveDirectory) tags.add(nameTag(readSpelling(nameOrDN).account));
-  if (isDN(nameOrDN)) tags.add(dnTag(nameOrDN));
+  if (isDN(nameOrDN)) tags.add(dnTag(nameOrDN)).add(groupTag(nameOrDN));
 
   // A name may have been typed in a way that only one entry knows of; its DN leads to the others.
   const users = views
