@@ -1,0 +1,70 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import type * as PromClient from 'prom-client';
+import { operationChannel, type OperationEvent } from './diagnostics';
+import { type Family, FAMILIES, type Reading } from './http/status/metrics';
+import { statusReport } from './http/status/report';
+import { requirePeer } from './optional-peer';
+
+const DURATION_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
+
+type Registry = PromClient.Registry<PromClient.RegistryContentType>;
+
+/**
+ * Adds the status page's figures to a prom-client registry. They are read at each scrape, and cover strategies that
+ * are made later too. Returns a function that removes them again.
+ *
+ * @example
+ * registerMetrics(promClient.register);
+ */
+export function registerMetrics(
+  registry: PromClient.Registry | PromClient.Registry<PromClient.OpenMetricsContentType>,
+): () => void {
+  const client = requirePeer('prom-client', 'registerMetrics') as typeof PromClient;
+  if (typeof (registry as Partial<Registry> | undefined)?.registerMetric !== 'function')
+    throw new TypeError("registry must be a prom-client Registry, such as require('prom-client').register");
+
+  const registers = [registry];
+  for (const family of FAMILIES) {
+    const { name, help, labelNames } = family;
+    const Metric = name.endsWith('_total') ? client.Counter : client.Gauge;
+    new Metric({
+      name,
+      help,
+      labelNames,
+      registers,
+      collect(this: Fillable) {
+        fill(this, family);
+      },
+    });
+  }
+
+  // Percentiles cannot be added up across processes, so latency is a histogram here.
+  const durationName = 'ldap_operation_duration_seconds';
+  const durations = new client.Histogram({
+    name: durationName,
+    help: 'Time that the directory took to answer.',
+    labelNames: ['operation'],
+    buckets: DURATION_BUCKETS,
+    registers,
+  });
+  const observe = (message: unknown): void => {
+    const { operation, resultCode, durationMs } = message as OperationEvent;
+    if (resultCode !== undefined) durations.observe({ operation }, durationMs / 1000);
+  };
+  subscribe(operationChannel.name, observe);
+
+  return () => {
+    unsubscribe(operationChannel.name, observe);
+    for (const name of [durationName, ...FAMILIES.map(({ name }) => name)]) registry.removeSingleMetric(name);
+  };
+}
+
+interface Fillable {
+  reset(): void;
+  inc(...reading: Reading): void;
+}
+
+function fill(metric: Fillable, family: Family): void {
+  metric.reset();
+  for (const reading of family.read(statusReport())) metric.inc(...reading);
+}
