@@ -1,5 +1,7 @@
+import { types } from 'node:util';
 import { isDN } from '../ldap/dn';
 import { isAttributeName } from '../ldap/filter';
+import { isPending } from '../maybe-async';
 
 /** Returns a valid option, or throws a TypeError that names it. Text is never quoted: it may be a secret. */
 export type Check<T> = (value: unknown, name: string) => T;
@@ -27,6 +29,8 @@ function describe(value: unknown): string {
   if (value === '') return 'an empty string';
   if (Array.isArray(value)) return value.length > 0 ? 'a list' : 'an empty list';
   if (value === undefined || value === null || typeof value === 'boolean') return String(value);
+  if (isPending(value)) return 'a promise';
+  if (types.isMap(value)) return 'a Map';
   return typeof value === 'object' ? 'an object' : `this ${typeof value}`;
 }
 
@@ -85,7 +89,9 @@ export function listOf<T>(item: Check<T>, { allowEmpty = false } = {}): Check<T[
 /** An object of known options. Those that are `undefined` are left out, so they never hide a default. */
 export function options<Shape extends Record<string, Check<unknown>>>(shape: Shape): Check<Checked<Shape>> {
   return (value, name) => {
-    if (!isRecord(value)) throw invalid(name || 'The options', 'an object', value);
+    // A promise or a Map has no keys, and would pass for "all defaults": with `tls`, that is no encryption.
+    if (!isRecord(value) || isPending(value) || types.isMap(value))
+      throw invalid(name || 'The options', 'an object', value);
     const prefix = name && `${name}.`;
     const checked: Record<string, unknown> = {};
     for (const [key, given] of Object.entries(value)) {

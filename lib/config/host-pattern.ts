@@ -1,6 +1,6 @@
 import { isIPv6 } from 'node:net';
 import { type Address, parseHost } from '../ldap/url';
-import { type Check, parsed, text } from './checks';
+import { type Check, invalid, parsed, text } from './checks';
 
 /** An entry of `referrals.allowHosts`. `host` may be `*` or begin with `*.`; no port means any. */
 export interface HostPattern {
@@ -13,6 +13,7 @@ export const hostPattern: Check<HostPattern> = (value, name) => {
   const wildcard = /^\*(?=$|[.:])/.test(pattern) ? '*' : '';
   const rest = isIPv6(pattern) ? `[${pattern}]` : pattern.slice(wildcard.length);
   const { host, port } = parsed(name, () => parseHost(rest));
+  if (wildcard + host === '') throw invalid(name, 'a host, with or without a port', value);
   return { host: wildcard + host, port };
 };
 

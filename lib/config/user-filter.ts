@@ -11,6 +11,9 @@ export function checkUserFilter(source: string): string {
   if (!source.includes(USERNAME)) {
     throw new TypeError(`userFilter must contain ${USERNAME}, or every login would find the same entries`);
   }
+  const [stray] = /\{\{(?!username\}\})[\w ]+\}\}/.exec(source) ?? [];
+  if (stray)
+    throw new TypeError(`userFilter has no placeholder but ${USERNAME}, so ${stray} is never filled in`);
   const template = parenthesize(source);
   // An escape sequence is valid inside a value and nowhere else.
   parsed('userFilter', () => parseFilter(fillUserFilter(template, '*')));

@@ -32,7 +32,7 @@ export const attributeSelector: Check<string> = (value, name) =>
   value === '*' || value === '+' ? value : attributeName(value, name);
 
 export function resolveUserSearch({ url: urls, baseDN, userFilter, isActiveDirectory }: Given): UserSearch {
-  const url = mergeUrls(urls.map((text) => parsed('url', () => parseLdapUrl(text))));
+  const url = mergeUrls(urls.map(readUrl));
   if (url.baseDN !== '' && !isDN(url.baseDN)) throw new TypeError('url is not valid: its base is not a DN');
   if (isActiveDirectory && !baseDN && !url.baseDN) {
     throw new TypeError('activeDirectory needs a base, such as dc=corp,dc=example, in url or baseDN');
@@ -52,6 +52,13 @@ export function resolveUserSearch({ url: urls, baseDN, userFilter, isActiveDirec
     nameFilter: template ?? `(${loginAttribute}=${USERNAME})`,
     restrictions: [...(isActiveDirectory ? [ACTIVE_DIRECTORY_USERS] : []), ...urlRestriction(url.filter)],
   };
+}
+
+function readUrl(text: string): LdapUrl {
+  // A second URL would otherwise pass for the end of the first one's base. Only a filter may hold one.
+  if (/^[^(]*[\s,;]ldaps?:\/\//i.test(text.trim()))
+    throw new TypeError('url is not valid: give several URLs as a list');
+  return parsed('url', () => parseLdapUrl(text));
 }
 
 function urlRestriction(filter: string | undefined): string[] {
