@@ -13,6 +13,7 @@ export type Offer =
   | { kind: 'none' };
 
 const NONE: Offer = { kind: 'none' };
+const COLON = 0x3a;
 const BASIC = /^basic +([\w+/-]+={0,2}) *$/i;
 
 /** A Basic header wins over a body, whose `username` and `password` may be an API call's own data. */
@@ -34,12 +35,16 @@ export function readBasic(req: IncomingMessage): Offer {
   const encoded = BASIC.exec(req.headers.authorization ?? '')?.[1];
   if (encoded === undefined) return NONE;
   const bytes = Buffer.from(encoded, 'base64');
+  const colon = bytes.indexOf(COLON);
+  if (colon < 0) return NONE;
   // Browsers send UTF-8, and some older clients Latin-1.
-  const pair = bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
-  const colon = pair.indexOf(':');
-  return colon < 0
-    ? NONE
-    : { kind: 'basic', username: pair.slice(0, colon), password: pair.slice(colon + 1) };
+  const encoding = isUtf8(bytes) ? 'utf8' : 'latin1';
+  // Decoded apart, since a slice of one string would keep the password alive for as long as the name.
+  return {
+    kind: 'basic',
+    username: bytes.toString(encoding, 0, colon),
+    password: bytes.toString(encoding, colon + 1),
+  };
 }
 
 function readField(body: unknown, field: string): unknown {

@@ -19,7 +19,7 @@ type Eventually<T> = T | null | undefined | Promise<T | null | undefined>;
 export interface StrategyOptions extends DirectoryOptions {
   /** The name for `passport.authenticate`. @defaultValue `'ldap'` */
   name?: string;
-  /** The realm in the Basic challenge. @defaultValue `'LDAP'` */
+  /** The realm in the Basic challenge. What is not ASCII is percent-encoded. @defaultValue `'LDAP'` */
   realm?: string;
   /** Where to find the name and password. @defaultValue a Basic header, or else the form or JSON body */
   credentials?: 'form' | 'basic' | ((req: Request) => Eventually<Credentials>);
@@ -44,7 +44,10 @@ export interface HttpSettings
 const strategyOptions = options({
   ...DIRECTORY_CHECKS,
   name: text,
-  realm: check<string>('text without control characters', (value) => isText(value) && !/\p{Cc}/u.test(value)),
+  realm: check<string>(
+    'text without control characters',
+    (value) => isText(value) && !/[\p{Cc}\p{Cs}]/u.test(value),
+  ),
   credentials: check<StrategyOptions['credentials']>(
     "'form', 'basic' or a function",
     (value) => value === 'form' || value === 'basic' || typeof value === 'function',
@@ -59,11 +62,14 @@ export function resolveOptions(given: unknown): { http: HttpSettings; directory:
   const checked = strategyOptions(given, '');
   const { name = 'ldap', realm = 'LDAP', usernameField = 'username', passwordField = 'password' } = checked;
   const { credentials, identify, passReqToCallback = false } = checked;
-  // Node writes headers as Latin-1, so the realm is handed over as its UTF-8 bytes.
-  const quotedRealm = Buffer.from(realm.replace(/["\\]/g, '\\$&')).toString('latin1');
-  const challenge = `Basic realm="${quotedRealm}", charset="UTF-8"`;
+  const challenge = `Basic realm=${quoted(realm)}, charset="UTF-8"`;
   return {
     http: { name, credentials, identify, usernameField, passwordField, passReqToCallback, challenge },
     directory: resolveDirectorySettings(checked),
   };
+}
+
+/** Only ASCII is safe in a header: Node writes the rest as Latin-1 or as UTF-8, depending on the body. */
+function quoted(realm: string): string {
+  return `"${realm.replace(/["\\]/g, '\\$&').replace(/[^ -~]+/g, encodeURIComponent)}"`;
 }

@@ -1,5 +1,6 @@
 import type { Request } from 'express';
 import type { Profile } from '../directory/profile';
+import { messageOf } from '../errors';
 import { settle } from '../maybe-async';
 
 /** Passport's callback: an error, or the application's user, or `false` with a reason. */
@@ -38,7 +39,11 @@ export function createVerifier(
       (returned) => {
         if (!declaresDone) once(undefined, returned);
       },
-      once,
+      (error) => {
+        if (isDone)
+          process.emitWarning(error instanceof Error ? error : messageOf(error)); // too late for the request
+        else once(error);
+      },
     );
   };
 }
