@@ -8,6 +8,8 @@ export type {
 export type { ActiveDirectoryOptions, CacheOptions, GroupOptions } from './config/directory-options';
 export type { LoginEvent, LoginOutcome, OperationEvent, ServerEvent } from './diagnostics';
 export type { AttributeValue } from './directory/attributes';
+export { LdapClient, type LdapEntry } from './directory/ldap-client';
+export type { LdapClientOptions, SearchOptions } from './directory/ldap-client-options';
 export type { Profile } from './directory/profile';
 export type { Rule } from './directory/rules/rule';
 export { LdapError, type LdapErrorCode } from './errors';

@@ -1,0 +1,115 @@
+import { LdapError } from '../errors';
+import type { Origin } from '../pool/chase';
+import { BorrowedIdentity } from '../pool/identity';
+import { pools } from '../pool/manager';
+import { Secret } from '../secret';
+import { assertSearched } from './answers';
+import { assertUserBound, refusal } from './bind-outcome';
+import { isSendable } from './input';
+import {
+  type LdapClientOptions,
+  resolveClientSettings,
+  resolveSearch,
+  type SearchOptions,
+} from './ldap-client-options';
+import { completeRanges, hasRanges } from './ranges';
+import type { View } from './view';
+import { Views } from './views';
+
+/** An entry as the server sent it. */
+export interface LdapEntry {
+  dn: string;
+  /** Raw values, under names in the server's letter case. */
+  attributes: Record<string, Buffer[]>;
+}
+
+/**
+ * Searches and password checks of your own, on the connections that strategies with equal settings use.
+ * Nothing is cached. Make one client and keep it.
+ *
+ * @example
+ * const client = new LdapClient({ url: 'ldaps://ldap.example.com', bindDN, bindPassword });
+ * const rooms = await client.search({ base: 'ou=rooms,dc=example,dc=com', filter: '(objectClass=room)' });
+ */
+export class LdapClient {
+  readonly #views: Views;
+  readonly #stopListening: () => void;
+  /** Where a referral led to an entry, since only that server knows its password. */
+  readonly #origins = new WeakMap<LdapEntry, Origin>();
+  readonly #work = new Set<Promise<unknown>>();
+  #isClosed = false;
+
+  /** Throws if an option is wrong or unknown. It connects when first used. */
+  constructor(options: LdapClientOptions) {
+    this.#views = new Views(resolveClientSettings(options));
+    this.#views.for(); // settings that cannot work throw now
+    this.#stopListening = pools.onReset(() => void this.#views.clear());
+  }
+
+  /** Resolves to every entry that matches. Rejects with an `LdapError` rather than give a part of them. */
+  search(options: SearchOptions): Promise<LdapEntry[]> {
+    return this.#run(async (view) => {
+      const { search, bindAs } = resolveSearch(options);
+      const client = bindAs ? view.clientFor(borrow(bindAs.dn, bindAs.password)) : view.service;
+      const { result, entries, gap } = await client.search(search);
+      assertSearched(result, search.base, 'base');
+      if (gap) throw gap;
+
+      const wantsSlice = search.attributes.some((name) => /;range=/i.test(name));
+      if (!wantsSlice) for (const entry of entries.filter(hasRanges)) await completeRanges(client, entry);
+      return entries.map(({ dn, attributes, origin }) => {
+        const entry = { dn, attributes: Object.fromEntries(attributes) };
+        if (origin) this.#origins.set(entry, origin);
+        return entry;
+      });
+    });
+  }
+
+  /**
+   * Resolves if the directory accepts the password, and rejects with an `LdapError` otherwise: `status` 401 is a no.
+   *
+   * @param user An entry from `search`, or a bind name. Pass `undefined` if the search found nobody: that is
+   * refused like a wrong password, and takes as long.
+   */
+  verifyPassword(user: LdapEntry | string | undefined, password: string): Promise<void> {
+    return this.#run(async ({ link, decoy }) => {
+      if (!user) {
+        if (user === undefined && isSendable(password)) await decoy.bind();
+        throw refusal();
+      }
+      const [name, origin] = typeof user === 'string' ? [user] : [user.dn, this.#origins.get(user)];
+      const identity = borrow(name, password);
+      const startedAt = performance.now();
+      try {
+        await identity.prove(link, origin);
+      } finally {
+        decoy.noteRealBind(performance.now() - startedAt);
+      }
+    });
+  }
+
+  /** Lets calls in flight finish, then closes the connections that nobody else uses. Later calls fail as `UNAVAILABLE`. */
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    await Promise.allSettled(this.#work);
+    this.#stopListening();
+    await this.#views.clear();
+  }
+
+  async #run<T>(work: (view: View) => Promise<T>): Promise<T> {
+    if (this.#isClosed) throw new LdapError('UNAVAILABLE', 'The LdapClient has been closed.');
+    const running = pools.track(work(this.#views.for()));
+    this.#work.add(running);
+    try {
+      return await running;
+    } finally {
+      this.#work.delete(running);
+    }
+  }
+}
+
+/** Some servers take an empty name or password for an anonymous bind, and answer "success". */
+function borrow(name: unknown, password: unknown): BorrowedIdentity {
+  if (!isSendable(name) || !isSendable(password)) throw refusal();
+  return new BorrowedIdentity(name, new Secret(password), assertUserBound);
+}
