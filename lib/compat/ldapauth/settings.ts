@@ -1,0 +1,105 @@
+import type { LdapClientOptions, SearchOptions } from '../../index';
+import { isText } from './credentials';
+import { fillFilter, standardFilter } from './filters';
+import { translateTls } from './tls-options';
+import type { ServerOptions } from './types';
+import { type PlainEntry, soleValue } from './user';
+
+export type Account = NonNullable<SearchOptions['bindAs']>;
+type Place = Pick<SearchOptions, 'base' | 'scope' | 'attributes'>;
+
+/** The `server` options, with aliases and defaults resolved. */
+export interface Settings {
+  connection: LdapClientOptions;
+  /** Whether `tlsOptions` are set although nothing turns TLS on. */
+  hasIdleTlsOptions: boolean;
+  account: Account | undefined;
+  users: Place & { filter: string };
+  bindProperty: string;
+  groups: (Place & { filterFor: (user: PlainEntry) => string }) | undefined;
+  includeRaw: boolean;
+  isCached: boolean;
+}
+
+/** Reads the options and changes none of them. Throws a TypeError for those that cannot work. */
+export function readSettings(server: Partial<ServerOptions> | undefined): Settings {
+  if (!server?.url) throw new TypeError('LDAP server URL not defined (opts.url)');
+  const { searchBase, searchFilter, searchAttributes } = server;
+  if (!searchFilter) throw new TypeError('Search filter not defined (opts.searchFilter)');
+  if (typeof searchBase !== 'string') throw new TypeError('Search base not defined (opts.searchBase)');
+
+  const urls = [server.url].flat().map(withoutPath);
+  const starttls = Boolean(server.starttls);
+  const usesTls = starttls || urls.some((url) => /^\s*ldaps:/i.test(url));
+  const tlsOptions = server.tlsOptions ?? {};
+  const groupDnProperty = server.groupDnProperty || 'dn';
+  return {
+    connection: {
+      url: urls,
+      tls: usesTls ? translateTls(tlsOptions, urls, starttls) : undefined,
+      referrals: { follow: false }, // as in ldapjs
+      timeoutMs: milliseconds(server.timeout),
+      connectTimeoutMs: milliseconds(server.connectTimeout),
+    },
+    hasIdleTlsOptions: !usesTls && Object.values(tlsOptions).some((value) => value !== undefined),
+    account: readAccount(server),
+    users: {
+      base: searchBase,
+      scope: server.searchScope || 'sub',
+      attributes: searchAttributes ? [...new Set([searchAttributes, groupDnProperty].flat())] : [],
+      filter: searchFilter,
+    },
+    bindProperty: server.bindProperty || 'dn',
+    groups: readGroups(server, groupDnProperty),
+    includeRaw: server.includeRaw === true,
+    isCached: Boolean(server.cache),
+  };
+}
+
+/** ldapjs ignores whatever follows the port. */
+function withoutPath(url: unknown): string {
+  if (typeof url !== 'string') throw new TypeError('server.url must be a string or a list of strings');
+  return url.replace(/(?<=^[^/]*\/\/[^/?]*)[/?].*/s, '');
+}
+
+/** Limits often come from environment variables, as text. */
+function milliseconds(limit: number | string | undefined): number | undefined {
+  const parsed = Number.parseInt(String(limit), 10);
+  return Number.isNaN(parsed) ? undefined : Math.max(parsed, 0);
+}
+
+function readAccount(server: Partial<ServerOptions>): Account | undefined {
+  // The first name that is present wins, even if its value is undefined.
+  const firstOf = (...names: (keyof ServerOptions)[]): unknown => {
+    const name = names.find((candidate) => candidate in server);
+    return name && server[name];
+  };
+  const dn = firstOf('bindDn', 'bindDN', 'adminDn') ?? '';
+  const password = firstOf('bindCredentials', 'Credentials', 'adminPassword');
+  if (dn === '') return undefined;
+  if (isText(dn) && isText(password)) return { dn, password };
+  throw new TypeError(
+    'server.bindDN and server.bindCredentials must both be non-empty strings. Leave out bindDN to search anonymously.',
+  );
+}
+
+function readGroups(server: Partial<ServerOptions>, dnProperty: string): Settings['groups'] {
+  const { groupSearchBase: base, groupSearchFilter: filter } = server;
+  if (!base || !filter) return undefined;
+  return {
+    base,
+    scope: server.groupSearchScope || 'sub',
+    attributes: [server.groupSearchAttributes || []].flat(),
+    filterFor(user) {
+      if (typeof filter === 'string')
+        return fillFilter(filter, {
+          dn: () => soleValue(user, dnProperty),
+          username: () => soleValue(user, 'uid'),
+        });
+      const made: unknown = filter(user);
+      // No filter at all would put the user in every group.
+      if (!isText(made)) throw new TypeError('server.groupSearchFilter must return a non-empty string');
+      return standardFilter(made);
+    },
+  };
+}
