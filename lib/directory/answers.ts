@@ -31,7 +31,7 @@ export function directoryError(action: string, result: Result): LdapError {
   });
 }
 
-const isMissing = ({ code }: Result): boolean =>
+export const isMissing = ({ code }: Result): boolean =>
   code === ResultCode.noSuchObject || code === ResultCode.invalidDNSyntax;
 
 /** Throws unless a search under `base`, which the option `option` names, ran to its end. */
@@ -45,15 +45,6 @@ export function assertSearched(result: Result, base: string, option: string): vo
       cause: resultError(result),
     },
   );
-}
-
-export function compareVerdict(result: Result, dn: string): Verdict {
-  const { code } = result;
-  if (code === ResultCode.compareTrue) return true;
-  if (code === ResultCode.compareFalse || code === ResultCode.noSuchAttribute) return false;
-  if (isMissing(result) || code === ResultCode.undefinedAttributeType) return null;
-  if (code === ResultCode.invalidAttributeSyntax) return null;
-  throw directoryError(`The compare on "${dn}"`, result);
 }
 
 export interface Read {

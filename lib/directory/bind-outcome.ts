@@ -50,7 +50,8 @@ function reasonOf({ code, diagnostic }: Result): RefusalCode | undefined {
   switch (code) {
     case ResultCode.invalidCredentials:
       return (
-        ACTIVE_DIRECTORY_REASONS.get(/\bdata ([\da-f]+)\b/.exec(diagnostic)?.[1]) ?? 'INVALID_CREDENTIALS'
+        ACTIVE_DIRECTORY_REASONS.get(/\bdata ([\da-f]+)\b/.exec(diagnostic.toLowerCase())?.[1]) ??
+        'INVALID_CREDENTIALS'
       );
     case ResultCode.noSuchObject:
     case ResultCode.invalidDNSyntax:

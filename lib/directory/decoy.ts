@@ -18,16 +18,21 @@ export class Decoy {
     this.#dn = [`cn=no-such-user-${randomUUID()}`, base].filter(Boolean).join(',');
   }
 
-  noteRealBind(durationMs: number): void {
-    if (this.#recentBindsMs.push(durationMs) > SAMPLES) this.#recentBindsMs.shift();
+  /** The server has just answered the bind of an account that exists. */
+  noteRealBind(startedAt: number): void {
+    if (this.#recentBindsMs.push(performance.now() - startedAt) > SAMPLES) this.#recentBindsMs.shift();
   }
 
-  /** Binds as nobody, then waits out the time that the server would have spent on a slow password hash. */
+  /** Binds as nobody, for as long as a bind usually takes. */
   async bind(): Promise<void> {
     const startedAt = performance.now();
     const nobody = new BorrowedIdentity(this.#dn, new Secret(randomUUID()), () => undefined);
     await nobody.prove(this.#link, undefined).catch(() => undefined); // the name is refused either way
+    await this.waitOut(startedAt);
+  }
 
+  /** Waits out the time that the server would have spent on a slow password hash. */
+  async waitOut(startedAt: number): Promise<void> {
     const usualMs = this.#recentBindsMs.toSorted((a, b) => a - b)[this.#recentBindsMs.length >> 1] ?? 0;
     const pauseMs = Math.min(usualMs - (performance.now() - startedAt), LONGEST_PAUSE_MS);
     if (pauseMs >= 1) await sleep(pauseMs);

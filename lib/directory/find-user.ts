@@ -1,23 +1,15 @@
 import { fillUserFilter, withAnyName } from '../config/user-filter';
-import { depthBelow } from '../ldap/dn';
+import { depthBelow, domainOf, foldDN } from '../ldap/dn';
 import { type Filter, parseFilter } from '../ldap/filter';
 import { ResultCode } from '../ldap/results';
 import type { Client, FoundEntry } from '../pool/client';
-import { spellingFilter } from './active-directory/spellings';
+import { type Meaning, meaningsInDomain } from './active-directory/spellings';
 import { assertSearched, readEntry } from './answers';
 import { completeRanges, hasRanges } from './ranges';
 import type { View } from './view';
 
 /** Two entries are enough to know that a name is ambiguous. */
 const ENOUGH = 2;
-
-/** The filter that a typed name stands for; `undefined` if it can name nobody here. */
-export async function filterForName(view: View, client: Client, name: string): Promise<string | undefined> {
-  const { users, activeDirectory } = view.settings;
-  return activeDirectory
-    ? spellingFilter(view, client, activeDirectory, name)
-    : fillUserFilter(users.nameFilter, name);
-}
 
 function restricted(view: View, nameFilter: string): Filter {
   const { restrictions } = view.settings.users;
@@ -26,13 +18,31 @@ function restricted(view: View, nameFilter: string): Filter {
 
 /** The one entry that a name finds. None and several are alike: `undefined`. */
 export async function findByName(view: View, client: Client, name: string): Promise<FoundEntry | undefined> {
-  const nameFilter = await filterForName(view, client, name);
-  if (nameFilter === undefined) {
-    view.trace?.(`"${name}" is not a name in this domain`);
+  const [entry, rival] = await entriesNamed(view, client, name);
+  if (rival) {
+    view.trace?.(`"${name}" is ambiguous: more than one entry matches`);
     return undefined;
   }
+  if (entry && hasRanges(entry)) await completeRanges(client, entry);
+  return entry;
+}
+
+/** The users that go by a name: none, one, or some of several. */
+export async function entriesNamed(view: View, client: Client, name: string): Promise<FoundEntry[]> {
+  const { users, activeDirectory } = view.settings;
+  const meanings = activeDirectory
+    ? await meaningsInDomain(view, client, activeDirectory, name)
+    : [{ filter: fillUserFilter(users.nameFilter, name) }];
+  if (meanings.length === 0) view.trace?.(`"${name}" is not a name in this domain`);
+
+  // All at once, so that a known name takes as long as an unknown one.
+  const found = await Promise.all(meanings.map((meaning) => searchBases(view, client, meaning)));
+  return found.find((entries) => entries.length > 0) ?? [];
+}
+
+async function searchBases(view: View, client: Client, meaning: Meaning): Promise<FoundEntry[]> {
   const { users, derefAliases } = view.settings;
-  const filter = restricted(view, nameFilter);
+  const filter = restricted(view, meaning.filter);
   const attributes = view.reader.requested;
 
   const answers = await Promise.all(
@@ -50,17 +60,14 @@ export async function findByName(view: View, client: Client, name: string): Prom
       return found;
     }),
   );
-  const [entry, ...others] = answers.flatMap((found) => found.entries);
-  if (others.some((other) => other.dn !== entry?.dn)) {
-    view.trace?.(`"${name}" is ambiguous: more than one entry matches`);
-    return undefined;
-  }
+  const entries = answers.flatMap((found) => found.entries);
+  if (entries.some(({ dn }) => dn !== entries[0]?.dn)) return entries;
   // The part that could not be searched may hold this user, or a second one of the same name.
   const gap = answers.find((found) => found.gap)?.gap;
   if (gap) throw gap;
 
-  if (entry && hasRanges(entry)) await completeRanges(client, entry);
-  return entry;
+  const { domainDN } = meaning;
+  return entries.slice(0, 1).filter(({ dn }) => !domainDN || foldDN(domainOf(dn) ?? '') === foldDN(domainDN));
 }
 
 /** Whether the user search could reach this DN without an alias or a referral to another tree. */

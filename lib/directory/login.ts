@@ -1,6 +1,7 @@
 import type { Loaded } from '../cache/cache';
 import type { DirectorySettings } from '../config/directory-settings';
 import { USERNAME } from '../config/user-filter';
+import { isRefusal } from '../errors';
 import { escapeDN } from '../ldap/dn';
 import type { FoundEntry } from '../pool/client';
 import { BorrowedIdentity } from '../pool/identity';
@@ -41,30 +42,42 @@ async function bindThenSearch(
 ): Promise<FoundEntry> {
   const bindName = typeof how === 'string' ? fillBindName(view, how, name) : await how(name);
   if (!bindName) throw refusal();
-  const client = view.clientFor(new BorrowedIdentity(bindName, password, assertUserBound));
-  const entry = await findByName(view, client, name);
-  if (!entry) throw refusal();
-  // The bind proved the password for a name, and the search may have found somebody else under it.
-  if (entry.dn !== bindName) await bindAs(view, entry, password);
-  return entry;
+
+  const startedAt = performance.now();
+  const identity = new BorrowedIdentity(bindName, password, (result) => {
+    assertUserBound(result);
+    view.decoy.noteRealBind(startedAt); // only a success shows that the name was real
+  });
+  try {
+    const entry = await findByName(view, view.clientFor(identity), name);
+    if (!entry) throw refusal();
+    // The bind proved the password for a name, and the search may have found somebody else under it.
+    if (entry.dn !== bindName) await bindAs(view, entry, password);
+    return entry;
+  } catch (error) {
+    if (isRefusal(error)) await view.decoy.waitOut(startedAt);
+    throw error;
+  }
 }
 
 async function bindAs(view: View, entry: FoundEntry, password: Secret): Promise<void> {
   if (entry.dn === '') throw refusal(); // some servers take an empty name for an anonymous bind
   const startedAt = performance.now();
-  try {
-    await new BorrowedIdentity(entry.dn, password, assertUserBound).prove(view.link, entry.origin);
-  } finally {
-    view.decoy.noteRealBind(performance.now() - startedAt);
-  }
+  const identity = new BorrowedIdentity(entry.dn, password, (result) => {
+    view.decoy.noteRealBind(startedAt);
+    assertUserBound(result);
+  });
+  await identity.prove(view.link, entry.origin);
 }
 
 /** `undefined` for a name that would be syntax in the template. */
-function fillBindName(view: View, template: string, name: string): string | undefined {
+function fillBindName(view: View, template: string, typed: string): string | undefined {
+  const name = typed.trim();
   const account = view.settings.activeDirectory ? readSpelling(name).account : name;
+  if (account === '') return undefined;
   if (template.includes('=')) return template.split(USERNAME).join(escapeDN(account));
   if (name.includes('=')) return undefined;
   // Active Directory understands a qualified name as it stands. The search then checks its domain.
-  if (template === USERNAME || account !== name.trim()) return name.trim();
-  return /[@\\]/.test(account) ? undefined : template.split(USERNAME).join(account.trim());
+  if (template === USERNAME || account !== name) return name;
+  return /[@\\]/.test(name) ? undefined : template.split(USERNAME).join(name);
 }

@@ -1,9 +1,9 @@
 import type { Loaded } from '../cache/cache';
-import { LdapError } from '../errors';
 import { foldDN } from '../ldap/dn';
 import { textsOf } from '../ldap/results';
 import { andThen, type MaybeAsync } from '../maybe-async';
 import type { Client, FoundEntry } from '../pool/client';
+import { isClosedAccount } from './active-directory/account';
 import { findByDN, findByName, isInScope } from './find-user';
 import { detached, isSendable } from './input';
 import type { User } from './user';
@@ -17,7 +17,6 @@ export interface UserReference {
   id?: unknown;
 }
 
-const ACCOUNT_DISABLED_FLAG = 0x2;
 /** The value of pwdAccountLockedTime by which an administrator, not a run of wrong passwords, locks an account. */
 const LOCKED_FOR_GOOD = '000001010000Z';
 const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
@@ -69,7 +68,7 @@ function toUser(
 ): Loaded<User> | undefined {
   if (!entry) return undefined;
   if (isDisabled(view, entry)) {
-    view.trace?.(`"${entry.dn}" is disabled`);
+    view.trace?.(`"${entry.dn}" is disabled or has expired`);
     return undefined;
   }
   const user = view.reader.read(entry, typedName);
@@ -77,11 +76,7 @@ function toUser(
 }
 
 function isDisabled(view: View, entry: FoundEntry): boolean {
-  if (!view.settings.activeDirectory) return textsOf(entry, 'pwdAccountLockedTime').includes(LOCKED_FOR_GOOD);
-  const [flags] = textsOf(entry, 'userAccountControl');
-  if (flags !== undefined) return (Number(flags) & ACCOUNT_DISABLED_FLAG) !== 0;
-  throw new LdapError(
-    'DIRECTORY_ERROR',
-    `Cannot tell whether "${entry.dn}" is disabled. Let bindDN read userAccountControl.`,
-  );
+  return view.settings.activeDirectory
+    ? isClosedAccount(entry)
+    : textsOf(entry, 'pwdAccountLockedTime').includes(LOCKED_FOR_GOOD);
 }

@@ -14,6 +14,8 @@ export interface User {
   dn: string;
   /** The values of the login attribute. The first is the profile's `username`. */
   names: [string, ...string[]];
+  /** The login attribute could not be read, so `names` is only for show and no rule may rest on it. */
+  isNameGuessed: boolean;
   attributes: Record<string, AttributeValue[]>;
   origin: Origin;
   tags: string[];
@@ -21,7 +23,7 @@ export interface User {
 
 const PROFILE_ATTRIBUTES = ['cn', 'displayName', 'mail'];
 const OPERATIONAL_ATTRIBUTES = ['entryUUID', 'pwdAccountLockedTime'];
-const ACTIVE_DIRECTORY_ATTRIBUTES = ['userPrincipalName', 'userAccountControl'];
+const ACTIVE_DIRECTORY_ATTRIBUTES = ['userPrincipalName', 'userAccountControl', 'accountExpires'];
 
 /** Knows which attributes to fetch, and turns an entry into a User. */
 export class UserReader {
@@ -68,10 +70,8 @@ export class UserReader {
     }
 
     // A server may let us search by an attribute that it does not let us read.
-    const [name = typedName ?? parseDN(entry.dn)?.[0]?.[0]?.value ?? entry.dn, ...aliases] = textsOf(
-      entry,
-      this.#loginAttribute,
-    );
+    const names = textsOf(entry, this.#loginAttribute);
+    const [name = typedName ?? parseDN(entry.dn)?.[0]?.[0]?.value ?? entry.dn, ...aliases] = names;
     const spellings = [
       name,
       typedName ?? name,
@@ -85,6 +85,7 @@ export class UserReader {
       id: idOf(entry),
       dn: entry.dn,
       names: [name, ...aliases],
+      isNameGuessed: names.length === 0,
       attributes,
       origin: entry.origin,
       tags: [...tags],

@@ -1,7 +1,7 @@
 import type { CacheEntry } from '../../cache/cache';
 import { LdapError } from '../../errors';
 import { domainOf } from '../../ldap/dn';
-import { equals, matchesByRule, or } from '../../ldap/filter';
+import { equals, matchesByRule, or, parseFilter } from '../../ldap/filter';
 import { textsOf, valuesOf } from '../../ldap/results';
 import type { MaybeAsync } from '../../maybe-async';
 import { readEntry } from '../answers';
@@ -45,6 +45,10 @@ export function primaryGroup(subject: Subject): MaybeAsync<CacheEntry<string[]>>
         }),
         tags: [ANY_GROUP],
       }));
+      if (group.value.length === 0) {
+        const message = `Cannot find the primary group of "${user.dn}". Check bindDN's rights.`;
+        throw new LdapError('DIRECTORY_ERROR', message);
+      }
       return { value: group.value, tags: [...user.tags, ANY_GROUP], loadedAt: group.loadedAt };
     },
   );
@@ -56,14 +60,22 @@ export async function isInChain(subject: Subject, groupDN: string, evidence: Evi
   const { dn, origin } = subject.user;
   if (await readEntry(subject.client('searchAsUser'), dn, { filter, origin })) return true;
 
-  const [primary] = evidence.use(await primaryGroup(subject));
-  if (primary === undefined || primary === groupDN) return primary === groupDN;
+  const primary = evidence.use(await primaryGroup(subject)).join();
+  if (primary === groupDN) return true;
   const question = { dn: groupDN, test: '(holds group)', value: primary };
   const nested = await subject.recall('searchAsUser', question, async (client) => ({
     value: (await readEntry(client, primary, { filter, origin })) !== undefined,
     tags: [dnTag(groupDN), ANY_GROUP],
   }));
   return evidence.use(nested);
+}
+
+/** A `memberOf` that we may not read looks like none at all, but the groups still list the user. */
+export async function isMemberOfHidden(subject: Subject): Promise<boolean> {
+  const client = subject.client('searchAsUser');
+  const { dn, origin } = subject.user;
+  if (await readEntry(client, dn, { filter: parseFilter('(memberOf=*)'), origin })) return false;
+  return (await listGroups(client, domainOf(dn) ?? dn, equals('member', dn), { origin })).length > 0;
 }
 
 /** The groups under `base` that hold the user or the user's primary group, at any depth. */

@@ -23,32 +23,40 @@ export function readSpelling(typed: string): Spelling {
   return at >= 0 ? { account: name.slice(0, at), suffix: name.slice(at + 1) } : { account: name };
 }
 
-/** The filter that finds `kim`, `CORP\kim` and `kim@corp.example`; `undefined` for a name from another domain. */
-export async function spellingFilter(
+/** One thing that a name can mean. */
+export interface Meaning {
+  filter: string;
+  /** The domain that the name was qualified with. A forest can have the same account name in each. */
+  domainDN?: string;
+}
+
+/** What `kim`, `CORP\kim` or `kim@corp.example` can mean, best first. A name from another domain means nothing. */
+export async function meaningsInDomain(
   view: View,
   client: Client,
   { domain, upnSuffixes = [] }: ActiveDirectorySettings,
   typed: string,
-): Promise<string | undefined> {
+): Promise<Meaning[]> {
   const { nameFilter, bases } = view.settings.users;
   const domainDN = domainOf(bases[0] ?? '') ?? '';
   const dnsName = (parseDN(domainDN) ?? []).map(([component]) => component?.value).join('.');
   const { account, prefix, suffix } = readSpelling(typed);
-  if (account === '') return undefined;
-  const byAccount = fillUserFilter(nameFilter, account);
+  if (account === '') return [];
+  const filter = fillUserFilter(nameFilter, account);
 
   if (prefix !== undefined) {
     const isOurs =
       isAmong(prefix, [dnsName]) ||
       isAmong(prefix, domain ? [domain] : await netbiosNames(view, client, domainDN));
-    return isOurs ? byAccount : undefined;
+    return isOurs ? [{ filter, domainDN }] : [];
   }
-  if (suffix === undefined) return byAccount;
+  if (suffix === undefined) return [{ filter }];
 
+  // As in Windows, whoever holds the name as their userPrincipalName comes before the account `kim`.
   const name = `${account}@${suffix}`;
   const byPrincipal = `(&(userPrincipalName=${escapeFilter(name)})${withAnyName(nameFilter)})`;
-  const byImplicitPrincipal = isAmong(suffix, [dnsName, ...upnSuffixes]) ? byAccount : '';
-  return `(|${byPrincipal}${fillUserFilter(nameFilter, name)}${byImplicitPrincipal})`;
+  const explicit = { filter: `(|${byPrincipal}${fillUserFilter(nameFilter, name)})` };
+  return isAmong(suffix, [dnsName, ...upnSuffixes]) ? [explicit, { filter, domainDN }] : [explicit];
 }
 
 function isAmong(name: string, known: string[]): boolean {

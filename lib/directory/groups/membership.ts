@@ -1,36 +1,46 @@
 import type { CacheEntry, Loaded } from '../../cache/cache';
+import { depthBelow } from '../../ldap/dn';
 import type { MaybeAsync } from '../../maybe-async';
-import type { Client } from '../../pool/client';
 import { groupsInChain, isInChain } from '../active-directory/groups';
-import { compareVerdict, type Verdict } from '../answers';
+import type { Verdict } from '../answers';
+import { compare } from '../compare';
 import type { Subject } from '../subject';
 import { ANY_GROUP, dnTag } from '../tags';
+import { couldSeeMembership } from './absence';
 import { Evidence } from './evidence';
 import { listGroups } from './list';
+import { askedByName, listsUser, memberships } from './listing';
 import { searchRoot } from './search-root';
-import { listsUser, memberships, UpwardWalk } from './walk';
+import { UpwardWalk } from './walk';
 
-/** Whether the user is in a group, directly or through sub-groups. */
-export function isMember(subject: Subject, groupDN: string): MaybeAsync<CacheEntry<Verdict>> {
-  const { user } = subject;
-  const question = { dn: groupDN, test: '(member)', value: user.dn };
-  return subject.recall('compareAsUser', question, async (client): Promise<Loaded<Verdict>> => {
+/** Whether the user is in a group, directly or through sub-groups. Where a "no" would grant, set `mustProveNo`. */
+export function isMember(
+  subject: Subject,
+  groupDN: string,
+  mustProveNo: boolean,
+): MaybeAsync<CacheEntry<Verdict>> {
+  const { user, view } = subject;
+  const test = `(member${askedByName(view.settings.groups, user)}${mustProveNo ? ', both ways' : ''})`;
+  const question = { dn: groupDN, test, value: user.dn };
+  return subject.recall('compareAsUser', question, async (): Promise<Loaded<Verdict>> => {
     const tags = [...user.tags, dnTag(groupDN)];
-    const direct = await isListed(subject, client, groupDN);
+    const direct = await isListed(subject, groupDN);
     if (direct !== false) return { value: direct, tags };
 
     const evidence = new Evidence();
-    const value = await isNested(subject, groupDN, evidence);
+    let value = await isNested(subject, groupDN, evidence);
     if (!value) evidence.assertComplete();
+    if (value === false && mustProveNo && !(await couldSeeMembership(subject, groupDN, evidence)))
+      value = null;
     return { value, tags: [...tags, ANY_GROUP], loadedAt: evidence.loadedAt };
   });
 }
 
-async function isListed({ view, user }: Subject, client: Client, dn: string): Promise<Verdict> {
+async function isListed(subject: Subject, dn: string): Promise<Verdict> {
   let verdict: Verdict = null;
-  for (const { attribute, value } of memberships(view.settings.groups, user)) {
+  for (const { attribute, value } of memberships(subject.view.settings.groups, subject.user)) {
     // A schema without uniqueMember must not spoil the answer that member gave.
-    verdict = compareVerdict(await client.compare({ dn, attribute, value }), dn) ?? verdict;
+    verdict = (await compare(subject, { dn, attribute, value })) ?? verdict;
     if (verdict) break;
   }
   return verdict;
@@ -51,7 +61,8 @@ async function isNested(subject: Subject, groupDN: string, evidence: Evidence): 
 export function groupsOf(subject: Subject): MaybeAsync<CacheEntry<string[]>> {
   const { user, view } = subject;
   const settings = view.settings.groups;
-  return subject.recall('searchAsUser', { dn: user.dn, test: '(groups)', value: '' }, async (client) => {
+  const question = { dn: user.dn, test: `(groups${askedByName(settings, user)})`, value: '' };
+  return subject.recall('searchAsUser', question, async (client) => {
     const base = settings.baseDN ?? (await searchRoot(subject, user.dn));
     const evidence = new Evidence();
     let groups: string[];
@@ -63,6 +74,8 @@ export function groupsOf(subject: Subject): MaybeAsync<CacheEntry<string[]>> {
         new UpwardWalk(subject, base, evidence).run(settings.maxDepth),
       ]);
       groups = [...new Set([...direct, ...nested])];
+      // The walk also starts from the primary group, wherever that lies.
+      if (view.settings.activeDirectory) groups = groups.filter((group) => depthBelow(group, base) >= 0);
     }
     evidence.assertComplete();
     return { value: groups.sort(), tags: [...user.tags, ANY_GROUP], loadedAt: evidence.loadedAt };

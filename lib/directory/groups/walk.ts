@@ -4,26 +4,14 @@ import { and, equals, type Filter, or } from '../../ldap/filter';
 import { primaryGroup } from '../active-directory/groups';
 import type { Subject } from '../subject';
 import { ANY_GROUP } from '../tags';
-import type { User } from '../user';
 import type { Evidence } from './evidence';
 import { listGroups } from './list';
+import { askedByName, listsUser } from './listing';
 
 /** Up to this many groups are asked about one by one, so that other users can share each answer. */
 const MAX_SINGLE_SEARCHES = 16;
 const GROUPS_PER_BATCH = 100;
 const MAX_GROUPS = 20_000;
-
-/** Each attribute and value by which a group can list this user. */
-export function memberships(settings: GroupSettings, user: User): { attribute: string; value: string }[] {
-  return settings.attributes.flatMap((attribute) => {
-    const holdsNames = !settings.attributeIsDN || attribute.toLowerCase() === 'memberuid';
-    return (holdsNames ? user.names : [user.dn]).map((value) => ({ attribute, value }));
-  });
-}
-
-export function listsUser(settings: GroupSettings, user: User): Filter {
-  return or(...memberships(settings, user).map(({ attribute, value }) => equals(attribute, value)));
-}
 
 /**
  * Walks from a user up through the groups that hold them, a level at a time. Going up rather than down means
@@ -59,7 +47,8 @@ export class UpwardWalk {
 
   async #firstLevel(): Promise<string[]> {
     const { user, view } = this.#subject;
-    const listed = await this.#cachedHolders(user.dn, listsUser(this.#settings, user), user.tags);
+    const test = `(held by${askedByName(this.#settings, user)})`;
+    const listed = await this.#cachedHolders(user.dn, test, listsUser(this.#settings, user), user.tags);
     if (!view.settings.activeDirectory) return listed;
     return [...listed, ...this.#evidence.use(await primaryGroup(this.#subject))];
   }
@@ -67,7 +56,8 @@ export class UpwardWalk {
   async #parentsOf(groups: string[]): Promise<string[]> {
     const searches: Promise<string[]>[] = [];
     if (groups.length <= MAX_SINGLE_SEARCHES) {
-      for (const group of groups) searches.push(this.#cachedHolders(group, this.#listsAnyOf([group]), []));
+      for (const group of groups)
+        searches.push(this.#cachedHolders(group, '(held by)', this.#listsAnyOf([group]), []));
     } else {
       for (let start = 0; start < groups.length; start += GROUPS_PER_BATCH) {
         const batch = groups.slice(start, start + GROUPS_PER_BATCH);
@@ -83,15 +73,11 @@ export class UpwardWalk {
     );
   }
 
-  async #cachedHolders(dn: string, listsIt: Filter, tags: string[]): Promise<string[]> {
-    const holders = this.#subject.recall(
-      'searchAsUser',
-      { dn, test: '(held by)', value: this.#base },
-      async () => ({
-        value: await this.#holders(listsIt),
-        tags: [...tags, ANY_GROUP],
-      }),
-    );
+  async #cachedHolders(dn: string, test: string, listsIt: Filter, tags: string[]): Promise<string[]> {
+    const holders = this.#subject.recall('searchAsUser', { dn, test, value: this.#base }, async () => ({
+      value: await this.#holders(listsIt),
+      tags: [...tags, ANY_GROUP],
+    }));
     return this.#evidence.gather(holders);
   }
 

@@ -12,6 +12,8 @@ export type Judge = (subject: Subject) => MaybeAsync<boolean>;
 const MAX_NESTING = 32;
 const SHAPES =
   "'valid-user' or an object with exactly one of user, group, dn, attribute, filter, all, any and not";
+const CAUSES =
+  "it or the user's entry is misspelt, missing or hidden from bindDN, or groups.attributes does not fit the group.";
 
 interface Place {
   /** Such as `rule.all[1]`, for messages. */
@@ -44,12 +46,16 @@ export function compileRule(
     case 'user':
       return any(listOf(text)(value, name).map((user) => judge(hasName(user), `the user "${user}"`)));
     case 'group':
-      return any(listOf(dn)(value, name).map((group) => judge(inGroup(group), `the group "${group}"`)));
+      return any(
+        listOf(dn)(value, name).map((group) => judge(inGroup(group, isNegated), `the group "${group}"`)),
+      );
     case 'dn':
       return any(listOf(dn)(value, name).map((entry) => judge(hasDN(entry), `the entry "${entry}"`)));
     case 'attribute':
       return any(
-        pairsOf(value, name).map(([type, wanted]) => judge(hasAttribute(type, wanted), `${type}=${wanted}`)),
+        pairsOf(value, name).map(([type, wanted]) =>
+          judge(hasAttribute(type, wanted, isNegated), `${type}=${wanted}`),
+        ),
       );
     case 'filter': {
       const source = text(value, name);
@@ -85,7 +91,7 @@ function toJudge(test: Test, about: string, isNegated: boolean): Judge {
   return (subject) =>
     andThen(test(subject), (verdict) => {
       if (verdict !== null) return verdict;
-      const problem = `The directory cannot test ${printable(about)}: it is misspelt, missing or hidden from bindDN.`;
+      const problem = `The directory cannot test ${printable(about)}: ${CAUSES}`;
       if (isNegated)
         throw new LdapError('DIRECTORY_ERROR', `${problem} A "not" rule does not grant on that.`);
       subject.view.trace?.(problem);

@@ -1,12 +1,17 @@
 import { foldDN } from '../../ldap/dn';
-import { type Filter, not, parseFilter } from '../../ldap/filter';
+import { type Filter, not } from '../../ldap/filter';
 import { andThen, type MaybeAsync } from '../../maybe-async';
-import { compareVerdict, readEntry, type Verdict } from '../answers';
-import { filterForName } from '../find-user';
+import { attributesIn, isInSchema } from '../active-directory/schema';
+import { readEntry, type Verdict } from '../answers';
+import { compare } from '../compare';
+import { entriesNamed, findByDN } from '../find-user';
 import { isMember } from '../groups/membership';
 import type { Subject } from '../subject';
-import { ANY_GROUP } from '../tags';
+import { ANY_GROUP, dnTag } from '../tags';
 import type { User } from '../user';
+
+// A directory often answers what it cannot evaluate, or may not tell, with a plain "no". Where a "no" would
+// grant, `mustProveNo` makes a test ask further, and answer `null` unless the "no" is real.
 
 /** One question about a user. */
 export type Test = (subject: Subject) => MaybeAsync<Verdict>;
@@ -16,18 +21,20 @@ const valueOf = (entry: { value: Verdict }): Verdict => entry.value;
 const tagsFor = (user: User, asked: string): string[] =>
   /memberOf/i.test(asked) ? [...user.tags, ANY_GROUP] : user.tags;
 
-export function inGroup(groupDN: string): Test {
-  return (subject) => andThen(isMember(subject, groupDN), valueOf);
+export function inGroup(groupDN: string, mustProveNo: boolean): Test {
+  return (subject) => andThen(isMember(subject, groupDN, mustProveNo), valueOf);
 }
 
-export function hasAttribute(attribute: string, value: string): Test {
+export function hasAttribute(attribute: string, value: string, mustProveNo: boolean): Test {
+  const test = mustProveNo ? `${attribute} (both ways)` : attribute;
   return (subject) => {
     const { user } = subject;
     const { dn, origin } = user;
-    const answer = subject.recall('compareAsUser', { dn, test: attribute, value }, async (client) => ({
-      value: compareVerdict(await client.compare({ dn, attribute, value }, origin), dn),
-      tags: tagsFor(user, attribute),
-    }));
+    const answer = subject.recall('compareAsUser', { dn, test, value }, async () => {
+      const verdict = await compare(subject, { dn, attribute, value }, origin);
+      const isDoubtful = verdict === false && mustProveNo && !(await isInSchema(subject, [attribute]));
+      return { value: isDoubtful ? null : verdict, tags: tagsFor(user, attribute) };
+    });
     return andThen(answer, valueOf);
   };
 }
@@ -35,37 +42,57 @@ export function hasAttribute(attribute: string, value: string): Test {
 export function hasName(name: string): Test {
   return (subject) => {
     const { view, user } = subject;
-    if (user.names.includes(name)) return true;
-    if (!view.settings.activeDirectory)
-      return hasAttribute(view.settings.users.loginAttribute, name)(subject);
-
-    const answer = subject.recall(
-      'searchAsUser',
-      { dn: user.dn, test: '(user)', value: name },
-      async (client) => {
-        const filter = await filterForName(view, client, name);
-        const entry =
-          filter && (await readEntry(client, user.dn, { filter: parseFilter(filter), origin: user.origin }));
-        return { value: Boolean(entry), tags: user.tags };
-      },
-    );
-    return andThen(answer, valueOf);
+    if (!user.isNameGuessed && user.names.includes(name)) return true;
+    const { activeDirectory, users } = view.settings;
+    return activeDirectory
+      ? logsInAs(subject, name)
+      : hasAttribute(users.loginAttribute, name, false)(subject);
   };
+}
+
+/** Active Directory has several spellings of a name. It means whoever would log in with it. */
+function logsInAs(subject: Subject, name: string): MaybeAsync<Verdict> {
+  const { view, user } = subject;
+  const answer = subject.recall(
+    'searchAsUser',
+    { dn: user.dn, test: '(user)', value: name },
+    async (client) => {
+      const [entry, rival] = await entriesNamed(view, client, name);
+      const isSame = entry?.dn === user.dn;
+      const isCertain = !rival && (isSame || (await findByDN(view, client, user.dn)) !== undefined);
+      return { value: isCertain ? isSame : null, tags: entry ? [...user.tags, dnTag(entry.dn)] : user.tags };
+    },
+  );
+  return andThen(answer, valueOf);
 }
 
 export function hasDN(dn: string): Test {
   const folded = foldDN(dn);
   return (subject) => {
     const { view, user } = subject;
-    if (!view.settings.compareDNOnServer) return user.dn === dn || foldDN(user.dn) === folded;
-    return andThen(subject.resolveDN(dn), ({ value }) => value === user.dn);
+    if (user.dn === dn) return true;
+    if (!view.settings.compareDNOnServer) return foldDN(user.dn) === folded;
+    return andThen(subject.resolveDN(dn), ({ value }) => {
+      if (value === user.dn) return true;
+      return foldDN(user.dn) === folded ? isEntryAt(subject, dn) : false;
+    });
   };
 }
 
-/**
- * A filter that the server cannot evaluate matches nothing, and neither does its negation. Where a "no" would
- * grant, `mustProveNo` asks for the negation too.
- */
+/** For a DN that looks like the user's. What the DN cache says of it may be older than the user's entry. */
+function isEntryAt(subject: Subject, dn: string): MaybeAsync<Verdict> {
+  const { user } = subject;
+  const answer = subject.recall(
+    'searchAsUser',
+    { dn, test: '(same entry)', value: user.dn },
+    async (client) => {
+      const entry = await readEntry(client, dn);
+      return { value: entry ? entry.dn === user.dn : null, tags: user.tags };
+    },
+  );
+  return andThen(answer, valueOf);
+}
+
 export function matchesFilter(text: string, filter: Filter, mustProveNo: boolean): Test {
   const test = mustProveNo ? '(filter, both ways)' : '(filter)';
   return (subject) => {
@@ -73,9 +100,13 @@ export function matchesFilter(text: string, filter: Filter, mustProveNo: boolean
     const answer = subject.recall('searchAsUser', { dn: user.dn, test, value: text }, async (client) => {
       const matches = async (asked: Filter): Promise<boolean> =>
         (await readEntry(client, user.dn, { filter: asked, origin: user.origin })) !== undefined;
-      let value: Verdict = await matches(filter);
-      if (!value && mustProveNo && !(await matches(not(filter)))) value = null;
-      return { value, tags: tagsFor(user, text) };
+      // A filter that the server cannot evaluate matches nothing, and neither does its negation.
+      const isRealNo = async (): Promise<boolean> =>
+        (await matches(not(filter))) && isInSchema(subject, attributesIn(text));
+
+      const verdict = await matches(filter);
+      const isDoubtful = !verdict && mustProveNo && !(await isRealNo());
+      return { value: isDoubtful ? null : verdict, tags: tagsFor(user, text) };
     });
     return andThen(answer, valueOf);
   };

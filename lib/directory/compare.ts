@@ -1,0 +1,38 @@
+import { equals } from '../ldap/filter';
+import { type Comparison, NO_ATTRIBUTES } from '../ldap/requests';
+import { type Result, ResultCode } from '../ldap/results';
+import type { Origin } from '../pool/chase';
+import type { Client } from '../pool/client';
+import { directoryError, isMissing, type Verdict } from './answers';
+import type { Subject } from './subject';
+
+/** Whether an entry holds a value, by the server's own matching rule. */
+export async function compare(subject: Subject, comparison: Comparison, origin?: Origin): Promise<Verdict> {
+  const ask = subject.view.settings.activeDirectory ? askBySearch : askByCompare;
+  const result = await ask(subject.client('compareAsUser'), comparison, origin);
+  const { code } = result;
+  if (code === ResultCode.compareTrue) return true;
+  if (code === ResultCode.compareFalse || code === ResultCode.noSuchAttribute) return false;
+  if (isMissing(result) || code === ResultCode.undefinedAttributeType) return null;
+  if (code === ResultCode.invalidAttributeSyntax) return null;
+  throw directoryError(`The compare on "${comparison.dn}"`, result);
+}
+
+function askByCompare(client: Client, comparison: Comparison, origin: Origin): Promise<Result> {
+  return client.compare(comparison, origin);
+}
+
+/** Samba pastes the value of a compare into a filter, where "*" matches everything and "(" is an error. */
+async function askBySearch(
+  client: Client,
+  { dn, attribute, value }: Comparison,
+  origin: Origin,
+): Promise<Result> {
+  const filter = equals(attribute, value);
+  const { result, entries } = await client.search(
+    { base: dn, scope: 'base', filter, attributes: NO_ATTRIBUTES, derefAliases: 'never' },
+    origin,
+  );
+  if (result.code !== ResultCode.success) return result;
+  return { ...result, code: entries.length > 0 ? ResultCode.compareTrue : ResultCode.compareFalse };
+}

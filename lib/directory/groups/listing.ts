@@ -1,0 +1,28 @@
+import type { GroupSettings } from '../../config/directory-settings';
+import { ANY_ENTRY, equals, type Filter, not, or } from '../../ldap/filter';
+import type { User } from '../user';
+
+const holdsNames = (settings: GroupSettings, attribute: string): boolean =>
+  !settings.attributeIsDN || attribute.toLowerCase() === 'memberuid';
+
+export function listsByName(settings: GroupSettings): boolean {
+  return settings.attributes.some((attribute) => holdsNames(settings, attribute));
+}
+
+/** Each attribute and value by which a group can list this user. */
+export function memberships(settings: GroupSettings, user: User): { attribute: string; value: string }[] {
+  const names = user.isNameGuessed ? [] : user.names;
+  return settings.attributes.flatMap((attribute) =>
+    (holdsNames(settings, attribute) ? names : [user.dn]).map((value) => ({ attribute, value })),
+  );
+}
+
+export function listsUser(settings: GroupSettings, user: User): Filter {
+  const ways = memberships(settings, user).map(({ attribute, value }) => equals(attribute, value));
+  return ways.length > 0 ? or(...ways) : not(ANY_ENTRY);
+}
+
+/** Part of a cached question, so that an answer does not outlive the names that it was asked for. */
+export function askedByName(settings: GroupSettings, user: User): string {
+  return listsByName(settings) ? `, as ${JSON.stringify(user.names)}` : '';
+}
