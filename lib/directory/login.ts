@@ -60,7 +60,12 @@ async function bindThenSearch(
   }
 }
 
-async function bindAs(view: View, entry: FoundEntry, password: Secret): Promise<void> {
+/** Throws unless this is the entry's password. */
+export async function bindAs(
+  view: View,
+  entry: Pick<FoundEntry, 'dn' | 'origin'>,
+  password: Secret,
+): Promise<void> {
   if (entry.dn === '') throw refusal(); // some servers take an empty name for an anonymous bind
   const startedAt = performance.now();
   const identity = new BorrowedIdentity(entry.dn, password, (result) => {

@@ -6,6 +6,7 @@ import type { Origin } from '../pool/chase';
 import type { FoundEntry } from '../pool/client';
 import { type AttributeValue, decodeValues, formatGuid, isPasswordAttribute, profileKey } from './attributes';
 import { ANY_GROUP, dnTag, nameTag } from './tags';
+import { STAMP_ATTRIBUTES, stampOf } from './watch/stamp';
 
 /** A user's entry as the cache keeps it. Applications only ever see copies, as profiles. */
 export interface User {
@@ -19,6 +20,8 @@ export interface User {
   attributes: Record<string, AttributeValue[]>;
   origin: Origin;
   tags: string[];
+  /** With `watch`: differs once the entry has changed. */
+  stamp?: string;
 }
 
 const PROFILE_ATTRIBUTES = ['cn', 'displayName', 'mail'];
@@ -33,9 +36,11 @@ export class UserReader {
   /** Fetched for our own use, and left out of the profile. */
   readonly #hidden: Set<string>;
   readonly #binary: Set<string>;
-  readonly #filterNamesGroups: boolean;
+  /** A change to any group can change who is found, or the profile. */
+  readonly #dependsOnGroups: boolean;
+  readonly #isWatched: boolean;
 
-  constructor({ users, attributes, binaryAttributes, activeDirectory }: DirectorySettings) {
+  constructor({ users, attributes, binaryAttributes, activeDirectory, watch }: DirectorySettings) {
     const wanted = [
       users.loginAttribute,
       ...users.urlAttributes,
@@ -48,6 +53,7 @@ export class UserReader {
     const unasked = [
       ...(wanted.includes('*') ? [] : ordinary),
       ...(wanted.includes('+') ? [] : OPERATIONAL_ATTRIBUTES),
+      ...(watch ? STAMP_ATTRIBUTES : []),
     ];
 
     const wantedKeys = new Set(wanted.map(profileKey));
@@ -56,7 +62,10 @@ export class UserReader {
     this.#binary = new Set(binaryAttributes.map(profileKey));
     this.#loginAttribute = users.loginAttribute;
     this.#nameAttributes = [...new Set([...matched, ...(activeDirectory ? ['userPrincipalName'] : [])])];
-    this.#filterNamesGroups = /memberOf/i.test([users.nameFilter, ...users.restrictions].join());
+    this.#dependsOnGroups =
+      wanted.includes(activeDirectory ? '*' : '+') ||
+      /memberOf/i.test([users.nameFilter, ...users.restrictions, ...wanted].join());
+    this.#isWatched = Boolean(watch);
   }
 
   /** `typedName` is the name that found the entry, if one did. */
@@ -79,7 +88,7 @@ export class UserReader {
       ...this.#nameAttributes.flatMap((type) => textsOf(entry, type)),
     ];
     const tags = new Set([dnTag(entry.dn), ...spellings.map(nameTag)]);
-    if (this.#filterNamesGroups || 'memberof' in attributes) tags.add(ANY_GROUP);
+    if (this.#dependsOnGroups || 'memberof' in attributes) tags.add(ANY_GROUP);
 
     return {
       id: idOf(entry),
@@ -89,6 +98,7 @@ export class UserReader {
       attributes,
       origin: entry.origin,
       tags: [...tags],
+      ...(this.#isWatched && { stamp: stampOf(entry) }),
     };
   }
 }

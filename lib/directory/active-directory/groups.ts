@@ -8,7 +8,7 @@ import { readEntry } from '../answers';
 import type { Evidence } from '../groups/evidence';
 import { listGroups } from '../groups/list';
 import type { Subject } from '../subject';
-import { ANY_GROUP, dnTag } from '../tags';
+import { ANY_GROUP, groupTag } from '../tags';
 
 /** LDAP_MATCHING_RULE_IN_CHAIN: the server follows the links, at any depth, in one operation. */
 const IN_CHAIN = '1.2.840.113556.1.4.1941';
@@ -38,18 +38,18 @@ export function primaryGroup(subject: Subject): MaybeAsync<CacheEntry<string[]>>
 
       const domain = domainOf(user.dn) ?? user.dn;
       const question = { dn: domain, test: 'objectSid', value: sid.toString('hex') };
-      const group = await subject.recall('searchAsUser', question, async () => ({
-        value: await listGroups(client, domain, equals('objectSid', sid), {
+      const group = await subject.recall('searchAsUser', question, async () => {
+        const found = await listGroups(client, domain, equals('objectSid', sid), {
           origin: user.origin,
           expected: 1,
-        }),
-        tags: [ANY_GROUP],
-      }));
-      if (group.value.length === 0) {
-        const message = `Cannot find the primary group of "${user.dn}". Check bindDN's rights.`;
-        throw new LdapError('DIRECTORY_ERROR', message);
-      }
-      return { value: group.value, tags: [...user.tags, ANY_GROUP], loadedAt: group.loadedAt };
+        });
+        if (found.length > 0) return { value: found, tags: [...found.map(groupTag), ANY_GROUP] };
+        throw new LdapError(
+          'DIRECTORY_ERROR',
+          `Cannot find the primary group of "${user.dn}". Check bindDN's rights.`,
+        );
+      });
+      return { value: group.value, tags: [...user.tags, ...group.tags], loadedAt: group.loadedAt };
     },
   );
 }
@@ -65,7 +65,7 @@ export async function isInChain(subject: Subject, groupDN: string, evidence: Evi
   const question = { dn: groupDN, test: '(holds group)', value: primary };
   const nested = await subject.recall('searchAsUser', question, async (client) => ({
     value: (await readEntry(client, primary, { filter, origin })) !== undefined,
-    tags: [dnTag(groupDN), ANY_GROUP],
+    tags: [groupTag(groupDN), ANY_GROUP],
   }));
   return evidence.use(nested);
 }

@@ -3,7 +3,7 @@ import { and, equals, type Filter, not, or, parseFilter } from '../../ldap/filte
 import { isMemberOfHidden } from '../active-directory/groups';
 import { readEntry } from '../answers';
 import type { Subject } from '../subject';
-import { ANY_GROUP, dnTag } from '../tags';
+import { ANY_GROUP, groupTag } from '../tags';
 import type { Evidence } from './evidence';
 import { listsByName } from './listing';
 
@@ -24,7 +24,7 @@ export async function couldSeeMembership(
   const question = { dn: groupDN, test: '(searchable group)', value: '' };
   const isSearchable = await subject.recall('searchAsUser', question, async (client) => ({
     value: (await readEntry(client, groupDN, { filter: searchableGroup(groups) })) !== undefined,
-    tags: [dnTag(groupDN), ANY_GROUP],
+    tags: [groupTag(groupDN), ANY_GROUP],
   }));
   if (!evidence.use(isSearchable)) return false;
 

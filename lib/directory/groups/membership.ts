@@ -1,11 +1,11 @@
 import type { CacheEntry, Loaded } from '../../cache/cache';
-import { depthBelow } from '../../ldap/dn';
+import { depthBelow, domainOf } from '../../ldap/dn';
 import type { MaybeAsync } from '../../maybe-async';
 import { groupsInChain, isInChain } from '../active-directory/groups';
 import type { Verdict } from '../answers';
 import { compare } from '../compare';
 import type { Subject } from '../subject';
-import { ANY_GROUP, dnTag } from '../tags';
+import { ANY_GROUP, groupTag } from '../tags';
 import { couldSeeMembership } from './absence';
 import { Evidence } from './evidence';
 import { listGroups } from './list';
@@ -23,16 +23,21 @@ export function isMember(
   const test = `(member${askedByName(view.settings.groups, user)}${mustProveNo ? ', both ways' : ''})`;
   const question = { dn: groupDN, test, value: user.dn };
   return subject.recall('compareAsUser', question, async (): Promise<Loaded<Verdict>> => {
-    const tags = [...user.tags, dnTag(groupDN)];
+    const tags = [...user.tags, groupTag(groupDN)];
     const direct = await isListed(subject, groupDN);
     if (direct !== false) return { value: direct, tags };
 
     const evidence = new Evidence();
-    let value = await isNested(subject, groupDN, evidence);
-    if (!value) evidence.assertComplete();
-    if (value === false && mustProveNo && !(await couldSeeMembership(subject, groupDN, evidence)))
-      value = null;
-    return { value, tags: [...tags, ANY_GROUP], loadedAt: evidence.loadedAt };
+    const chain = await findChain(subject, groupDN, evidence);
+    if (chain === null) return { value: null, tags: [...tags, ANY_GROUP], loadedAt: evidence.loadedAt };
+    if (chain.length === 0) evidence.assertComplete();
+    const isDoubtful =
+      chain.length === 0 && mustProveNo && !(await couldSeeMembership(subject, groupDN, evidence));
+    return {
+      value: isDoubtful ? null : chain.length > 0,
+      tags: [...tags, ...chain.map(groupTag), ANY_GROUP],
+      loadedAt: evidence.loadedAt,
+    };
   });
 }
 
@@ -46,15 +51,23 @@ async function isListed(subject: Subject, dn: string): Promise<Verdict> {
   return verdict;
 }
 
-async function isNested(subject: Subject, groupDN: string, evidence: Evidence): Promise<Verdict> {
-  const { groups, activeDirectory } = subject.view.settings;
-  if (groups.maxDepth === 0 && !activeDirectory) return false;
+/** The groups through which the user may be in this one: none if they are not in it, `null` if it is missing. */
+async function findChain(subject: Subject, groupDN: string, evidence: Evidence): Promise<string[] | null> {
+  const { groups, activeDirectory, watch } = subject.view.settings;
+  if (groups.maxDepth === 0 && !activeDirectory) return [];
   const group = evidence.use(await subject.resolveDN(groupDN));
   if (group === null) return null;
-  if (groups.maxDepth === 'any') return isInChain(subject, group, evidence);
 
-  const walk = new UpwardWalk(subject, await searchRoot(subject, group), evidence);
-  return (await walk.run(groups.maxDepth, group)).has(group);
+  if (groups.maxDepth !== 'any') {
+    const walk = new UpwardWalk(subject, await searchRoot(subject, group), evidence);
+    const reached = await walk.run(groups.maxDepth, group);
+    return reached.has(group) ? [...reached] : [];
+  }
+  if (!(await isInChain(subject, group, evidence))) return [];
+  if (!watch) return [group];
+  // The server does not say which groups lie in between, and the watcher must know them to see one deleted.
+  const all = await evidence.gather(groupsInChain(subject, domainOf(group) ?? group, evidence));
+  return all.includes(group) ? all : [];
 }
 
 /** The DNs of all the user's groups, nested ones included, in order. */
@@ -78,6 +91,10 @@ export function groupsOf(subject: Subject): MaybeAsync<CacheEntry<string[]>> {
       if (view.settings.activeDirectory) groups = groups.filter((group) => depthBelow(group, base) >= 0);
     }
     evidence.assertComplete();
-    return { value: groups.sort(), tags: [...user.tags, ANY_GROUP], loadedAt: evidence.loadedAt };
+    return {
+      value: groups.sort(),
+      tags: [...user.tags, ...groups.map(groupTag), ANY_GROUP],
+      loadedAt: evidence.loadedAt,
+    };
   });
 }

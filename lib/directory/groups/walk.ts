@@ -3,7 +3,7 @@ import { LdapError } from '../../errors';
 import { and, equals, type Filter, or } from '../../ldap/filter';
 import { primaryGroup } from '../active-directory/groups';
 import type { Subject } from '../subject';
-import { ANY_GROUP } from '../tags';
+import { ANY_GROUP, groupTag } from '../tags';
 import type { Evidence } from './evidence';
 import { listGroups } from './list';
 import { askedByName, listsUser } from './listing';
@@ -74,10 +74,10 @@ export class UpwardWalk {
   }
 
   async #cachedHolders(dn: string, test: string, listsIt: Filter, tags: string[]): Promise<string[]> {
-    const holders = this.#subject.recall('searchAsUser', { dn, test, value: this.#base }, async () => ({
-      value: await this.#holders(listsIt),
-      tags: [...tags, ANY_GROUP],
-    }));
+    const holders = this.#subject.recall('searchAsUser', { dn, test, value: this.#base }, async () => {
+      const groups = await this.#holders(listsIt);
+      return { value: groups, tags: [...tags, ...groups.map(groupTag), ANY_GROUP] };
+    });
     return this.#evidence.gather(holders);
   }
 

@@ -4,10 +4,15 @@ import { parseFilter } from '../../ldap/filter';
 import { andThen, isPending, type MaybeAsync } from '../../maybe-async';
 import { isPasswordAttribute } from '../attributes';
 import type { Subject } from '../subject';
+import type { Rule } from './rule';
 import { hasAttribute, hasDN, hasName, inGroup, matchesFilter, type Test } from './tests';
 
 /** A rule, checked and ready to run. It throws when the directory cannot say. */
-export type Judge = (subject: Subject) => MaybeAsync<boolean>;
+export interface Judge {
+  (subject: Subject): MaybeAsync<boolean>;
+  /** On the outermost judge: what it was compiled from. */
+  rule?: Rule;
+}
 
 const MAX_NESTING = 32;
 const SHAPES =
@@ -24,10 +29,13 @@ interface Place {
 }
 
 /** Throws a TypeError that names the faulty part of the rule. */
-export function compileRule(
-  rule: unknown,
-  place: Place = { name: 'rule', depth: 0, isNegated: false },
-): Judge {
+export function compileRule(rule: unknown): Judge {
+  const judge = compile(rule, { name: 'rule', depth: 0, isNegated: false });
+  judge.rule = rule as Rule;
+  return judge;
+}
+
+function compile(rule: unknown, place: Place): Judge {
   if (rule === 'valid-user') return () => true;
   const [first, second] = isRecord(rule) ? Object.entries(rule) : [];
   if (!first || second) throw invalid(place.name, SHAPES, rule);
@@ -39,7 +47,7 @@ export function compileRule(
   const judge = (test: Test, about: string): Judge => toJudge(test, about, isNegated);
   const parts = (): Judge[] => {
     if (!Array.isArray(value)) throw invalid(name, 'a list of rules', value);
-    return listOf((part, partName) => compileRule(part, { name: partName, depth, isNegated }))(value, name);
+    return listOf((part, partName) => compile(part, { name: partName, depth, isNegated }))(value, name);
   };
 
   switch (kind) {
@@ -67,7 +75,7 @@ export function compileRule(
     case 'any':
       return any(parts());
     case 'not': {
-      const inner = compileRule(value, { name, depth, isNegated: !isNegated });
+      const inner = compile(value, { name, depth, isNegated: !isNegated });
       return (subject) => andThen(inner(subject), (isMet) => !isMet);
     }
     default:

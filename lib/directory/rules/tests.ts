@@ -1,5 +1,5 @@
-import { foldDN } from '../../ldap/dn';
-import { type Filter, not } from '../../ldap/filter';
+import { foldDN, isDN } from '../../ldap/dn';
+import { escapeFilter, type Filter, not, parenthesize, parseFilter } from '../../ldap/filter';
 import { andThen, type MaybeAsync } from '../../maybe-async';
 import { attributesIn, isInSchema } from '../active-directory/schema';
 import { readEntry, type Verdict } from '../answers';
@@ -7,7 +7,7 @@ import { compare } from '../compare';
 import { entriesNamed, findByDN } from '../find-user';
 import { isMember } from '../groups/membership';
 import type { Subject } from '../subject';
-import { ANY_GROUP, dnTag } from '../tags';
+import { ANY_GROUP, dnTag, groupTag } from '../tags';
 import type { User } from '../user';
 
 // A directory often answers what it cannot evaluate, or may not tell, with a plain "no". Where a "no" would
@@ -18,8 +18,13 @@ export type Test = (subject: Subject) => MaybeAsync<Verdict>;
 
 const valueOf = (entry: { value: Verdict }): Verdict => entry.value;
 
-const tagsFor = (user: User, asked: string): string[] =>
-  /memberOf/i.test(asked) ? [...user.tags, ANY_GROUP] : user.tags;
+/** An answer about `memberOf` changes with the groups, not only with the user's entry. */
+function tagsFor(user: User, filter: string): string[] {
+  if (!/memberOf/i.test(filter)) return user.tags;
+  const items = parenthesize(filter).match(/\(\s*\w*memberOf[^()]*\)/gi) ?? [];
+  const groups = items.map((item) => String((parseFilter(item) as { value?: unknown }).value)).filter(isDN);
+  return [...user.tags, ...groups.map(groupTag), ANY_GROUP];
+}
 
 export function inGroup(groupDN: string, mustProveNo: boolean): Test {
   return (subject) => andThen(isMember(subject, groupDN, mustProveNo), valueOf);
@@ -33,7 +38,10 @@ export function hasAttribute(attribute: string, value: string, mustProveNo: bool
     const answer = subject.recall('compareAsUser', { dn, test, value }, async () => {
       const verdict = await compare(subject, { dn, attribute, value }, origin);
       const isDoubtful = verdict === false && mustProveNo && !(await isInSchema(subject, [attribute]));
-      return { value: isDoubtful ? null : verdict, tags: tagsFor(user, attribute) };
+      return {
+        value: isDoubtful ? null : verdict,
+        tags: tagsFor(user, `(${attribute}=${escapeFilter(value)})`),
+      };
     });
     return andThen(answer, valueOf);
   };
