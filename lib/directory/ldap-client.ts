@@ -12,6 +12,7 @@ import {
   resolveSearch,
   type SearchOptions,
 } from './ldap-client-options';
+import { bindAs } from './login';
 import { completeRanges, hasRanges } from './ranges';
 import type { View } from './view';
 import { Views } from './views';
@@ -49,8 +50,8 @@ export class LdapClient {
   /** Resolves to every entry that matches. Rejects with an `LdapError` rather than give a part of them. */
   search(options: SearchOptions): Promise<LdapEntry[]> {
     return this.#run(async (view) => {
-      const { search, bindAs } = resolveSearch(options);
-      const client = bindAs ? view.clientFor(borrow(bindAs.dn, bindAs.password)) : view.service;
+      const { search, bindAs: user } = resolveSearch(options);
+      const client = user ? view.clientFor(borrow(user.dn, user.password)) : view.service;
       const { result, entries, gap } = await client.search(search);
       assertSearched(result, search.base, 'base');
       if (gap) throw gap;
@@ -72,19 +73,12 @@ export class LdapClient {
    * refused like a wrong password, and takes as long.
    */
   verifyPassword(user: LdapEntry | string | undefined, password: string): Promise<void> {
-    return this.#run(async ({ link, decoy }) => {
-      if (!user) {
-        if (user === undefined && isSendable(password)) await decoy.bind();
-        throw refusal();
-      }
-      const [name, origin] = typeof user === 'string' ? [user] : [user.dn, this.#origins.get(user)];
-      const identity = borrow(name, password);
-      const startedAt = performance.now();
-      try {
-        await identity.prove(link, origin);
-      } finally {
-        decoy.noteRealBind(performance.now() - startedAt);
-      }
+    return this.#run(async (view) => {
+      if (!isSendable(password)) throw refusal();
+      if (user === undefined) await view.decoy.bind();
+      const [dn, origin] = user && typeof user === 'object' ? [user.dn, this.#origins.get(user)] : [user];
+      if (!isSendable(dn)) throw refusal();
+      await bindAs(view, { dn, origin }, new Secret(password));
     });
   }
 
