@@ -1,5 +1,4 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import { urlencoded } from 'express';
+import { type Request, type RequestHandler, type Response, urlencoded } from 'express';
 import { directories, type Directory } from '../../directory/directory';
 import { messageOf } from '../../errors';
 import { isCrossOrigin } from './same-origin';
@@ -13,14 +12,10 @@ export interface Failure {
   message: string;
 }
 
-const parseForm = urlencoded({ extended: false, limit: '16kb' });
+const parseForm: RequestHandler = urlencoded({ extended: false, limit: '16kb' });
 
 /** Flushes, or forgets one user or group, in every strategy of the process. */
-export async function perform(
-  action: Action,
-  req: IncomingMessage,
-  res: ServerResponse,
-): Promise<Failure | undefined> {
+export async function perform(action: Action, req: Request, res: Response): Promise<Failure | undefined> {
   if (isCrossOrigin(req))
     return { status: 403, message: 'Nothing was changed, because the request came from another site.' };
   if (action === 'flush') return inEveryDirectory((directory) => directory.flush());
@@ -48,13 +43,9 @@ async function inEveryDirectory(work: (directory: Directory) => Promise<void>): 
 }
 
 /** The application may have parsed the body already, or kept it as text or bytes, or left it alone. */
-async function readField(
-  name: string,
-  req: IncomingMessage & { body?: unknown },
-  res: ServerResponse,
-): Promise<unknown> {
+async function readField(name: string, req: Request, res: Response): Promise<unknown> {
   if (!req.readableEnded) await new Promise((resolve) => parseForm(req, res, resolve));
-  const { body } = req;
+  const body: unknown = req.body;
   if (typeof body === 'string' || Buffer.isBuffer(body))
     return new URLSearchParams(body.toString()).get(name);
   return (body as Record<string, unknown> | undefined)?.[name];

@@ -1,5 +1,6 @@
 import type { Cache, CacheEntry } from '../../cache/cache';
 import { fillUserFilter } from '../../config/user-filter';
+import { isPasswordAttribute } from '../../directory/attributes';
 import { readDNQuestion, readQuestion } from '../../directory/subject';
 import type { Fact, View } from '../../directory/view';
 import type { CacheKind } from './report';
@@ -55,7 +56,10 @@ export function listEntries(view: View, kind: CacheKind, search: string, page: n
         columns: ['DN', 'Attribute', 'Value', 'Result', 'Asked as'],
         describe(key, fact) {
           const { dn, test, value, askedAs } = readQuestion(key);
-          return { dn, cells: [dn, test, value, describeFact(fact), askedAs] };
+          return {
+            dn,
+            cells: [dn, test, isSecret(test, value) ? '(hidden)' : value, describeFact(fact), askedAs],
+          };
         },
       });
     case 'dnCompare':
@@ -68,6 +72,12 @@ export function listEntries(view: View, kind: CacheKind, search: string, page: n
         },
       });
   }
+}
+
+/** A rule may test a password attribute, directly or in a filter. */
+function isSecret(test: string, value: string): boolean {
+  if (!test.startsWith('(')) return isPasswordAttribute(test);
+  return value.match(/(?<=\()[\w.-]+/g)?.some(isPasswordAttribute) ?? false;
 }
 
 function describeFact(fact: Fact): string {

@@ -1,9 +1,12 @@
+import { LdapError } from '../../../errors';
 import type { Sample } from '../history';
-import { type CacheSetStatus, type StatusReport, sum, totalsOf } from '../report';
+import { type CacheSetStatus, type StatusReport, type StrategyStatus, sum, totalsOf } from '../report';
 import { chart } from './chart';
 import { count, measure, NO_FIGURE, percent, plural } from './format';
 import { html, type Markup } from './html';
 import type { Tone } from './parts';
+
+const RECENT_MS = 60_000;
 
 /** Whether the directory is up, as far as the latest requests could tell. */
 export function verdict({ servers, strategies }: StatusReport): Markup {
@@ -16,10 +19,22 @@ export function verdict({ servers, strategies }: StatusReport): Markup {
 
   if (strategies.length === 0) return say('plain', 'This process has no LDAP strategy');
   if (strategies.some(({ caches }) => caches.some(isCutOff))) return say('bad', 'The directory is down');
+  if (strategies.some(hasRecentFault)) return say('bad', 'Logins have failed in the last minute');
   if (down.size > 0) return say('warn', `${plural(down.size, 'server is', 'servers are')} down`);
+  if (strategies.some(({ sharedCache }) => sharedCache?.state === 'down'))
+    return say('warn', 'The shared cache is down');
+  if (strategies.some(({ watch }) => watch?.state === 'failing'))
+    return say('warn', 'Watching for changes is failing');
   return up.size > 0
     ? say('good', 'The directory is up')
     : say('plain', 'The directory has not answered yet');
+}
+
+/** A server can answer promptly and still be of no use, as when it refuses the service account. */
+function hasRecentFault({ refusals }: StrategyStatus): boolean {
+  return refusals.some(
+    ({ at, code }) => Date.now() - Date.parse(at) < RECENT_MS && new LdapError(code, '').status >= 500,
+  );
 }
 
 export function overview(report: StatusReport, samples: readonly Sample[]): Markup {

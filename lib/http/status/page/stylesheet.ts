@@ -219,12 +219,13 @@ export const STYLESHEET = css`
   }
   .fullness {
     display: flex;
-    align-items: center;
+    align-items: baseline;
     gap: 0.6rem;
     white-space: nowrap;
   }
   .fullness svg {
     flex: none;
+    align-self: center;
     width: 4rem;
     height: 0.4rem;
     border-radius: 1rem;
@@ -254,6 +255,7 @@ export const STYLESHEET = css`
     vertical-align: baseline;
   }
   th,
+  td a,
   .figure,
   .brief {
     white-space: nowrap;
@@ -261,15 +263,18 @@ export const STYLESHEET = css`
   tbody tr:nth-child(odd) {
     background: color-mix(in srgb, var(--page) 65%, transparent);
   }
+  .text {
+    min-width: 6rem;
+  }
   .figure {
-    width: 5.5rem;
+    width: 5rem;
     text-align: right;
   }
   .figure form {
     justify-content: end;
   }
   .brief {
-    width: 6.5rem;
+    width: 6rem;
   }
   .name {
     width: 11rem;
@@ -319,6 +324,13 @@ export const STYLESHEET = css`
     .card {
       padding: 0.9rem;
     }
+    header nav {
+      column-gap: 0.9rem;
+      font-size: 0.75rem;
+    }
+    td::before {
+      font-size: 0.7rem;
+    }
     .facts {
       column-gap: 1.5rem;
     }
@@ -332,8 +344,8 @@ export const STYLESHEET = css`
     }
     tr {
       display: grid;
-      grid-template-columns: repeat(auto-fill, minmax(4rem, 1fr));
-      gap: 0.3rem 0.4rem;
+      grid-template-columns: repeat(auto-fill, minmax(3.6rem, 1fr));
+      gap: 0.3rem 0.2rem;
       padding: 0.6rem;
       border-radius: 0.4rem;
     }
