@@ -76,7 +76,7 @@ export function listEntries(view: View, kind: CacheKind, search: string, page: n
 
 /** A rule may test a password attribute, directly or in a filter. */
 function isSecret(test: string, value: string): boolean {
-  if (!test.startsWith('(')) return isPasswordAttribute(test);
+  if (!test.startsWith('(filter')) return !test.startsWith('(') && isPasswordAttribute(test);
   return value.match(/(?<=\()[\w.-]+/g)?.some(isPasswordAttribute) ?? false;
 }
 
@@ -92,14 +92,17 @@ function pageOf<V>(table: Table<V>, search: string, wanted: number): Listing {
   const isMatch = (key: string, { value }: CacheEntry<V>): boolean =>
     search === '' || table.describe(key, value).cells.some((cell) => cell.toLowerCase().includes(search));
   const matching: [string, CacheEntry<V>][] = [];
-  for (const pair of cache.entries()) if (isMatch(...pair)) matching.push(pair);
+  // Without a search, the cache's size is the count, and the walk can stop at the page.
+  const enough = search === '' ? Math.max(wanted, 1) * PAGE_SIZE : Infinity;
+  for (const pair of cache.entries()) if (isMatch(...pair) && matching.push(pair) >= enough) break;
+  const matches = search === '' ? cache.stats().entries : matching.length;
 
-  const pages = Math.max(1, Math.ceil(matching.length / PAGE_SIZE));
+  const pages = Math.max(1, Math.ceil(matches / PAGE_SIZE));
   const page = Math.min(Math.max(wanted, 1), pages);
   const rows = matching.slice((page - 1) * PAGE_SIZE, page * PAGE_SIZE).map(([key, entry]) => ({
     ...table.describe(key, entry.value),
     ageMs: performance.now() - entry.loadedAt,
     isLive: cache.isLive(entry),
   }));
-  return { columns, rows, matches: matching.length, page, pages };
+  return { columns, rows, matches, page, pages };
 }
