@@ -263,6 +263,9 @@ export const STYLESHEET = css`
   tbody tr:nth-child(odd) {
     background: color-mix(in srgb, var(--page) 65%, transparent);
   }
+  td.text code {
+    font-size: 0.75rem;
+  }
   .text {
     min-width: 6rem;
   }
