@@ -225,6 +225,28 @@ describe('lists of groups', () => {
   });
 });
 
+test('the rights that the manual lists are enough', async () => {
+  const web = `by dn.exact="${support.SERVICE.bindDN}"`;
+  const strict = await support.startDirectory({
+    access: [
+      'access to attrs=userPassword by anonymous auth',
+      `access to attrs=entry,objectClass,entryUUID,uid,cn,displayName,mail,pwdAccountLockedTime ${web} read`,
+      `access to attrs=member,uniqueMember,memberUid ${web} search`,
+    ],
+    overlays: { ppolicy: [] },
+    extraEntries: [group('company', [support.STAFF])],
+  });
+  try {
+    const ldap = strategy(strict.strategyOptions({ groups: { baseDN: GROUPS } }));
+    const bob = await ldap.login('bob', passwordOf('bob'));
+    const rules = [{ user: 'BOB' }, { group: groupDN('company') }, { not: { group: support.ADMINS } }];
+    expect(bob.groups).toEqual([groupDN('company'), support.STAFF]);
+    expect(await ldap.check(bob, { all: rules })).toBe(true);
+  } finally {
+    await strict.stop();
+  }
+});
+
 describe('with part of the tree behind a reference', () => {
   const BRANCH = `ou=branch,${SUFFIX}`;
   let main, branch, relay;

@@ -1,5 +1,6 @@
 'use strict';
 
+const { poolManager } = require('passport-ldap-pooled');
 const { passwordOf, startSamba } = require('../support');
 const { startTap } = require('../support/ldap-tap');
 const { basic, outcome, statusOf, strategyFactory } = require('../support/strategies');
@@ -86,6 +87,14 @@ describe.each([
     expect(await statusOf(guard, basic('CORP\\kim', passwordOf('kim')))).toBe(200);
     expect(await statusOf(guard, basic('lou', passwordOf('lou')))).toBe(403);
   });
+});
+
+test('the three references at the domain root are skipped and counted', async () => {
+  const skipped = () => poolManager.stats().referrals.skipped;
+  const [ldap, before] = [strategy(), skipped()];
+  expect(await logIn(ldap, 'kim', passwordOf('kim'))).toBe('kim');
+  expect(await logIn(ldap, 'nobody', 'any')).toBe('INVALID_CREDENTIALS');
+  expect(skipped() - before).toBe(6);
 });
 
 test('LDAPS and the global catalog work', async () => {
