@@ -14,14 +14,15 @@ export interface CertificateFile {
 
 const NETSCAPE_NAME = /^(?:cert\d\.db|key\d\.db|secmod(?:\.db)?)$/i;
 const NETSCAPE_CONTENT = /^(?:SQLite format 3|\0\x06\x15a|a\x15\x06\0)/; // eslint-disable-line no-control-regex
+/** PEM that lost its header, or was base64-encoded once more. It must not be quoted as a path. */
+const KEY_MATERIAL = /\n|-----END |^[\s"']*(?:M|LS0t)[A-Za-z\d+/]{60}/;
 const PEM_BLOCK = /-----BEGIN ([A-Z\d ]+)-----([^]*?)-----END \1-----/g;
 
 export function readCertificateFile(source: CertificateSource, option: string): CertificateFile {
   if (typeof source !== 'string')
     return refuseNetscape({ label: option, bytes: Buffer.from(source) }, 'DIRECTORY');
   if (source.includes('-----BEGIN ')) return { label: option, bytes: Buffer.from(source) };
-  // Key material that lost its header must not be quoted as a path.
-  if (/\n|^M[A-Za-z\d+/]{100}/.test(source)) {
+  if (KEY_MATERIAL.test(source)) {
     throw new TypeError(`${option} is neither a path nor PEM text: it has no "-----BEGIN" line`);
   }
 

@@ -1,22 +1,24 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { messageOf } from '../errors';
-import { dial, type DialOptions, START_TLS_MESSAGE_ID } from './dial';
-import { ServerFault, socketFault } from './fault';
-import { checkReplySize, Framer } from './framing';
-import { decodeReply } from './replies';
-import { encodeUnbind, type Request } from './requests';
+import { dial, type Dialled, type DialOptions } from './dial';
+import { CertificateHangUp, reasonOf, ServerFault } from './fault';
+import { Framer } from './framing';
+import { checkItemCount, checkReplySize } from './limits';
+import { decodeReply, UNSOLICITED } from './replies';
+import { encodeUnbind, type Request, WHO_AM_I } from './requests';
 import { describeResult, type Entry, type SearchResult } from './results';
+import { START_TLS_MESSAGE_ID } from './start-tls';
 import { formatAddress } from './url';
 
 const MAX_MESSAGE_ID = 2 ** 31 - 1;
-const UNSOLICITED = 0;
 
 interface Pending {
   resultTag: number;
   entries: Entry[];
   references: string[][];
   bytes: number;
+  items: number;
   timer: NodeJS.Timeout | undefined;
   resolve(result: SearchResult): void;
   reject(fault: ServerFault): void;
@@ -38,16 +40,31 @@ export class Connection {
   readonly #framer = new Framer();
   readonly #pending = new Map<number, Pending>();
   #lastMessageId = START_TLS_MESSAGE_ID;
-  #hasAnswered = false;
+  /** Whether the server has asked for a client certificate, and said nothing since. */
+  #isOnTrial: boolean;
   #fault: ServerFault | undefined;
 
   static async open(options: DialOptions): Promise<Connection> {
-    return new Connection(await dial(options), options);
+    try {
+      return await Connection.#openOnce(options);
+    } catch (error) {
+      // One hang-up may be chance: Active Directory asks every client for a certificate, and needs none.
+      if (error instanceof CertificateHangUp) return Connection.#openOnce(options);
+      throw error;
+    }
   }
 
-  private constructor(socket: Socket, { address, background }: DialOptions) {
+  static async #openOnce(options: DialOptions): Promise<Connection> {
+    const connection = new Connection(await dial(options), options);
+    // Any answer shows that the certificate passed, and no password is spent on finding out.
+    if (connection.#isOnTrial) await connection.send(WHO_AM_I, options.connectTimeoutMs);
+    return connection;
+  }
+
+  private constructor({ socket, wasAskedForCertificate }: Dialled, { address, background }: DialOptions) {
     this.server = formatAddress(address);
     this.#socket = socket.unref();
+    this.#isOnTrial = wasAskedForCertificate;
     this.#isBackground = background !== undefined;
     this.closed = new Promise((resolve) => socket.once('close', () => resolve()));
     socket.on('data', (chunk: Buffer) => this.#receive(chunk));
@@ -60,8 +77,13 @@ export class Connection {
     return this.#fault === undefined;
   }
 
+  /** Such as `TLSv1.3`; absent on a plain connection. */
+  get tlsVersion(): string | undefined {
+    return (this.#socket as Partial<TLSSocket>).getProtocol?.() ?? undefined;
+  }
+
   get certificateExpiry(): Date | undefined {
-    const expiry = (this.#socket as Partial<TLSSocket>).getPeerCertificate?.().valid_to;
+    const expiry = (this.#socket as Partial<TLSSocket>).getPeerX509Certificate?.()?.validTo;
     return expiry ? new Date(expiry) : undefined;
   }
 
@@ -73,7 +95,16 @@ export class Connection {
       const bytes = request.encode(id);
       const timer = timeoutMs > 0 ? setTimeout(() => this.#timeOut(timeoutMs), timeoutMs).unref() : undefined;
       const { resultTag } = request;
-      this.#pending.set(id, { resultTag, entries: [], references: [], bytes: 0, timer, resolve, reject });
+      this.#pending.set(id, {
+        resultTag,
+        entries: [],
+        references: [],
+        bytes: 0,
+        items: 0,
+        timer,
+        resolve,
+        reject,
+      });
 
       if (this.#pending.size > 1) this.#batchWrites();
       else if (!this.#isBackground) this.#socket.ref();
@@ -109,6 +140,7 @@ export class Connection {
   }
 
   #dispatch(message: Buffer): void {
+    this.#isOnTrial = false;
     const reply = decodeReply(message);
     if (reply.id === UNSOLICITED && reply.kind === 'result') {
       this.#lose(new Error(`the server gave notice of disconnection, ${describeResult(reply.result)}`));
@@ -117,7 +149,7 @@ export class Connection {
     const pending = this.#pending.get(reply.id);
     if (!pending) throw new Error('it answers no request');
     checkReplySize((pending.bytes += message.length));
-    this.#hasAnswered = true;
+    checkItemCount((pending.items += reply.items));
 
     if (reply.kind === 'entry') pending.entries.push(reply.entry);
     else if (reply.kind === 'reference') pending.references.push(reply.urls);
@@ -138,12 +170,11 @@ export class Connection {
 
   #lose(error: Error): void {
     if (this.#fault) return;
-    const fault = socketFault('lost', this.server, error);
-    // In TLS 1.3 a server judges the client's certificate after the handshake, and some just hang up.
-    if (fault.kind === 'lost' && !this.#hasAnswered && 'encrypted' in this.#socket) {
-      fault.message += ' If it demands a client certificate, check tls.cert and tls.key.';
-    }
-    this.#end(fault);
+    this.#end(
+      this.#isOnTrial
+        ? new CertificateHangUp(this.server, error)
+        : new ServerFault('lost', `Lost the connection to ${this.server}: ${reasonOf(error)}.`, error),
+    );
   }
 
   #end(fault: ServerFault): void {

@@ -1,15 +1,11 @@
 import net from 'node:net';
 import tls from 'node:tls';
 import { messageOf } from '../errors';
-import { ServerFault, socketFault } from './fault';
-import { Framer } from './framing';
-import { decodeReply } from './replies';
-import { START_TLS } from './requests';
-import { describeResult, ResultCode } from './results';
+import { handshakeFault, ServerFault } from './fault';
+import { requestStartTls } from './start-tls';
 import { type Address, formatAddress } from './url';
 
 const KEEP_ALIVE_MS = 30_000;
-export const START_TLS_MESSAGE_ID = 1;
 
 export interface DialOptions {
   address: Address;
@@ -22,8 +18,14 @@ export interface DialOptions {
   background?: AbortSignal;
 }
 
+export interface Dialled {
+  socket: net.Socket;
+  /** If so, the server may yet refuse ours: a finished handshake does not mean that it has judged it. */
+  wasAskedForCertificate: boolean;
+}
+
 /** Resolves to a socket that is as secure as its address demands. Nothing but StartTLS has been sent on it. */
-export function dial(options: DialOptions): Promise<net.Socket> {
+export function dial(options: DialOptions): Promise<Dialled> {
   const { address, connectTimeoutMs, background } = options;
   const server = formatAddress(address);
 
@@ -38,14 +40,21 @@ export function dial(options: DialOptions): Promise<net.Socket> {
     });
     let socket = tcp;
     let stage = 'the connection';
+    let wasAskedForCertificate = false;
 
     const fail = (fault: ServerFault): void => {
       clearTimeout(timer);
       socket.destroy();
       reject(fault);
     };
-    const onError = (error: Error): void => fail(socketFault('unreachable', server, error));
-    const onClose = (): void => fail(new ServerFault('unreachable', `${server} hung up during ${stage}.`));
+    const onError = (error: Error): void =>
+      fail(
+        socket === tcp
+          ? new ServerFault('unreachable', `Cannot connect to ${server}: ${messageOf(error)}.`, error)
+          : handshakeFault(server, error, wasAskedForCertificate),
+      );
+    const onClose = (): void =>
+      onError(Object.assign(new Error(`it hung up during ${stage}`), { code: 'ECONNRESET' }));
     const onTimeout = (): void =>
       fail(
         new ServerFault(
@@ -56,11 +65,15 @@ export function dial(options: DialOptions): Promise<net.Socket> {
     const succeed = (): void => {
       clearTimeout(timer);
       tcp.off('close', onClose);
-      resolve(socket);
+      resolve({ socket, wasAskedForCertificate });
     };
     const handshake = (): void => {
       stage = 'the TLS handshake';
-      socket = secure(tcp, options).on('error', onError).once('secureConnect', succeed);
+      const secured = secure(tcp, options).on('error', onError).once('secureConnect', succeed);
+      // A client learns the server's signature algorithms only from a request for a certificate. They are read
+      // as the keys are made, because a socket that has failed no longer tells.
+      secured.on('keylog', () => (wasAskedForCertificate = secured.getSharedSigalgs().length > 0));
+      socket = secured;
     };
 
     const timer = connectTimeoutMs > 0 ? setTimeout(onTimeout, connectTimeoutMs) : undefined;
@@ -89,36 +102,4 @@ function secure(socket: net.Socket, options: DialOptions): tls.TLSSocket {
     secureContext: options.secureContext(),
     rejectUnauthorized: options.verifyServerCert,
   });
-}
-
-function requestStartTls(
-  socket: net.Socket,
-  server: string,
-  onAccepted: () => void,
-  onFault: (fault: ServerFault) => void,
-): void {
-  const framer = new Framer();
-  const onData = (chunk: Buffer): void => {
-    try {
-      const [message, extra] = framer.push(chunk);
-      if (!message) return;
-      socket.off('data', onData);
-      const reply = decodeReply(message);
-      if (reply.kind !== 'result' || reply.tag !== START_TLS.resultTag)
-        throw new Error('it sent something else');
-      if (reply.result.code === ResultCode.busy) {
-        onFault(new ServerFault('busy', `${server} answered StartTLS with ${describeResult(reply.result)}.`));
-        return;
-      }
-      if (reply.result.code !== ResultCode.success) throw new Error(describeResult(reply.result));
-      // Anyone on the path could have written what follows the answer in clear.
-      if (reply.id !== START_TLS_MESSAGE_ID || extra || framer.isMidMessage)
-        throw new Error('it sent stray data');
-      onAccepted();
-    } catch (error) {
-      const advice = 'Enable TLS on the server, or use ldaps://.';
-      onFault(new ServerFault('tls', `${server} refused StartTLS: ${messageOf(error)}. ${advice}`, error));
-    }
-  };
-  socket.on('data', onData).write(START_TLS.encode(START_TLS_MESSAGE_ID));
 }

@@ -1,12 +1,6 @@
 import { BerReader } from 'ldapts';
+import { checkReplySize } from './limits';
 import { SEQUENCE } from './replies';
-
-/** The most that one operation may receive. A group of 100,000 members takes about 6 MiB. */
-const MAX_REPLY_MIB = 64;
-
-export function checkReplySize(bytes: number): void {
-  if (bytes > MAX_REPLY_MIB * 2 ** 20) throw new Error(`it is larger than the limit of ${MAX_REPLY_MIB} MiB`);
-}
 
 /** Cuts a byte stream into LDAP messages. A long message is joined once, not once per chunk. */
 export class Framer {

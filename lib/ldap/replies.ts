@@ -1,18 +1,27 @@
 import { Ber, BerReader, ProtocolOperation } from 'ldapts';
+import { checkItemCount } from './limits';
 import type { Entry, Result } from './results';
 
 // Replies are read here with ldapts's BerReader, because its response classes drop referral URLs, read a
 // truncated result as success and loop forever on a truncated attribute value.
 
-export type Reply = { id: number } & (
+/** `items` counts the message and the members of its lists. */
+export type Reply = { id: number; items: number } & (
   | { kind: 'entry'; entry: Entry }
   | { kind: 'reference'; urls: string[] }
   | { kind: 'result'; tag: number; result: Result }
 );
 
+/** The message ID of a notice that answers no request. */
+export const UNSOLICITED = 0;
+
 export const SEQUENCE = 0x30;
 const SET = 0x31;
 const REFERRAL = 0xa3;
+
+class ReplyReader extends BerReader {
+  items = 1;
+}
 
 export function present<T>(value: T | null): T {
   if (value === null) throw new Error('an element is cut short');
@@ -37,35 +46,55 @@ function readText(reader: BerReader): string {
   return readBytes(reader).toString();
 }
 
-function readUntil<T>(reader: BerReader, end: number, readItem: (reader: BerReader) => T): T[] {
-  const items: T[] = [];
-  while (reader.offset < end) items.push(readItem(reader));
+/** Steps out of an element, past any trailing fields that a later revision of LDAP may have added. */
+function leave(reader: BerReader, end: number): void {
   if (reader.offset > end) throw new Error('an element overruns its container');
+  reader.offset = end;
+}
+
+function readUntil<T>(reader: ReplyReader, end: number, readItem: (reader: ReplyReader) => T): T[] {
+  const items: T[] = [];
+  while (reader.offset < end) {
+    checkItemCount(++reader.items);
+    items.push(readItem(reader));
+  }
+  leave(reader, end);
   return items;
 }
 
-function readAttribute(reader: BerReader): [string, Buffer[]] {
-  enter(reader, SEQUENCE);
-  return [readText(reader), readUntil(reader, enter(reader, SET), readBytes)];
+function readAttribute(reader: ReplyReader): [string, Buffer[]] {
+  const end = enter(reader, SEQUENCE);
+  const name = readText(reader);
+  const values = readUntil(reader, enter(reader, SET), readBytes);
+  leave(reader, end);
+  return [name, values];
+}
+
+function readEntry(reader: ReplyReader, end: number): Entry {
+  const dn = readText(reader);
+  const attributes = new Map(readUntil(reader, enter(reader, SEQUENCE), readAttribute));
+  leave(reader, end);
+  return { dn, attributes };
 }
 
 function readControl(reader: BerReader): [string, Buffer] {
   const end = enter(reader, SEQUENCE);
   const oid = readText(reader);
   if (reader.offset < end && reader.peek() === Ber.Boolean) present(reader.readBoolean());
-  return [oid, reader.offset < end ? readBytes(reader) : Buffer.alloc(0)];
+  const value = reader.offset < end ? readBytes(reader) : Buffer.alloc(0);
+  leave(reader, end);
+  return [oid, value];
 }
 
-function readResult(reader: BerReader, end: number): Result {
+function readResult(reader: ReplyReader, end: number): Result {
   const code = present(reader.readEnumeration());
-  if (reader.length === 0) throw new Error('the result code is empty');
+  if (reader.length <= 0) throw new Error('the result code is empty');
   readBytes(reader); // matchedDN
   const diagnostic = readText(reader);
-  if (reader.offset > end) throw new Error('an element overruns its container');
   const isReferred = reader.offset < end && reader.peek() === REFERRAL;
   const referrals = isReferred ? readUntil(reader, enter(reader), readText) : [];
+  leave(reader, end);
 
-  reader.offset = end;
   const hasControls = reader.peek() === ProtocolOperation.LDAP_CONTROLS;
   const controls = hasControls ? new Map(readUntil(reader, enter(reader), readControl)) : undefined;
   return { code, diagnostic, referrals, controls };
@@ -73,19 +102,17 @@ function readResult(reader: BerReader, end: number): Result {
 
 /** Decodes one whole LDAPMessage, or throws. */
 export function decodeReply(message: Buffer): Reply {
-  const reader = new BerReader(message);
+  const reader = new ReplyReader(message);
   enter(reader, SEQUENCE);
   const id = present(reader.readInt());
   const tag = present(reader.peek());
   const end = enter(reader);
 
   if (tag === ProtocolOperation.LDAP_RES_SEARCH_REF) {
-    return { id, kind: 'reference', urls: readUntil(reader, end, readText) };
+    return { id, kind: 'reference', urls: readUntil(reader, end, readText), items: reader.items };
   }
   if (tag === ProtocolOperation.LDAP_RES_SEARCH_ENTRY) {
-    const dn = readText(reader);
-    const attributes = new Map(readUntil(reader, enter(reader, SEQUENCE), readAttribute));
-    return { id, kind: 'entry', entry: { dn, attributes } };
+    return { id, kind: 'entry', entry: readEntry(reader, end), items: reader.items };
   }
-  return { id, kind: 'result', tag, result: readResult(reader, end) };
+  return { id, kind: 'result', tag, result: readResult(reader, end), items: reader.items };
 }

@@ -50,6 +50,11 @@ export interface SearchResult extends Result {
   references: string[][];
 }
 
+/** Results 51 and 52: the server did nothing, and may do better in a moment. */
+export function isBusy({ code }: Result): boolean {
+  return code === ResultCode.busy || code === ResultCode.unavailable;
+}
+
 export function valuesOf(entry: Entry, attribute: string): Buffer[] {
   const wanted = attribute.toLowerCase();
   for (const [name, values] of entry.attributes) if (name.toLowerCase() === wanted) return values;

@@ -8,7 +8,7 @@ import { ANONYMOUS, type Identity } from './identity';
 import type { Link } from './link';
 import { compareOperation, searchOperation } from './operation';
 import { searchInPages } from './paging';
-import { allowedTarget } from './referrals';
+import { allowedTarget, Trail } from './referrals';
 
 export interface FoundEntry extends Entry {
   origin: Origin;
@@ -20,6 +20,13 @@ export interface Found {
   entries: FoundEntry[];
   /** Set when an allowed reference could not be searched, so that entries may be missing. */
   gap?: LdapError;
+}
+
+/** A server that was referred to cannot replace an entry of the server that referred to it. */
+function firstOfEachDN(entries: FoundEntry[]): FoundEntry[] {
+  const byDN = new Map<string, FoundEntry>();
+  for (const entry of entries) if (!byDN.has(entry.dn)) byDN.set(entry.dn, entry);
+  return [...byDN.values()];
 }
 
 /** Operations on a directory as one identity, with failover and referrals taken care of. */
@@ -58,13 +65,13 @@ export class Client {
     if (result.references.length === 0) return { result, entries };
 
     const references = new Map(result.references.map((urls) => [urls.join(' '), urls]));
+    const fork = { ...answer, trail: answer.trail ?? new Trail() }; // one budget for all the branches
     const parts = await Promise.all(
-      Array.from(references.values(), (urls) => this.#continue(search, urls, answer)),
+      Array.from(references.values(), (urls) => this.#continue(search, urls, fork)),
     );
-    const everything = [...entries, ...parts.flatMap((part) => part.entries)];
     return {
       result,
-      entries: [...new Map(everything.map((entry) => [entry.dn, entry])).values()],
+      entries: firstOfEachDN([...entries, ...parts.flatMap((part) => part.entries)]),
       gap: parts.find((part) => part.gap)?.gap,
     };
   }

@@ -5,7 +5,7 @@ import { operationChannel } from '../diagnostics';
 import { Connection } from '../ldap/connection';
 import { ServerFault } from '../ldap/fault';
 import { WHO_AM_I } from '../ldap/requests';
-import { describeResult, type Result, ResultCode, type SearchResult } from '../ldap/results';
+import { describeResult, isBusy, type SearchResult } from '../ldap/results';
 import { type Address, formatAddress } from '../ldap/url';
 import { bindOperation, type Operation } from './operation';
 import { Pool } from './pool';
@@ -17,8 +17,6 @@ import { createTrace, type Trace } from './trace';
 /** Well under slapd's limit of 100 pending operations, past which it drops the connection. */
 const OPERATIONS_PER_CONNECTION = 32;
 const PROBE_TIMEOUT_MS = 1000;
-
-const isBusy = ({ code }: Result): boolean => code === ResultCode.busy || code === ResultCode.unavailable;
 
 /** One server under one set of connection settings: its pools and its health. */
 export class Endpoint {
@@ -135,11 +133,19 @@ export class Endpoint {
     try {
       const connection = await this.#dial();
       this.#certificateExpiry = connection.certificateExpiry;
-      this.#trace?.(`${this.url} connected, TLS: ${this.address.mode} (${elapsed(startedAt)})`);
+      this.#trace?.(`${this.url} connected, TLS: ${this.#describeTls(connection)} (${elapsed(startedAt)})`);
       return connection;
     } catch (error) {
       throw this.#failed(error, startedAt);
     }
+  }
+
+  #describeTls({ tlsVersion }: Connection): string {
+    if (!tlsVersion) return 'none';
+    const { verifyServerCert, certificates } = this.#settings.tls;
+    const server = verifyServerCert ? 'server verified' : 'server NOT verified';
+    const client = certificates?.hasClientCertificate ? 'with' : 'no';
+    return `${this.address.mode}, ${tlsVersion}, ${server}, ${client} client certificate`;
   }
 
   /** Connections that are asked for together follow the first, so a refused password is sent once, not by each. */

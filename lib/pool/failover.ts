@@ -1,39 +1,51 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ConnectionSettings } from '../config/connection-settings';
-import { LdapError } from '../errors';
+import { isRefusal, LdapError } from '../errors';
 import { ServerFault } from '../ldap/fault';
 import type { Endpoint } from './endpoint';
-import type { Counters } from './stats';
+import type { Link } from './link';
+import { PoolOverload } from './pool';
+
+const OWN_ADVICE = 'Check url, and that the directory is running.';
+const REFERRED_ADVICE = 'A referral leads there: bring that server back, or see referrals.allowHosts.';
+
+/** A refused certificate or a garbled reply will be no better a moment later, and a full queue only worse. */
+const mayPass = (fault: LdapError): boolean => fault instanceof ServerFault && fault.code === 'UNAVAILABLE';
 
 const isDown = (endpoint: Endpoint): boolean => endpoint.health.state === 'down';
 
 /**
  * Runs `attempt` on equivalent servers until one answers: in their listed order, with those that are down last.
- * A round without an answer is repeated `retries` times. Only a ServerFault moves on; any answer is final.
+ * A round without an answer is repeated `retries` times. Any answer is final.
  */
 export async function withFailover<T>(
+  { settings, counters, trace, own }: Link,
   endpoints: Endpoint[],
-  { retries, retryDelayMs }: ConnectionSettings,
-  counters: Counters,
   attempt: (endpoint: Endpoint) => Promise<T>,
 ): Promise<T> {
+  const { retries, retryDelayMs } = settings;
   for (let round = 0; ; round++) {
-    const faults: ServerFault[] = [];
+    const faults: LdapError[] = [];
     for (const endpoint of inOrderOfHealth(endpoints)) {
-      if (faults.length > 0) counters.failovers++;
+      if (faults.length > 0) {
+        counters.failovers++;
+        trace?.(`failing over to ${endpoint.url}`);
+      }
       try {
         const answer = await attempt(endpoint);
         endpoint.health.answered();
         return answer;
       } catch (error) {
+        if (isRefusal(error)) endpoint.health.answered();
         if (endpoints.length > 1) endpoint.health.watchForRecovery();
-        if (!(error instanceof ServerFault)) throw error;
+        // A silent server fills its pool long before the first of its requests times out.
+        if (!(error instanceof ServerFault || error instanceof PoolOverload)) throw error;
         faults.push(error);
       }
     }
-    // A refused certificate or a garbled reply will be no better a moment later.
-    if (round >= retries || faults.every((fault) => fault.code !== 'UNAVAILABLE')) throw summarize(faults);
+    if (round >= retries || !faults.some(mayPass))
+      throw summarize(faults, endpoints === own ? OWN_ADVICE : REFERRED_ADVICE);
     counters.retries++;
+    trace?.(`no server answered; retry ${round + 1} of ${retries} in ${retryDelayMs} ms`);
     if (retryDelayMs > 0) await sleep(retryDelayMs);
   }
 }
@@ -45,10 +57,10 @@ function inOrderOfHealth(endpoints: Endpoint[]): Endpoint[] {
   return [...endpoints.filter((endpoint) => !isDown(endpoint)), ...down];
 }
 
-function summarize(faults: ServerFault[]): LdapError {
+function summarize(faults: LdapError[], outageAdvice: string): LdapError {
   const decisive = faults.find((fault) => fault.code !== 'UNAVAILABLE') ?? faults[0];
   const code = decisive?.code ?? 'UNAVAILABLE';
-  const advice = code === 'UNAVAILABLE' ? ['Check url, and that the directory is running.'] : [];
+  const advice = faults.every(mayPass) ? [outageAdvice] : [];
   const message = [...faults.map((fault) => fault.message), ...advice].join(' ');
   return new LdapError(code, message, { cause: decisive?.cause ?? decisive });
 }

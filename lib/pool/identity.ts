@@ -1,7 +1,7 @@
 import type { ServiceAccount } from '../config/directory-settings';
 import { LdapError, messageOf } from '../errors';
 import type { Connection } from '../ldap/connection';
-import { ServerFault } from '../ldap/fault';
+import { isServerFault } from '../ldap/fault';
 import type { Result } from '../ldap/results';
 import type { Secret } from '../secret';
 import { chase, type Origin } from './chase';
@@ -68,6 +68,7 @@ export class BorrowedIdentity implements Identity {
       throw error;
     }
     connection.boundBy = this.#mark;
+    this.#unanswered = 0;
   }
 
   async #sendBind(endpoint: Endpoint, connection: Connection): Promise<Result> {
@@ -77,7 +78,7 @@ export class BorrowedIdentity implements Identity {
     try {
       return await endpoint.send(connection, bindOperation(this.#name, this.#password.reveal()));
     } catch (cause) {
-      const isUnanswered = wasOpen && cause instanceof ServerFault && cause.kind !== 'busy';
+      const isUnanswered = wasOpen && isServerFault(cause) && cause.kind !== 'busy';
       if (!isUnanswered || ++this.#unanswered < MAX_UNANSWERED_BINDS) throw cause;
       const message = `${messageOf(cause)} The password is not sent a third time, since that could lock the account.`;
       this.#refusal = { error: new LdapError(cause.code, message, { cause }) };

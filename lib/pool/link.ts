@@ -38,7 +38,7 @@ export class Link {
   /** Runs `attempt` on the servers at `elsewhere`, or else on the directory's own, until one answers. */
   run<T>(elsewhere: Address[] | undefined, attempt: (endpoint: Endpoint) => Promise<T>): Promise<T> {
     const endpoints = elsewhere?.map((address) => this.#referredEndpoint(address)) ?? this.own;
-    return withFailover(endpoints, this.settings, this.counters, attempt);
+    return withFailover(this, endpoints, attempt);
   }
 
   /** Work in flight finishes. Connections close unless another link holds them. */

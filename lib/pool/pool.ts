@@ -31,6 +31,9 @@ interface Waiter {
   reject(error: LdapError): void;
 }
 
+/** The pool is full, which says nothing about the server's health. */
+export class PoolOverload extends LdapError {}
+
 const isReady = (connection: Slot['connection']): connection is Connection => 'send' in connection;
 
 /** A bounded set of connections with one identity to one server, and a first-come queue in front of it. */
@@ -95,7 +98,7 @@ export class Pool {
       if (slot.isRetired || slot.load + load > this.#capacity) continue;
       if (!isReady(slot.connection)) pending ??= slot;
       else if (slot.connection.isOpen) return this.#occupy(slot, load);
-      else if (slot.load === 0) this.#slots.delete(slot);
+      else if (slot.load === 0) this.#remove(slot);
     }
     if (pending) return this.#occupy(pending, load);
     return this.#slots.size < this.#plan.limits.max ? this.#grow(load) : undefined;
@@ -170,7 +173,7 @@ export class Pool {
   #wait(load: number): Promise<Slot> {
     const { max, maxWaiting, acquireTimeoutMs } = this.#plan.limits;
     const overloaded = (detail: string): LdapError =>
-      new LdapError(
+      new PoolOverload(
         'UNAVAILABLE',
         `All ${max} connections to ${this.#plan.name} are busy, and ${detail}. Raise pool.max if the server can take more.`,
       );
