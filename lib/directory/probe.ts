@@ -1,9 +1,7 @@
-import { createSecureContext } from 'node:tls';
-import { Connection } from '../ldap/connection';
 import { ServerFault } from '../ldap/fault';
 import { ANY_ENTRY } from '../ldap/filter';
 import { NO_ATTRIBUTES, type Request, WHO_AM_I } from '../ldap/requests';
-import { describeResult, type Result, ResultCode } from '../ldap/results';
+import { describeResult, isBusy, type Result, ResultCode } from '../ldap/results';
 import type { Endpoint } from '../pool/endpoint';
 import { bindOperation, type Operation, searchOperation } from '../pool/operation';
 import { assertServiceBound, currentPassword } from '../pool/service-bind';
@@ -20,22 +18,14 @@ export async function probe(
   signal: AbortSignal,
 ): Promise<void> {
   const { service, users, bindAsUser, derefAliases } = settings;
-  const { tls, connectTimeoutMs, timeoutMs } = link.settings;
-  const { certificates, minVersion, ciphers, verifyServerCert, servername } = tls;
+  const { connectTimeoutMs, timeoutMs } = link.settings;
   const password = service && (await currentPassword(service, connectTimeoutMs));
   signal.throwIfAborted();
 
-  const connection = await Connection.open({
-    address: endpoint.address,
-    secureContext: () => createSecureContext({ ...certificates?.material.reveal(), minVersion, ciphers }),
-    verifyServerCert,
-    servername,
-    connectTimeoutMs,
-    background: signal,
-  });
+  const connection = await endpoint.dial(signal);
   const send = async (request: Request): Promise<Result> => {
     const result = await connection.send(request, timeoutMs);
-    if (result.code !== ResultCode.busy && result.code !== ResultCode.unavailable) return result;
+    if (!isBusy(result)) return result;
     throw new ServerFault('busy', `${endpoint.url} answered ${describeResult(result)}.`);
   };
   const run = ({ name, request }: Operation): Promise<Result> => {

@@ -29,7 +29,10 @@ const LONG_TYPE_NAMES = new Map([
  * @example `cn=${escapeDN('Lee, Kim')},ou=people,dc=example,dc=com`
  */
 export function escapeDN(value: string): string {
-  return value.replace(/[\\,+"<>;=\0]|^[ #]| $/g, (special) => (special === '\0' ? '\\00' : `\\${special}`));
+  // OpenLDAP trims a bare tab or line end from around a value, which would then name another entry.
+  return value
+    .replace(/[\\,+"<>;=]|^[ #]| $/g, '\\$&')
+    .replace(/\p{Cc}/gu, (control) => encodeURIComponent(control).replaceAll('%', '\\'));
 }
 
 /** Splits a DN into its RDNs, leaf first. Returns `undefined` for text that is not a DN. */

@@ -108,7 +108,8 @@ export class Endpoint {
     return pool;
   }
 
-  #dial(background?: AbortSignal): Promise<Connection> {
+  /** A connection of the caller's own, outside the pools. `background` is as in DialOptions. */
+  dial(background?: AbortSignal): Promise<Connection> {
     const { connectTimeoutMs, tls } = this.#settings;
     const { verifyServerCert, servername, minVersion, ciphers, certificates } = tls;
     const secureContext = (): SecureContext =>
@@ -131,7 +132,7 @@ export class Endpoint {
   async #connect(): Promise<Connection> {
     const startedAt = performance.now();
     try {
-      const connection = await this.#dial();
+      const connection = await this.dial();
       this.#certificateExpiry = connection.certificateExpiry;
       this.#trace?.(`${this.url} connected, TLS: ${this.#describeTls(connection)} (${elapsed(startedAt)})`);
       return connection;
@@ -183,7 +184,7 @@ export class Endpoint {
   }
 
   async #checkInBackground(signal: AbortSignal): Promise<void> {
-    const connection = await this.#dial(signal);
+    const connection = await this.dial(signal);
     try {
       if (isBusy(await connection.send(WHO_AM_I, PROBE_TIMEOUT_MS)))
         throw new Error('The server is still busy.');

@@ -1,6 +1,7 @@
 import { debuglog } from 'node:util';
 import type { ConnectionSettings } from '../config/connection-settings';
 import { printable } from '../errors';
+import { settle } from '../maybe-async';
 
 /** Absent while debugging is off, so that `trace?.(…)` does not even build its line. */
 export type Trace = ((line: string) => void) | undefined;
@@ -8,14 +9,11 @@ export type Trace = ((line: string) => void) | undefined;
 const toStandardError = (line: string): void =>
   void process.stderr.write(`LDAP-POOLED ${process.pid}: ${line}\n`);
 
+const ignore = (): void => undefined;
+
 export function createTrace(debug: ConnectionSettings['debug']): Trace {
   if (!debug && !debuglog('ldap-pooled').enabled) return undefined;
-  const write = typeof debug === 'function' ? debug : toStandardError;
-  return (line) => {
-    try {
-      write(printable(line));
-    } catch {
-      // A broken logger must not change who gets in.
-    }
-  };
+  const write: (line: string) => unknown = typeof debug === 'function' ? debug : toStandardError;
+  // A broken logger, be it async or not, must not change who gets in.
+  return (line) => settle(() => write(printable(line)), ignore, ignore);
 }
