@@ -1,9 +1,15 @@
-import { Cache, type CacheEntry, type CacheLimits, type Loaded } from './cache';
+import { Cache, type CacheEntry, type CacheHooks, type CacheLimits, type Loaded } from './cache';
+import { contradicts, type Proof } from './shared/journal';
+import { proofOf, SharedLogins } from './shared/shared-logins';
+import type { SharedTier } from './shared/tier';
 import { Verifiers } from './verifier';
 
 export interface Account {
+  id: string;
   /** The directory's own spelling, and so one identity for all the names that lead to it. */
   dn: string;
+  /** Differs between versions of the entry, where that is being watched. */
+  stamp?: string;
 }
 
 export interface LoginRecord<A> {
@@ -23,17 +29,21 @@ const MAX_SPELLINGS = 16;
  */
 export class LoginCache<A extends Account> {
   readonly records: Cache<LoginRecord<A>>;
-  readonly #verifiers = new Verifiers();
+  readonly #verifiers: Verifiers;
+  readonly #shared: SharedLogins<A> | undefined;
   readonly #keysByDN = new Map<string, string[]>();
 
-  constructor(limits: CacheLimits) {
-    this.records = new Cache(limits, (key, { account }) => this.#unindex(account.dn, key));
+  constructor(limits: CacheLimits, hooks: Omit<CacheHooks<unknown>, 'onDrop'> = {}, tier?: SharedTier<A>) {
+    this.records = new Cache(limits, {
+      ...hooks,
+      onDrop: (key, { account }) => this.#unindex(account.dn, key),
+    });
+    this.#verifiers = tier?.shared.verifiers ?? new Verifiers();
+    this.#shared = tier && this.records.isEnabled ? new SharedLogins(tier) : undefined;
   }
 
   getLogin(name: string, password: string): A | undefined {
-    const isSamePassword = ({ account, verifier }: LoginRecord<A>): boolean =>
-      verifier !== undefined && this.#verifiers.matches(verifier, account.dn, password);
-    return this.records.get(name, isSamePassword)?.value.account;
+    return this.records.get(name, (record) => this.#holds(record, password))?.value.account;
   }
 
   /** `fetch` rejects a wrong password, so nothing is stored and nothing evicted. */
@@ -41,17 +51,18 @@ export class LoginCache<A extends Account> {
     // With the cache off nothing is merged either: a one-time password must not admit two requests.
     if (!this.records.isEnabled) return (await fetch()).value;
     const startedAt = performance.now();
+    const accepts = (record: LoginRecord<A>): boolean => this.#holds(record, password);
+
     const entry = await this.records.load(
-      `${DN_PREFIX}${DN_PREFIX}${this.#verifiers.of(name, password)}`,
-      async () => {
-        const { value: account, tags } = await fetch();
-        const record = { account, verifier: this.#verifiers.of(account.dn, password) };
-        for (const [key, rival] of this.#rivalsOf(record))
-          if (rival.loadedAt <= startedAt) this.records.delete(key);
-        return { value: record, tags };
-      },
-      (loaded) => {
-        if (this.#rivalsOf(loaded.value).length === 0) this.#store(name, loaded); // any left were proved later
+      name,
+      async () => (await this.#shared?.read(name, accepts)) ?? this.#prove(name, password, fetch),
+      {
+        mergeKey: `${DN_PREFIX}${DN_PREFIX}${this.#verifiers.of(name, password)}`,
+        accepts,
+        store: (loaded) => {
+          if (this.#shared?.isOutdated(loaded.value, startedAt)) return;
+          if (this.#dropRivals(loaded.value, loaded.loadedAt).later === 0) this.#store(name, loaded);
+        },
       },
     );
     return entry.value.account;
@@ -63,34 +74,79 @@ export class LoginCache<A extends Account> {
   }
 
   getByDN(dn: string): A | undefined {
-    const key = this.#keysByDN.get(dn)?.find((candidate) => this.records.peek(candidate));
-    return this.getByName(key ?? DN_PREFIX + dn);
+    const isLive = (key: string): boolean => this.#isLive(key);
+    return this.getByName(this.#keysByDN.get(dn)?.find(isLive) ?? DN_PREFIX + dn);
   }
 
-  async loadByName(name: string, fetch: () => Promise<Loaded<A> | undefined>): Promise<A | undefined> {
+  async loadByName(
+    name: string,
+    fetch: () => Promise<Loaded<A> | undefined>,
+    staleKey?: string,
+  ): Promise<A | undefined> {
     const entry = await this.records.load(
       name,
       async () => {
-        const loaded = await fetch();
-        return loaded && { value: { account: loaded.value }, tags: loaded.tags };
+        const loaded = await (this.#shared ? this.#shared.accounts.through(name, fetch) : fetch());
+        return loaded && { ...loaded, value: { account: loaded.value } };
       },
-      (loaded) => {
-        if (!this.records.peek(name)) this.#store(name, loaded); // a login may have arrived meanwhile
-      },
+      // A login may have arrived meanwhile.
+      { staleKey, store: (loaded) => void (this.#isLive(name) || this.#store(name, loaded)) },
     );
     return entry?.value.account;
   }
 
   loadByDN(dn: string, fetch: () => Promise<Loaded<A> | undefined>): Promise<A | undefined> {
-    return this.loadByName(DN_PREFIX + dn, fetch);
+    // In an outage, the expired entry of the user's login can answer for their session.
+    return this.loadByName(DN_PREFIX + dn, fetch, this.#keysByDN.get(dn)?.[0]);
   }
 
-  /** The entries that hold another password for the same user, under any spelling of the name. */
-  #rivalsOf({ account, verifier }: LoginRecord<A>): [string, CacheEntry<LoginRecord<A>>][] {
-    return (this.#keysByDN.get(account.dn) ?? []).flatMap((key) => {
-      const entry = this.records.peek(key);
-      return entry?.value.verifier !== undefined && entry.value.verifier !== verifier ? [[key, entry]] : [];
+  /** Some process has proved a password. Any other that is held for the same user goes. */
+  noteProof(proof: Proof, isKnownChange: boolean): void {
+    this.#shared?.hear(proof);
+    const rivals = (this.#keysByDN.get(proof.dn) ?? []).filter((key) => {
+      const { account, verifier } = this.records.peek(key)?.value ?? {};
+      return account && verifier !== undefined && contradicts(proofOf(account, verifier), proof);
     });
+    for (const key of rivals) this.records.delete(key);
+    // The prover did not know that it was a change, so the old password's record may still be accepted.
+    if (rivals.length > 0 && !isKnownChange) this.#shared?.revokeAll(proof).catch(() => undefined);
+  }
+
+  #holds({ account, verifier }: LoginRecord<A>, password: string): boolean {
+    return verifier !== undefined && this.#verifiers.matches(verifier, account.dn, password);
+  }
+
+  #isLive(key: string): boolean {
+    const entry = this.records.peek(key);
+    return entry !== undefined && this.records.isLive(entry);
+  }
+
+  async #prove(
+    name: string,
+    password: string,
+    fetch: () => Promise<Loaded<A>>,
+  ): Promise<Loaded<LoginRecord<A>>> {
+    const shared = this.#shared?.accounts.shared;
+    const [position, loadedAt] = [shared?.position, performance.now()];
+    const { value: account, tags } = await fetch();
+    const entry = { value: { account, verifier: this.#verifiers.of(account.dn, password) }, tags, loadedAt };
+
+    // The old password goes now, even if an invalidation keeps the new one from being stored.
+    const { earlier } = this.#dropRivals(entry.value, loadedAt);
+    if (this.#shared) shared?.inBackground(this.#shared.write(name, entry, position, earlier > 0));
+    return entry;
+  }
+
+  /** Drops the user's other passwords that were proved before `time`, under any spelling, and counts them all. */
+  #dropRivals({ account, verifier }: LoginRecord<A>, time: number): { earlier: number; later: number } {
+    const count = { earlier: 0, later: 0 };
+    for (const key of this.#keysByDN.get(account.dn) ?? []) {
+      const rival = this.records.peek(key);
+      if (rival?.value.verifier === undefined || rival.value.verifier === verifier) continue;
+      if (rival.loadedAt <= time) this.records.delete(key);
+      count[rival.loadedAt <= time ? 'earlier' : 'later']++;
+    }
+    return count;
   }
 
   #store(key: string, entry: CacheEntry<LoginRecord<A>>): void {

@@ -1,3 +1,4 @@
+import type { SharedStore } from '../shared-store';
 import type { ConnectionOptions } from './connection-options';
 
 /** How groups list their members. */
@@ -30,6 +31,14 @@ export interface CacheOptions {
   entries?: number;
   /** Counted from the directory's answer; a hit never extends it. @defaultValue 600000 */
   ttlMs?: number;
+}
+
+/** A cache behind the in-process one, which several processes or machines use together. */
+export interface SharedCacheOptions {
+  /** From `fileStore` or `redisStore`. */
+  store: SharedStore;
+  /** At least 32 random bytes, the same in every process. Whoever has it and the store can forge logins. */
+  secret: string | Buffer;
 }
 
 /** How closely the directory is watched. */
@@ -71,6 +80,10 @@ export interface DirectoryOptions extends ConnectionOptions {
   cache?: CacheOptions;
   /** Each of the two caches behind rules. */
   opCache?: CacheOptions;
+  /** While no server answers, expired entries serve for this much longer. @defaultValue 0 */
+  staleIfErrorMs?: number;
+  /** Shares the caches, and their invalidation, with other processes. */
+  sharedCache?: SharedCacheOptions;
   /** Polls the directory and forgets what has changed, so that a revocation takes two intervals at most. */
   watch?: boolean | WatchOptions;
 }

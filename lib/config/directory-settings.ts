@@ -1,8 +1,10 @@
 import { isDN } from '../ldap/dn';
 import type { DerefAliases } from '../ldap/requests';
 import { Secret } from '../secret';
+import { isStore, type SharedStore } from '../shared-store';
 import {
   attributeName,
+  type Check,
   check,
   dn,
   flag,
@@ -58,6 +60,8 @@ export interface DirectorySettings {
   activeDirectory: ActiveDirectorySettings | undefined;
   cache: Required<CacheOptions>;
   opCache: Required<CacheOptions>;
+  staleIfErrorMs: number;
+  sharedCache: { store: SharedStore; secret: Secret<Buffer> } | undefined;
   watch: Required<WatchOptions> | undefined;
 }
 
@@ -80,6 +84,20 @@ const ACTIVE_DIRECTORY_GROUPS: GroupSettings = {
 };
 
 const cache = options({ entries: integer(0, 10_000_000), ttlMs: integer(0, Number.MAX_SAFE_INTEGER) });
+
+const MIN_SECRET_BYTES = 32;
+const store = check<SharedStore>('a store from fileStore or redisStore', isStore);
+const secret = check<string | Buffer>(
+  `a string or Buffer of at least ${MIN_SECRET_BYTES} bytes, such as the output of "openssl rand -base64 32"`,
+  (value) =>
+    (typeof value === 'string' || Buffer.isBuffer(value)) && Buffer.byteLength(value) >= MIN_SECRET_BYTES,
+);
+
+const sharedCache: Check<DirectorySettings['sharedCache']> = (value, name) => {
+  const given = options({ store, secret })(value, name);
+  const bytes = Buffer.from(secret(given.secret, `${name}.secret`));
+  return { store: store(given.store, `${name}.store`), secret: new Secret(bytes) };
+};
 
 export const DIRECTORY_CHECKS = {
   url: listOf(text),
@@ -111,6 +129,8 @@ export const DIRECTORY_CHECKS = {
   activeDirectory: switchable(options({ domain: text, upnSuffixes: listOf(text, { allowEmpty: true }) })),
   cache,
   opCache: cache,
+  staleIfErrorMs: integer(0, Number.MAX_SAFE_INTEGER),
+  sharedCache,
   watch: switchable(options({ intervalMs: integer(10) })),
   ...CONNECTION_CHECKS,
 };
@@ -123,6 +143,9 @@ export function resolveDirectorySettings(given: CheckedOptions): DirectorySettin
     throw new TypeError(
       'url is required, such as "ldaps://ldap.example.com/ou=people,dc=example,dc=com?uid"',
     );
+  if (given.watch && bindAsUser && !given.bindDN) {
+    throw new TypeError('watch needs bindDN and bindPassword, since it reads the directory between requests');
+  }
 
   return {
     connection: Object.fromEntries(Object.entries(given).filter(([key]) => key in CONNECTION_CHECKS)),
@@ -139,6 +162,8 @@ export function resolveDirectorySettings(given: CheckedOptions): DirectorySettin
     activeDirectory,
     cache: { ...DEFAULT_CACHE, ...given.cache },
     opCache: { ...DEFAULT_CACHE, ...given.opCache },
+    staleIfErrorMs: given.staleIfErrorMs ?? 0,
+    sharedCache: given.sharedCache,
     watch: given.watch && { intervalMs: 2000, ...given.watch },
   };
 }

@@ -15,7 +15,7 @@ import { lookUpName, lookUpReference, type UserReference } from './lookup';
 import { type Profile, toProfile } from './profile';
 import { RefusalLog } from './refusal-log';
 import type { Judge } from './rules/compile';
-import type { Refusal, WatchStats } from './stats';
+import { type Refusal, sumWatchStats, type WatchStats } from './stats';
 import { Subject } from './subject';
 import type { User } from './user';
 import type { View } from './view';
@@ -39,13 +39,13 @@ export class Directory {
     this.settings = settings;
     this.views = new Views(settings);
     this.views.for(); // settings that cannot work throw now, not at the first login
-    this.#stopListening = pools.onReset(() => void this.views.clear());
+    this.#stopListening = pools.onReset(() => void pools.track(this.views.clear()));
     directories.add(this);
   }
 
   /** The user whose name and password these are. Throws or rejects with an LdapError otherwise. */
   login(route: Route | undefined, name: unknown, password: unknown): MaybeAsync<Subject> {
-    const view = this.#view(route);
+    const view = this.#open().for(route);
     const startedAt = view.trace !== undefined || loginChannel.hasSubscribers ? performance.now() : undefined;
     if (!isSendable(name) || !isSendable(password)) {
       this.#report(
@@ -65,14 +65,14 @@ export class Directory {
 
   /** A user by name or as remembered, without a password. */
   lookup(route: Route | undefined, who: string | UserReference): MaybeAsync<Subject | undefined> {
-    const view = this.#view(route);
+    const view = this.#open().for(route);
     const found = typeof who === 'string' ? lookUpName(view, who) : lookUpReference(view, who);
     return andThen(tracked(found), (user) => user && new Subject(view, user));
   }
 
   /** The same user as seen by `route`, whose overrides may have been mounted after the login. */
   revisit(route: Route | undefined, subject: Subject): MaybeAsync<Subject | undefined> {
-    const view = this.#view(route);
+    const view = this.#open().for(route);
     const { user, password } = subject;
     if (view === subject.view) return subject;
     const reference = { provider: 'ldap', id: user.id, dn: user.dn, username: user.names[0] };
@@ -101,13 +101,13 @@ export class Directory {
 
   /** Forgets one user or group. The caches are clear by the time this returns its promise. */
   invalidate(nameOrDN: string): Promise<void> {
-    return this.#forget(
+    return this.#open().forget(
       tagsToForget(this.views.all(), nameOrDN, this.settings.activeDirectory !== undefined),
     );
   }
 
   flush(): Promise<void> {
-    return this.#forget(undefined);
+    return this.#open().forget(undefined);
   }
 
   /** The latest refused or failed logins and unmet rules, newest first. */
@@ -117,12 +117,19 @@ export class Directory {
 
   /** `undefined` without `sharedCache`. */
   sharedCacheStats(): SharedCacheStats | undefined {
-    return undefined;
+    return this.views.sharedCacheStats;
   }
 
   /** `undefined` without `watch`. */
   watchStats(): WatchStats | undefined {
-    return undefined;
+    const { watch } = this.settings;
+    return (
+      watch &&
+      sumWatchStats(
+        watch.intervalMs,
+        this.views.all().flatMap((view) => view.watcher?.stats ?? []),
+      )
+    );
   }
 
   async close(): Promise<void> {
@@ -132,14 +139,9 @@ export class Directory {
     await this.views.clear();
   }
 
-  #forget(tags: Set<string> | undefined): Promise<void> {
-    for (const view of this.views.all()) for (const cache of view.caches) cache.invalidate(tags);
-    return Promise.resolve();
-  }
-
-  #view(route: Route | undefined): View {
+  #open(): Views {
     if (this.#isClosed) throw new LdapError('UNAVAILABLE', `The strategy "${this.name}" has been closed.`);
-    return this.views.for(route);
+    return this.views;
   }
 
   async #loginAtServer(view: View, name: string, password: string, startedAt?: number): Promise<Subject> {

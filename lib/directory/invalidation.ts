@@ -15,6 +15,7 @@ export function tagsToForget(views: View[], nameOrDN: string, isActiveDirectory:
     .filter(([, entry]) => entry.tags.some((tag) => tags.has(tag)));
   for (const [, entry] of users) tags.add(dnTag(entry.value.account.dn));
 
-  if (isDN(nameOrDN) && users.length === 0) tags.add(ANY_GROUP);
+  const isUserDN = users.some(([, entry]) => entry.tags.includes(dnTag(nameOrDN)));
+  if (isDN(nameOrDN) && !isUserDN) tags.add(ANY_GROUP);
   return tags;
 }

@@ -23,3 +23,12 @@ export interface WatchStats {
   /** Users and groups found changed. */
   changes: number;
 }
+
+/** Each view has a watcher of its own. The one that is worst off speaks for them all. */
+export function sumWatchStats(intervalMs: number, watchers: WatchStats[]): WatchStats {
+  const inState = (state: WatchStats['state']): WatchStats | undefined =>
+    watchers.find((stats) => stats.state === state);
+  const sum = (key: 'polls' | 'changes'): number => watchers.reduce((total, stats) => total + stats[key], 0);
+  const speaker = inState('failing') ?? inState('watching');
+  return { intervalMs, state: 'idle', ...speaker, polls: sum('polls'), changes: sum('changes') };
+}

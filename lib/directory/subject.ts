@@ -22,7 +22,7 @@ export interface Question {
 
 /** Splits a key of the compare cache. `askedAs` is empty for the service account. */
 export function readQuestion(key: string): Question & { askedAs: string } {
-  const [askedAs = '', dn = '', test = '', ...value] = key.split('\0');
+  const [askedAs = '', dn = '', test = '', , ...value] = key.split('\0');
   return { askedAs, dn, test, value: value.join('\0') };
 }
 
@@ -60,9 +60,10 @@ export class Subject {
     { dn, test, value }: Question,
     ask: (client: Client) => Promise<Loaded<F>>,
   ): MaybeAsync<CacheEntry<F>> {
-    return this.#recall(this.view.compares, asUser, `${dn}\0${test}\0${value}`, ask) as MaybeAsync<
-      CacheEntry<F>
-    >;
+    // Under `watch`, what was learnt of a user holds for one version of their entry.
+    const { stamp = '', dn: userDN } = this.user;
+    const question = `${dn}\0${test}\0${dn === userDN || value === userDN ? stamp : ''}\0${value}`;
+    return this.#recall(this.view.compares, asUser, question, ask) as MaybeAsync<CacheEntry<F>>;
   }
 
   /** The server's own spelling of a DN. */
@@ -73,7 +74,7 @@ export class Subject {
     });
   }
 
-  #recall<V>(
+  #recall<V extends Fact | string>(
     cache: Cache<V>,
     asUser: AsUser,
     question: string,
@@ -83,8 +84,8 @@ export class Subject {
     // What one user was allowed to see says nothing about what another may.
     const key = `${client === this.view.service ? '' : this.user.dn}\0${question}`;
     const cached = cache.get(key);
-    if (!cached) return cache.load(key, () => ask(client));
-    this.view.trace?.(`cache hit: ${question.replaceAll('\0', ' ')} -> ${JSON.stringify(cached.value)}`);
+    if (!cached) return this.view.loadFact(cache, key, () => ask(client));
+    this.view.trace?.(`cache hit: ${question.replace(/\0+/g, ' ')} -> ${JSON.stringify(cached.value)}`);
     return cached;
   }
 }

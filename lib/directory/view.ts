@@ -1,14 +1,18 @@
-import { Cache } from '../cache/cache';
+import { Cache, type CacheEntry, type Loaded } from '../cache/cache';
 import { LoginCache } from '../cache/login-cache';
+import type { SharedCache } from '../cache/shared/shared-cache';
+import { type Confirm, SharedTier } from '../cache/shared/tier';
 import type { DirectorySettings } from '../config/directory-settings';
-import { LdapError } from '../errors';
+import { hasCode, LdapError } from '../errors';
 import { Client } from '../pool/client';
 import { type Identity, serviceIdentity } from '../pool/identity';
 import type { Link } from '../pool/link';
 import type { Trace } from '../pool/trace';
 import type { Verdict } from './answers';
 import { Decoy } from './decoy';
+import { sharedScope } from './shared-scope';
 import { type User, UserReader } from './user';
+import { Watcher } from './watch/watcher';
 
 /** What the compare cache remembers: a verdict, or a list such as the groups that hold a group. */
 export type Fact = Verdict | string[];
@@ -30,16 +34,43 @@ export class View {
   /** From a DN as a rule spells it to the server's spelling; `null` where there is no such entry. */
   readonly dnCompares: Cache<string | null>;
 
-  constructor(settings: DirectorySettings, link: Link) {
+  readonly watcher: Watcher | undefined;
+
+  readonly #sharedFacts: SharedTier<Fact | string> | undefined;
+
+  /** `forget` reaches the other views and processes too. */
+  constructor(
+    settings: DirectorySettings,
+    link: Link,
+    shared: SharedCache | undefined,
+    forget: (tags: Set<string>) => void,
+  ) {
+    const { cache, opCache, staleIfErrorMs, watch } = settings;
     this.settings = settings;
     this.link = link;
     this.trace = link.trace;
     this.service = this.clientFor(serviceIdentity(settings.service));
     this.reader = new UserReader(settings);
     this.decoy = new Decoy(link, settings.users.bases[0] ?? '');
-    this.logins = new LoginCache(settings.cache);
-    this.compares = new Cache(settings.opCache);
-    this.dnCompares = new Cache(settings.opCache);
+    const watcher = (this.watcher = watch && new Watcher(this, watch.intervalMs, forget));
+
+    const stale =
+      staleIfErrorMs > 0 ? { graceMs: staleIfErrorMs, isOutage: this.isOutage.bind(this) } : undefined;
+    const beforeLogin = (): Promise<unknown> | undefined => {
+      void watcher?.start(); // a user's entry carries its own version, so it need not wait for the first poll
+      return shared?.starting;
+    };
+    const beforeFact = (): Promise<unknown> | undefined =>
+      watcher?.start()?.then(beforeLogin) ?? shared?.starting;
+
+    const tier = <V>(name: string, ttlMs: number, confirm?: Confirm<V>): SharedTier<V> | undefined =>
+      shared && new SharedTier(shared, `${name} ${sharedScope(settings, link)}`, ttlMs, confirm);
+    const sharedUsers = tier('users', cache.ttlMs, watcher?.confirmUser.bind(watcher));
+
+    this.logins = new LoginCache(cache, { stale, starting: beforeLogin }, sharedUsers);
+    this.compares = new Cache(opCache, { stale, starting: beforeFact });
+    this.dnCompares = new Cache(opCache, { stale, starting: beforeFact });
+    this.#sharedFacts = tier<Fact | string>('facts', opCache.ttlMs, watcher?.confirmFact.bind(watcher));
   }
 
   get caches(): Cache<unknown>[] {
@@ -48,6 +79,28 @@ export class View {
 
   clientFor(identity: Identity): Client {
     return new Client(this.link, identity);
+  }
+
+  /** Fills a gap in one of the two compare caches: from the shared cache if it can, else by asking. */
+  loadFact<V extends Fact | string>(
+    cache: Cache<V>,
+    key: string,
+    ask: () => Promise<Loaded<V>>,
+  ): Promise<CacheEntry<V>> {
+    const tier = this.#sharedFacts as SharedTier<V> | undefined;
+    if (!tier || !cache.isEnabled) return cache.load(key, ask);
+    return cache.load(key, () => tier.through(`${this.watcher?.position ?? ''}\0${key}`, ask));
+  }
+
+  /** Whether none of the directory's servers answers and, given an error, whether that is what it reports. */
+  isOutage(error?: unknown): boolean {
+    if (error !== undefined && !hasCode(error, 'UNAVAILABLE')) return false;
+    return this.link.own.every((endpoint) => endpoint.health.state === 'down');
+  }
+
+  async close(): Promise<void> {
+    this.watcher?.stop();
+    await this.link.close();
   }
 }
 

@@ -1,3 +1,6 @@
+import type { Proof, Revocation } from '../cache/shared/journal';
+import { SharedCache } from '../cache/shared/shared-cache';
+import type { SharedCacheStats } from '../cache/stats';
 import { applyLayer, expectsTls, type Layer, trustKey } from '../config/connection-settings';
 import type { DirectorySettings } from '../config/directory-settings';
 import { LdapError } from '../errors';
@@ -16,6 +19,7 @@ export class Views {
   readonly #settings: DirectorySettings;
   readonly #byKey = new Map<string, View>();
   #byRoute = new WeakMap<Route, View>();
+  #shared: SharedCache | undefined;
 
   constructor(settings: DirectorySettings) {
     this.#settings = settings;
@@ -29,12 +33,47 @@ export class Views {
     return [...this.#byKey.values()];
   }
 
+  get sharedCacheStats(): SharedCacheStats | undefined {
+    return this.#shared?.stats;
+  }
+
+  /** Forgets what carries one of `tags`, or everything: here at once, and then in the other processes. */
+  async forget(tags: Set<string> | undefined): Promise<void> {
+    const revocation = { tags: tags && [...tags] };
+    this.#revoke(revocation);
+    await this.#sharedCache()?.revoke(revocation);
+  }
+
   /** Lets go of every view. They are made anew when next needed. */
   async clear(): Promise<void> {
-    const views = this.all();
+    const [views, shared] = [this.all(), this.#shared];
+    this.#shared = undefined;
     this.#byKey.clear();
     this.#byRoute = new WeakMap();
-    await Promise.all(views.map((view) => view.link.close()));
+    await Promise.all([...views.map((view) => view.close()), shared?.close()]);
+  }
+
+  #sharedCache(): SharedCache | undefined {
+    const { sharedCache } = this.#settings;
+    return (this.#shared ??=
+      sharedCache &&
+      new SharedCache(sharedCache.store, sharedCache.secret.reveal(), {
+        revoke: (revocation) => this.#revoke(revocation),
+        noteProofs: (proofs) => this.#noteProofs(proofs, false),
+      }));
+  }
+
+  #revoke({ tags, proof }: Revocation): void {
+    const doomed = tags && new Set(tags);
+    if (proof) this.#noteProofs([proof], true);
+    else for (const view of this.all()) for (const cache of view.caches) cache.invalidate(doomed);
+  }
+
+  #noteProofs(proofs: Proof[] | undefined, isKnownChange: boolean): void {
+    for (const { logins } of this.all()) {
+      if (proofs) for (const proof of proofs) logins.noteProof(proof, isKnownChange);
+      else logins.records.invalidate();
+    }
   }
 
   #resolve(route: Route): View {
@@ -55,7 +94,11 @@ export class Views {
     if (!this.#byKey.has(key) && this.#byKey.size >= MAX_VIEWS) {
       throw new RangeError(`A strategy can serve at most ${MAX_VIEWS} different sets of overrides`);
     }
-    const view = this.#byKey.get(key) ?? new View(this.#settings, pools.link(addresses, connection));
+    // If the store is away, the revocation waits for it, and the status page says so.
+    const forget = (tags: Set<string>): void => void this.forget(tags).catch(() => undefined);
+    const view =
+      this.#byKey.get(key) ??
+      new View(this.#settings, pools.link(addresses, connection), this.#sharedCache(), forget);
     this.#byKey.set(key, view);
     this.#byRoute.set(route, view);
     return view;

@@ -1,0 +1,106 @@
+import { randomBytes } from 'node:crypto';
+
+// The journal is one sealed value that every process polls, and extends by compare-and-swap. Each record names
+// the journal's last event at the time that its load began, so the events after that one say whether it still holds.
+
+/** The directory accepted this password for this user. `account` and `verifier` are short hashes. */
+export interface Proof {
+  dn: string;
+  account: string;
+  verifier: string;
+}
+
+/** Voids what carries one of `tags`, or the user's passwords other than `proof`, or with neither, everything. */
+export interface Revocation {
+  tags?: string[];
+  proof?: Proof;
+}
+
+export interface JournalEvent extends Revocation {
+  /** Random, so that a journal that was rolled back and written anew is not taken for the same one. */
+  id: string;
+  sequence: number;
+}
+
+export interface Journal {
+  events: JournalEvent[];
+  /** Recent logins that are not known to have changed a password. Any process that holds another one speaks up. */
+  proofs: (Proof & { at: number })[];
+  /** How many proofs there have ever been. */
+  proofCount: number;
+}
+
+/** Older events are dropped, and the records from before them become misses. */
+const MAX_EVENTS = 256;
+const MAX_EVENT_BYTES = 32_768;
+export const MAX_PROOFS = 1024;
+const PROOF_LIFETIME_MS = 5000;
+
+export const EMPTY_JOURNAL: Journal = { events: [], proofs: [], proofCount: 0 };
+export const EVERYTHING: Revocation = {};
+
+export function voidsEverything({ tags, proof }: Revocation): boolean {
+  return !tags && !proof;
+}
+
+export function contradicts(one: Proof, other: Proof): boolean {
+  return one.account === other.account && one.verifier !== other.verifier;
+}
+
+export function voids(revocation: Revocation, tags: readonly string[], proof: Proof | undefined): boolean {
+  if (revocation.proof) return proof !== undefined && contradicts(revocation.proof, proof);
+  return revocation.tags?.some((tag) => tags.includes(tag)) ?? true;
+}
+
+/** The events after the one with this id; `undefined` if the journal does not reach back to it. */
+export function eventsAfter({ events }: Journal, id: string | undefined): JournalEvent[] | undefined {
+  const index = events.findLastIndex((event) => event.id === id);
+  return index < 0 ? undefined : events.slice(index + 1);
+}
+
+/** The proofs that `journal` has gained on `earlier`; `undefined` if some of them are gone already. */
+export function proofsAfter(journal: Journal, earlier: Journal): Proof[] | undefined {
+  const gained = journal.proofCount - earlier.proofCount;
+  return gained < 0 || gained > journal.proofs.length
+    ? undefined
+    : journal.proofs.slice(journal.proofs.length - gained);
+}
+
+/** Whether the store has lost events that it once had, as after a restore or a failover to a lagging replica. */
+export function wasRolledBack(journal: Journal, earlier: Journal): boolean {
+  const [first, lastSeen] = [journal.events[0], earlier.events.at(-1)];
+  if (!first) return true;
+  return lastSeen !== undefined && first.sequence <= lastSeen.sequence && !eventsAfter(journal, lastSeen.id);
+}
+
+/** `earlier` is the journal as last seen, whose numbering goes on even if the store has fallen behind it. */
+export function extend(
+  journal: Journal,
+  earlier: Journal,
+  revocations: Revocation[],
+  proofs: Proof[],
+): Journal {
+  let sequence = Math.max(...[journal, earlier].map(({ events }) => events.at(-1)?.sequence ?? 0));
+  let events = [...journal.events];
+  for (const revocation of revocations) {
+    const isTooLarge = JSON.stringify(revocation).length > MAX_EVENT_BYTES / 2;
+    const event = {
+      ...(isTooLarge ? EVERYTHING : revocation),
+      id: randomBytes(9).toString('base64'),
+      sequence: ++sequence,
+    };
+    events = voidsEverything(event) ? [event] : [...events, event];
+  }
+
+  let bytes = 0;
+  const tooOld = events.findLastIndex((event) => (bytes += JSON.stringify(event).length) > MAX_EVENT_BYTES);
+  const now = Date.now();
+  const expired = journal.proofs.findLastIndex(({ at }) => now - at > PROOF_LIFETIME_MS);
+  return {
+    events: events.slice(tooOld + 1).slice(-MAX_EVENTS),
+    proofs: [...journal.proofs.slice(expired + 1), ...proofs.map((proof) => ({ ...proof, at: now }))].slice(
+      -MAX_PROOFS,
+    ),
+    proofCount: journal.proofCount + proofs.length,
+  };
+}

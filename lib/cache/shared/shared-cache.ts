@@ -1,0 +1,146 @@
+import { LdapError, messageOf } from '../../errors';
+import { withDeadline } from '../../maybe-async';
+import type { CacheEntry } from '../cache';
+import type { SharedCacheStats } from '../stats';
+import { Verifiers } from '../verifier';
+import { GuardedStore, READ_LIMIT_MS, WRITE_LIMIT_MS } from './guarded-store';
+import { eventsAfter, type Proof, type Revocation, voids } from './journal';
+import { type JournalListener, JournalSync } from './journal-sync';
+import { Sealer } from './sealer';
+import type { SharedStore } from '../../shared-store';
+
+/** How long after start-up a request may wait for the store's first answer. */
+const STARTUP_WAIT_MS = 1000;
+/** A record from further in the future than this shows a clock that cannot be trusted to end it. */
+const MAX_CLOCK_SKEW_MS = 5000;
+
+/** The content of a stored record. */
+interface SharedRecord<V> {
+  value: V;
+  tags: readonly string[];
+  /** When the directory was asked, by the wall clock. */
+  loadedAt: number;
+  /** The journal's last event at that time. */
+  position: string;
+  /** On the record of a password. */
+  proof?: Proof;
+}
+
+/** Sealed records in a store that other processes use too. No method here fails a request or holds it long. */
+export class SharedCache {
+  readonly verifiers: Verifiers;
+  readonly #store: GuardedStore;
+  readonly #sealer: Sealer;
+  readonly #sync: JournalSync;
+  readonly #started: Promise<unknown>;
+  readonly #startedAt = performance.now();
+  readonly #writes = new Set<Promise<unknown>>();
+
+  constructor(store: SharedStore, secret: Buffer, listener: JournalListener) {
+    this.#store = new GuardedStore(store);
+    this.#sealer = new Sealer(secret);
+    this.#sync = new JournalSync(this.#store, this.#sealer, listener);
+    this.verifiers = new Verifiers(this.#sealer.deriveKey('passwords'));
+    this.#started = this.#sync.sync().catch(() => undefined);
+  }
+
+  get stats(): SharedCacheStats {
+    return { ...this.#store.stats };
+  }
+
+  /** A wait for the store's first answer, if that is still worth it. It empties the in-process caches. */
+  get starting(): Promise<unknown> | undefined {
+    const waitMs =
+      this.#store.stats.state === 'unknown' ? this.#startedAt + STARTUP_WAIT_MS - performance.now() : 0;
+    return waitMs > 0
+      ? withDeadline(this.#started, waitMs, () => new Error()).catch(() => undefined)
+      : undefined;
+  }
+
+  /** To be taken before the directory is asked, and given to `write`. `undefined` while the store is down. */
+  get position(): string | undefined {
+    return this.#store.isUp ? this.#sync.journal.events.at(-1)?.id : undefined;
+  }
+
+  /** A record that opens, is younger than `ttlMs` and has not been revoked. */
+  async read<V>(key: string, ttlMs: number): Promise<(CacheEntry<V> & { proof?: Proof }) | undefined> {
+    if (!this.#store.isUp) return undefined;
+    const name = this.#sealer.nameOf(key);
+    const sealed = await this.#store.run(READ_LIMIT_MS, (store) => store.get(name)).catch(() => undefined);
+    if (!sealed) return undefined;
+    const record = this.#sealer.open(name, sealed) as SharedRecord<V> | undefined;
+    if (!record) {
+      this.#store.stats.rejected++;
+      return undefined;
+    }
+
+    const { value, tags, proof } = record;
+    const ageMs = Date.now() - record.loadedAt;
+    if (ageMs >= ttlMs || ageMs < -MAX_CLOCK_SKEW_MS) return undefined;
+    const later = eventsAfter(this.#sync.journal, record.position);
+    if (!later || [...later, ...this.#sync.unsent].some((event) => voids(event, tags, proof)))
+      return undefined;
+    return { value, tags, proof, loadedAt: performance.now() - Math.max(ageMs, 0) };
+  }
+
+  /** Resolves to whether the store took the record. */
+  async write<V>(
+    key: string,
+    entry: CacheEntry<V>,
+    ttlMs: number,
+    position?: string,
+    proof?: Proof,
+  ): Promise<boolean> {
+    const ageMs = performance.now() - entry.loadedAt;
+    if (position === undefined || !this.#store.isUp || ageMs >= ttlMs) return false;
+    const name = this.#sealer.nameOf(key);
+    const { value, tags } = entry;
+    const record: SharedRecord<V> = {
+      value,
+      tags,
+      loadedAt: Math.floor(Date.now() - ageMs),
+      position,
+      proof,
+    };
+    const sealed = this.#sealer.seal(name, record);
+    try {
+      await this.#store.run(WRITE_LIMIT_MS, (store) => store.set(name, sealed, Math.ceil(ttlMs - ageMs)));
+      this.#store.stats.writes++;
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  /** Runs writes off the request's path. `close` waits for them. */
+  inBackground(work: Promise<unknown>): void {
+    const done = work.catch(() => undefined).finally(() => this.#writes.delete(done));
+    this.#writes.add(done);
+  }
+
+  count(outcome: 'hits' | 'misses'): void {
+    this.#store.stats[outcome]++;
+  }
+
+  announce(proof: Proof): void {
+    this.#sync.announce(proof);
+  }
+
+  async revoke(revocation: Revocation): Promise<void> {
+    try {
+      await this.#sync.publish(revocation);
+    } catch (cause) {
+      throw new LdapError(
+        'UNAVAILABLE',
+        `The shared cache cannot be reached, so other processes may still hold what this one forgot: ${messageOf(cause)}`,
+        { cause },
+      );
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#writes);
+    await this.#sync.stop();
+    await this.#store.close();
+  }
+}

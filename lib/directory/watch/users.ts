@@ -1,0 +1,24 @@
+import { withAnyName } from '../../config/user-filter';
+import { equals, parseFilter } from '../../ldap/filter';
+import type { User } from '../user';
+import type { View } from '../view';
+import { findAny } from './batches';
+import { STAMP_ATTRIBUTES, stampOf } from './stamp';
+
+/**
+ * Those of `users` whom the directory no longer shows as they were cached. Reading them again by name, instead
+ * of asking what has changed, uses the index that logins need anyway, sees deletions, and needs no clock or
+ * bookmark that an outage or a failover could upset.
+ */
+export async function changedUsers({ settings, service }: View, users: User[]): Promise<User[]> {
+  const { bases, scope, loginAttribute, nameFilter, restrictions } = settings.users;
+  const filter = parseFilter(`(&${restrictions.join('')}${withAnyName(nameFilter)})`);
+  const terms = [...new Set(users.map((user) => user.names[0]))].map((name) => equals(loginAttribute, name));
+
+  const current = new Set<string | undefined>();
+  for (const base of bases) {
+    const search = { base, scope, filter, attributes: STAMP_ATTRIBUTES, derefAliases: settings.derefAliases };
+    for (const entry of await findAny(service, search, terms)) current.add(stampOf(entry));
+  }
+  return users.filter(({ stamp }) => stamp === undefined || !current.has(stamp));
+}

@@ -1,0 +1,28 @@
+import { resolve } from 'node:path';
+import type * as Lmdb from 'lmdb';
+import { defineStore, type SharedStore } from './shared-store';
+import { LmdbConnection } from './cache/stores/lmdb';
+import { integer, options, text } from './config/checks';
+import { requirePeer } from './optional-peer';
+
+/** The options of `fileStore`. */
+export interface FileStoreOptions {
+  /** The cache file, on a local disk, or an existing folder to keep it in. A `-lock` file goes beside it. */
+  path: string;
+  /** The most that the entries may take. Those nearest to expiry make room. @defaultValue 500000 */
+  maxBytes?: number;
+}
+
+const fileOptions = options({ path: text, maxBytes: integer(1, Number.MAX_SAFE_INTEGER) });
+
+/**
+ * A store for `sharedCache` that the processes of one machine share. It needs the package `lmdb`.
+ *
+ * @example sharedCache: { store: fileStore({ path: '/var/cache/intranet/ldap' }), secret }
+ */
+export function fileStore(given: FileStoreOptions): SharedStore {
+  const { path, maxBytes = 500_000 } = fileOptions(given, '');
+  const absolutePath = resolve(text(path, 'path'));
+  const { open } = requirePeer('lmdb', 'fileStore') as typeof Lmdb;
+  return defineStore('file', () => new LmdbConnection(open, absolutePath, maxBytes));
+}
