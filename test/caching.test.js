@@ -1,7 +1,7 @@
 'use strict';
 
-const { ldapOverrides } = require('passport-ldap-pooled');
-const { directories } = require('../dist/directory/directory');
+const { ldapOverrides, ldapStatus } = require('passport-ldap-pooled');
+const request = require('supertest');
 const support = require('./support');
 const {
   NO_TRAFFIC,
@@ -25,8 +25,8 @@ const directory = useDirectory({
 
 /** The counters of the one strategy that is open. */
 async function counters() {
-  const [search, compare, dn] = [...directories][0].views.all()[0].caches.map((cache) => cache.stats());
-  return { search, compare, dn };
+  const { body } = await request(appWith(ldapStatus({ guard: false }))).get('/status.json');
+  return body.strategies[0].caches[0];
 }
 
 const asksDirectory = async (work) => {
@@ -67,11 +67,11 @@ test('each of the three caches counts its own hits, misses and entries', async (
     inserts: 1,
     removals: 0,
   };
-  expect(await counters()).toMatchObject({ search: each, compare: each, dn: each });
+  expect(await counters()).toMatchObject({ search: each, compare: each, dnCompare: each });
 
   await ldap.flush();
   const flushed = { entries: 0, removals: 1 };
-  expect(await counters()).toMatchObject({ search: flushed, compare: flushed, dn: flushed });
+  expect(await counters()).toMatchObject({ search: flushed, compare: flushed, dnCompare: flushed });
   expect(await directory.traffic(() => getAs(app, 'alice'))).toEqual({
     connections: 0,
     binds: 1,

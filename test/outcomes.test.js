@@ -196,3 +196,10 @@ test("Passport's failureRedirect and failWithError work", async () => {
     .expect(401, { message: 'Unauthorized' })
     .expect('WWW-Authenticate', CHALLENGE);
 });
+
+test('what Passport throws after the directory has answered reaches the error handler', async () => {
+  // Nothing provides req.flash.
+  const app = appWith(authenticate(directory.strategy(), { failureFlash: true, successFlash: 'Welcome' }));
+  await getAs(app, 'bob', 'wrong').expect(500, /req\.flash/);
+  await getAs(app, 'bob').expect(500, /req\.flash/);
+});

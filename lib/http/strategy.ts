@@ -6,12 +6,11 @@ import type { Profile } from '../directory/profile';
 import { compileRule } from '../directory/rules/compile';
 import type { Rule } from '../directory/rules/rule';
 import type { Subject } from '../directory/subject';
-import { settle } from '../maybe-async';
-import { type Offer, readCredentials } from './credentials';
+import { authenticate } from './authenticate';
 import { isUserReference } from './current-user';
 import { basicAuth, type Guard, type GuardOptions, requireRule, type RuleSource } from './guards';
 import { resolveOptions, type StrategyOptions } from './options';
-import { type Gate, signIn } from './sign-in';
+import type { Gate } from './sign-in';
 import { createVerifier, type Verify, type VerifyWithRequest } from './verify';
 
 // Passport runs a strategy through Object.create(strategy), which #private members do not survive.
@@ -48,12 +47,7 @@ export class LdapPooledStrategy extends Strategy {
 
   /** Called by Passport. */
   override authenticate(req: Request): void {
-    const gate = this[GATE];
-    settle(
-      () => readCredentials(req, gate.settings),
-      (offer) => answerOffer(this, gate, req, offer),
-      (error) => this.error(error as Error),
-    );
+    authenticate(this, this[GATE], req);
   }
 
   /** Middleware that admits a user who meets the rule. It answers 401 if there is no user, and 403 if it is not met. */
@@ -119,24 +113,4 @@ async function findSubject(directory: Directory, user: unknown): Promise<Subject
   if (typeof user !== 'string' && !isUserReference(user))
     throw invalid('user', 'a user name or a profile', user);
   return directory.lookup(undefined, user);
-}
-
-function answerOffer(passport: Strategy, gate: Gate, req: Request, offer: Offer): void {
-  const { credentials, challenge } = gate.settings;
-  if (offer.kind === 'malformed') passport.fail({ message: offer.message }, 400);
-  else if (offer.kind === 'none' && credentials === 'form')
-    passport.fail({ message: 'Missing credentials.' }, 400);
-  else if (offer.kind === 'none') passport.fail(challenge, 401);
-  else {
-    signIn(gate, req, offer, {
-      success: (user, info) => passport.success(user, info),
-      error: (error) => passport.error(error as Error),
-      refuse(info) {
-        // Passport sends a challenge only in place of the reason, and callers need both.
-        if (offer.kind === 'basic' && req.res?.headersSent === false)
-          req.res.setHeader('WWW-Authenticate', challenge);
-        passport.fail(info, 401);
-      },
-    });
-  }
 }

@@ -1,0 +1,40 @@
+import type { Request } from 'express';
+import type { Strategy } from 'passport-strategy';
+import { asError, settle } from '../maybe-async';
+import { type Offer, readCredentials } from './credentials';
+import { type Gate, signIn } from './sign-in';
+
+/** Logs a request in, and tells Passport how that went. */
+export function authenticate(passport: Strategy, gate: Gate, req: Request): void {
+  const { credentials, challenge } = gate.settings;
+  const error = (cause: unknown): void => passport.error(asError(cause) as Error);
+
+  // Passport can throw, as when it redirects a request that has timed out. Inside a promise, that would end the process.
+  const tell = (outcome: () => void): void => {
+    try {
+      outcome();
+    } catch (cause) {
+      error(cause);
+    }
+  };
+  const fail = (info: unknown, status: number): void => tell(() => passport.fail(info, status));
+
+  const answer = (offer: Offer): void => {
+    if (offer.kind === 'malformed') fail({ message: offer.message }, 400);
+    else if (offer.kind === 'none' && credentials === 'form') fail({ message: 'Missing credentials.' }, 400);
+    else if (offer.kind === 'none') fail(challenge, 401);
+    else {
+      signIn(gate, req, offer, {
+        success: (user, info) => tell(() => passport.success(user, info)),
+        refuse(info) {
+          // Passport sends a challenge only in place of the reason, and callers need both.
+          if (offer.kind === 'basic' && req.res?.headersSent === false)
+            req.res.setHeader('WWW-Authenticate', challenge);
+          fail(info, 401);
+        },
+        error,
+      });
+    }
+  };
+  settle(() => readCredentials(req, gate.settings), answer, error);
+}

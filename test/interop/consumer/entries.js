@@ -1,0 +1,20 @@
+'use strict';
+
+/** Each entry point, and some functions that it must export. */
+module.exports = {
+  'passport-ldap-pooled': [
+    'LdapPooledStrategy',
+    'Strategy',
+    'LdapError',
+    'ldapRouter',
+    'ldapStatus',
+    'ldapOverrides',
+    'escapeDN',
+    'escapeFilter',
+  ],
+  'passport-ldap-pooled/file-store': ['fileStore'],
+  'passport-ldap-pooled/redis-store': ['redisStore'],
+  'passport-ldap-pooled/prometheus': ['registerMetrics'],
+  'passport-ldap-pooled/apache': ['apacheRouter'],
+  'passport-ldap-pooled/ldapauth': ['Strategy'],
+};
