@@ -1,0 +1,38 @@
+import type { Profile, Rule } from '../../../index';
+import type { AuthLdapSettings } from '../directives/auth-ldap';
+import type { UserTest } from '../directives/providers';
+
+/** As in Apache, AuthLDAPRemoteUserAttribute counts only if the URL fetches it. */
+export function remoteUserAttribute({ url, remoteUserAttribute }: AuthLdapSettings): string | undefined {
+  return url?.attributes.find((name) => name === remoteUserAttribute);
+}
+
+export function remoteUser(profile: Profile, ldap: AuthLdapSettings): string {
+  const attribute = remoteUserAttribute(ldap);
+  const value = attribute === undefined ? '' : valueOf(profile, attribute);
+  return value || (ldap.remoteUserIsDN ? profile.dn : profile.username);
+}
+
+/** `Require user` is about whatever REMOTE_USER holds. The directory compares, so no spelling slips past a `not`. */
+export function toRule(test: UserTest, ldap: AuthLdapSettings | undefined): Rule {
+  if (test.kind === 'valid-user') return 'valid-user';
+  if (test.kind === 'ldap') return test.rule;
+  const attribute = ldap && remoteUserAttribute(ldap);
+  if (attribute) return { attribute: { [attribute]: test.names } };
+  return ldap?.remoteUserIsDN ? { dn: test.names } : { user: test.names };
+}
+
+/** One variable for each attribute in the URL, such as AUTHENTICATE_MAIL. */
+export function variablesOf(
+  profile: Profile,
+  ldap: AuthLdapSettings,
+  prefix: string,
+): Record<string, string> {
+  const names = ldap.url?.attributes ?? [];
+  return Object.fromEntries(names.map((name) => [prefix + name.toUpperCase(), valueOf(profile, name)]));
+}
+
+function valueOf({ attributes }: Profile, name: string): string {
+  const values = (Object.hasOwn(attributes, name) ? attributes[name] : undefined) ?? [];
+  return values.map((value) => (typeof value === 'string' ? value : value.toString('base64'))).join('; ');
+}

@@ -1,0 +1,24 @@
+import type { Directive } from '../syntax/parse';
+import { argumentsOf } from '../syntax/words';
+
+/** Whether a directive applies to a request's method. */
+export type Methods = (method: string) => boolean;
+
+export const ALL_METHODS: Methods = () => true;
+
+export function oneOfMethods(names: string[]): Methods {
+  // To Apache, and to an Express route, HEAD is a kind of GET.
+  const kindOf = (method: string): string => method.toUpperCase().replace(/^HEAD$/, 'GET');
+  const kinds = new Set(names.map(kindOf));
+  return (method) => kinds.has(kindOf(method));
+}
+
+export function isLimit({ key }: Directive): boolean {
+  return key === '<limit>' || key === '<limitexcept>';
+}
+
+/** The methods inside a `<Limit>` or `<LimitExcept>`. */
+export function narrowMethods(outer: Methods, limit: Directive): Methods {
+  const isListed = oneOfMethods(argumentsOf(limit, 'one or more methods', Infinity));
+  return (method) => outer(method) && isListed(method) === (limit.key === '<limit>');
+}

@@ -1,0 +1,53 @@
+import { type Directive, isSection } from '../syntax/parse';
+import { wrong } from '../syntax/words';
+import { AUTH_LDAP_READERS } from './auth-ldap';
+import { HOST_ACCESS_READERS } from './host-access';
+import { GLOBAL_READERS, HOST_READERS, ROUTE_READERS } from './mod-ldap';
+import { COMBINATIONS } from './requirements';
+import { isStatusHandler, SECTION_READERS } from './section';
+import { adviceOn } from './unsupported';
+
+const LOCATION_TABLES = [
+  SECTION_READERS,
+  AUTH_LDAP_READERS,
+  ROUTE_READERS,
+  HOST_ACCESS_READERS,
+  COMBINATIONS,
+];
+const LOADING = new Set(['include', 'includeoptional', 'define', 'undefine', 'loadmodule', 'serverroot']);
+
+/** The first directive, at any depth, that cannot be ignored. */
+export function findRelevant(directives: Directive[]): Directive | undefined {
+  for (const directive of directives) {
+    const isRelevant = LOADING.has(directive.key) || (homeOf(directive) ?? adviceOn(directive)) !== undefined;
+    const found = isRelevant ? directive : findRelevant(directive.children);
+    if (found) return found;
+  }
+  return undefined;
+}
+
+/** Passes over a directive that is unrelated. Throws if it is misplaced, or unsupported and affects access. */
+export function skip(directive: Directive): void {
+  const home = homeOf(directive);
+  if (home) throw wrong(directive, `is not allowed here. It belongs ${home}.`);
+  const advice = adviceOn(directive);
+  if (advice) throw wrong(directive, `affects access and is not supported. ${advice}`);
+
+  const inner = isSection(directive) ? findRelevant(directive.children) : undefined;
+  if (!inner) return;
+  if (!homeOf(inner)) skip(inner);
+  throw wrong(
+    inner,
+    `is inside ${directive.name} (${directive.file}:${directive.line}), which is not supported there. ` +
+      'Move the rule to a <Location> or <LocationMatch> at the top level or in a <VirtualHost>, or remove it.',
+  );
+}
+
+function homeOf(directive: Directive): string | undefined {
+  const { key } = directive;
+  if (GLOBAL_READERS.has(key)) return 'at the top level, outside any section';
+  if (HOST_READERS.has(key)) return 'at the top level or in a <VirtualHost>';
+  const isForLocation =
+    key === 'require' || isStatusHandler(directive) || LOCATION_TABLES.some((table) => table.has(key));
+  return isForLocation ? 'in a <Location> or <LocationMatch>' : undefined;
+}

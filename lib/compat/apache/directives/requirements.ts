@@ -1,0 +1,62 @@
+import type { Place } from '../problems';
+import type { Directive } from '../syntax/parse';
+import { textOf, wrong } from '../syntax/words';
+import { ALL_METHODS, type Methods } from './methods';
+import { readTest, type Test } from './providers';
+
+/** One `Require` line. */
+export interface Condition {
+  place: Place;
+  test: Test;
+  isNegated: boolean;
+  methods: Methods;
+}
+
+/** `<RequireAll>`, `<RequireAny>` or, as a negated `any`, `<RequireNone>`. */
+export interface Combination {
+  operator: 'all' | 'any';
+  parts: Requirement[];
+  isNegated: boolean;
+}
+
+export type Requirement = Condition | Combination;
+
+export const COMBINATIONS = new Map<string, Omit<Combination, 'parts'>>([
+  ['<requireall>', { operator: 'all', isNegated: false }],
+  ['<requireany>', { operator: 'any', isNegated: false }],
+  ['<requirenone>', { operator: 'any', isNegated: true }],
+]);
+
+export function combine(operator: Combination['operator'], ...parts: Requirement[]): Combination {
+  return { operator, parts, isNegated: false };
+}
+
+export function condition(place: Place, test: Test, methods = ALL_METHODS): Condition {
+  return { place, test, isNegated: false, methods };
+}
+
+export function conditionsOf(requirement: Requirement | undefined): Condition[] {
+  if (!requirement) return [];
+  return 'test' in requirement ? [requirement] : requirement.parts.flatMap(conditionsOf);
+}
+
+export function readRequire(line: Directive, methods: Methods): Condition {
+  const [, not, name = '', text = ''] = /^(not\s+)?(\S*)\s*(.*)$/is.exec(textOf(line)) ?? [];
+  const test = readTest(line, name.replace(/^(["'])(.*)\1$/, '$2'), text);
+  return { place: line, test, isNegated: not !== undefined, methods };
+}
+
+export function addRequirement(parent: Combination, line: Directive, requirement: Requirement): void {
+  if (requirement.isNegated && parent.operator === 'any') {
+    throw wrong(
+      line,
+      'is negative, so it cannot grant and has no effect here. Put it in a <RequireAll>, beside a rule that grants.',
+    );
+  }
+  if ('parts' in requirement) {
+    if (line.text !== '') throw wrong(line, 'takes no arguments.');
+    if (requirement.parts.every((part) => part.isNegated))
+      throw wrong(line, 'needs a Require that is not negative, such as "Require valid-user".');
+  }
+  parent.parts.push(requirement);
+}

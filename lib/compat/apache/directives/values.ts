@@ -1,0 +1,67 @@
+import type { Warn } from '../problems';
+import type { Directive } from '../syntax/parse';
+import { argumentsOf, wrong } from '../syntax/words';
+
+/** What reading a directive may need besides the directive. */
+export interface Context {
+  warn: Warn;
+  /** Makes a path absolute, from the server root. */
+  resolve: (path: string) => string;
+}
+
+export type Reader<Settings> = (directive: Directive, settings: Settings, context: Context) => unknown;
+
+/** Readers by the lower-case name of their directive. */
+export type Readers<Settings> = ReadonlyMap<string, Reader<Settings>>;
+
+const MAX_NUMBER = 2 ** 31 - 1;
+const MS_PER_UNIT: Partial<Record<string, number>> = {
+  ms: 1,
+  s: 1000,
+  mi: 60_000,
+  min: 60_000,
+  h: 3_600_000,
+};
+
+export function readers<Settings>(byName: Record<string, Reader<Settings>>): Readers<Settings> {
+  return new Map(Object.entries(byName).map(([name, reader]) => [name.toLowerCase(), reader]));
+}
+
+export function word(directive: Directive, expected = 'one value'): string {
+  return argumentsOf(directive, expected)[0];
+}
+
+/** Looks a keyword up in any letter case: the directive's only argument, unless another is given. */
+export function choice<const T>(directive: Directive, choices: Record<string, T>, given?: string): T {
+  const expected = new Intl.ListFormat('en', { type: 'disjunction' }).format(Object.keys(choices));
+  const wanted = (given ?? word(directive, expected)).toLowerCase();
+  const found = Object.entries(choices).find(([name]) => name.toLowerCase() === wanted);
+  if (!found) throw wrong(directive, `takes ${expected}.`);
+  return found[1];
+}
+
+export function flag(directive: Directive): boolean {
+  return choice(directive, { On: true, Off: false });
+}
+
+export function count(directive: Directive, min = 0, max = MAX_NUMBER): number {
+  const expected = `a whole number from ${min} to ${max}`;
+  const digits = word(directive, expected);
+  const value = /^\d+$/.test(digits) ? Number(digits) : NaN;
+  if (value >= min && value <= max) return value;
+  throw wrong(directive, `takes ${expected}.`);
+}
+
+/** A time in milliseconds. Where `mayBeNegative`, every negative one is -1. */
+export function duration(directive: Directive, { mayBeNegative = false, max = MAX_NUMBER } = {}): number {
+  const expected = `whole seconds, or a number with ms, s, min or h, up to ${Math.floor(max / 1000)} seconds`;
+  const [, sign, digits, unit = 's'] = /^(-?)(\d+)([a-z]+)?$/i.exec(word(directive, expected)) ?? [];
+  const ms = Number(digits) * (MS_PER_UNIT[unit.toLowerCase()] ?? NaN);
+  if (sign && mayBeNegative && ms > 0) return -1;
+  if (!sign && ms <= max) return ms;
+  throw wrong(directive, `takes ${expected}.`);
+}
+
+export function tlsMode(directive: Directive, given?: string): 'none' | 'ssl' | 'starttls' {
+  return choice(directive, { NONE: 'none', SSL: 'ssl', TLS: 'starttls', STARTTLS: 'starttls' }, given);
+}

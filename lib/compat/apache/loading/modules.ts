@@ -1,0 +1,39 @@
+/** The modules whose work the router does, and those that every Apache has. */
+const PRESENT = [
+  ...['ldap', 'authnz_ldap', 'auth_basic', 'authn_core', 'authz_core', 'authz_host', 'authz_user'],
+  ...['access_compat', 'core', 'so', 'version'],
+];
+
+/** Packagers compile these in, so a missing LoadModule says nothing about them. */
+const OFTEN_BUILT_IN = ['http', 'http_core', 'log_config', 'logio', 'unixd', 'watchdog', 'systemd'];
+
+/** `mod_ssl.c`, `ssl_module` and `ssl` are one module. */
+export function moduleName(spelling: string): string {
+  return spelling
+    .toLowerCase()
+    .replace(/^(?:mod|util)_|(?:_module|\.c)$/g, '')
+    .replace(/^(?=(?:event|prefork|worker)$)/, 'mpm_');
+}
+
+/** What is known of the modules that the Apache for this configuration has. */
+export class Modules {
+  readonly #loaded = new Set(PRESENT);
+  readonly #stated: Map<string, boolean>;
+
+  constructor(stated: Readonly<Record<string, boolean>> = {}) {
+    this.#stated = new Map(Object.entries(stated).map(([name, isLoaded]) => [moduleName(name), isLoaded]));
+  }
+
+  load(spelling: string): void {
+    this.#loaded.add(moduleName(spelling));
+  }
+
+  /** `undefined` if there is no telling, as in a site's file, whose modules are loaded elsewhere. */
+  has(spelling: string): boolean | undefined {
+    const name = moduleName(spelling);
+    if (this.#stated.has(name)) return this.#stated.get(name);
+    if (this.#loaded.has(name)) return true;
+    const isWholeServer = [...this.#loaded].some((loaded) => loaded.startsWith('mpm_'));
+    return isWholeServer && !OFTEN_BUILT_IN.includes(name) ? false : undefined;
+  }
+}

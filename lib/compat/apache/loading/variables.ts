@@ -1,0 +1,45 @@
+import type { Directive } from '../syntax/parse';
+import { argumentsOf } from '../syntax/words';
+
+interface Definition {
+  value?: string;
+  flaw?: string;
+}
+
+/** What `Define` has defined so far. */
+export class Variables {
+  readonly #defined = new Map<string, Definition>();
+
+  constructor(given: Readonly<Record<string, string | boolean>> = {}) {
+    for (const [name, value] of Object.entries(given))
+      if (value !== false) this.#defined.set(name, value === true ? {} : { value });
+  }
+
+  has(name: string): boolean {
+    return this.#defined.has(name);
+  }
+
+  /** A flaw in the value is kept for the directives that use it. */
+  define(directive: Directive): void {
+    const [name, value] = argumentsOf({ ...directive, flaw: undefined }, 'a name and perhaps a value', 2);
+    this.#defined.set(name, { value, flaw: directive.flaw });
+  }
+
+  undefine(directive: Directive): void {
+    this.#defined.delete(argumentsOf(directive, 'a name')[0]);
+  }
+
+  /** Fills in each `${NAME}`, from `Define` or else from the environment. */
+  substitute(directive: Directive): Directive {
+    let { flaw } = directive;
+    const text = directive.text.replace(/\$\{([^}:]+)\}/g, (reference, name: string) => {
+      const definition = this.#defined.get(name);
+      const value = definition?.value ?? (Object.hasOwn(process.env, name) ? process.env[name] : undefined);
+      flaw ??= definition?.flaw;
+      if (value === undefined)
+        flaw ??= `uses ${reference}, which is not set. Set it with Define, options.define or the environment.`;
+      return value ?? reference;
+    });
+    return { ...directive, text: text.trim(), flaw };
+  }
+}

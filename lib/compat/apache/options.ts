@@ -1,0 +1,101 @@
+import type { PoolOptions, ReferralOptions, StrategyOptions, TlsOptions } from '../../index';
+
+/** Finds names for `Require host`. No name is an empty list, or an error with the code `ENOTFOUND`. */
+export interface HostResolver {
+  /** The names of an IP address. */
+  reverse(address: string): Promise<string[]>;
+  /** The IP addresses of a name. */
+  lookup(name: string): Promise<string[]>;
+}
+
+/** How `express.static` is set up, so that a rule for a file also covers the shorter paths that serve it. */
+export interface StaticFileOptions {
+  /** @defaultValue `['index.html']` */
+  index?: readonly string[];
+  /** Such as `['html']`. @defaultValue `[]` */
+  extensions?: readonly string[];
+}
+
+type PassedOn = 'activeDirectory' | 'attributes' | 'binaryAttributes' | 'debug' | 'staleIfErrorMs' | 'watch';
+
+/** What an httpd configuration cannot say. The strategy options among these go to every strategy of the router. */
+export interface ApacheRouterOptions extends Pick<StrategyOptions, PassedOn> {
+  /** A ServerName, ServerAlias, `name:port` or address of the `<VirtualHost>` meant; `false` for none. @defaultValue the only one */
+  virtualHost?: string | false;
+  /** Where relative paths start. @defaultValue the file's ServerRoot, or else its folder */
+  serverRoot?: string;
+  /** Names for `<IfDefine>`, as httpd's `-D` gives them, and values for `${NAME}`. */
+  define?: Readonly<Record<string, string | boolean>>;
+  /** Which modules `<IfModule>` finds, where the file does not say: `{ ssl: true }`. */
+  modules?: Readonly<Record<string, boolean>>;
+  /** The secret for LDAPSharedCacheFile, or a store to use in that file's place. */
+  sharedCache?: Partial<NonNullable<StrategyOptions['sharedCache']>>;
+  referrals?: Pick<ReferralOptions, 'allowHosts'>;
+  tls?: Pick<TlsOptions, 'servername' | 'minVersion' | 'ciphers'>;
+  pool?: Omit<PoolOptions, 'ttlMs'>;
+  staticFiles?: StaticFileOptions;
+  /** @defaultValue the operating system's */
+  resolver?: HostResolver;
+  /** Gets each warning, with its file and line. @defaultValue `process.emitWarning` */
+  onWarning?: (message: string) => void;
+}
+
+type Check = [expected: string, accepts: (value: unknown) => boolean];
+
+const isText = (value: unknown): boolean => typeof value === 'string' && value !== '';
+const isFlag = (value: unknown): boolean => typeof value === 'boolean';
+const isFunction = (value: unknown): boolean => typeof value === 'function';
+const isRecord = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+
+function recordOf(keys: string[] | 'any', accepts: (value: unknown) => boolean = () => true): Check[1] {
+  return (value) =>
+    isRecord(value) &&
+    Object.entries(value).every(
+      ([key, item]) => item === undefined || ((keys === 'any' || keys.includes(key)) && accepts(item)),
+    );
+}
+
+const someOf = (...keys: string[]): Check => [`an object with only ${keys.join(', ')}`, recordOf(keys)];
+const LEFT_TO_THE_STRATEGY: Check = ['', () => true];
+
+const CHECKS: Record<keyof ApacheRouterOptions, Check> = {
+  virtualHost: ['a name or false', (value) => isText(value) || value === false],
+  serverRoot: ['a path', isText],
+  define: [
+    'an object of strings and booleans',
+    recordOf('any', (item) => typeof item === 'string' || isFlag(item)),
+  ],
+  modules: ['an object of booleans', recordOf('any', isFlag)],
+  sharedCache: someOf('secret', 'store'),
+  referrals: someOf('allowHosts'),
+  tls: someOf('servername', 'minVersion', 'ciphers'),
+  pool: someOf('max', 'maxWaiting', 'acquireTimeoutMs', 'probeAfterMs'),
+  staticFiles: [
+    'an object with the lists index and extensions',
+    recordOf(['index', 'extensions'], (item) => Array.isArray(item) && item.every(isText)),
+  ],
+  resolver: [
+    'an object with the functions reverse and lookup',
+    (value) => isRecord(value) && isFunction(value.reverse) && isFunction(value.lookup),
+  ],
+  onWarning: ['a function', isFunction],
+  activeDirectory: LEFT_TO_THE_STRATEGY,
+  attributes: LEFT_TO_THE_STRATEGY,
+  binaryAttributes: LEFT_TO_THE_STRATEGY,
+  debug: LEFT_TO_THE_STRATEGY,
+  staleIfErrorMs: LEFT_TO_THE_STRATEGY,
+  watch: LEFT_TO_THE_STRATEGY,
+};
+
+export function checkArguments(file: unknown, options: unknown): void {
+  if (!(file instanceof URL) && (!isText(file) || String(file).includes('\n')))
+    throw new TypeError('file must be the path of an httpd configuration file');
+  if (!isRecord(options)) throw new TypeError('The options must be an object');
+  for (const [name, value] of Object.entries(options)) {
+    if (!Object.hasOwn(CHECKS, name))
+      throw new TypeError(`Unknown option ${name}. The options here are ${Object.keys(CHECKS).join(', ')}.`);
+    const [expected, accepts] = CHECKS[name as keyof ApacheRouterOptions];
+    if (value !== undefined && !accepts(value)) throw new TypeError(`${name} must be ${expected}`);
+  }
+}

@@ -1,0 +1,39 @@
+import { ApacheConfigError } from '../problems';
+import type { Directive } from './parse';
+
+const WORD = /"((?:\\.|[^"\\])*)"|'((?:\\.|[^'\\])*)'|(\S+)/gs;
+
+/** An error about a directive. `problem` carries on from its name. */
+export function wrong(directive: Directive, problem: string): ApacheConfigError {
+  return new ApacheConfigError(directive, `${directive.name} ${problem}`);
+}
+
+export function textOf(directive: Directive): string {
+  if (directive.flaw) throw wrong(directive, directive.flaw);
+  return directive.text;
+}
+
+/** Splits as Apache does: quotes group, and a backslash escapes only itself and the quote in use. */
+export function wordsOf(directive: Directive, text = textOf(directive)): string[] {
+  return Array.from(text.matchAll(WORD), ([, double, single, bare = '']) => {
+    if (double !== undefined) return double.replace(/\\(["\\])/g, '$1');
+    if (single !== undefined) return single.replace(/\\(['\\])/g, '$1');
+    if (/^["']/.test(bare)) throw wrong(directive, 'has a quote that is never closed.');
+    if (/^[“”„‘’]/.test(bare)) throw wrong(directive, 'has typographic quotes. Use straight ones.');
+    return bare.replaceAll('\\\\', '\\');
+  });
+}
+
+/** From one to `max` arguments, the first of them not empty. */
+export function argumentsOf(directive: Directive, expected: string, max = 1): [string, ...string[]] {
+  const [first, ...rest] = wordsOf(directive);
+  if (first && rest.length < max) return [first, ...rest];
+  const hint = first ? ' Quote a value that has spaces, and give a comment a line of its own.' : '';
+  throw wrong(directive, `takes ${expected}.${hint}`);
+}
+
+/** Cuts off a comment at the end of a list, whose words Apache would take for further names. */
+export function withoutComment(text: string): string {
+  const comment = Array.from(text.matchAll(WORD)).find(([word]) => word.startsWith('#'));
+  return text.slice(0, comment?.index).trimEnd();
+}
