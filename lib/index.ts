@@ -5,7 +5,13 @@ export type {
   RouteOverrides,
   TlsOptions,
 } from './config/connection-options';
-export type { ActiveDirectoryOptions, CacheOptions, GroupOptions } from './config/directory-options';
+export type {
+  ActiveDirectoryOptions,
+  CacheOptions,
+  GroupOptions,
+  SharedCacheOptions,
+  WatchOptions,
+} from './config/directory-options';
 export type { LoginEvent, LoginOutcome, OperationEvent, ServerEvent } from './diagnostics';
 export type { AttributeValue } from './directory/attributes';
 export { LdapClient, type LdapEntry } from './directory/ldap-client';
@@ -24,3 +30,4 @@ export { escapeDN } from './ldap/dn';
 export { escapeFilter } from './ldap/filter';
 export { type PoolManager, poolManager } from './pool/manager';
 export type { LatencyStats, PoolManagerStats, PoolStats, ServerStats } from './pool/stats';
+export type { SharedStore } from './shared-store';

@@ -56,7 +56,8 @@ test('a warm request causes no directory traffic, whether it is admitted or forb
 
 test('each of the three caches counts its own hits, misses and entries', async () => {
   const ldap = directory.strategy();
-  const app = appWith(ldap.basicAuth({ all: [{ group: ADMINS }, { dn: userDN('alice') }] }));
+  // The server's own spelling of the DN would need no question.
+  const app = appWith(ldap.basicAuth({ all: [{ group: ADMINS }, { dn: userDN('ALICE') }] }));
   for (let visit = 0; visit < 3; visit++) await getAs(app, 'alice').expect(200);
   const each = {
     entries: 1,

@@ -177,10 +177,12 @@ export class Cache<V> {
     if (!expired || (accepts && !accepts(expired.value))) return load;
 
     // Once the source has answered in any way, the expired entry is no longer the last thing known.
-    const forget = (): void => void (this.peek(staleKey) === expired && this.#entries.delete(staleKey));
+    const forgetIf = (hasAnswered: boolean): void => {
+      if (hasAnswered && this.peek(staleKey) === expired) this.#entries.delete(staleKey);
+    };
     load.then(
-      (entry) => (entry !== undefined && staleKey !== key) || forget(),
-      (error: unknown) => policy.isOutage(error) || forget(),
+      (entry) => forgetIf(entry === undefined || staleKey === key),
+      (error: unknown) => forgetIf(!policy.isOutage(error)),
     );
 
     const impatience = new Error();

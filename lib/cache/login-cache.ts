@@ -89,8 +89,12 @@ export class LoginCache<A extends Account> {
         const loaded = await (this.#shared ? this.#shared.accounts.through(name, fetch) : fetch());
         return loaded && { ...loaded, value: { account: loaded.value } };
       },
-      // A login may have arrived meanwhile.
-      { staleKey, store: (loaded) => void (this.#isLive(name) || this.#store(name, loaded)) },
+      {
+        staleKey,
+        store: (loaded) => {
+          if (!this.#isLive(name)) this.#store(name, loaded); // a login may have arrived meanwhile
+        },
+      },
     );
     return entry?.value.account;
   }

@@ -21,11 +21,11 @@ export class RefusalLog {
     this.#add(() => refusal);
   }
 
-  addDenial(username: string, { rule }: Judge & { rule?: unknown }): void {
+  addDenial(username: string, { rule }: Judge): void {
     this.#add(() => ({
       username,
       code: 'ACCESS_DENIED',
-      reason: `Does not meet the rule ${rule ? JSON.stringify(rule) : ''}`,
+      reason: `Does not meet the rule ${JSON.stringify(rule)}`,
     }));
   }
 

@@ -30,10 +30,12 @@ export function redisConnection(ready: () => Promise<Redis>, close: () => void):
   return {
     get: read,
     getJournal: read,
-    set: async (key, value, ttlMs) => void (await (await ready()).set(PREFIX + key, value, 'PX', ttlMs)),
+    async set(key, value, ttlMs) {
+      await (await ready()).set(PREFIX + key, value, 'PX', ttlMs);
+    },
     swapJournal: async (key, expected, next) =>
       (await (await ready()).eval(SWAP, 1, PREFIX + key, expected ?? '', next)) === 1,
-    close: () => Promise.resolve(close()),
+    close: () => Promise.resolve().then(close),
   };
 }
 

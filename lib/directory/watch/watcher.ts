@@ -116,9 +116,12 @@ export class Watcher {
 
     // Deleted groups leave no version behind, and a rule's missing entry may have been created.
     const watched = [...new Set(usableEntries(compares).flatMap(groupsBehind))];
+    const earlier = this.#existing;
     this.#existing = await this.#groups.existing(watched);
+    const missing = watched.filter((group) => !this.#existing.has(group));
+    const isDeletion = missing.some((group) => earlier.has(group));
     const unknown = usableEntries(dnCompares).flatMap(({ value, tags }) => (value === null ? tags : []));
-    this.#evict([...watched.filter((group) => !this.#existing.has(group)).map(groupTag), ...unknown]);
+    this.#evict([...missing.map(groupTag), ...unknown], ...(isDeletion ? [ANY_GROUP] : []));
   }
 
   #evict(changed: string[], ...alsoTags: string[]): void {
