@@ -47,6 +47,20 @@ test('each cache lists its entries', async () => {
   expect(column(names, 'Actual DN')).toEqual([userDN('alice')]);
 });
 
+test("a compare's row shows who asked, and not the version that watch adds to its key", async () => {
+  const ldap = create(directory.strategyOptions({ watch: true, compareAsUser: true }));
+  const site = statusApp().get('/', ldap.basicAuth({ attribute: { sn: 'Other' } }));
+  await request(site).get('/').auth('bob', passwordOf('bob')).expect(403);
+  const [[key]] = onlyView().compares.entries();
+  const [[, { value }]] = onlyView().logins.records.entries();
+  expect(key).toContain(`\0${value.account.stamp}\0`);
+
+  const page = await pageOf({ cache: 'compare' });
+  expect(['DN', 'Attribute', 'Value', 'Result', 'Asked as'].map((name) => column(page, name))).toEqual(
+    [userDN('bob'), 'sn', 'Other', 'false', userDN('bob')].map((cell) => [cell]),
+  );
+});
+
 test('an expired entry is marked, and the longest TTL still renders', async () => {
   await create(directory.strategyOptions({ cache: { ttlMs: 200 } })).lookup('bob');
   await create(directory.strategyOptions({ cache: { ttlMs: Number.MAX_SAFE_INTEGER } })).lookup('bob');

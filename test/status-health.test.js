@@ -31,6 +31,21 @@ test('many callers share one probe, which closes its connection', async () => {
   await eventually(async () => (await directory.counters()).open === 0);
 });
 
+test('an answer is reused for a second, and no longer', async () => {
+  create(directory.strategyOptions());
+  const start = Math.ceil(performance.now());
+  const clock = jest.spyOn(performance, 'now');
+  const probesAt = async (ms) => {
+    clock.mockReturnValue(start + ms);
+    return (await directory.traffic(() => health(200))).connections;
+  };
+  try {
+    expect([await probesAt(0), await probesAt(999), await probesAt(1000)]).toEqual([1, 0, 1]);
+  } finally {
+    clock.mockRestore();
+  }
+});
+
 test('an outage and its end show, on the page too, while logins come from the cache', async () => {
   const relay = await support.startRelay(directory.port);
   await create(optionsFor(relay.url)).login('bob', passwordOf('bob'));

@@ -5,6 +5,7 @@ module.exports = {
   'passport-ldap-pooled': [
     'LdapPooledStrategy',
     'Strategy',
+    'LdapClient',
     'LdapError',
     'ldapRouter',
     'ldapStatus',
