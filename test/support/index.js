@@ -8,7 +8,7 @@ module.exports = {
   DEFAULT_ACCESS: require('../../scripts/servers/slapd-config').DEFAULT_ACCESS,
   ...require('./eventually'),
   ...require('./listeners'),
-  ...require('./redis'),
+  ...require('../../scripts/servers/redis'),
   ...require('./relay'),
   ...require('./samba'),
 };

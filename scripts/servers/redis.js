@@ -1,9 +1,9 @@
 'use strict';
 
-const { startDaemon } = require('../../scripts/servers/daemon');
-const { LOOPBACK, freePort, retryOnPortClash } = require('../../scripts/servers/ports');
-const { createScratch } = require('../../scripts/servers/scratch');
-const { obtainRedis } = require('../../scripts/system/programs');
+const { startDaemon } = require('./daemon');
+const { LOOPBACK, freePort, retryOnPortClash } = require('./ports');
+const { createScratch } = require('./scratch');
+const { obtainRedis } = require('../system/programs');
 
 /** Starts a throwaway Redis. It comes back empty from a restart, unless `args` has `--appendonly yes`. */
 async function startRedis({ args = [] } = {}) {

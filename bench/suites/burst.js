@@ -1,0 +1,28 @@
+'use strict';
+
+const { MEMBERS, startDirectory } = require('../tools/directory');
+const { load } = require('../tools/load');
+const { number, table } = require('../tools/report');
+const { startApp } = require('../tools/servers');
+
+/** 2,000 requests at a time, from the moment that the process has started. */
+module.exports = async function burst(keep) {
+  const directory = await keep(startDirectory());
+  const rows = [];
+  for (const [name, extra, group] of [
+    ['cached, group', {}, MEMBERS],
+    ['cache off', { cache: { entries: 0 } }],
+  ]) {
+    const options = directory.strategyOptions(extra);
+    const server = await keep(startApp(name, { app: 'pooledPassport', options, group }));
+    let run;
+    const { connections } = await directory.traffic(async () => {
+      run = await load(server, { connections: 2000, seconds: 15 });
+    });
+    rows.push([
+      name,
+      ...[run.perSecond, run.p99Ms, connections, server.memoryBytes() / 1e6].map((n) => number(n)),
+    ]);
+  }
+  table(['2,000 connections', 'Requests/s', 'p99 ms', 'Directory connections opened', 'Memory MB'], rows);
+};

@@ -1,0 +1,46 @@
+'use strict';
+
+const { MEMBERS, startDirectory } = require('../tools/directory');
+const { compare } = require('../tools/load');
+const { comparison, targets } = require('../tools/report');
+const { startApp, startHttpd } = require('../tools/servers');
+
+/** Beside Apache and the Node peers, on one directory. `keep` stops a server when the suite ends. */
+module.exports = async function peers(keep) {
+  const directory = await keep(startDirectory());
+  const options = directory.strategyOptions();
+  const cached = { options, group: MEMBERS };
+  const uncached = { options: { ...options, cache: { entries: 0 } } };
+  const app = (name, kind, settings) => keep(startApp(name, { app: kind, ...settings }));
+
+  // The two sides of a ratio run next to each other.
+  const servers = {
+    bare: await app('node:http, no login', 'http'),
+    plain: await app('ours: node:http, cached, group', 'pooledHttp', cached),
+    apacheCached: await keep(startHttpd('Apache: cached, group', { ...cached, isCached: true })),
+    idle: await app('Passport, strategy that does nothing', 'idlePassport'),
+    cached: await app('ours: Passport, cached, group', 'pooledPassport', cached),
+    ldapauth: await app('passport-ldapauth', 'ldapauth', { options }),
+    uncached: await app('ours: Passport, cache off', 'pooledPassport', uncached),
+    apacheUncached: await keep(startHttpd('Apache: cache off', { options })),
+    plainUncached: await app('ours: node:http, cache off', 'pooledHttp', uncached),
+    ldapAuthentication: await app('ldap-authentication', 'ldapAuthentication', { options }),
+  };
+  const results = await compare(Object.values(servers), directory);
+  comparison(results);
+
+  const rate = (key) => results.find(({ server }) => server === servers[key]).perSecond;
+  const ratio = (ours, other, bound) => [
+    `${servers[ours].name} ÷ ${servers[other].name}`,
+    rate(ours) / rate(other),
+    'at least',
+    bound,
+  ];
+  targets([
+    ratio('cached', 'idle', 0.9),
+    ratio('cached', 'ldapauth', 5),
+    ratio('uncached', 'ldapauth', 3.5),
+    ratio('uncached', 'apacheUncached', 1.2),
+    ratio('plain', 'apacheCached', 1.75),
+  ]);
+};

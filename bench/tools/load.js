@@ -1,0 +1,65 @@
+'use strict';
+
+const { execFile } = require('node:child_process');
+const path = require('node:path');
+const { setTimeout: sleep } = require('node:timers/promises');
+const { promisify } = require('node:util');
+const { passwordOf } = require('../../scripts/servers/sample-directory');
+
+const SCRIPT = path.join(__dirname, 'requests.lua');
+const WARM_UP_SECONDS = 5;
+const ROUND_SECONDS = 3;
+const ROUNDS = 7;
+/** Lets the requests that wrk left in flight end before the next server is measured. */
+const PAUSE_MS = 200;
+
+/** Runs wrk against a server. Rejects on a socket error, and on any status but 200 (and 401, if `isHostile`). */
+async function load({ name, url }, { seconds, users = 500, connections = 32, isHostile = false }) {
+  const flags = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout=30s', '-s', SCRIPT];
+  const scriptArgs = [String(users), isHostile ? 'hostile' : 'plain'];
+  const { stdout } = await promisify(execFile)('wrk', [...flags, url, '--', ...scriptArgs]);
+  const result = JSON.parse(stdout.trim().split('\n').at(-1));
+  const statuses = Object.keys(result.statuses).join();
+  if (result.socketErrors > 0 || statuses !== (isHostile ? '200,401' : '200'))
+    throw new Error(`${name} failed under load: ${JSON.stringify(result)}`);
+  await sleep(PAUSE_MS);
+  return { ...result, perSecond: result.requests / result.seconds };
+}
+
+/** One login, to make sure that a server does the work that it is measured on. */
+async function expectStatus({ name, url }, status, username, password = passwordOf(username)) {
+  const authorization = `Basic ${btoa(`${username}:${password}`)}`;
+  const response = await fetch(url, { headers: { authorization } });
+  await response.arrayBuffer();
+  if (![status].flat().includes(response.status))
+    throw new Error(`${name} answered ${response.status} for ${username}, not ${status}.`);
+}
+
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+/** Warms each server up, then loads them in turns, and resolves to each one's medians. */
+async function compare(servers, directory, { rounds = ROUNDS, ...options } = {}) {
+  const runs = new Map(servers.map((server) => [server, []]));
+  const loadOn = (server, seconds) => load(server, { ...options, ...server.loadOptions, seconds });
+  for (const server of servers) await loadOn(server, WARM_UP_SECONDS);
+
+  for (let round = 0; round < rounds; round++) {
+    for (const server of round % 2 ? servers.toReversed() : servers) {
+      let run;
+      const traffic = await directory.traffic(async () => (run = await loadOn(server, ROUND_SECONDS)));
+      runs.get(server).push({
+        ...run,
+        operations: (traffic.binds + traffic.searches + traffic.compares) / run.requests,
+        connections: traffic.connections / run.requests,
+      });
+    }
+  }
+  return servers.map((server) => {
+    const all = (figure) => runs.get(server).map((run) => run[figure]);
+    const medians = ['perSecond', 'p99Ms', 'operations', 'connections'].map((key) => [key, median(all(key))]);
+    const range = [Math.min(...all('perSecond')), Math.max(...all('perSecond'))];
+    return { ...Object.fromEntries(medians), range, server };
+  });
+}
+
+module.exports = { compare, expectStatus, load, median };

@@ -1,0 +1,79 @@
+'use strict';
+
+const { fork } = require('node:child_process');
+const { once } = require('node:events');
+const path = require('node:path');
+const { startApache } = require('../../scripts/servers/apache');
+const { OUTSIDER, userName } = require('./directory');
+const { expectStatus } = require('./load');
+const { memoryBytes } = require('./usage');
+
+/** Runs a script of this folder, which sends its port when it is ready and ends when we do. */
+async function startChild(script, settings) {
+  const child = fork(path.join(__dirname, script), [JSON.stringify(settings)], {
+    execArgv: [...process.execArgv, '--expose-gc'],
+    env: { ...process.env, NODE_ENV: 'production' },
+  });
+  const exited = once(child, 'exit');
+  const answer = async () => {
+    const [message] = await Promise.race([once(child, 'message'), exited]);
+    if (!child.connected) throw new Error(`${script} has ended.`);
+    return message;
+  };
+  const stop = () => (child.connected && child.disconnect(), exited);
+  return { port: await answer(), pid: child.pid, ask: () => (child.send(''), answer()), stop };
+}
+
+async function checked(server, { checksLogin = true, group }) {
+  await expectStatus(server, 200, userName(0));
+  if (checksLogin) await expectStatus(server, 401, userName(0), 'wrong');
+  if (group) await expectStatus(server, [401, 403], OUTSIDER);
+  return server;
+}
+
+/** Starts one of the apps in apps.js as a process of its own. `settings` has `app`, `options` and `group`. */
+async function startApp(name, settings) {
+  const { port, pid, ask, stop } = await startChild('apps.js', settings);
+  const url = `http://127.0.0.1:${port}/`;
+  const server = { name, url, pid, stop, heapBytes: ask, memoryBytes: () => memoryBytes(pid) };
+  return checked(server, { ...settings, checksLogin: settings.options !== undefined });
+}
+
+/** Apache with mod_ldap in front of a two-byte file, with no access log and no limit on keep-alive. */
+async function startHttpd(name, { options: { url, bindDN, bindPassword, tls }, isCached, group }) {
+  const entries = isCached ? 1024 : 0;
+  const apache = await startApache({
+    config: `
+      MaxKeepAliveRequests 0
+      ThreadsPerChild 64
+      MaxRequestWorkers 256
+      MaxSpareThreads 256
+      LDAPSharedCacheSize 10000000
+      LDAPCacheEntries ${entries}
+      LDAPOpCacheEntries ${entries}
+      ${tls ? `LDAPTrustedGlobalCert CA_BASE64 "${tls.ca}"` : ''}
+      <Location />
+        FallbackResource disabled
+        AuthType Basic
+        AuthName bench
+        AuthBasicProvider ldap
+        AuthLDAPURL "${url}"
+        AuthLDAPBindDN "${bindDN}"
+        AuthLDAPBindPassword "${bindPassword}"
+        Require ${group ? `ldap-group ${group}` : 'valid-user'}
+      </Location>`,
+  });
+  const memory = () => memoryBytes(apache.pid());
+  return checked(
+    { name, url: `${apache.url}/index.html`, stop: apache.stop, memoryBytes: memory },
+    { group },
+  );
+}
+
+/** A relay to a loopback port that holds each reply back. */
+async function startSlowLink(port, delayMs) {
+  const child = await startChild('slow-link.js', { port, delayMs });
+  return { url: `ldap://127.0.0.1:${child.port}`, stop: child.stop };
+}
+
+module.exports = { startApp, startHttpd, startSlowLink };
