@@ -12,10 +12,12 @@ const pages = require('./pages');
 function createPassport(ldap) {
   const passport = new Passport();
   passport.use(ldap);
-  // The session holds only the name. A user who leaves the directory is logged out when the cache entry ends.
-  passport.serializeUser((user, done) => done(null, user.username));
-  passport.deserializeUser((username, done) => {
-    ldap.lookup(username).then((user) => done(null, user ?? false), done);
+  // The session only says who it is. A user who leaves the directory is logged out when the cache entry ends.
+  passport.serializeUser(({ provider, id, dn, username }, done) =>
+    done(null, { provider, id, dn, username }),
+  );
+  passport.deserializeUser((stored, done) => {
+    ldap.lookup(stored).then((user) => done(null, user ?? false), done);
   });
   return passport;
 }

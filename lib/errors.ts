@@ -25,6 +25,7 @@ const BRAND = Symbol.for('passport-ldap-pooled.LdapError');
 /** A refusal (`status` 401 or 403) or a fault (`status` 500 or 503). */
 export class LdapError extends Error {
   override readonly name = 'LdapError';
+  /** What to branch on. */
   readonly code: LdapErrorCode;
   /** The HTTP status to answer with. Express's error handler uses it. */
   readonly status: number;

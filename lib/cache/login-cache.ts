@@ -104,6 +104,14 @@ export class LoginCache<A extends Account> {
     return this.loadByName(DN_PREFIX + dn, fetch, this.#keysByDN.get(dn)?.[0]);
   }
 
+  /** This password has been proved under other settings. Any other that is held for the same user goes. */
+  keepOnly({ dn }: A, password: string): void {
+    for (const key of this.#keysByDN.get(dn) ?? []) {
+      const record = this.records.peek(key)?.value;
+      if (record?.verifier !== undefined && !this.#holds(record, password)) this.records.delete(key);
+    }
+  }
+
   /** Some process has proved a password. Any other that is held for the same user goes. */
   noteProof(proof: Proof, isKnownChange: boolean): void {
     this.#shared?.hear(proof);

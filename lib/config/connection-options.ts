@@ -50,7 +50,9 @@ export interface PoolOptions {
 
 /** The settings that a route may change. */
 export interface RouteOverrides {
+  /** How connections are encrypted. */
   tls?: TlsOptions;
+  /** What to do when a server points to another. */
   referrals?: ReferralOptions;
 }
 
@@ -64,6 +66,7 @@ export interface ConnectionOptions extends RouteOverrides {
   retries?: number;
   /** The pause before each further round. @defaultValue 0 */
   retryDelayMs?: number;
+  /** Limits for each pool. */
   pool?: PoolOptions;
   /** Traces to standard error, or to your function. The trace never holds a secret. */
   debug?: boolean | ((line: string) => void);

@@ -116,10 +116,12 @@ export function applyLayer(settings: ConnectionSettings, layer: Layer): Connecti
   };
 }
 
-/** Whether the last of these layers to speak of TLS at all did so by naming a certificate or a TLS setting. */
+/** Whether one of these layers names a certificate or a TLS setting, and no later one sets the mode alone. */
 export function expectsTls(layers: Layer[]): boolean {
-  const last = layers.findLast((layer) => Object.keys(layer.tls ?? {}).length > 0);
-  return Object.keys(last?.tls ?? {}).some((key) => key !== 'mode' && key !== 'verifyServerCert');
+  const isTlsSetting = (key: string): boolean => key !== 'mode' && key !== 'verifyServerCert';
+  const hasTlsSetting = (layer: Layer): boolean => Object.keys(layer.tls ?? {}).some(isTlsSetting);
+  const last = layers.findLast((layer) => hasTlsSetting(layer) || layer.tls?.mode !== undefined);
+  return last !== undefined && hasTlsSetting(last);
 }
 
 /** Equal for settings under which the directory's answers are interchangeable. The same in every process. */

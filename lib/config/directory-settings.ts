@@ -99,6 +99,12 @@ const sharedCache: Check<DirectorySettings['sharedCache']> = (value, name) => {
   return { store: store(given.store, `${name}.store`), secret: new Secret(bytes) };
 };
 
+/** The directory would answer a malformed name as it does a wrong password, for everybody. */
+function isBindTemplate(template: string): boolean {
+  const filled = template.replaceAll(USERNAME, 'name');
+  return filled !== template && !filled.includes('{{') && (!filled.includes('=') || isDN(filled));
+}
+
 export const DIRECTORY_CHECKS = {
   url: listOf(text),
   baseDN: listOf(check<string>('a DN', (value) => value === '' || (isText(value) && isDN(value)))),
@@ -109,8 +115,8 @@ export const DIRECTORY_CHECKS = {
     (value) => isText(value) || typeof value === 'function',
   ),
   bindAsUser: check<BindAsUser>(
-    `a template that contains ${USERNAME}, or a function`,
-    (value) => (isText(value) && value.includes(USERNAME)) || typeof value === 'function',
+    `a DN or a name with ${USERNAME} as its only placeholder, or a function`,
+    (value) => (isText(value) && isBindTemplate(value)) || typeof value === 'function',
   ),
   searchAsUser: flag,
   compareAsUser: flag,

@@ -1,8 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { hasCode } from '../errors';
+import { demandsTls } from '../ldap/results';
 import { BorrowedIdentity } from '../pool/identity';
 import type { Link } from '../pool/link';
 import { Secret } from '../secret';
+import { assertUserBound } from './bind-outcome';
 
 const SAMPLES = 15;
 const LONGEST_PAUSE_MS = 2000;
@@ -26,8 +29,13 @@ export class Decoy {
   /** Binds as nobody, for as long as a bind usually takes. */
   async bind(): Promise<void> {
     const startedAt = performance.now();
-    const nobody = new BorrowedIdentity(this.#dn, new Secret(randomUUID()), () => undefined);
-    await nobody.prove(this.#link, undefined).catch(() => undefined); // the name is refused either way
+    const nobody = new BorrowedIdentity(this.#dn, new Secret(randomUUID()), (result) => {
+      if (demandsTls(result)) assertUserBound(result);
+    });
+    // A fault that would meet every real name too must not make this one stand out.
+    await nobody.prove(this.#link, undefined).catch((error: unknown) => {
+      if (!hasCode(error, 'REFERRAL_FAILED')) throw error;
+    });
     await this.waitOut(startedAt);
   }
 

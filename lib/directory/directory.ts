@@ -1,6 +1,5 @@
 import type { SharedCacheStats } from '../cache/stats';
 import type { DirectorySettings } from '../config/directory-settings';
-import { loginChannel, type LoginOutcome } from '../diagnostics';
 import { LdapError } from '../errors';
 import { andThen, isPending, type MaybeAsync } from '../maybe-async';
 import { pools } from '../pool/manager';
@@ -11,11 +10,11 @@ import { groupsOf } from './groups/membership';
 import { detached, isSendable } from './input';
 import { tagsToForget } from './invalidation';
 import { authenticate } from './login';
-import { lookUpName, lookUpReference, type UserReference } from './lookup';
+import { LoginLog } from './login-log';
+import { canLookUp, lookUpName, lookUpReference, type UserReference } from './lookup';
 import { type Profile, toProfile } from './profile';
-import { RefusalLog } from './refusal-log';
 import type { Judge } from './rules/compile';
-import { type Refusal, sumWatchStats, type WatchStats } from './stats';
+import { sumWatchStats, type WatchStats } from './stats';
 import { Subject } from './subject';
 import type { User } from './user';
 import type { View } from './view';
@@ -24,19 +23,24 @@ import { type Route, Views } from './views';
 /** Every directory in the process that has not been closed, for the status page. */
 export const directories = processWide('directories', () => new Set<Directory>());
 
+export interface Login {
+  subject: Subject;
+  profile: Profile;
+}
+
 /** What one strategy knows and asks of its directory. Cached answers come back at once, not as promises. */
 export class Directory {
   readonly name: string;
   readonly settings: DirectorySettings;
   readonly views: Views;
-  readonly loginCounts: Partial<Record<LoginOutcome, number>> = {};
-  readonly #refusals = new RefusalLog();
+  readonly log: LoginLog;
   readonly #stopListening: () => void;
   #isClosed = false;
 
   constructor(name: string, settings: DirectorySettings) {
     this.name = name;
     this.settings = settings;
+    this.log = new LoginLog(name, settings.bindAsUser === undefined);
     this.views = new Views(settings);
     this.views.for(); // settings that cannot work throw now, not at the first login
     this.#stopListening = pools.onReset(() => void pools.track(this.views.clear()));
@@ -44,23 +48,26 @@ export class Directory {
   }
 
   /** The user whose name and password these are. Throws or rejects with an LdapError otherwise. */
-  login(route: Route | undefined, name: unknown, password: unknown): MaybeAsync<Subject> {
+  login(route: Route | undefined, name: unknown, password: unknown): MaybeAsync<Login> {
     const view = this.#open().for(route);
-    const startedAt = view.trace !== undefined || loginChannel.hasSubscribers ? performance.now() : undefined;
+    const startedAt = LoginLog.startTime(view);
     if (!isSendable(name) || !isSendable(password)) {
-      this.#report(
-        view,
-        typeof name === 'string' ? name.slice(0, 256) : '',
-        'INVALID_CREDENTIALS',
-        false,
-        startedAt,
-      );
+      this.log.addUnsendable(view, name, startedAt);
       throw refusal();
     }
     const cached = view.logins.getLogin(name, password);
-    if (!cached) return pools.track(this.#loginAtServer(view, detached(name), password, startedAt));
-    this.#report(view, name, 'SUCCESS', true, startedAt);
-    return this.#subjectWithPassword(view, cached, password);
+    const succeed = (login: Login): Login => {
+      this.log.addSuccess(view, name, cached !== undefined, startedAt);
+      return login;
+    };
+    const fail = (error: unknown): never => {
+      this.log.addFailure(view, detached(name), error, startedAt);
+      throw error;
+    };
+    const login = cached
+      ? this.#admit(view, cached, name, password)
+      : this.#loginAtServer(view, detached(name), password);
+    return isPending(login) ? pools.track(login.then(succeed, fail)) : succeed(login);
   }
 
   /** A user by name or as remembered, without a password. */
@@ -73,19 +80,23 @@ export class Directory {
   /** The same user as seen by `route`, whose overrides may have been mounted after the login. */
   revisit(route: Route | undefined, subject: Subject): MaybeAsync<Subject | undefined> {
     const view = this.#open().for(route);
-    const { user, password } = subject;
+    const { user, credentials } = subject;
     if (view === subject.view) return subject;
+    if (credentials && !canLookUp(view)) {
+      const again = this.login(route, credentials.name, credentials.password.reveal());
+      return andThen(again, (login) => (login.subject.user.id === user.id ? login.subject : undefined));
+    }
     const reference = { provider: 'ldap', id: user.id, dn: user.dn, username: user.names[0] };
     return andThen(
       tracked(lookUpReference(view, reference)),
-      (found) => found && new Subject(view, found, password),
+      (found) => found && new Subject(view, found, credentials),
     );
   }
 
   judge(subject: Subject, judge: Judge): MaybeAsync<boolean> {
     return andThen(tracked(judge(subject)), (isMet) => {
       subject.view.trace?.(`"${subject.user.dn}" ${isMet ? 'meets' : 'does not meet'} the rule`);
-      if (!isMet) this.#refusals.addDenial(subject.user.names[0], judge);
+      if (!isMet) this.log.addDenial(subject.user.names[0], judge);
       return isMet;
     });
   }
@@ -110,9 +121,9 @@ export class Directory {
     return this.#open().forget(undefined);
   }
 
-  /** The latest refused or failed logins and unmet rules, newest first. */
-  get refusals(): Refusal[] {
-    return this.#refusals.list();
+  /** Writes to the debug trace. */
+  trace(line: string): void {
+    if (!this.#isClosed) this.views.for().trace?.(line);
   }
 
   /** `undefined` without `sharedCache`. */
@@ -144,35 +155,18 @@ export class Directory {
     return this.views;
   }
 
-  async #loginAtServer(view: View, name: string, password: string, startedAt?: number): Promise<Subject> {
-    try {
-      const user = await view.logins.loadLogin(name, password, () =>
-        authenticate(view, name, new Secret(password)),
-      );
-      this.#report(view, name, 'SUCCESS', false, startedAt);
-      return this.#subjectWithPassword(view, user, password);
-    } catch (error) {
-      this.#refusals.addLogin(name, error, this.settings.bindAsUser === undefined);
-      this.#report(view, name, error instanceof LdapError ? error.code : 'DIRECTORY_ERROR', false, startedAt);
-      throw error;
-    }
-  }
-
-  #subjectWithPassword(view: View, user: User, password: string): Subject {
-    const isNeeded = this.settings.searchAsUser || this.settings.compareAsUser;
-    return new Subject(view, user, isNeeded ? new Secret(password) : undefined);
-  }
-
-  /** `startedAt` is absent when nobody was listening, which spares a warm login the clock. */
-  #report(view: View, username: string, outcome: LoginOutcome, cached: boolean, startedAt?: number): void {
-    this.loginCounts[outcome] = (this.loginCounts[outcome] ?? 0) + 1;
-    if (startedAt === undefined) return;
-    const durationMs = performance.now() - startedAt;
-    view.trace?.(
-      `login "${username}": ${outcome}, cache ${cached ? 'hit' : 'miss'} (${durationMs.toFixed(1)} ms)`,
+  async #loginAtServer(view: View, name: string, password: string): Promise<Login> {
+    const user = await view.logins.loadLogin(name, password, () =>
+      authenticate(view, name, new Secret(password)),
     );
-    if (loginChannel.hasSubscribers)
-      loginChannel.publish({ strategy: this.name, username, outcome, cached, durationMs });
+    for (const other of this.views.all()) if (other !== view) other.logins.keepOnly(user, password);
+    return this.#admit(view, user, name, password);
+  }
+
+  #admit(view: View, user: User, name: string, password: string): MaybeAsync<Login> {
+    const isNeeded = this.settings.searchAsUser || this.settings.compareAsUser;
+    const subject = new Subject(view, user, isNeeded ? { name, password: new Secret(password) } : undefined);
+    return andThen(this.profileOf(subject), (profile) => ({ subject, profile }));
   }
 }
 

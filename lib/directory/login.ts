@@ -1,4 +1,5 @@
 import type { Loaded } from '../cache/cache';
+import { invalid } from '../config/checks';
 import type { DirectorySettings } from '../config/directory-settings';
 import { USERNAME } from '../config/user-filter';
 import { isRefusal } from '../errors';
@@ -40,8 +41,9 @@ async function bindThenSearch(
   password: Secret,
   how: BindAsUser,
 ): Promise<FoundEntry> {
-  const bindName = typeof how === 'string' ? fillBindName(view, how, name) : await how(name);
+  const bindName: unknown = typeof how === 'string' ? fillBindName(view, how, name) : await how(name);
   if (!bindName) throw refusal();
+  if (typeof bindName !== 'string') throw invalid('What bindAsUser returns', 'a string', bindName);
 
   const startedAt = performance.now();
   const identity = new BorrowedIdentity(bindName, password, (result) => {

@@ -54,10 +54,14 @@ export function lookUpReference(view: View, reference: UserReference): MaybeAsyn
   });
 }
 
+/** False where the directory can only be asked with a user's own password. */
+export function canLookUp({ settings: { bindAsUser, searchAsUser, service } }: View): boolean {
+  return !bindAsUser || !searchAsUser || service !== undefined;
+}
+
 /** Refuses even when the cache could answer, or sessions would work until the first entry expired. */
 function lookupClient(view: View): Client {
-  const { bindAsUser, searchAsUser, service } = view.settings;
-  if (bindAsUser && searchAsUser && !service) throw passwordRequired('bindAsUser');
+  if (!canLookUp(view)) throw passwordRequired('bindAsUser');
   return view.service;
 }
 

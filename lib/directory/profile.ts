@@ -6,11 +6,13 @@ export interface Profile {
   provider: 'ldap';
   /** `entryUUID` or `objectGUID` as text, which survive a rename; else the DN. */
   id: string;
+  /** As the directory spells it. */
   dn: string;
   /** The directory's spelling, whatever was typed. */
   username: string;
   /** `displayName`, or else `cn`. */
   displayName?: string;
+  /** The values of `mail`. */
   emails?: { value: string }[];
   /** Keys are lower case and values are always arrays. Absent attributes are absent; passwords never appear. */
   attributes: Record<string, AttributeValue[]>;

@@ -10,10 +10,10 @@ import type { User } from './user';
 import { type Fact, passwordRequired, type View } from './view';
 
 /** The option that decides whether an operation runs as the user. */
-export type AsUser = 'searchAsUser' | 'compareAsUser';
+type AsUser = 'searchAsUser' | 'compareAsUser';
 
 /** What a cached fact answers: `test` of the entry `dn`, against `value`. */
-export interface Question {
+interface Question {
   dn: string;
   /** An attribute, or a word in parentheses for a test of our own. */
   test: string;
@@ -36,21 +36,21 @@ export function readDNQuestion(key: string): { askedAs: string; dn: string } {
 export class Subject {
   readonly view: View;
   readonly user: User;
-  /** Present only if the request carried it and some operation runs as the user. */
-  readonly password: Secret | undefined;
+  /** Present only if the request carried them and some operation runs as the user. */
+  readonly credentials: { name: string; password: Secret } | undefined;
   #ownClient: Client | undefined;
 
-  constructor(view: View, user: User, password?: Secret) {
+  constructor(view: View, user: User, credentials?: Subject['credentials']) {
     this.view = view;
     this.user = user;
-    this.password = password;
+    this.credentials = credentials;
   }
 
   client(asUser: AsUser): Client {
     if (!this.view.settings[asUser]) return this.view.service;
-    if (!this.password) throw passwordRequired(asUser);
+    if (!this.credentials) throw passwordRequired(asUser);
     return (this.#ownClient ??= this.view.clientFor(
-      new BorrowedIdentity(this.user.dn, this.password, assertUserBound),
+      new BorrowedIdentity(this.user.dn, this.credentials.password, assertUserBound),
     ));
   }
 

@@ -5,7 +5,7 @@ import { type Confirm, SharedTier } from '../cache/shared/tier';
 import type { DirectorySettings } from '../config/directory-settings';
 import { hasCode, LdapError } from '../errors';
 import { Client } from '../pool/client';
-import { type Identity, serviceIdentity } from '../pool/identity';
+import { type Identity, ServiceIdentity } from '../pool/identity';
 import type { Link } from '../pool/link';
 import type { Trace } from '../pool/trace';
 import type { Verdict } from './answers';
@@ -36,6 +36,7 @@ export class View {
 
   readonly watcher: Watcher | undefined;
 
+  readonly #serviceIdentity: ServiceIdentity;
   readonly #sharedFacts: SharedTier<Fact | string> | undefined;
 
   /** `forget` reaches the other views and processes too. */
@@ -49,7 +50,8 @@ export class View {
     this.settings = settings;
     this.link = link;
     this.trace = link.trace;
-    this.service = this.clientFor(serviceIdentity(settings.service));
+    this.#serviceIdentity = new ServiceIdentity(settings.service);
+    this.service = this.clientFor(this.#serviceIdentity);
     this.reader = new UserReader(settings);
     this.decoy = new Decoy(link, settings.users.bases[0] ?? '');
     const watcher = (this.watcher = watch && new Watcher(this, watch.intervalMs, forget));
@@ -100,7 +102,7 @@ export class View {
 
   async close(): Promise<void> {
     this.watcher?.stop();
-    await this.link.close();
+    await Promise.all([this.#serviceIdentity.close(this.link.heldEndpoints), this.link.close()]);
   }
 }
 

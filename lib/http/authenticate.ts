@@ -1,5 +1,6 @@
 import type { Request } from 'express';
 import type { Strategy } from 'passport-strategy';
+import { messageOf } from '../errors';
 import { asError, settle } from '../maybe-async';
 import { type Offer, readCredentials } from './credentials';
 import { type Gate, signIn } from './sign-in';
@@ -7,19 +8,24 @@ import { type Gate, signIn } from './sign-in';
 /** Logs a request in, and tells Passport how that went. */
 export function authenticate(passport: Strategy, gate: Gate, req: Request): void {
   const { credentials, challenge } = gate.settings;
-  const error = (cause: unknown): void => passport.error(asError(cause) as Error);
 
-  // Passport can throw, as when it redirects a request that has timed out. Inside a promise, that would end the process.
+  // Passport can throw, as when it redirects a request that has timed out, and so can a custom callback.
+  // Inside a promise, that would end the process.
   const tell = (outcome: () => void): void => {
     try {
       outcome();
     } catch (cause) {
-      error(cause);
+      if (req.next) req.next(asError(cause));
+      else process.emitWarning(`Passport threw, and there is no error handler: ${messageOf(cause)}`);
     }
   };
+  const error = (cause: unknown): void => tell(() => passport.error(asError(cause) as Error));
   const fail = (info: unknown, status: number): void => tell(() => passport.fail(info, status));
 
   const answer = (offer: Offer): void => {
+    if (offer.kind === 'none' && req.method === 'POST' && req.body === undefined)
+      gate.directory.trace('no credentials, and no req.body: is express.urlencoded or express.json mounted?');
+
     if (offer.kind === 'malformed') fail({ message: offer.message }, 400);
     else if (offer.kind === 'none' && credentials === 'form') fail({ message: 'Missing credentials.' }, 400);
     else if (offer.kind === 'none') fail(challenge, 401);

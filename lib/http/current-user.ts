@@ -21,7 +21,11 @@ export function currentUser({ directory, settings }: Gate, req: Request): MaybeA
     if (name) throw new TypeError('identify must return a user name or nothing');
 
     const { user } = req as { user?: unknown };
-    if (!isUserReference(user)) return undefined;
+    if (!isUserReference(user)) {
+      if (user)
+        directory.trace('req.user has no dn, so a rule has nobody to judge: keep dn, or set identify');
+      return undefined;
+    }
     // Another strategy's directory may have its own entry at this DN. The entry's id tells them apart.
     const other = state.lastLogin?.user;
     const reference =

@@ -12,7 +12,12 @@ import { stateOf } from './request-state';
  * @example app.use('/partner', ldapOverrides({ tls: { cert: 'partner.pem', key: 'partner.key' } }));
  */
 export function ldapOverrides(overrides: RouteOverrides): RequestHandler {
-  const layer = options(ROUTE_CHECKS)(overrides, '');
+  return overrideWith(overrides, '');
+}
+
+/** `name` says where the settings were given, for error messages. */
+export function overrideWith(overrides: RouteOverrides, name: string): RequestHandler {
+  const layer = options(ROUTE_CHECKS)(overrides, name);
   const alone: Route = [layer];
   const afterOthers = new WeakMap<Route, Route>();
 

@@ -32,12 +32,13 @@ export class Reply {
 
   #pass(error: unknown): void {
     const status = error instanceof LdapError ? error.status : 500;
-    // On plain node:http, `next` is often the handler itself, and would run as if all were well.
-    if (this.next.length === 0) this.#send(status);
-    else {
+    // A `next` that takes no error is often the handler itself, and would run as if all were well.
+    // It may also be a tracer's wrapper, so under Express the error goes to the router's own.
+    const next = this.next.length > 0 ? this.next : (this.res.req as { next?: Next } | undefined)?.next;
+    if (next) {
       this.#challengeIf(status);
-      this.next(error);
-    }
+      next(error);
+    } else this.#send(status);
   }
 
   #send(status: number): void {

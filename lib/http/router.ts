@@ -1,7 +1,7 @@
 import { Router } from 'express';
 import { check, isRecord, isText, options } from '../config/checks';
 import type { RouteOverrides } from '../config/connection-options';
-import { ldapOverrides } from './overrides';
+import { overrideWith } from './overrides';
 import { ldapStatus, type StatusOptions } from './status';
 
 /** The options of `ldapRouter`. */
@@ -26,7 +26,7 @@ export function ldapRouter(given: RouterOptions): Router {
   const { status, overrides = {} } = routerOptions(given, '');
   const router = Router();
   for (const [path, settings] of Object.entries(overrides)) {
-    router.use(mountPath(path, 'Each key of overrides'), ldapOverrides(settings));
+    router.use(mountPath(path, 'Each key of overrides'), overrideWith(settings, `overrides['${path}']`));
   }
   if (status) {
     const { path = '/ldap-status', ...statusOptions } = status;

@@ -2,7 +2,7 @@ import type { Request } from 'express';
 import type { Directory } from '../directory/directory';
 import type { Subject } from '../directory/subject';
 import { isRefusal, type LdapError } from '../errors';
-import { andThen, asError, settle } from '../maybe-async';
+import { asError, settle } from '../maybe-async';
 import type { HttpSettings } from './options';
 import { stateOf } from './request-state';
 import type { Verifier } from './verify';
@@ -22,7 +22,7 @@ export interface SignInHandlers {
   error(error: unknown): void;
 }
 
-/** The login path: the directory, then the profile, then the application's `verify`. */
+/** The login path: the directory, then the application's `verify`. */
 export function signIn(
   { directory, verify }: Gate,
   req: Request,
@@ -31,10 +31,7 @@ export function signIn(
 ): void {
   const state = stateOf(req);
   settle(
-    () =>
-      andThen(directory.login(state.route, username, password), (subject) =>
-        andThen(directory.profileOf(subject), (profile) => ({ subject, profile })),
-      ),
+    () => directory.login(state.route, username, password),
     ({ subject, profile }) =>
       verify(req, profile, (error, user, info) => {
         if (error) handlers.error(asError(error));

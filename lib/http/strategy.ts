@@ -67,14 +67,19 @@ export class LdapPooledStrategy extends Strategy {
 
   /** Resolves to the profile, or rejects with an `LdapError`. `verify` is not called. */
   async login(username: string, password: string): Promise<Profile> {
-    const { directory } = this[GATE];
-    return directory.profileOf(await directory.login(undefined, username, password));
+    return (await this[GATE].directory.login(undefined, username, password)).profile;
   }
 
-  /** The profile without a password, as `deserializeUser` needs it; `undefined` for an unknown or disabled user. */
-  async lookup(username: string): Promise<Profile | undefined> {
+  /**
+   * The profile without a password; `undefined` for an unknown or disabled user.
+   *
+   * @param user A name as it is typed at login, or a profile. For `deserializeUser`, keep a profile's `provider`,
+   * `id`, `dn` and `username` in the session: unlike a name, they cannot come to mean somebody else.
+   */
+  async lookup(user: string | Pick<Profile, 'dn'>): Promise<Profile | undefined> {
     const { directory } = this[GATE];
-    const subject = typeof username === 'string' ? await directory.lookup(undefined, username) : undefined;
+    const isUser = typeof user === 'string' || isUserReference(user);
+    const subject = isUser ? await directory.lookup(undefined, user) : undefined;
     return subject && directory.profileOf(subject);
   }
 

@@ -1,7 +1,7 @@
 import type { Request } from 'express';
 import type { Profile } from '../directory/profile';
 import { messageOf } from '../errors';
-import { settle } from '../maybe-async';
+import { isPending, settle } from '../maybe-async';
 
 /** Passport's callback: an error, or the application's user, or `false` with a reason. */
 export type VerifyDone = (error: unknown, user?: unknown, info?: unknown) => void;
@@ -15,12 +15,18 @@ export type VerifyWithRequest = (req: Request, profile: Profile, done: VerifyDon
 /** Calls `done` exactly once. */
 export type Verifier = (req: Request, profile: Profile, done: VerifyDone) => void;
 
+const UNCLEAR =
+  'verify declares no parameters, so it is unclear whether it returned the user or will call done. ' +
+  'Declare it as (profile) or as (profile, done).';
+
 export function createVerifier(
   verify: Verify | VerifyWithRequest | undefined,
   passReqToCallback: boolean,
 ): Verifier {
   if (!verify) return (_req, profile, done) => done(undefined, profile);
   const declaresDone = verify.length > (passReqToCallback ? 2 : 1);
+  // Such a function may pass `done` on, and return the timer or query of a check that is still running.
+  const isWrapper = verify.length === 0 && /\.\.\.|\barguments\b/.test(verify.toString());
 
   return (req, profile, done) => {
     let isDone = false;
@@ -30,10 +36,13 @@ export function createVerifier(
       done(error, user, info);
     };
     // `done` is passed even if it is not declared: NestJS takes it from rest parameters.
-    const call = (): unknown =>
-      passReqToCallback
+    const call = (): unknown => {
+      const returned = passReqToCallback
         ? (verify as VerifyWithRequest)(req, profile, once)
         : (verify as Verify)(profile, once);
+      if (isWrapper && returned && !isPending(returned) && !isDone) throw new TypeError(UNCLEAR);
+      return returned;
+    };
     settle(
       call,
       (returned) => {

@@ -29,6 +29,7 @@ const LONG_TYPE_NAMES = new Map([
  * @example `cn=${escapeDN('Lee, Kim')},ou=people,dc=example,dc=com`
  */
 export function escapeDN(value: string): string {
+  if (typeof value !== 'string') throw new TypeError('escapeDN takes a string');
   // OpenLDAP trims a bare tab or line end from around a value, which would then name another entry.
   return value
     .replace(/[\\,+"<>;=]|^[ #]| $/g, '\\$&')

@@ -55,6 +55,10 @@ export function isBusy({ code }: Result): boolean {
   return code === ResultCode.busy || code === ResultCode.unavailable;
 }
 
+export function demandsTls({ code }: Result): boolean {
+  return code === ResultCode.confidentialityRequired || code === ResultCode.strongerAuthRequired;
+}
+
 export function valuesOf(entry: Entry, attribute: string): Buffer[] {
   const wanted = attribute.toLowerCase();
   for (const [name, values] of entry.attributes) if (name.toLowerCase() === wanted) return values;

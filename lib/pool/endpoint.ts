@@ -10,7 +10,8 @@ import { type Address, formatAddress } from '../ldap/url';
 import { bindOperation, type Operation } from './operation';
 import { Pool } from './pool';
 import { ServerHealth } from './server-health';
-import { accountKey, assertServiceBound, currentPassword } from './service-bind';
+import { assertServiceBound, currentPassword } from './service-bind';
+import { type Holder, ServicePools } from './service-pools';
 import type { Counters, PoolStats, ServerStats } from './stats';
 import { createTrace, type Trace } from './trace';
 
@@ -30,8 +31,10 @@ export class Endpoint {
   readonly #counters: Counters;
   readonly #trace: Trace;
   readonly #pools = new Map<Pool, Pick<PoolStats, 'kind' | 'bindDN'>>();
-  readonly #servicePools = new Map<string, Pool>();
-  readonly #poolByAccount = new WeakMap<ServiceAccount, Pool>();
+  readonly #servicePools = new ServicePools((account) => {
+    const open = account ? this.#serviceOpener(account) : () => this.#connect();
+    return this.#addPool({ kind: 'service', bindDN: account?.dn }, OPERATIONS_PER_CONNECTION, open);
+  });
   #secureContext: SecureContext | undefined;
   #certificateExpiry: Date | undefined;
   #isClosed = false;
@@ -46,18 +49,17 @@ export class Endpoint {
     this.bindPool = this.#addPool({ kind: 'bind' }, 1, () => this.#connect());
   }
 
-  /** Connections that stay bound as `account`, or anonymous, and carry many operations at once. */
-  servicePool(account: ServiceAccount | undefined): Pool {
-    const known = account && this.#poolByAccount.get(account);
-    if (known) return known;
-    const key = accountKey(account);
-    const open = account ? this.#serviceOpener(account) : () => this.#connect();
-    const pool =
-      this.#servicePools.get(key) ??
-      this.#addPool({ kind: 'service', bindDN: account?.dn }, OPERATIONS_PER_CONNECTION, open);
-    this.#servicePools.set(key, pool);
-    if (account) this.#poolByAccount.set(account, pool);
-    return pool;
+  /** Connections that stay bound as the holder's account, and carry many operations at once. */
+  servicePool(holder: Holder): Pool {
+    return this.#servicePools.hold(holder);
+  }
+
+  /** Work in flight finishes. */
+  async releaseServicePool(holder: Holder): Promise<void> {
+    const unused = this.#servicePools.release(holder);
+    if (!unused) return;
+    await unused.close();
+    this.#pools.delete(unused);
   }
 
   /** Resolves to the server's answer, or records and throws a ServerFault. */

@@ -14,11 +14,29 @@ export interface Identity {
   use<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>, alone?: boolean): Promise<T>;
 }
 
-export function serviceIdentity(account: ServiceAccount | undefined): Identity {
-  return { use: (endpoint, work, alone) => endpoint.servicePool(account).use(work, alone) };
+/** A service account, or nobody. Its connections stay bound. */
+export class ServiceIdentity implements Identity {
+  readonly account: ServiceAccount | undefined;
+  #isClosed = false;
+
+  constructor(account: ServiceAccount | undefined) {
+    this.account = account;
+  }
+
+  use<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>, alone?: boolean): Promise<T> {
+    const running = endpoint.servicePool(this).use(work, alone);
+    if (this.#isClosed) void endpoint.releaseServicePool(this); // the later steps of work that was in flight
+    return running;
+  }
+
+  /** Closes the account's connections to these servers, unless an equal identity uses them. */
+  async close(endpoints: Endpoint[]): Promise<void> {
+    this.#isClosed = true;
+    await Promise.all(endpoints.map((endpoint) => endpoint.releaseServicePool(this)));
+  }
 }
 
-export const ANONYMOUS = serviceIdentity(undefined);
+export const ANONYMOUS = new ServiceIdentity(undefined);
 
 /** A bind that gets no answer may have been refused all the same, and each refusal counts towards a lockout. */
 const MAX_UNANSWERED_BINDS = 2;

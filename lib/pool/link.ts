@@ -35,6 +35,10 @@ export class Link {
     });
   }
 
+  get heldEndpoints(): Endpoint[] {
+    return [...this.own, ...this.#referred.values()];
+  }
+
   /** Runs `attempt` on the servers at `elsewhere`, or else on the directory's own, until one answers. */
   run<T>(elsewhere: Address[] | undefined, attempt: (endpoint: Endpoint) => Promise<T>): Promise<T> {
     const endpoints = elsewhere?.map((address) => this.#referredEndpoint(address)) ?? this.own;

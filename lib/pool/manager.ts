@@ -73,4 +73,8 @@ class Pools implements PoolManager {
 export const pools = processWide('pools', () => new Pools());
 
 /** The one pool manager of this process, however often and in whichever way the package is loaded. */
-export const poolManager: PoolManager = pools;
+export const poolManager = processWide<PoolManager>('poolManager', () => ({
+  configure: (settings) => pools.configure(settings),
+  stats: () => pools.stats(),
+  close: () => pools.close(),
+}));

@@ -2,7 +2,7 @@ import { hash, randomBytes } from 'node:crypto';
 import type { ServiceAccount } from '../config/directory-settings';
 import { LdapError } from '../errors';
 import { passwordPolicyError } from '../ldap/controls';
-import { describeResult, type Result, ResultCode, resultError } from '../ldap/results';
+import { demandsTls, describeResult, type Result, ResultCode, resultError } from '../ldap/results';
 import { withDeadline } from '../maybe-async';
 import { functionId } from './function-id';
 
@@ -34,9 +34,7 @@ export function assertServiceBound(result: Result, account: ServiceAccount, serv
   const isAccepted = result.code === ResultCode.success;
   if (isAccepted && passwordPolicyError(result) === undefined) return;
 
-  const wantsTls =
-    result.code === ResultCode.confidentialityRequired || result.code === ResultCode.strongerAuthRequired;
-  const advice = wantsTls
+  const advice = demandsTls(result)
     ? "It demands encryption: use ldaps:// or tls.mode 'starttls'."
     : 'Check bindDN and bindPassword, and that the account is neither locked nor expired.';
   const reason = isAccepted ? 'its password must be changed' : describeResult(result);

@@ -51,7 +51,7 @@ async function answer(
     return;
   }
   const settings = readSettings(options.server);
-  const bindsAsUser = Boolean(strategy.getOptions) && settings.account?.password === credentials.password;
+  const bindsAsUser = settings.account?.password === credentials.password;
   const cache = settings.isCached ? (strategy[CACHE].logins ??= new LoginCache()) : undefined;
 
   await logIn({ settings, credentials, bindsAsUser }, cache).then(

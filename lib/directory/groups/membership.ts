@@ -10,7 +10,7 @@ import { couldSeeMembership } from './absence';
 import { Evidence } from './evidence';
 import { listGroups } from './list';
 import { askedByName, listsUser, memberships } from './listing';
-import { searchRoot } from './search-root';
+import { searchRoot, wholeSearchRoot } from './search-root';
 import { UpwardWalk } from './walk';
 
 /** Whether the user is in a group, directly or through sub-groups. Where a "no" would grant, set `mustProveNo`. */
@@ -28,7 +28,7 @@ export function isMember(
     if (direct !== false) return { value: direct, tags };
 
     const evidence = new Evidence();
-    const chain = await findChain(subject, groupDN, evidence);
+    const chain = await findChain(subject, groupDN, mustProveNo, evidence);
     if (chain === null) return { value: null, tags: [...tags, ANY_GROUP], loadedAt: evidence.loadedAt };
     if (chain.length === 0) evidence.assertComplete();
     const isDoubtful =
@@ -52,16 +52,23 @@ async function isListed(subject: Subject, dn: string): Promise<Verdict> {
 }
 
 /** The groups through which the user may be in this one: none if they are not in it, `null` if it is missing. */
-async function findChain(subject: Subject, groupDN: string, evidence: Evidence): Promise<string[] | null> {
+async function findChain(
+  subject: Subject,
+  groupDN: string,
+  mustProveNo: boolean,
+  evidence: Evidence,
+): Promise<string[] | null> {
   const { groups, activeDirectory, watch } = subject.view.settings;
   if (groups.maxDepth === 0 && !activeDirectory) return [];
   const group = evidence.use(await subject.resolveDN(groupDN));
   if (group === null) return null;
 
   if (groups.maxDepth !== 'any') {
-    const walk = new UpwardWalk(subject, await searchRoot(subject, group), evidence);
-    const reached = await walk.run(groups.maxDepth, group);
-    return reached.has(group) ? [...reached] : [];
+    const { root, hiddenTop } = await searchRoot(subject, group);
+    const reached = await new UpwardWalk(subject, root, evidence).run(groups.maxDepth, group);
+    if (reached.has(group)) return [...reached];
+    if (mustProveNo && hiddenTop) await wholeSearchRoot(subject, group);
+    return [];
   }
   if (!(await isInChain(subject, group, evidence))) return [];
   if (!watch) return [group];
@@ -76,7 +83,7 @@ export function groupsOf(subject: Subject): MaybeAsync<CacheEntry<string[]>> {
   const settings = view.settings.groups;
   const question = { dn: user.dn, test: `(groups${askedByName(settings, user)})`, value: '' };
   return subject.recall('searchAsUser', question, async (client) => {
-    const base = settings.baseDN ?? (await searchRoot(subject, user.dn));
+    const base = settings.baseDN ?? (await wholeSearchRoot(subject, user.dn));
     const evidence = new Evidence();
     let groups: string[];
     if (settings.maxDepth === 'any') groups = await groupsInChain(subject, base, evidence);

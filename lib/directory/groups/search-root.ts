@@ -5,17 +5,25 @@ import type { Client } from '../../pool/client';
 import { readEntry } from '../answers';
 import type { Subject } from '../subject';
 
+export interface SearchRoot {
+  root: string;
+  /** The top of the tree, where that lies higher and may not be searched from. */
+  hiddenTop?: string;
+}
+
 /** The highest entry above `dn` that we may search from. Sub-groups can lie anywhere below it. */
-export async function findSearchRoot(client: Client, dn: string): Promise<string> {
+export async function findSearchRoot(client: Client, dn: string): Promise<SearchRoot> {
   const rootDSE = await readEntry(client, '', { attributes: ['namingContexts'] });
   const contexts = (rootDSE ? textsOf(rootDSE, 'namingContexts') : []).filter(
     (top) => top && depthBelow(dn, top) > 0,
   );
   const tops = contexts.length > 0 ? contexts : [domainOf(dn) ?? ''];
 
-  for (const candidate of ancestorsOf(dn)) {
-    const isInTree = tops.some((top) => depthBelow(candidate, top) >= 0);
-    if (isInTree && (await readEntry(client, candidate))) return candidate;
+  const candidates = ancestorsOf(dn).filter((above) => tops.some((top) => depthBelow(above, top) >= 0));
+  for (const root of candidates) {
+    if (!(await readEntry(client, root))) continue;
+    const isTop = root === candidates[0] || tops.some((top) => depthBelow(root, top) === 0);
+    return isTop ? { root } : { root, hiddenTop: candidates[0] };
   }
   throw new LdapError(
     'BAD_BASE',
@@ -24,11 +32,24 @@ export async function findSearchRoot(client: Client, dn: string): Promise<string
 }
 
 /** `findSearchRoot`, cached for all the entries that have the same parent. */
-export async function searchRoot(subject: Subject, dn: string): Promise<string> {
+export async function searchRoot(subject: Subject, dn: string): Promise<SearchRoot> {
   const question = { dn: ancestorsOf(dn).at(-1) ?? dn, test: '(search root)', value: '' };
-  const root = await subject.recall('searchAsUser', question, async (client) => ({
-    value: [await findSearchRoot(client, dn)],
-    tags: [],
-  }));
-  return root.value.join();
+  const { value } = await subject.recall('searchAsUser', question, async (client) => {
+    const { root, hiddenTop } = await findSearchRoot(client, dn);
+    return { value: hiddenTop ? [root, hiddenTop] : [root], tags: [] };
+  });
+  const [root = '', hiddenTop] = value;
+  return { root, hiddenTop };
+}
+
+/** `searchRoot`, for an answer that would be wrong if a group lay outside it. */
+export async function wholeSearchRoot(subject: Subject, dn: string): Promise<string> {
+  const { root, hiddenTop } = await searchRoot(subject, dn);
+  const { baseDN } = subject.view.settings.groups;
+  if (!hiddenTop || (baseDN && depthBelow(baseDN, root) >= 0)) return root;
+  throw new LdapError(
+    'BAD_BASE',
+    `Groups outside "${root}" cannot be found, since "${hiddenTop}" may not be read. ` +
+      'Allow that, or set groups.baseDN to where all the groups are.',
+  );
 }

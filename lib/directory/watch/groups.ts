@@ -154,7 +154,7 @@ export class GroupWatch {
     const roots = new Set<string>();
     for (const base of [...settings.users.bases, settings.groups.baseDN ?? []].flat()) {
       if ([...roots].some((root) => depthBelow(base, root) >= 0)) continue;
-      roots.add(base && (await findSearchRoot(service, `cn=any,${base}`)));
+      roots.add(base && (await findSearchRoot(service, `cn=any,${base}`)).root);
     }
     return (this.#roots = [...roots]);
   }

@@ -65,9 +65,9 @@ export function statusReport(): StatusReport {
 function strategyStatus(directory: Directory): StrategyStatus {
   return {
     name: directory.name,
-    logins: { ...directory.loginCounts },
+    logins: { ...directory.log.counts },
     caches: directory.views.all().map(cacheSetStatus),
-    refusals: directory.refusals,
+    refusals: directory.log.refusals,
     sharedCache: directory.sharedCacheStats(),
     watch: directory.watchStats(),
   };

@@ -1,0 +1,79 @@
+import { loginChannel, type LoginOutcome } from '../diagnostics';
+import { isRefusal, LdapError, messageOf } from '../errors';
+import type { Judge } from './rules/compile';
+import type { Refusal } from './stats';
+import type { View } from './view';
+
+const REFUSALS_KEPT = 50;
+const LONGEST_REASON = 1000;
+const LONGEST_NAME = 256;
+
+/** How one strategy's logins have ended, for the status page, the trace and the diagnostics channel. */
+export class LoginLog {
+  readonly counts: Partial<Record<LoginOutcome, number>> = {};
+  readonly #strategy: string;
+  readonly #isFoundFirst: boolean;
+  /** Each is put into words only when somebody looks. */
+  readonly #refusals: { at: number; describe: () => Omit<Refusal, 'at'> }[] = [];
+
+  /** `isFoundFirst`: a bind is tried only for a name that a search has found. */
+  constructor(strategy: string, isFoundFirst: boolean) {
+    this.#strategy = strategy;
+    this.#isFoundFirst = isFoundFirst;
+  }
+
+  /** `undefined` when nobody is listening, which spares a warm login the clock. */
+  static startTime(view: View): number | undefined {
+    return view.trace !== undefined || loginChannel.hasSubscribers ? performance.now() : undefined;
+  }
+
+  /** The latest refused or failed logins and unmet rules, newest first. */
+  get refusals(): Refusal[] {
+    return this.#refusals.toReversed().map(({ at, describe }) => {
+      const refusal = describe();
+      return { at: new Date(at).toISOString(), ...refusal, reason: refusal.reason.slice(0, LONGEST_REASON) };
+    });
+  }
+
+  addSuccess(view: View, name: string, isCached: boolean, startedAt: number | undefined): void {
+    this.#report(view, name, 'SUCCESS', isCached, startedAt);
+  }
+
+  addUnsendable(view: View, name: unknown, startedAt: number | undefined): void {
+    const username = typeof name === 'string' ? name.slice(0, LONGEST_NAME) : '';
+    this.#report(view, username, 'INVALID_CREDENTIALS', false, startedAt);
+  }
+
+  addFailure(view: View, name: string, error: unknown, startedAt: number | undefined): void {
+    const code = error instanceof LdapError ? error.code : 'DIRECTORY_ERROR';
+    const answer = isRefusal(error) ? error.cause : undefined;
+    // A name that is nobody's may be a password in the wrong field.
+    const isKnown = answer !== undefined && (this.#isFoundFirst || code !== 'INVALID_CREDENTIALS');
+    let reason = messageOf(error);
+    if (answer) reason = `The directory answered the bind with ${messageOf(answer)}`;
+    else if (isRefusal(error)) reason = 'The name matches no entry, or more than one.';
+    const refusal = { ...(isKnown && { username: name }), code, reason };
+    this.#keep(() => refusal);
+    this.#report(view, name, code, false, startedAt);
+  }
+
+  addDenial(username: string, { rule }: Judge): void {
+    const reason = (): string => `Does not meet the rule ${JSON.stringify(rule)}`;
+    this.#keep(() => ({ username, code: 'ACCESS_DENIED', reason: reason() }));
+  }
+
+  #keep(describe: () => Omit<Refusal, 'at'>): void {
+    if (this.#refusals.push({ at: Date.now(), describe }) > REFUSALS_KEPT) this.#refusals.shift();
+  }
+
+  #report(view: View, username: string, outcome: LoginOutcome, cached: boolean, startedAt?: number): void {
+    this.counts[outcome] = (this.counts[outcome] ?? 0) + 1;
+    if (startedAt === undefined) return;
+    const durationMs = performance.now() - startedAt;
+    view.trace?.(
+      `login "${username}": ${outcome}, cache ${cached ? 'hit' : 'miss'} (${durationMs.toFixed(1)} ms)`,
+    );
+    if (loginChannel.hasSubscribers)
+      loginChannel.publish({ strategy: this.#strategy, username, outcome, cached, durationMs });
+  }
+}
