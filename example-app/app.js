@@ -11,6 +11,7 @@ const { siteRoutes } = require('./site');
  * @param {object} config.ldap the strategy's options
  * @param {string} config.adminGroup a group's DN
  * @param {string} config.sessionSecret
+ * @param {object} [config.sessionStore] for express-session; memory by default
  * @param {object} [config.partnerTls] TLS settings for /api/partner alone; without them there is no such route
  * @returns the Express app, and the strategy for closing it
  */

@@ -1,6 +1,8 @@
 'use strict';
 
 const { randomBytes } = require('node:crypto');
+const { fileStore } = require('passport-ldap-pooled/file-store');
+const { redisStore } = require('passport-ldap-pooled/redis-store');
 
 function required(env, name, example) {
   if (!env[name]) throw new Error(`Set ${name}, for example to ${example}`);
@@ -18,6 +20,14 @@ function withoutUnset(settings) {
   return Object.fromEntries(Object.entries(settings).filter(([, value]) => value));
 }
 
+function sharedCache(env) {
+  if (!env.REDIS_URL && !env.CACHE_FILE) return undefined;
+  return {
+    store: env.REDIS_URL ? redisStore({ url: env.REDIS_URL }) : fileStore({ path: env.CACHE_FILE }),
+    secret: required(env, 'CACHE_SECRET', 'the output of "openssl rand -base64 32"'),
+  };
+}
+
 /** Turns the environment variables listed in README.md into the argument of `createApp`. */
 function configFromEnvironment(env) {
   const partnerFiles = withoutUnset({ ca: env.PARTNER_CA, cert: env.PARTNER_CERT, key: env.PARTNER_KEY });
@@ -28,6 +38,8 @@ function configFromEnvironment(env) {
       bindPassword: env.LDAP_BIND_PASSWORD,
       activeDirectory: isOn(env, 'LDAP_ACTIVE_DIRECTORY'),
       tls: withoutUnset({ mode: isOn(env, 'LDAP_STARTTLS') && 'starttls', ca: env.LDAP_CA }),
+      watch: isOn(env, 'LDAP_WATCH'),
+      sharedCache: sharedCache(env),
     }),
     adminGroup: required(env, 'LDAP_ADMIN_GROUP', 'cn=admins,ou=groups,dc=example,dc=com'),
     partnerTls: Object.keys(partnerFiles).length > 0 ? { mode: 'starttls', ...partnerFiles } : undefined,

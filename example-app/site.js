@@ -49,14 +49,16 @@ function showError(error, req, res, next) {
   res.status(problem.status).send(pages.problem(req.user, problem));
 }
 
-function siteRoutes(ldap, { adminGroup, sessionSecret, partnerTls }) {
+function siteRoutes(ldap, { adminGroup, sessionSecret, sessionStore, partnerTls }) {
   const passport = createPassport(ldap);
   const admins = [loggedIn, ldap.require({ group: adminGroup }, { failWithError: true })];
   const router = express.Router();
 
   // SameSite keeps other sites from posting to /logout or the status page with this cookie.
   const cookie = { sameSite: 'lax', secure: 'auto' };
-  router.use(session({ secret: sessionSecret, resave: false, saveUninitialized: false, cookie }));
+  router.use(
+    session({ store: sessionStore, secret: sessionSecret, resave: false, saveUninitialized: false, cookie }),
+  );
   router.use(passport.session());
 
   router.get('/login', (req, res) => res.send(pages.login()));

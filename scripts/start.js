@@ -2,6 +2,7 @@
 
 // `npm start`: the example app, on the directory that LDAP_URL names or else on a throwaway one.
 
+const path = require('node:path');
 const { serve } = require('../example-app/server');
 const { createCA } = require('./servers/certificates');
 const { ADMINS, passwordOf, startDirectory } = require('./servers/sample-directory');
@@ -26,8 +27,12 @@ async function startDemo() {
   }
 
   const { url, bindDN, bindPassword } = directory.strategyOptions();
+  const { PORT, WORKERS, LDAP_WATCH } = process.env;
   const address = await serve({
-    PORT: process.env.PORT,
+    PORT,
+    WORKERS,
+    LDAP_WATCH,
+    CACHE_FILE: WORKERS && path.join(directory.folder, 'shared-cache'),
     LDAP_URL: url,
     LDAP_BIND_DN: bindDN,
     LDAP_BIND_PASSWORD: bindPassword,

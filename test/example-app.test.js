@@ -184,6 +184,33 @@ describe('the start script', () => {
     },
   );
 
+  test('runs as a cluster whose workers share sessions and logins', async () => {
+    const CACHE_FILE = support.scratchFile('cache');
+    const env = { ...environmentFor(directory.url), WORKERS: '2', CACHE_FILE };
+    const { address } = await start(env, /http:\S+\n/);
+    const browser = await browserOf(address, 'alice');
+
+    const reports = new Map();
+    const everyWorker = (isReady) =>
+      eventually(async () => {
+        const { body } = await browser.get('/ldap-status/status.json').set('Connection', 'close').expect(200);
+        reports.set(body.process.pid, body.strategies[0]);
+        expect([...reports.values()].filter(isReady)).toHaveLength(2);
+      });
+    await everyWorker(({ sharedCache }) => sharedCache.state === 'up');
+
+    const writes = () => [...reports.values()].reduce((sum, { sharedCache }) => sum + sharedCache.writes, 0);
+    const before = writes();
+    const visit = () => basic(address, '/api/me', 'bob').set('Connection', 'close').expect(200);
+    await visit();
+    await everyWorker(() => writes() >= before + 2);
+    const traffic = await directory.traffic(() => Promise.all(Array.from({ length: 8 }, visit)));
+    expect(traffic.binds).toBe(0);
+
+    child.kill('SIGKILL');
+    await once(child.stdout, 'close'); // the workers hold it open too
+  });
+
   test('starts no directory when LDAP_URL names one', async () => {
     const { address, tempFiles } = await start(environmentFor(directory.url), /http:\S+\n/);
     await basic(address, '/api/me', 'markup').expect(200);

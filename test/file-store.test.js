@@ -113,6 +113,25 @@ describe.each([
 });
 
 test.each([
+  [24, 0xff],
+  [24, 0],
+  [2048, 0xff],
+  [2048, 0],
+  [2048, 0xa5],
+])('a process starts on a file whose data pages are filled from byte %i with %i', async (from, byte) => {
+  const PAGE = 4096;
+  await fill();
+  const content = fs.readFileSync(path);
+  for (let page = 2 * PAGE; page < content.length; page += PAGE) content.fill(byte, page + from, page + PAGE);
+  fs.writeFileSync(path, content);
+
+  const worker = await startWorker(slapd.strategyOptions({ sharedCache: { store: { path }, secret } }));
+  expect(await outcomeOf(worker, CROWD[1], 'wrong')).toBe('INVALID_CREDENTIALS');
+  expect(await outcomeOf(worker, CROWD[1], passwordOf(CROWD[1]))).toBe('SUCCESS');
+  expect(await worker.finish()).toBe(0);
+});
+
+test.each([
   [{}, /path must be a non-empty string/],
   [{ path: 'cache', maxBytes: 0 }, /maxBytes must be a whole number/],
   [{ path: 'cache', size: 1 }, /Unknown option size/],

@@ -158,7 +158,7 @@ describe('without a password', () => {
   test('lookup gives the profile that login does, or nothing', async () => {
     const ldap = directory.strategy();
     expect(await ldap.lookup('BOB')).toEqual(await logIn(directory.strategy(), 'bob'));
-    for (const name of ['nobody', 'bo*', '', undefined, { dn: userDN('bob') }]) {
+    for (const name of ['nobody', 'bo*', '', undefined, ['bob']]) {
       expect(await ldap.lookup(name)).toBeUndefined();
     }
   });

@@ -40,7 +40,7 @@ test.each([
   [{ bindDN: 'cn=web', bindPassword: undefined }, /^bindDN is set but bindPassword is undefined/],
   [{ bindDN: 'cn=web', bindPassword: '' }, /^bindPassword must be/],
   [{ bindPassword: 'secret' }, /^bindPassword is set but bindDN is undefined/],
-  [{ bindAsUser: 'uid=alice' }, /^bindAsUser must be a template/],
+  [{ bindAsUser: 'uid=alice' }, /^bindAsUser must be a DN or a name/],
   [{ attributes: ['cn', 'a b'] }, /^attributes\[1\] must be an attribute name/],
   [{ timeoutMs: '5000' }, /^timeoutMs must be a whole number/],
   [{ timeoutMs: 2 ** 31 }, /^timeoutMs must be a whole number from 0 to 2147483647/],

@@ -130,3 +130,14 @@ test('the directory has the last word as soon as it is back', async () => {
   await relay.up();
   expect(await outcomeOf(ldap, user.name, user.password)).toBe('INVALID_CREDENTIALS');
 });
+
+test('a user whom the directory has refused does not come back under another spelling', async () => {
+  const user = await addUser(slapd);
+  const ldap = await expiredFor(user);
+  await ldap.login(user.name.toUpperCase(), user.password);
+  skewMs += TTL_MS;
+  await slapd.admin.remove(user.dn);
+  expect(await outcomeOf(ldap, user.name, user.password)).toBe('INVALID_CREDENTIALS');
+  await relay.down();
+  expect(await outcomeOf(ldap, user.name.toUpperCase(), user.password)).toBe('UNAVAILABLE');
+});

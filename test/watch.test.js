@@ -308,3 +308,78 @@ test('it needs a service account', () => {
   const options = { url: slapd.url, bindAsUser: userDN('{{username}}'), watch: true };
   expect(() => new LdapPooledStrategy(options)).toThrow(/watch needs bindDN/);
 });
+
+test('a poll does not wait out timeoutMs on a connection that was silently dropped', async () => {
+  const relay = await started(startRelay(slapd.port));
+  const watched = openStrategy({ ...optionsFor(relay.url), watch, timeoutMs: 0 });
+  const { name, password, dn } = await addUser(slapd);
+  await watched.login(name, password);
+  await twoIntervals(watched);
+  relay.swallow();
+  await slapd.admin.remove(dn);
+  await twoIntervals(watched);
+  expect(await watched.lookup(name)).toBeUndefined();
+  expect(watched.watched().lastError.message).toMatch(/A poll has been waiting/);
+});
+
+test('with bindAsUser, the password is proved after the version is read', async () => {
+  const relay = await started(startRelay(slapd.port));
+  const watched = openStrategy({ ...optionsFor(relay.url), watch, bindAsUser: userDN('{{username}}') });
+  const { name, password, dn } = await addUser(slapd);
+  await watched.login('alice', passwordOf('alice'));
+  relay.setLatency(150);
+  const racing = outcomeOf(watched, name, password);
+  await eventually(() => relay.bytesToServer().includes(password), { intervalMs: 2 });
+  await new Promise((resolve) => setTimeout(resolve, 200)); // the bind has been answered, the search is not there yet
+  await slapd.admin.replace(dn, { userPassword: 'new' });
+  await racing;
+  relay.setLatency(0);
+  await twoIntervals(watched);
+  expect(await outcomeOf(watched, name, password)).toBe('INVALID_CREDENTIALS');
+});
+
+describe('the shared cache does not bring back', () => {
+  const newSharedCache = async () => ({
+    store: redisStore({ url: (await started(startRedis())).url }),
+    secret: newSecret(),
+  });
+
+  test('an answer about groups that cannot be watched', async () => {
+    const server = await started(startDirectory());
+    const gone = await started(startRelay(server.port));
+    await gone.down();
+    const referrals = { allowHosts: [`127.0.0.1:${gone.port}`] };
+    const sharedCache = await newSharedCache();
+    const watched = openStrategy(
+      server.strategyOptions({ watch, groups: { maxDepth: 0 }, referrals, sharedCache }),
+    );
+    expect(await watched.check('alice', { group: ADMINS })).toBe(true);
+
+    const dn = `ou=branch,${SUFFIX}`;
+    await server.admin.add({
+      dn,
+      objectClass: ['referral', 'extensibleObject'],
+      ou: 'branch',
+      ref: `${gone.url}/${dn}`,
+    });
+    await server.admin.replace(ADMINS, { member: userDN('carol') });
+    await twoIntervals(watched);
+    expect(await watched.check('alice', { group: ADMINS })).toBe(false);
+  });
+
+  test("a profile's memberOf from before a change that nobody saw", async () => {
+    const { name, password, dn } = await addUser(slapd);
+    const team = await addGroup([dn]);
+    const options = slapd.strategyOptions({
+      watch,
+      attributes: ['memberOf'],
+      sharedCache: await newSharedCache(),
+    });
+    const first = openStrategy(options);
+    expect((await first.login(name, password)).attributes.memberof).toEqual([team]);
+    await twoIntervals(first);
+    await first.close();
+    await slapd.admin.removeValues(team, { member: dn });
+    expect((await openStrategy(options).login(name, password)).attributes.memberof).toBeUndefined();
+  });
+});

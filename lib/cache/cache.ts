@@ -33,6 +33,8 @@ export interface CacheHooks<V> {
   /** Loads wait for this, if there is anything to wait for. */
   starting?: () => Promise<unknown> | undefined;
   onDrop?: (key: string, value: V) => void;
+  /** The source has contradicted an expired entry. */
+  onRefuted?: (value: V) => void;
 }
 
 export interface LoadOptions<V> {
@@ -178,7 +180,9 @@ export class Cache<V> {
 
     // Once the source has answered in any way, the expired entry is no longer the last thing known.
     const forgetIf = (hasAnswered: boolean): void => {
-      if (hasAnswered && this.peek(staleKey) === expired) this.#entries.delete(staleKey);
+      if (!hasAnswered || this.peek(staleKey) !== expired) return;
+      this.#entries.delete(staleKey);
+      this.#hooks.onRefuted?.(expired.value);
     };
     load.then(
       (entry) => forgetIf(entry === undefined || staleKey === key),

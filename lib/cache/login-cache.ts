@@ -33,10 +33,18 @@ export class LoginCache<A extends Account> {
   readonly #shared: SharedLogins<A> | undefined;
   readonly #keysByDN = new Map<string, string[]>();
 
-  constructor(limits: CacheLimits, hooks: Omit<CacheHooks<unknown>, 'onDrop'> = {}, tier?: SharedTier<A>) {
+  constructor(
+    limits: CacheLimits,
+    hooks: Omit<CacheHooks<unknown>, 'onDrop' | 'onRefuted'> = {},
+    tier?: SharedTier<A>,
+  ) {
     this.records = new Cache(limits, {
       ...hooks,
       onDrop: (key, { account }) => this.#unindex(account.dn, key),
+      onRefuted: ({ account }) => {
+        for (const key of this.#keysByDN.get(account.dn) ?? [])
+          if (!this.#isLive(key)) this.records.delete(key);
+      },
     });
     this.#verifiers = tier?.shared.verifiers ?? new Verifiers();
     this.#shared = tier && this.records.isEnabled ? new SharedLogins(tier) : undefined;

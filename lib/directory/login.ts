@@ -54,7 +54,8 @@ async function bindThenSearch(
     const entry = await findByName(view, view.clientFor(identity), name);
     if (!entry) throw refusal();
     // The bind proved the password for a name, and the search may have found somebody else under it.
-    if (entry.dn !== bindName) await bindAs(view, entry, password);
+    // And `watch` takes the entry's version for that of the password, so the bind must come after the search.
+    if (entry.dn !== bindName || view.settings.watch) await bindAs(view, entry, password);
     return entry;
   } catch (error) {
     if (isRefusal(error)) await view.decoy.waitOut(startedAt);

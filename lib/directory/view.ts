@@ -50,7 +50,7 @@ export class View {
     this.settings = settings;
     this.link = link;
     this.trace = link.trace;
-    this.#serviceIdentity = new ServiceIdentity(settings.service);
+    this.#serviceIdentity = new ServiceIdentity(settings.service, link.own);
     this.service = this.clientFor(this.#serviceIdentity);
     this.reader = new UserReader(settings);
     this.decoy = new Decoy(link, settings.users.bases[0] ?? '');
@@ -98,6 +98,11 @@ export class View {
   isOutage(error?: unknown): boolean {
     if (error !== undefined && !hasCode(error, 'UNAVAILABLE')) return false;
     return this.link.own.every((endpoint) => endpoint.health.state === 'down');
+  }
+
+  /** Finds out whether service connections that have finished nothing since `time` are dead. */
+  probeService(time: number): void {
+    this.#serviceIdentity.probeBusy(this.link.heldEndpoints, time);
   }
 
   async close(): Promise<void> {

@@ -11,7 +11,7 @@ import { bindOperation, type Operation } from './operation';
 import { Pool } from './pool';
 import { ServerHealth } from './server-health';
 import { assertServiceBound, currentPassword } from './service-bind';
-import { type Holder, ServicePools } from './service-pools';
+import { ServicePools } from './service-pools';
 import type { Counters, PoolStats, ServerStats } from './stats';
 import { createTrace, type Trace } from './trace';
 
@@ -26,15 +26,13 @@ export class Endpoint {
   readonly health: ServerHealth;
   /** Connections for users' binds, one borrower at a time. */
   readonly bindPool: Pool;
+  /** Connections that stay bound as a service account, and carry many operations at once. */
+  readonly servicePools: ServicePools;
 
   readonly #settings: ConnectionSettings;
   readonly #counters: Counters;
   readonly #trace: Trace;
   readonly #pools = new Map<Pool, Pick<PoolStats, 'kind' | 'bindDN'>>();
-  readonly #servicePools = new ServicePools((account) => {
-    const open = account ? this.#serviceOpener(account) : () => this.#connect();
-    return this.#addPool({ kind: 'service', bindDN: account?.dn }, OPERATIONS_PER_CONNECTION, open);
-  });
   #secureContext: SecureContext | undefined;
   #certificateExpiry: Date | undefined;
   #isClosed = false;
@@ -47,19 +45,13 @@ export class Endpoint {
     this.#trace = createTrace(settings.debug);
     this.health = new ServerHealth(this.url, (signal) => this.#checkInBackground(signal));
     this.bindPool = this.#addPool({ kind: 'bind' }, 1, () => this.#connect());
-  }
-
-  /** Connections that stay bound as the holder's account, and carry many operations at once. */
-  servicePool(holder: Holder): Pool {
-    return this.#servicePools.hold(holder);
-  }
-
-  /** Work in flight finishes. */
-  async releaseServicePool(holder: Holder): Promise<void> {
-    const unused = this.#servicePools.release(holder);
-    if (!unused) return;
-    await unused.close();
-    this.#pools.delete(unused);
+    this.servicePools = new ServicePools(
+      (account) => {
+        const open = account ? this.#serviceOpener(account) : () => this.#connect();
+        return this.#addPool({ kind: 'service', bindDN: account?.dn }, OPERATIONS_PER_CONNECTION, open);
+      },
+      (pool) => pool.close().finally(() => this.#pools.delete(pool)),
+    );
   }
 
   /** Resolves to the server's answer, or records and throws a ServerFault. */

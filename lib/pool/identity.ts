@@ -19,20 +19,27 @@ export class ServiceIdentity implements Identity {
   readonly account: ServiceAccount | undefined;
   #isClosed = false;
 
-  constructor(account: ServiceAccount | undefined) {
+  constructor(account: ServiceAccount | undefined, endpoints: Endpoint[] = []) {
     this.account = account;
+    for (const endpoint of endpoints) endpoint.servicePools.hold(this);
   }
 
   use<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>, alone?: boolean): Promise<T> {
-    const running = endpoint.servicePool(this).use(work, alone);
-    if (this.#isClosed) void endpoint.releaseServicePool(this); // the later steps of work that was in flight
+    const running = endpoint.servicePools.poolOf(this).use(work, alone);
+    if (this.#isClosed) void endpoint.servicePools.release(this); // the later steps of work that was in flight
     return running;
+  }
+
+  /** Ends the connections that have gone silent with work on them, which is then tried again on new ones. */
+  probeBusy(endpoints: Endpoint[], silentSince: number): void {
+    if (!this.#isClosed)
+      for (const endpoint of endpoints) endpoint.servicePools.hold(this).pool?.probeBusy(silentSince);
   }
 
   /** Closes the account's connections to these servers, unless an equal identity uses them. */
   async close(endpoints: Endpoint[]): Promise<void> {
     this.#isClosed = true;
-    await Promise.all(endpoints.map((endpoint) => endpoint.releaseServicePool(this)));
+    await Promise.all(endpoints.map((endpoint) => endpoint.servicePools.release(this)));
   }
 }
 

@@ -2,7 +2,7 @@ import type { ConnectionSettings } from '../config/connection-settings';
 import { LdapError } from '../errors';
 import type { Connection } from '../ldap/connection';
 
-export interface PoolPlan {
+interface PoolPlan {
   /** For messages: what the pool connects to. */
   name: string;
   limits: ConnectionSettings['pool'];
@@ -71,6 +71,12 @@ export class Pool {
       if (slot.load === 0) this.#remove(slot);
     }
     this.#serveWaiters();
+  }
+
+  /** Probes the connections that have finished nothing since `time`, though they have work. One that fails closes. */
+  probeBusy(time: number): void {
+    for (const { connection, load, activeAt } of this.#slots)
+      if (load > 0 && activeAt < time && isReady(connection)) void this.#plan.probe(connection);
   }
 
   /** Sends the queue away, so that it can try another server. */

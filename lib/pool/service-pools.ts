@@ -7,32 +7,46 @@ export interface Holder {
   readonly account: ServiceAccount | undefined;
 }
 
+interface Share {
+  key: string;
+  holders: number;
+  /** Made when first needed. */
+  pool?: Pool;
+}
+
 /** One server's service pools. Equal accounts share one, and it goes with its last holder. */
 export class ServicePools {
   readonly #create: (account: ServiceAccount | undefined) => Pool;
-  readonly #byKey = new Map<string, Pool>();
-  readonly #byHolder = new Map<Holder, Pool>();
+  readonly #discard: (pool: Pool) => Promise<void>;
+  readonly #byKey = new Map<string, Share>();
+  readonly #byHolder = new Map<Holder, Share>();
 
-  constructor(create: (account: ServiceAccount | undefined) => Pool) {
+  constructor(create: (account: ServiceAccount | undefined) => Pool, discard: (pool: Pool) => Promise<void>) {
     this.#create = create;
+    this.#discard = discard;
   }
 
-  hold(holder: Holder): Pool {
+  hold(holder: Holder): Share {
     const held = this.#byHolder.get(holder);
     if (held) return held;
     const key = accountKey(holder.account);
-    const pool = this.#byKey.get(key) ?? this.#create(holder.account);
-    this.#byKey.set(key, pool);
-    this.#byHolder.set(holder, pool);
-    return pool;
+    const share = this.#byKey.get(key) ?? { key, holders: 0 };
+    share.holders++;
+    this.#byKey.set(key, share);
+    this.#byHolder.set(holder, share);
+    return share;
   }
 
-  /** Returns the holder's pool if nobody holds it any more. */
-  release(holder: Holder): Pool | undefined {
-    const pool = this.#byHolder.get(holder);
+  poolOf(holder: Holder): Pool {
+    return (this.hold(holder).pool ??= this.#create(holder.account));
+  }
+
+  /** Work in flight finishes. */
+  async release(holder: Holder): Promise<void> {
+    const share = this.#byHolder.get(holder);
     this.#byHolder.delete(holder);
-    if (!pool || [...this.#byHolder.values()].includes(pool)) return undefined;
-    this.#byKey.delete(accountKey(holder.account));
-    return pool;
+    if (!share || --share.holders > 0) return;
+    this.#byKey.delete(share.key);
+    if (share.pool) await this.#discard(share.pool);
   }
 }

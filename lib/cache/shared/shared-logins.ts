@@ -37,7 +37,11 @@ export class SharedLogins<A extends Account> {
     const found = await this.accounts.read(name);
     const password = found && (await this.#passwords.read(passwordKey(found.value)));
     const record = found && password && { account: found.value, verifier: password.value.verifier };
-    const isProved = record && password.value.stamp === found.value.stamp && matches(record);
+    const isProved =
+      record &&
+      password.value.stamp === found.value.stamp &&
+      matches(record) &&
+      !this.isOutdated(record, password.loadedAt);
     if (!(await this.accounts.accepts(isProved ? found : undefined)) || !record) return undefined;
     return { value: record, tags: found.tags, loadedAt: Math.min(found.loadedAt, password.loadedAt) };
   }

@@ -8,6 +8,8 @@ const META = { magic: 24, pageSize: 48, lastPage: 144, bytes: 152 };
 const MAGIC = 0xbeefc0de;
 const MAX_MISSING_BYTES = 2 ** 30;
 
+export const DAMAGE = 'it is damaged, or not a cache file';
+
 /** LMDB's data file and its lock file. It maps them into memory, where a missing page would kill the process. */
 export class LmdbFile {
   readonly path: string;
@@ -22,6 +24,10 @@ export class LmdbFile {
     this.#prepare(this.path, (descriptor) => this.#checkContent(descriptor));
     this.#prepare(`${this.path}-lock`);
     this.#identity = this.#look().identity;
+  }
+
+  get isNew(): boolean {
+    return this.#look().size === 0;
   }
 
   /** False once either file was deleted, replaced or cut short, after which they must be opened anew. */
@@ -69,7 +75,7 @@ export class LmdbFile {
     const missing = pages * pageSize - fs.fstatSync(descriptor).size;
 
     if (metas.some((meta) => meta.readUInt32LE(META.magic) !== MAGIC) || missing > MAX_MISSING_BYTES) {
-      throw new Error('it is damaged, or not a cache file');
+      throw new Error(DAMAGE);
     }
     if (missing > 0) fs.writeSync(descriptor, Buffer.alloc(missing));
   }

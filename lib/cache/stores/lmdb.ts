@@ -1,7 +1,8 @@
 import type { open as openLmdb, RootDatabase } from 'lmdb';
 import { messageOf } from '../../errors';
 import type { StoreConnection } from '../../shared-store';
-import { LmdbFile } from './lmdb-file';
+import { DAMAGE, LmdbFile } from './lmdb-file';
+import { isDamaged } from './lmdb-trial';
 
 // Keys, by their first element: ['record', name] holds the expiry time and then the value; ['expiry', time, name]
 // orders the records for eviction; ['bytes'] is their total size; ['journal', name] is never evicted.
@@ -26,7 +27,7 @@ export class LmdbConnection implements StoreConnection {
   readonly #open: typeof openLmdb;
   readonly #path: string;
   readonly #maxBytes: number;
-  #opened: { file: LmdbFile; database: Database; damage?: Error } | undefined;
+  #opened: { file: LmdbFile; database: Promise<Database>; damage?: Error } | undefined;
   #closing: Promise<void> | undefined;
 
   constructor(open: typeof openLmdb, path: string, maxBytes: number) {
@@ -73,7 +74,8 @@ export class LmdbConnection implements StoreConnection {
   async close(): Promise<void> {
     const database = this.#opened?.database;
     this.#opened = undefined;
-    await (this.#closing = database?.close() ?? this.#closing);
+    const closeIt = (opened: Database): Promise<void> => opened.close();
+    await (this.#closing = database?.then(closeIt, () => undefined) ?? this.#closing);
   }
 
   /** Drops what has expired, and then what would expire first. Returns the size of the rest. */
@@ -92,9 +94,12 @@ export class LmdbConnection implements StoreConnection {
   async #use<T>(work: (database: Database) => T | Promise<T>): Promise<T> {
     try {
       if (!this.#opened?.file.isIntact) await this.close();
-      this.#opened ??= this.#openFile();
+      if (!this.#opened) {
+        const file = new LmdbFile(this.#path);
+        this.#opened = { file, database: this.#openDatabase(file) };
+      }
       if (this.#opened.damage) throw this.#opened.damage;
-      return await work(this.#opened.database);
+      return await work(await this.#opened.database);
     } catch (cause) {
       // Damage does not heal, and lmdb writes to standard error each time that it meets some.
       if (this.#opened && /MDB_(?:CORRUPTED|PAGE_NOTFOUND)/.test(messageOf(cause)))
@@ -106,15 +111,19 @@ export class LmdbConnection implements StoreConnection {
     }
   }
 
-  #openFile(): { file: LmdbFile; database: Database } {
-    const file = new LmdbFile(this.#path);
-    const database = this.#open<Buffer, Key>({
-      path: file.path,
-      noSubdir: true,
-      encoding: 'binary',
-      overlappingSync: false,
-    });
-    return { file, database };
+  async #openDatabase(file: LmdbFile): Promise<Database> {
+    if (await (!file.isNew && isDamaged(file.path))) throw new Error(DAMAGE);
+    try {
+      return this.#open<Buffer, Key>({
+        path: file.path,
+        noSubdir: true,
+        encoding: 'binary',
+        overlappingSync: false,
+      });
+    } catch (error) {
+      this.#opened = undefined; // this may pass, so the next use tries again
+      throw error;
+    }
   }
 }
 

@@ -9,6 +9,9 @@ import type { View } from '../view';
 import { GroupWatch } from './groups';
 import { changedUsers } from './users';
 
+/** A poll that takes longer than this, and longer than the interval, may be waiting on a dead connection. */
+const OVERDUE_MS = 1000;
+
 const usableEntries = <V>(cache: Cache<V>): CacheEntry<V>[] =>
   Array.from(cache.entries(), ([, entry]) => entry).filter((entry) => cache.isUsable(entry));
 
@@ -25,6 +28,8 @@ export class Watcher {
   #existing = new Set<string>();
   #firstPoll: Promise<void> | undefined;
   #isRunning = false;
+  /** The directory answers, but its groups could not be checked. */
+  #isBlind = false;
   #timer: NodeJS.Timeout | undefined;
   #isStopped = false;
 
@@ -48,12 +53,16 @@ export class Watcher {
 
   /** Shared facts are filed under this, so none survives a change to a group that nobody was there to see. */
   get position(): string {
-    return this.#groups.position ?? randomUUID();
+    return (this.#isBlind ? undefined : this.#groups.position) ?? randomUUID();
   }
 
   /** Whether an entry from the shared cache still holds. No process may have been watching it. */
   confirmUser(entry: CacheEntry<User>): Promise<boolean> {
-    return this.#confirm(entry, async () => (await changedUsers(this.#view, [entry.value])).length === 0);
+    const restsOnGroups = entry.tags.includes(ANY_GROUP); // which the entry's version does not follow
+    return this.#confirm(
+      entry,
+      async () => !restsOnGroups && (await changedUsers(this.#view, [entry.value])).length === 0,
+    );
   }
 
   confirmFact(entry: CacheEntry<unknown>): Promise<boolean> {
@@ -71,11 +80,16 @@ export class Watcher {
 
   async #poll(): Promise<void> {
     const startedAt = performance.now();
-    const { logins, compares, dnCompares } = this.#view;
+    const patienceMs = Math.max(this.stats.intervalMs, OVERDUE_MS);
+    const watchdog = setInterval(() => this.#overdue(startedAt, patienceMs), patienceMs).unref();
     const errors = await Promise.all([
-      this.#attempt(this.#pollUsers(), [logins.records]),
-      this.#attempt(this.#pollGroups(), [compares, dnCompares]),
+      this.#attempt(this.#pollUsers(), () => this.#view.logins.records.invalidate()),
+      this.#attempt(this.#pollGroups(), () => {
+        this.#isBlind = true;
+        this.#forgetGroups();
+      }),
     ]);
+    clearInterval(watchdog);
     this.#record(errors.find(Boolean));
     // Offering a refused password at every poll would lock the service account. The next login starts us again.
     this.#isRunning = !errors.some((error) => hasCode(error, 'SERVICE_BIND_FAILED'));
@@ -86,13 +100,19 @@ export class Watcher {
     this.#timer = setTimeout(() => void pools.track(this.#poll()), waitMs).unref();
   }
 
+  #overdue(startedAt: number, patienceMs: number): void {
+    const now = performance.now();
+    this.#fail(`A poll has been waiting for ${Math.round(now - startedAt)} ms.`);
+    this.#view.probeService(now - patienceMs / 2);
+  }
+
   /** In an outage the caches are all there is. After any other failure, what was not checked must go. */
-  async #attempt(poll: Promise<void>, caches: Pick<Cache<never>, 'invalidate'>[]): Promise<unknown> {
+  async #attempt(poll: Promise<void>, forgetUnchecked: () => void): Promise<unknown> {
     try {
       await poll;
       return undefined;
     } catch (error) {
-      if (!this.#view.isOutage(error)) for (const cache of caches) cache.invalidate();
+      if (!this.#view.isOutage(error)) forgetUnchecked();
       return error;
     }
   }
@@ -111,17 +131,28 @@ export class Watcher {
   async #pollGroups(): Promise<void> {
     const { compares, dnCompares } = this.#view;
     const changed = await this.#groups.changes();
+    this.#isBlind = false;
     if (changed?.length) this.#evict(changed.map(groupTag), ANY_GROUP);
-    else if (!changed && this.#isRunning) compares.invalidate();
+    else if (!changed && this.#isRunning) this.#forgetGroups();
 
     // Deleted groups leave no version behind, and a rule's missing entry may have been created.
     const watched = [...new Set(usableEntries(compares).flatMap(groupsBehind))];
     const earlier = this.#existing;
     this.#existing = await this.#groups.existing(watched);
     const missing = watched.filter((group) => !this.#existing.has(group));
-    const isDeletion = missing.some((group) => earlier.has(group));
+    this.#evict(missing.filter((group) => earlier.has(group)).map(groupTag), ANY_GROUP);
+
+    // This is no news for other processes: each sees to its own.
     const unknown = usableEntries(dnCompares).flatMap(({ value, tags }) => (value === null ? tags : []));
-    this.#evict([...missing.map(groupTag), ...unknown], ...(isDeletion ? [ANY_GROUP] : []));
+    const unwatchable = new Set([...missing.map(groupTag), ...unknown]);
+    if (unwatchable.size > 0) for (const cache of this.#view.caches) cache.invalidate(unwatchable);
+  }
+
+  #forgetGroups(): void {
+    const { logins, compares, dnCompares } = this.#view;
+    logins.records.invalidate(new Set([ANY_GROUP]));
+    compares.invalidate();
+    dnCompares.invalidate();
   }
 
   #evict(changed: string[], ...alsoTags: string[]): void {
@@ -133,13 +164,15 @@ export class Watcher {
   }
 
   #record(error: unknown): void {
-    const at = new Date().toISOString();
     this.stats.polls++;
-    this.stats.state = error === undefined ? 'watching' : 'failing';
-    if (error === undefined) this.stats.lastPollAt = at;
-    else {
-      this.stats.lastError = { message: messageOf(error), at };
-      this.#view.trace?.(`watch: ${messageOf(error)}`);
-    }
+    if (error === undefined)
+      Object.assign(this.stats, { state: 'watching', lastPollAt: new Date().toISOString() });
+    else this.#fail(messageOf(error));
+  }
+
+  #fail(message: string): void {
+    this.stats.state = 'failing';
+    this.stats.lastError = { message, at: new Date().toISOString() };
+    this.#view.trace?.(`watch: ${message}`);
   }
 }
