@@ -1,5 +1,6 @@
 'use strict';
 
+const fs = require('node:fs');
 const fc = require('fast-check');
 const { ApacheConfigError, apacheRouter } = require('passport-ldap-pooled/apache');
 const { parse } = require('../dist/compat/apache/syntax/parse');
@@ -12,6 +13,7 @@ const {
   routerFor,
   startSite,
   stopSites,
+  writeFolder,
 } = require('./support/apache-site');
 
 afterAll(stopSites);
@@ -128,6 +130,10 @@ describe('files as people save them', () => {
     expect(() => routerFor(Buffer.from(deny('/büro'), 'latin1'))).toThrow(/:1: .* Save the file as UTF-8/);
   });
 
+  test('a path that ends in a backslash and a blank does not swallow the next line', async () => {
+    expect(await closedBy(location('/a', 'SetEnv FOLDER C:\\www\\ ', DENY))).toBe('a');
+  });
+
   test('unrelated directives are ignored', async () => {
     const unrelated = [
       'Listen 80',
@@ -191,11 +197,53 @@ describe('includes, variables and conditions', () => {
     expect(await closedBy(`${before}\n${block(condition, deny('/a'))}`, options)).toBe(holds ? 'a' : '');
   });
 
-  test('skipping a rule for a name that nobody defined gets a warning', () => {
-    expect(routerFor(deny('/b') + block('IfDefine LIVE', deny('/a'))).warnings).toEqual([
-      expect.stringContaining('-DLIVE'),
-    ]);
+  test('a condition that nothing decides matters only around a rule', async () => {
+    const config = block('IfDefine LIVE', deny('/a')) + block('IfDefine OTHER', 'Listen 80');
+    expect(await closedBy(config, { define: { LIVE: false } })).toBe('');
+    expect(await closedBy(config, { define: { LIVE: true } })).toBe('a');
   });
+
+  test('a handler under a condition replaces the status page', async () => {
+    const site = await startSite(
+      location('/s', 'SetHandler ldap-status', DENY) +
+        location('/s/app', block('IfModule ldap_module', 'SetHandler none'), 'Require all granted'),
+    );
+    expect((await site.send('/s/app')).body).toEqual({ locals: {} });
+  });
+
+  test('IncludeOptional warns if it finds nothing under a server root that was guessed', () => {
+    const config = `IncludeOptional rules/*.conf\n${deny('/a')}`;
+    expect(routerFor(config).warnings).toEqual([expect.stringMatching(/:1: .*options\.serverRoot/)]);
+    expect(routerFor(`ServerRoot .\n${config}`).warnings).toEqual([]);
+  });
+
+  // A link to itself stands in for a folder without permission, which root could enter.
+  test.each(['IncludeOptional loop/*.conf', block('IfFile loop', deny('/a'))])(
+    'a path that cannot be examined is not taken for a missing one (%#)',
+    (config) => {
+      const serverRoot = writeFolder({ keep: '' });
+      fs.symlinkSync('loop', `${serverRoot}/loop`);
+      expect(() => routerFor(config, { serverRoot })).toThrow(/:1: .*ELOOP/);
+    },
+  );
+});
+
+describe('Apache as a proxy', () => {
+  const warningsFor = (config) => routerFor(`${config}\n${deny('/a')}`).warnings;
+
+  test.each([
+    ['ProxyPass /internal !', /\/internal reaches/],
+    [location('/internal', 'ProxyPass "!"'), /\/internal reaches/],
+    ['RequestHeader set X-Who expr=%{REMOTE_USER}', /a client can send/],
+  ])('%j gets a warning', (config, message) => {
+    expect(warningsFor(config)).toEqual([expect.stringMatching(message)]);
+  });
+
+  test.each([
+    'ProxyPass / http://127.0.0.1:3000/ retry=0',
+    location('/app/', 'ProxyPass http://127.0.0.1:3000/app/'),
+    'RequestHeader set X-Forwarded-Proto https',
+  ])('%j gets none', (config) => expect(warningsFor(config)).toEqual([]));
 });
 
 describe('virtual hosts', () => {
@@ -235,6 +283,17 @@ describe('what cannot be enforced stops start-up', () => {
       [block('Locaton /a', DENY), 2, /inside <Locaton>/],
       [block('Directory /srv', 'AllowOverride AuthConfig'), 2, /\.htaccess/],
       [block('IfModule mod_ssl.c', deny('/a')), 1, /options\.modules = \{ ssl: true \}/],
+      [block('IfModule mod_ssl.c', block('VirtualHost *:443')), 1, /options\.modules/],
+      [block('IfDefine LIVE', deny('/a')), 1, /options\.define = \{ LIVE: true \}/],
+      [block('IfDefine !LIVE', location('/a', 'Require all granted')), 1, /options\.define/],
+      [inside(block('LimitExcept get', DENY)), 2, /capitals/],
+      [inside(block('Limit GET,POST', DENY)), 2, /spaces between/],
+      [inside('Require method get'), 2, /capitals/],
+      ['ProxyPass "/app/" "http://127.0.0.1:3000/"', 1, /changes \/app\/ to \/\./],
+      [location('/app', 'ProxyPass unix:/run/app.sock|http://localhost'), 2, /changes \/app to \/\./],
+      ['SSLVerifyClient on', 1, /own middleware/],
+      ['RewriteCond %{REMOTE_ADDR} !^10\\.\nRewriteRule ^ /sorry [R]', 1, /affects access/],
+      ['RewriteCond expr "! -R \'10.0.0.0/8\'"\nRewriteRule ^ /sorry [R]', 1, /affects access/],
       [DENY, 1, /belongs in a <Location>/],
       ['LDAPReferrals off', 1, /belongs in a <Location>/],
       [inside('LDAPCacheTTL 5'), 2, /belongs at the top level/],
@@ -303,6 +362,7 @@ describe('what cannot be enforced stops start-up', () => {
   test('wrong arguments', () => {
     expect(() => apacheRouter(deny('/a'))).toThrow('file must be the path');
     expect(() => apacheRouter('missing.conf')).toThrow('missing.conf');
+    expect(() => apacheRouter(__dirname)).toThrow('is a folder');
     expect(() => routerFor('', { vhost: 'a' })).toThrow('Unknown option vhost');
     expect(() => routerFor('', { referrals: { follow: false } })).toThrow(
       'referrals must be an object with only allowHosts',

@@ -171,7 +171,7 @@ describe('a fault never grants', () => {
   });
 
   test('an outage is not a wrong password, whatever AuthLDAPBindAuthoritative says', async () => {
-    const down = loginLines(`ldap://127.0.0.1:${await closedPort()}`);
+    const down = loginLines((await closedPort()).url);
     const site = await startSite(location('/', down, 'AuthLDAPBindAuthoritative off', 'Require valid-user'));
     expect(await site.statuses('/')).toBe('401 500 500 500');
   });

@@ -1,6 +1,8 @@
 'use strict';
 
+const { execFile } = require('node:child_process');
 const path = require('node:path');
+const { promisify } = require('node:util');
 const { LdapPooledStrategy } = require('passport-ldap-pooled');
 const { readConfiguration } = require('../dist/compat/apache/configuration');
 const {
@@ -79,7 +81,7 @@ describe("the examples of mod_ldap's manual", () => {
     expect((await site.send('/server/cache-info?show=style.css')).headers['content-type']).toMatch(
       'text/css',
     );
-    expect((await site.send('/server/cache-info/status.json')).body).toHaveProperty('pools');
+    expect((await site.send('/server/cache-info/status.json')).body).toHaveProperty('servers');
     for (const target of ['/server', '/server/cache-info/app'])
       expect((await site.send(target)).body).toEqual({ locals: {} });
     expect(site.warnings).toEqual([expect.stringContaining('open to everybody')]);
@@ -206,22 +208,61 @@ describe('connections and caches', () => {
     await expect(site.router.strategies()[0].lookup('alice')).rejects.toThrow('closed');
   });
 
-  test('LDAPSharedCacheFile shares logins between routers, unless its size is 0', async () => {
-    const config = `LDAPSharedCacheFile ${writeFolder({ keep: '' })}/cache\n${everywhere(directory.url)}`;
+  describe('LDAPSharedCacheFile', () => {
     const options = { sharedCache: { secret: 'a sample secret of more than thirty-two bytes' } };
-    const first = await startSite(config, options);
-    expect(await trafficOf(first)).toMatchObject({ searches: 1 });
-    await eventually(async () =>
-      expect(await trafficOf(await startSite(config, options))).toMatchObject({ searches: 0 }),
-    );
-    expect(await trafficOf(await startSite(`LDAPSharedCacheSize 0\n${config}`))).toMatchObject({
-      searches: 1,
+    const configWith = (...lines) =>
+      [`LDAPSharedCacheFile ${writeFolder({ keep: '' })}/cache`, ...lines, everywhere(directory.url)].join(
+        '\n',
+      );
+
+    /** The searches that a login costs in a new process. */
+    async function searchesElsewhere(config) {
+      const script = `
+        const [file, options] = process.argv.slice(1);
+        const router = require('passport-ldap-pooled/apache').apacheRouter(file, JSON.parse(options));
+        router.strategies()[0].login('alice', 'alice-password').then(router.close);`;
+      const file = path.join(writeFolder({ conf: config }), 'conf');
+      const run = () =>
+        promisify(execFile)(process.execPath, ['-e', script, file, JSON.stringify(options)], {
+          cwd: __dirname,
+        });
+      return (await directory.traffic(run)).searches;
+    }
+
+    test('shares a login with other processes, and invalidate takes it back', async () => {
+      const config = configWith();
+      expect(await searchesElsewhere(config)).toBe(1);
+      const site = await startSite(config, options);
+      expect(await trafficOf(site)).toMatchObject({ searches: 0, binds: 0 });
+      expect(await site.status('/', 'alice:wrong')).toBe(401);
+      await site.router.invalidate('alice');
+      expect(await searchesElsewhere(config)).toBe(1);
     });
+
+    test.each([
+      [0, 1],
+      [100, 1],
+      [100_000, 0],
+    ])('with LDAPSharedCacheSize %i, a second process searches %i times', async (bytes, searches) => {
+      const config = configWith(`LDAPSharedCacheSize ${bytes}`);
+      expect(await searchesElsewhere(config)).toBe(1);
+      expect(await searchesElsewhere(config)).toBe(searches);
+    });
+  });
+
+  test('options.staleIfErrorMs lets an expired login serve during an outage', async () => {
+    const own = await startDirectory();
+    const config = `LDAPCacheTTL 1ms\nLDAPRetries 0\n${everywhere(own.url)}`;
+    const sites = [await startSite(config, { staleIfErrorMs: 60_000 }), await startSite(config)];
+    const statuses = () => Promise.all(sites.map((site) => site.status('/', 'alice')));
+    expect(await statuses()).toEqual([200, 200]);
+    await own.stop();
+    await eventually(async () => expect(await statuses()).toEqual([200, 500]));
   });
 
   test('a repeated AuthLDAPURL adds a server', async () => {
     const site = await startSite(
-      everywhere(directory.url, `AuthLDAPURL ldap://127.0.0.1:${await closedPort()}/${PEOPLE}?cn`),
+      everywhere(directory.url, `AuthLDAPURL ${(await closedPort()).url}/${PEOPLE}?cn`),
     );
     expect(await site.status('/', 'Alice Sample:alice-password')).toBe(200);
   });

@@ -1,6 +1,8 @@
 'use strict';
 
+const fs = require('node:fs');
 const fc = require('fast-check');
+const { createScratch } = require('../../scripts/servers/scratch');
 const { ADMINS, STAFF, closedPort, startApache, startDirectory } = require('../support');
 const { MANUAL_ACCESS, manualCertificates, manualExamples } = require('../support/apache-manual');
 const { PATH_STATUSES, SAMPLES, SAMPLE_ENTRIES, sampleConfig } = require('../support/apache-samples');
@@ -147,18 +149,24 @@ test('includes, conditions and virtual hosts are merged in the same order', asyn
 });
 
 test('an outage is 500 in both', async () => {
-  const both = await startBoth(
-    location('/a', loginLines(`ldap://127.0.0.1:${await closedPort()}`), 'Require valid-user'),
-  );
+  const both = await startBoth(location('/a', loginLines((await closedPort()).url), 'Require valid-user'));
   for (const server of Object.values(both)) expect(await server.statuses('/a')).toBe('401 500 500 500');
 });
 
 describe("the examples of mod_ldap's manual", () => {
   let examples;
+  let readableCA;
   beforeAll(async () => {
     const certificates = manualCertificates();
     const open = await started(startDirectory({ access: MANUAL_ACCESS, tls: certificates.server }));
     examples = manualExamples({ directory: open, strict: open, certificates });
+
+    // Apache's workers give up root before they read it.
+    const scratch = createScratch('public-ca');
+    readableCA = scratch.path('ca.pem');
+    fs.copyFileSync(certificates.pem, readableCA);
+    fs.chmodSync(scratch.folder, 0o755);
+    fs.chmodSync(readableCA, 0o644);
   });
 
   test('"Satisfy any" lets everybody into Apache, and not past the router', async () => {
@@ -167,10 +175,10 @@ describe("the examples of mod_ldap's manual", () => {
     expect(await router.statuses('/ldap-status')).toBe('401 200 200 200');
   });
 
-  // Apache's workers cannot read the test CA, so neither side verifies the server here.
   test.each(['caches', 'SSL', 'StartTLS'])('without it, the two agree on %s', async (name) => {
     const config = examples[name].replace(/^(?:Satisfy|LDAPTrustedGlobalCert) .*/gm, '');
-    for (const server of Object.values(await startBoth(`LDAPVerifyServerCert Off\n${config}`)))
-      expect(await server.statuses('/ldap-status')).toBe('401 200 200 200');
+    const { apache, router } = await startBoth(`LDAPTrustedGlobalCert CA_BASE64 ${readableCA}\n${config}`);
+    expect(await apache.statuses('/ldap-status')).toBe('401 200 200 200');
+    expect(await router.statuses('/ldap-status')).toBe('401 200 200 200');
   });
 });

@@ -7,6 +7,8 @@ const { BASIC, block, ldapLines, location, loginLines } = require('./apache-site
 
 const SAMPLE_ENTRIES = [
   group('everyone', [STAFF]),
+  group('world', [groupDN('everyone')]),
+  group('role', [STAFF, 'carol'], { objectClass: ['organizationalRole', 'extensibleObject'] }),
   group('Sales, North', ['carol'], { dn: groupDN('Sales\\, North') }),
   { dn: groupDN('posix'), objectClass: ['applicationProcess'], cn: 'posix', description: 'bob' },
 ];
@@ -43,8 +45,18 @@ const samplesFor = (url) => ({
   'ldap-group': { lines: [IN_ADMINS], get: ALICE },
   'a nested group': { lines: [IN_EVERYONE], get: ALICE_AND_BOB },
   'nesting turned off': { lines: [IN_EVERYONE, 'AuthLDAPMaxSubGroupDepth 0'], get: NO_USER },
+  'one level of nesting': { lines: [IN_EVERYONE, 'AuthLDAPMaxSubGroupDepth 1'], get: ALICE_AND_BOB },
+  'a level too deep': {
+    lines: [`Require ldap-group ${groupDN('world')}`, 'AuthLDAPMaxSubGroupDepth 1'],
+    get: NO_USER,
+  },
+  'a group of a class that does not nest': { lines: [`Require ldap-group ${groupDN('role')}`], get: CAROL },
   'another class of sub-group': { lines: [IN_EVERYONE, 'AuthLDAPSubGroupClass device'], get: NO_USER },
-  'another sub-group attribute': { lines: [IN_EVERYONE, 'AuthLDAPSubGroupAttribute owner'], get: NO_USER },
+  // Under the same URL, Apache would reuse the sub-groups that it cached for another Location.
+  'another sub-group attribute': {
+    lines: [IN_EVERYONE, ldapLines(url, '?uid?one'), 'AuthLDAPSubGroupAttribute owner'],
+    get: NO_USER,
+  },
   'a group of names': {
     lines: [
       `Require ldap-group ${groupDN('posix')}`,
@@ -71,6 +83,7 @@ const samplesFor = (url) => ({
     ],
     get: BOB,
   },
+  'no filter in the URL': { lines: [ldapLines(url, '?uid?sub?none'), VALID], get: USERS },
   'a filter in the URL': { lines: [ldapLines(url, '?uid?sub?(cn=Bob*)'), VALID], get: BOB },
   'several lines': { lines: [IN_ADMINS, 'Require user carol'], get: '401 200 401 200' },
   '403 for an unmet rule': { lines: [IN_ADMINS, FORBID], get: '401 200 403 403' },
@@ -181,6 +194,9 @@ const PATH_CONFIG = [
   location('~ "^/tilde/\\d+$"', 'Require all denied'),
   block('LocationMatch "(?i)\\.bak\\z"', 'Require all denied'),
   block('LocationMatch "^/line.end$"', 'Require all denied'),
+  block('LocationMatch "^/ascii/.*[\\x80-\\xff]"', 'Require all denied'),
+  block('LocationMatch "^/bytes/(\\xc3\\xa9|.{3}|ü\\S+)$"', 'Require all denied'),
+  location('/closed/char?', 'Require all granted'),
   ...['/closed/open', '/closed/slash/', '/closed/Upper', '"/closed/two words"', '/closed/é', '/late'].map(
     (where) => location(where, 'Require all granted'),
   ),
@@ -217,7 +233,7 @@ const PATH_STATUSES = {
       '/closed/health',
       '/a%ff',
     ],
-    'http://localhost/closed/open',
+    ...['http://localhost/closed/open', '/ascii/a', '/bytes/a', '/closed/chars'],
   ],
   400: ['/a%zz', '/closed#x'],
   403: [
@@ -250,6 +266,7 @@ const PATH_STATUSES = {
       '/two%20words',
       '/caf%C3%A9',
     ],
+    ...['/ascii/%E7%8E%8B', '/bytes/%C3%A9', '/bytes/%E7%8E%8B', '/bytes/%C3%BC%C2%A0', '/closed/char%C3%A9'],
     ...['/tilde/12', '/tilde//12', '/a.BAK', '/line%0aend', 'http://localhost/closed'],
   ],
 };

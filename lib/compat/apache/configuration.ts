@@ -1,5 +1,6 @@
 import { checkCertificates } from './directives/certificates';
 import { GLOBAL_READERS, HOST_READERS, type ServerSettings } from './directives/mod-ldap';
+import { checkProxying } from './directives/proxying';
 import { findRelevant, skip } from './directives/relevance';
 import { isLocation, readSection, type Section } from './directives/section';
 import type { Readers } from './directives/values';
@@ -23,6 +24,7 @@ export function readConfiguration(file: string, options: ApacheRouterOptions, wa
   const sections: Section[] = [];
 
   const readAll = (directives: Directive[], readers: Readers<ServerSettings>): void => {
+    checkProxying(directives, warn);
     for (const directive of directives) {
       const reader = readers.get(directive.key);
       if (reader) reader(directive, server, context);

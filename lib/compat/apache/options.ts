@@ -24,7 +24,7 @@ export interface ApacheRouterOptions extends Pick<StrategyOptions, PassedOn> {
   virtualHost?: string | false;
   /** Where relative paths start. @defaultValue the file's ServerRoot, or else its folder */
   serverRoot?: string;
-  /** Names for `<IfDefine>`, as httpd's `-D` gives them, and values for `${NAME}`. */
+  /** Which names `<IfDefine>` finds, where the file does not say, and values for `${NAME}`. */
   define?: Readonly<Record<string, string | boolean>>;
   /** Which modules `<IfModule>` finds, where the file does not say: `{ ssl: true }`. */
   modules?: Readonly<Record<string, boolean>>;

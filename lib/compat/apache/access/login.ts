@@ -37,7 +37,7 @@ function passes(guard: Guard, req: Request, res: Response, refusalStatus: number
     guard(req, res, (error) => {
       if (error === undefined) resolve(true);
       else if (error instanceof LdapError && error.status === refusalStatus) resolve(false);
-      else reject(error as Error);
+      else reject(error instanceof Error ? error : new Error('The login failed.', { cause: error }));
     });
   });
 }

@@ -22,7 +22,7 @@ const PAIR = /([^\s="']+)\s*=\s*("(?:\\.|[^"\\])*"|'[^']*'|\S+)|"([^"=]+)=([^"]*
 
 const PROVIDERS = new Map<string, Provider>([
   ['all', (line, text) => ({ kind: 'all', isGranted: isGranted(line, text) })],
-  ['method', (line, text) => ({ kind: 'method', methods: oneOfMethods(listOf(line, text)) })],
+  ['method', (line, text) => ({ kind: 'method', methods: oneOfMethods(line, listOf(line, text)) })],
   ['local', (line, text) => alone(line, text, { kind: 'local' })],
   ['ip', (line, text) => ipTest(line, listOf(line, text))],
   ['host', (line, text) => ({ kind: 'host', names: hostNames(line, listOf(line, text)) })],

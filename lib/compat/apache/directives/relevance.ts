@@ -39,7 +39,8 @@ export function skip(directive: Directive): void {
   throw wrong(
     inner,
     `is inside ${directive.name} (${directive.file}:${directive.line}), which is not supported there. ` +
-      'Move the rule to a <Location> or <LocationMatch> at the top level or in a <VirtualHost>, or remove it.',
+      'Move the rule to a <Location> or <LocationMatch> at the top level or in a <VirtualHost>, or remove it. ' +
+      "If it guards only Apache's own files, give apacheRouter the site's file in place of the whole server's.",
   );
 }
 

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { readdirSync, statSync } from 'node:fs';
 import path from 'node:path';
 import { fromWildcards, hasWildcard } from '../syntax/patterns';
 
@@ -7,8 +7,13 @@ export function filesMatching(pattern: string): string[] {
   return pathsMatching(pattern).flatMap(filesUnder);
 }
 
+/** Throws if there is no telling: Apache reads as root, and sees rules in folders that this process may not enter. */
+export function exists(entry: string): boolean {
+  return statSync(entry, { throwIfNoEntry: false }) !== undefined;
+}
+
 function pathsMatching(pattern: string): string[] {
-  if (!hasWildcard(pattern)) return existsSync(pattern) ? [pattern] : [];
+  if (!hasWildcard(pattern)) return exists(pattern) ? [pattern] : [];
   const name = path.basename(pattern);
   const wanted = fromWildcards(name);
   return pathsMatching(path.dirname(pattern))
@@ -24,5 +29,5 @@ function filesUnder(entry: string): string[] {
   return isFolder(entry) ? namesIn(entry).flatMap((name) => filesUnder(path.join(entry, name))) : [entry];
 }
 
-const isFolder = (entry: string): boolean => statSync(entry).isDirectory();
+export const isFolder = (entry: string): boolean => statSync(entry).isDirectory();
 const namesIn = (folder: string): string[] => readdirSync(folder).sort();

@@ -1,11 +1,11 @@
-import { existsSync, readFileSync, realpathSync } from 'node:fs';
+import { readFileSync, realpathSync } from 'node:fs';
 import path from 'node:path';
 import { findRelevant } from '../directives/relevance';
 import type { ApacheRouterOptions } from '../options';
 import { blame, type Warn } from '../problems';
 import { type Directive, parse } from '../syntax/parse';
 import { argumentsOf, wrong } from '../syntax/words';
-import { filesMatching } from './includes';
+import { exists, filesMatching, isFolder } from './includes';
 import { moduleName, Modules } from './modules';
 import { Variables } from './variables';
 import { versionHolds } from './version';
@@ -13,6 +13,7 @@ import { versionHolds } from './version';
 /** Does what Apache does while it reads: includes, variables and conditions. What is left is plain directives. */
 export class Loader {
   #serverRoot: string;
+  #isRootGuessed: boolean;
   readonly #variables: Variables;
   readonly #modules: Modules;
   readonly #filesOpen = new Set<string>();
@@ -23,6 +24,7 @@ export class Loader {
     private readonly warn: Warn,
   ) {
     this.#serverRoot = path.resolve(options.serverRoot ?? path.dirname(file));
+    this.#isRootGuessed = options.serverRoot === undefined;
     this.#variables = new Variables(options.define);
     this.#modules = new Modules(options.modules);
   }
@@ -32,6 +34,7 @@ export class Loader {
 
   load(file: string): Directive[] {
     const identity = realpathSync(file);
+    if (isFolder(file)) throw new TypeError(`${file} is a folder. Name a file, which may Include a folder.`);
     if (this.#filesOpen.has(identity)) throw new RangeError(`${file} includes itself.`);
     this.#filesOpen.add(identity);
     const directives = this.#expandAll(parse(readFileSync(file), file));
@@ -56,6 +59,7 @@ export class Loader {
         return [];
       case 'serverroot':
         this.#serverRoot = this.resolve(this.options.serverRoot ? '.' : argumentsOf(directive, 'a path')[0]);
+        this.#isRootGuessed = false;
         return [];
       case 'include':
       case 'includeoptional':
@@ -73,44 +77,48 @@ export class Loader {
   }
 
   #include(directive: Directive): Directive[] {
-    const pattern = this.resolve(argumentsOf(directive, 'a path')[0]);
+    const [given] = argumentsOf(directive, 'a path');
+    const pattern = this.resolve(given);
     return blame(directive, directive.name, () => {
       const files = filesMatching(pattern);
-      if (files.length === 0 && directive.key === 'include')
-        throw wrong(directive, `finds no file at ${pattern}. Check the path, or set options.serverRoot.`);
+      if (files.length === 0) {
+        const problem = `finds no file at ${pattern}. Check the path, or set options.serverRoot.`;
+        if (directive.key === 'include') throw wrong(directive, problem);
+        if (this.#isRootGuessed && !path.isAbsolute(given))
+          this.warn(directive, `${directive.name} ${problem}`);
+      }
       return files.flatMap((file) => this.load(file));
     });
   }
 
+  /** A condition that cannot be decided is an error only if it matters. */
   #holds(section: Directive): boolean {
-    const relevant = findRelevant(section.children);
-    if (!relevant) return false;
-    if (section.key === '<ifversion>') return versionHolds(section);
+    const atStake =
+      findRelevant(section.children) ?? section.children.find(({ key }) => key === '<virtualhost>');
+    try {
+      return this.#decide(section);
+    } catch (error) {
+      if (atStake) throw error;
+      return false;
+    }
+  }
 
+  #decide(section: Directive): boolean {
+    if (section.key === '<ifversion>') return versionHolds(section);
     const [condition] = argumentsOf({ ...section, text: section.text.replace(/^!\s+/, '!') }, 'one name');
     const isNegated = condition.startsWith('!');
     const name = condition.slice(isNegated ? 1 : 0);
-    if (section.key === '<iffile>') return existsSync(this.resolve(name)) !== isNegated;
-    if (section.key === '<ifmodule>') return this.#hasModule(section, name, relevant) !== isNegated;
+    if (section.key === '<iffile>')
+      return blame(section, section.name, () => exists(this.resolve(name))) !== isNegated;
 
-    const isDefined = this.#variables.has(name);
-    if (!isDefined && !isNegated && this.options.define?.[name] !== false) {
-      this.warn(
-        section,
-        `${name} is not defined, so ${relevant.name} is skipped. ` +
-          `Say whether Apache runs with -D${name}: options.define = { ${name}: true } or false.`,
-      );
-    }
-    return isDefined !== isNegated;
-  }
-
-  #hasModule(section: Directive, name: string, relevant: Directive): boolean {
-    const isLoaded = this.#modules.has(name);
-    if (isLoaded !== undefined) return isLoaded;
+    const [isPresent, state, setting] =
+      section.key === '<ifmodule>'
+        ? [this.#modules.has(name), 'loaded', `modules = { ${moduleName(name)}: true }`]
+        : [this.#variables.has(name), 'defined', `define = { ${name}: true }`];
+    if (isPresent !== undefined) return isPresent !== isNegated;
     throw wrong(
       section,
-      `decides whether ${relevant.name} applies, but the file does not say whether ${name} is loaded. ` +
-        `Set options.modules = { ${moduleName(name)}: true } or false.`,
+      `affects access, but the file does not say whether ${name} is ${state}. Set options.${setting} or false.`,
     );
   }
 }

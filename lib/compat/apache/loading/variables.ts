@@ -8,15 +8,17 @@ interface Definition {
 
 /** What `Define` has defined so far. */
 export class Variables {
-  readonly #defined = new Map<string, Definition>();
+  /** A name that is known not to be defined has `undefined`. */
+  readonly #defined = new Map<string, Definition | undefined>();
 
   constructor(given: Readonly<Record<string, string | boolean>> = {}) {
     for (const [name, value] of Object.entries(given))
-      if (value !== false) this.#defined.set(name, value === true ? {} : { value });
+      this.#defined.set(name, typeof value === 'string' ? { value } : value ? {} : undefined);
   }
 
-  has(name: string): boolean {
-    return this.#defined.has(name);
+  /** `undefined` if there is no telling: Apache may get the name from `-D`, or from a file that is not read here. */
+  has(name: string): boolean | undefined {
+    return this.#defined.has(name) ? this.#defined.get(name) !== undefined : undefined;
   }
 
   /** A flaw in the value is kept for the directives that use it. */
@@ -26,7 +28,7 @@ export class Variables {
   }
 
   undefine(directive: Directive): void {
-    this.#defined.delete(argumentsOf(directive, 'a name')[0]);
+    this.#defined.set(argumentsOf(directive, 'a name')[0], undefined);
   }
 
   /** Fills in each `${NAME}`, from `Define` or else from the environment. */

@@ -1,6 +1,6 @@
 import { blame, type Warn } from '../problems';
 import type { Directive } from '../syntax/parse';
-import { fromPcre, fromWildcards, hasWildcard } from '../syntax/patterns';
+import { asBytes, forBytes, fromPcre, fromWildcards, hasWildcard } from '../syntax/patterns';
 import { wordsOf, wrong } from '../syntax/words';
 
 /** The paths that a section covers: those under a prefix, or those that match a pattern. */
@@ -12,6 +12,7 @@ export interface Prefix {
 }
 
 export interface Pattern {
+  /** Matches bytes, as Apache does. */
   exact: RegExp;
   anyCase: RegExp;
 }
@@ -36,7 +37,7 @@ export function readLocation(section: Directive, warn: Warn): Location {
 
 /** Whether Apache would apply the section to this decoded path. */
 export function covers(location: Location, path: string): boolean {
-  return 'prefix' in location ? isUnder(location.prefix, path) : location.exact.test(path);
+  return 'prefix' in location ? isUnder(location.prefix, path) : location.exact.test(asBytes(path));
 }
 
 /** `/a` covers `/a` and `/a/b`, but not `/ab`. `/a/` does not cover `/a`. */
@@ -51,6 +52,8 @@ export function fold(path: string): string {
 }
 
 function pattern(section: Directive, compile: () => RegExp): Pattern {
-  const exact = blame(section, section.name, compile);
-  return { exact, anyCase: new RegExp(exact.source, 'is') };
+  return blame(section, section.name, () => {
+    const compiled = compile();
+    return { exact: forBytes(compiled), anyCase: new RegExp(compiled.source, 'is') };
+  });
 }

@@ -22,8 +22,9 @@ export function logicalLines(text: string): Line[] {
     const current = unfinished ?? { text: '', line: index + 1 };
     if (!unfinished) lines.push(current);
     const joined = current.text + physical;
-    // As in Apache, a comment continues too. Blanks after the backslash are forgiven only outside comments.
-    const visible = isComment(joined) ? joined : joined.trimEnd();
+    // As in Apache, a comment continues too. Blanks after the backslash are forgiven only where
+    // it can mean nothing else: after a comment or "C:\www\", the next line may be a rule.
+    const visible = !isComment(joined) && /\s\\\s+$/.test(joined) ? joined.trimEnd() : joined;
     const continues = visible.endsWith('\\') && physical.trim() !== '';
     current.text = continues ? visible.slice(0, -1) : joined;
     unfinished = continues ? current : undefined;

@@ -31,3 +31,21 @@ export function fromWildcards(pattern: string): RegExp {
   });
   return new RegExp(`^${source}$`, 's');
 }
+
+/**
+ * Apache matches bytes, so to its patterns "é" is two characters. Here each byte beyond ASCII becomes
+ * a private-use character, which like those bytes has no letter case and is no space.
+ */
+export function asBytes(text: string): string {
+  return text.replace(/\P{ASCII}+/gu, (run) =>
+    Array.from(Buffer.from(run), (byte) => String.fromCharCode(0xe000 + byte)).join(''),
+  );
+}
+
+/** The same pattern, for text that went through `asBytes`. */
+export function forBytes({ source, flags }: RegExp): RegExp {
+  const translated = asBytes(source).replace(/\\x([89a-f][\da-f])|\\./gis, (escape, byte?: string) =>
+    byte ? `\\ue0${byte}` : escape,
+  );
+  return new RegExp(translated, flags);
+}
