@@ -87,6 +87,13 @@ test('no password or verifier appears, and searching cannot find one', async () 
   }
 });
 
+test('an unmet rule is quoted without the password that it tests', async () => {
+  await create(directory.strategyOptions()).check('bob', { filter: '(&(sn=S*)(userPassword=a-guess))' });
+  const page = await pageOf({});
+  expect(column(page, 'Reason')[0]).toContain('(&(sn=S*)(userPassword=hidden))');
+  expect(page + (await request(app).get('/status/status.json')).text).not.toContain('a-guess');
+});
+
 test('names, values and queries stay text', async () => {
   const ldap = create(directory.strategyOptions({ name: MARKUP }));
   await ldap.check(await ldap.login(MARKUP, passwordOf(MARKUP)), { attribute: { sn: `${MARKUP}\u202e` } });

@@ -22,7 +22,7 @@ const decode = (markup) => markup.replace(/&#(\d+);/g, (_, code) => String.fromC
 
 /** What a reader sees of some markup. */
 const textOf = (markup) =>
-  decode(markup.replace(/<[^>]*>/g, ' '))
+  decode(markup.replaceAll('<wbr />', '').replace(/<[^>]*>/g, ' '))
     .replace(/\s+/g, ' ')
     .trim();
 

@@ -3,7 +3,7 @@ import { type Listing, listEntries, PAGE_SIZE, type Row } from '../listing';
 import type { Place } from '../place';
 import { CACHE_KINDS, cacheSetStatus } from '../report';
 import { CACHE_NAMES, cacheBlock } from './caches';
-import { count, moment } from './format';
+import { count, moment, NO_FIGURE } from './format';
 import { forgetButton } from './forms';
 import { type Content, html, type Markup } from './html';
 import { badge, code, type Column, note, table } from './parts';
@@ -58,7 +58,7 @@ function columnsOf({ columns, rows }: Listing, ttlMs: number): Column<Row>[] {
   const now = Date.now();
   const texts = columns.flatMap((heading, index) =>
     rows.some(({ cells }) => cells[index])
-      ? [{ heading, cell: ({ cells }: Row) => code(cells[index] ?? '') }]
+      ? [{ heading, cell: ({ cells }: Row) => (cells[index] ? code(cells[index]) : NO_FIGURE) }]
       : [],
   );
   const expiry = ({ ageMs, isLive }: Row): Markup =>

@@ -60,7 +60,14 @@ export const badge = (tone: Tone, label: Content): Markup =>
   html`<span class="badge ${tone}">${label}</span>`;
 
 /** Text from the directory or from a user. Invisible characters are spelt out, so one name cannot pose as another. */
-export const code = (text: string): Markup => html`<code>${printable(text)}</code>`;
+export const code = (text: string): Markup => html`<code>${breakable(text)}</code>`;
+
+/** Lets a long DN wrap after a comma rather than in the middle of a word. */
+export function breakable(text: string): Content {
+  return printable(text)
+    .split(/(?<=,)/)
+    .map((part, index) => (index === 0 ? part : html`<wbr />${part}`));
+}
 
 export const note = (text: Content): Markup => html`<p class="note">${text}</p>`;
 

@@ -1,11 +1,10 @@
 import type { SharedCacheStats } from '../../../cache/stats';
 import type { Refusal, WatchStats } from '../../../directory/stats';
-import { printable } from '../../../errors';
 import type { StrategyStatus } from '../report';
 import { cacheBlock } from './caches';
 import { count, duration, moment, NO_FIGURE, percent } from './format';
 import { html, type Markup } from './html';
-import { badge, code, type Column, errorNote, facts, note, stateBadge, table } from './parts';
+import { badge, breakable, code, type Column, errorNote, facts, note, stateBadge, table } from './parts';
 
 const UNFOLDED_REFUSALS = 5;
 const WATCH_TONES = { idle: 'plain', watching: 'good', failing: 'bad' } as const;
@@ -18,7 +17,7 @@ const REFUSAL_COLUMNS: Column<Refusal>[] = [
     cell: ({ username }) => (username === undefined ? note('withheld') : code(username)),
   },
   { heading: 'Code', kind: 'name', cell: (refusal) => badge('plain', refusal.code) },
-  { heading: 'Reason', cell: ({ reason }) => printable(reason) },
+  { heading: 'Reason', cell: ({ reason }) => breakable(reason) },
 ];
 
 export function strategySection(status: StrategyStatus, strategy: number): Markup {

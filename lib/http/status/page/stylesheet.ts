@@ -99,7 +99,7 @@ export const STYLESHEET = css`
   }
   header {
     justify-content: space-between;
-    padding: 0.75rem max(1rem, 50% - 35rem);
+    padding: 0.75rem max(1rem, 50% - 39rem);
     border-bottom: 1px solid var(--line);
     background: var(--card);
   }
@@ -120,7 +120,7 @@ export const STYLESHEET = css`
     gap: 1rem;
   }
   main {
-    max-width: 72rem;
+    max-width: 80rem;
     margin: 1.5rem auto 3rem;
     padding: 0 1rem;
   }
