@@ -6,7 +6,7 @@ import { directories, type Directory } from '../../directory/directory';
 import type { Refusal, WatchStats } from '../../directory/stats';
 import type { View } from '../../directory/view';
 import { formatAddress } from '../../ldap/url';
-import { poolManager } from '../../pool/manager';
+import { pools } from '../../pool/manager';
 import type { PoolManagerStats, ServerStats } from '../../pool/stats';
 
 /** The body of `/status.json`: the figures of one process. Times are in ISO 8601. */
@@ -59,7 +59,7 @@ export function statusReport(): StatusReport {
     generatedAt: new Date().toISOString(),
     process: { hostname: hostname(), pid: process.pid, startedAt },
     strategies: Array.from(directories, strategyStatus),
-    ...poolManager.stats(),
+    ...pools.stats(),
   };
 }
 
