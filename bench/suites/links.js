@@ -25,5 +25,5 @@ module.exports = async function links(keep) {
       await keep(startApp(`${link}: passport-ldapauth`, { app: 'ldapauth', options })),
     );
   }
-  comparison(await compare(servers, directory, { rounds: 3 }));
+  comparison(await compare(servers, directory, { rounds: 11 }));
 };

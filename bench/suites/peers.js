@@ -1,7 +1,7 @@
 'use strict';
 
 const { MEMBERS, startDirectory } = require('../tools/directory');
-const { compare } = require('../tools/load');
+const { compare, ratio } = require('../tools/load');
 const { comparison, targets } = require('../tools/report');
 const { startApp, startHttpd } = require('../tools/servers');
 
@@ -29,18 +29,18 @@ module.exports = async function peers(keep) {
   const results = await compare(Object.values(servers), directory);
   comparison(results);
 
-  const rate = (key) => results.find(({ server }) => server === servers[key]).perSecond;
-  const ratio = (ours, other, bound) => [
+  const resultOf = (key) => results.find(({ server }) => server === servers[key]);
+  const target = (ours, other, bound) => [
     `${servers[ours].name} ÷ ${servers[other].name}`,
-    rate(ours) / rate(other),
+    ratio(resultOf(ours), resultOf(other)),
     'at least',
     bound,
   ];
   targets([
-    ratio('cached', 'idle', 0.9),
-    ratio('cached', 'ldapauth', 5),
-    ratio('uncached', 'ldapauth', 3.5),
-    ratio('uncached', 'apacheUncached', 1.2),
-    ratio('plain', 'apacheCached', 1.75),
+    target('cached', 'idle', 0.9),
+    target('cached', 'ldapauth', 5),
+    target('uncached', 'ldapauth', 3.5),
+    target('uncached', 'apacheUncached', 1.2),
+    target('plain', 'apacheCached', 1.75),
   ]);
 };

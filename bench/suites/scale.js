@@ -1,7 +1,7 @@
 'use strict';
 
 const { MEMBERS, startDirectory } = require('../tools/directory');
-const { compare, load } = require('../tools/load');
+const { compare, load, ratio } = require('../tools/load');
 const { comparison, targets } = require('../tools/report');
 const { startApp } = require('../tools/servers');
 
@@ -34,6 +34,6 @@ module.exports = async function scale(keep) {
   const extraBytes = (await large.server.heapBytes()) - (await small.server.heapBytes());
   targets([
     ['Heap bytes per cached user', Math.round(extraBytes / (LARGE - SMALL)), 'at most', 2000],
-    ['Throughput, large ÷ small', large.perSecond / small.perSecond, 'at least', 0.8],
+    ['Throughput, large ÷ small', ratio(large, small), 'at least', 0.8],
   ]);
 };

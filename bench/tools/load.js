@@ -8,10 +8,10 @@ const { passwordOf } = require('../../scripts/servers/sample-directory');
 
 const SCRIPT = path.join(__dirname, 'requests.lua');
 const WARM_UP_SECONDS = 5;
-const ROUND_SECONDS = 3;
-const ROUNDS = 7;
+const ROUND_SECONDS = 1;
+const ROUNDS = 31;
 /** Lets the requests that wrk left in flight end before the next server is measured. */
-const PAUSE_MS = 200;
+const PAUSE_MS = 100;
 
 /** Runs wrk against a server. Rejects on a socket error, and on any status but 200 (and 401, if `isHostile`). */
 async function load({ name, url }, { seconds, users = 500, connections = 32, isHostile = false }) {
@@ -57,9 +57,11 @@ async function compare(servers, directory, { rounds = ROUNDS, ...options } = {})
   return servers.map((server) => {
     const all = (figure) => runs.get(server).map((run) => run[figure]);
     const medians = ['perSecond', 'p99Ms', 'operations', 'connections'].map((key) => [key, median(all(key))]);
-    const range = [Math.min(...all('perSecond')), Math.max(...all('perSecond'))];
-    return { ...Object.fromEntries(medians), range, server };
+    return { ...Object.fromEntries(medians), rates: all('perSecond'), server };
   });
 }
 
-module.exports = { compare, expectStatus, load, median };
+/** Taken round by round, since a machine's speed drifts more between rounds than within one. */
+const ratio = (one, other) => median(one.rates.map((rate, round) => rate / other.rates[round]));
+
+module.exports = { compare, expectStatus, load, median, ratio };

@@ -18,10 +18,10 @@ function table(headings, rows) {
 function comparison(results) {
   table(
     ['Server', 'Requests/s', 'Range', 'p99 ms', 'Operations', 'Connections', 'Memory MB'],
-    results.map(({ server, perSecond, range, p99Ms, operations, connections }) => [
+    results.map(({ server, perSecond, rates, p99Ms, operations, connections }) => [
       server.name,
       number(perSecond),
-      range.map((value) => number(value)).join('–'),
+      `${number(Math.min(...rates))}–${number(Math.max(...rates))}`,
       number(p99Ms, 1),
       number(operations, 2),
       number(connections, 2),

@@ -86,10 +86,10 @@ export class Cache<V> {
 
   /** Counts a hit or a miss. A live entry that `accepts` turns down is a miss, and keeps its place in line. */
   get(key: string, accepts?: (value: V) => boolean): CacheEntry<V> | undefined {
-    const entry = this.#entries.peek(key);
+    const entry = accepts ? this.#entries.peek(key) : this.#entries.get(key);
     if (entry && this.isLive(entry) && (!accepts || accepts(entry.value))) {
       this.#counts.hits++;
-      return this.#entries.get(key);
+      return accepts ? this.#entries.get(key) : entry;
     }
     if (entry && !this.isUsable(entry)) this.#entries.delete(key);
     this.#counts.misses++;

@@ -32,6 +32,8 @@ export interface ServiceAccount {
 export interface GroupSettings {
   attributes: string[];
   attributeIsDN: boolean;
+  /** Those of `attributes` that hold names rather than DNs. */
+  nameAttributes: string[];
   subGroupAttributes: string[];
   subGroupClasses: string[];
   /** `'any'` leaves the nesting to Active Directory. */
@@ -67,7 +69,9 @@ export interface DirectorySettings {
 
 const DEFAULT_CACHE = { entries: 1024, ttlMs: 600_000 };
 
-const DEFAULT_GROUPS: GroupSettings = {
+type GroupDefaults = Omit<GroupSettings, 'nameAttributes'>;
+
+const DEFAULT_GROUPS: GroupDefaults = {
   attributes: ['member', 'uniqueMember'],
   attributeIsDN: true,
   subGroupAttributes: ['member', 'uniqueMember'],
@@ -75,7 +79,7 @@ const DEFAULT_GROUPS: GroupSettings = {
   maxDepth: 10,
 };
 
-const ACTIVE_DIRECTORY_GROUPS: GroupSettings = {
+const ACTIVE_DIRECTORY_GROUPS: GroupDefaults = {
   attributes: ['member'],
   attributeIsDN: true,
   subGroupAttributes: ['member'],
@@ -164,7 +168,7 @@ export function resolveDirectorySettings(given: CheckedOptions): DirectorySettin
     binaryAttributes: given.binaryAttributes ?? [],
     derefAliases: given.derefAliases ?? 'always',
     compareDNOnServer: given.compareDNOnServer ?? true,
-    groups: { ...(activeDirectory ? ACTIVE_DIRECTORY_GROUPS : DEFAULT_GROUPS), ...given.groups },
+    groups: groupSettings(given),
     activeDirectory,
     cache: { ...DEFAULT_CACHE, ...given.cache },
     opCache: { ...DEFAULT_CACHE, ...given.opCache },
@@ -172,6 +176,13 @@ export function resolveDirectorySettings(given: CheckedOptions): DirectorySettin
     sharedCache: given.sharedCache,
     watch: given.watch && { intervalMs: 2000, ...given.watch },
   };
+}
+
+function groupSettings({ groups: given, activeDirectory }: CheckedOptions): GroupSettings {
+  const groups = { ...(activeDirectory ? ACTIVE_DIRECTORY_GROUPS : DEFAULT_GROUPS), ...given };
+  const holdsNames = (attribute: string): boolean =>
+    !groups.attributeIsDN || attribute.toLowerCase() === 'memberuid';
+  return { ...groups, nameAttributes: groups.attributes.filter(holdsNames) };
 }
 
 function serviceAccount({ bindDN, bindPassword }: CheckedOptions): ServiceAccount | undefined {

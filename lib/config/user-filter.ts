@@ -1,4 +1,4 @@
-import { escapeFilter, parenthesize, parseFilter } from '../ldap/filter';
+import { and, equals, escapeFilter, type Filter, parenthesize, parseFilter } from '../ldap/filter';
 import { parsed } from './checks';
 
 export const USERNAME = '{{username}}';
@@ -22,6 +22,20 @@ export function checkUserFilter(source: string): string {
 
 export function fillUserFilter(template: string, username: string): string {
   return template.split(USERNAME).join(escapeFilter(username));
+}
+
+export function restrict(filter: string, restrictions: string[]): string {
+  return restrictions.length > 0 ? `(&${restrictions.join('')}${filter})` : filter;
+}
+
+/** Returns the filter for a name. The usual template, `(attribute={{username}})`, is not parsed each time. */
+export function compileUserFilter(template: string, restrictions: string[]): (username: string) => Filter {
+  const [, attribute] = /^\(([\w-]+)=\{\{username\}\}\)$/.exec(template) ?? [];
+  if (!attribute)
+    return (username) => parseFilter(restrict(fillUserFilter(template, username), restrictions));
+  const fixed = restrictions.map(parseFilter);
+  return (username) =>
+    fixed.length > 0 ? and(...fixed, equals(attribute, username)) : equals(attribute, username);
 }
 
 /** The attributes that a template compares the name with. */

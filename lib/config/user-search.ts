@@ -1,8 +1,8 @@
 import { isDN } from '../ldap/dn';
-import { parenthesize, parseFilter } from '../ldap/filter';
+import { type Filter, parenthesize, parseFilter } from '../ldap/filter';
 import { type LdapUrl, parseLdapUrl, type Scope, type UrlHost } from '../ldap/url';
 import { attributeName, type Check, parsed } from './checks';
-import { checkUserFilter, nameAttributesOf, USERNAME } from './user-filter';
+import { checkUserFilter, compileUserFilter, nameAttributesOf, USERNAME } from './user-filter';
 
 /** Where users are and how a name finds one: `url`, `baseDN` and `userFilter` taken together. */
 export interface UserSearch {
@@ -16,6 +16,8 @@ export interface UserSearch {
   nameFilter: string;
   /** What every user must match besides. */
   restrictions: string[];
+  /** Both of those, for one name. */
+  filterFor: (username: string) => Filter;
 }
 
 interface Given {
@@ -42,6 +44,11 @@ export function resolveUserSearch({ url: urls, baseDN, userFilter, isActiveDirec
   const template = userFilter === undefined ? undefined : checkUserFilter(userFilter);
   const usual = isActiveDirectory ? 'sAMAccountName' : (nameAttributesOf(template ?? '')[0] ?? 'uid');
   const loginAttribute = attributeName(urlAttributes[0] ?? usual, 'The first attribute in url');
+  const nameFilter = template ?? `(${loginAttribute}=${USERNAME})`;
+  const restrictions = [
+    ...(isActiveDirectory ? [ACTIVE_DIRECTORY_USERS] : []),
+    ...urlRestriction(url.filter),
+  ];
 
   return {
     hosts: url.hosts.map((host) => ({ ...host, host: host.host || 'localhost' })),
@@ -49,8 +56,9 @@ export function resolveUserSearch({ url: urls, baseDN, userFilter, isActiveDirec
     scope: url.scope ?? 'sub',
     loginAttribute,
     urlAttributes,
-    nameFilter: template ?? `(${loginAttribute}=${USERNAME})`,
-    restrictions: [...(isActiveDirectory ? [ACTIVE_DIRECTORY_USERS] : []), ...urlRestriction(url.filter)],
+    nameFilter,
+    restrictions,
+    filterFor: compileUserFilter(nameFilter, restrictions),
   };
 }
 

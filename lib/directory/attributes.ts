@@ -16,6 +16,9 @@ const SECRET = lowerCaseSet(`
   supplementalCredentials krbPrincipalKey krbExtraData krb5Key ipaNTHash userPKCS12 oathSecret msPKIAccountCredentials`);
 const PASSWORD_LIKE = /(?:password|passwd|pwd)(?:history)?$/;
 
+/** What bytes that are not UTF-8 decode to. */
+const REPLACEMENT = '\ufffd';
+
 const typeOf = (description: string): string => description.toLowerCase().replace(/;.*/s, '');
 
 export function isPasswordAttribute(description: string): boolean {
@@ -28,14 +31,17 @@ export function profileKey(description: string): string {
   return description.toLowerCase().replace(/;(?:binary|range=[^;]*)(?=;|$)/g, '');
 }
 
-export function decodeValues(
-  description: string,
-  values: Buffer[],
-  alsoBinary: Set<string>,
-): AttributeValue[] {
+export function isBinaryAttribute(description: string, alsoBinary: Set<string>): boolean {
   const type = typeOf(description);
-  const isBinary = BINARY.has(type) || alsoBinary.has(type) || /;binary(?:;|$)/i.test(description);
-  return values.map((value) => (!isBinary && isUtf8(value) ? value.toString() : ownCopy(value)));
+  return BINARY.has(type) || alsoBinary.has(type) || /;binary(?:;|$)/i.test(description);
+}
+
+export function decodeValues(values: Buffer[], isBinary: boolean): AttributeValue[] {
+  return values.map((value) => {
+    if (isBinary) return ownCopy(value);
+    const text = value.toString();
+    return text.includes(REPLACEMENT) && !isUtf8(value) ? ownCopy(value) : text;
+  });
 }
 
 /** A slice would keep the whole network buffer alive for as long as it is cached. */

@@ -1,9 +1,10 @@
-import { fillUserFilter, withAnyName } from '../config/user-filter';
+import type { ActiveDirectorySettings } from '../config/directory-settings';
+import { restrict, withAnyName } from '../config/user-filter';
 import { depthBelow, domainOf, foldDN } from '../ldap/dn';
 import { type Filter, parseFilter } from '../ldap/filter';
 import { ResultCode } from '../ldap/results';
 import type { Client, FoundEntry } from '../pool/client';
-import { type Meaning, meaningsInDomain } from './active-directory/spellings';
+import { meaningsInDomain } from './active-directory/spellings';
 import { assertSearched, readEntry } from './answers';
 import { completeRanges, hasRanges } from './ranges';
 import type { View } from './view';
@@ -12,8 +13,7 @@ import type { View } from './view';
 const ENOUGH = 2;
 
 function restricted(view: View, nameFilter: string): Filter {
-  const { restrictions } = view.settings.users;
-  return parseFilter(restrictions.length > 0 ? `(&${restrictions.join('')}${nameFilter})` : nameFilter);
+  return parseFilter(restrict(nameFilter, view.settings.users.restrictions));
 }
 
 /** The one entry that a name finds. None and several are alike: `undefined`. */
@@ -28,45 +28,56 @@ export async function findByName(view: View, client: Client, name: string): Prom
 }
 
 /** The users that go by a name: none, one, or some of several. */
-export async function entriesNamed(view: View, client: Client, name: string): Promise<FoundEntry[]> {
+export function entriesNamed(view: View, client: Client, name: string): Promise<FoundEntry[]> {
   const { users, activeDirectory } = view.settings;
-  const meanings = activeDirectory
-    ? await meaningsInDomain(view, client, activeDirectory, name)
-    : [{ filter: fillUserFilter(users.nameFilter, name) }];
+  return activeDirectory
+    ? searchDomain(view, client, activeDirectory, name)
+    : searchBases(view, client, users.filterFor(name));
+}
+
+async function searchDomain(
+  view: View,
+  client: Client,
+  domain: ActiveDirectorySettings,
+  name: string,
+): Promise<FoundEntry[]> {
+  const meanings = await meaningsInDomain(view, client, domain, name);
   if (meanings.length === 0) view.trace?.(`"${name}" is not a name in this domain`);
 
   // All at once, so that a known name takes as long as an unknown one.
-  const found = await Promise.all(meanings.map((meaning) => searchBases(view, client, meaning)));
+  const found = await Promise.all(
+    meanings.map(({ filter, domainDN }) => searchBases(view, client, restricted(view, filter), domainDN)),
+  );
   return found.find((entries) => entries.length > 0) ?? [];
 }
 
-async function searchBases(view: View, client: Client, meaning: Meaning): Promise<FoundEntry[]> {
+async function searchBases(
+  view: View,
+  client: Client,
+  filter: Filter,
+  domainDN?: string,
+): Promise<FoundEntry[]> {
   const { users, derefAliases } = view.settings;
-  const filter = restricted(view, meaning.filter);
+  const { bases, scope } = users;
   const attributes = view.reader.requested;
 
-  const answers = await Promise.all(
-    users.bases.map(async (base) => {
-      const found = await client.search({
-        base,
-        scope: users.scope,
-        filter,
-        attributes,
-        derefAliases,
-        sizeLimit: ENOUGH,
-      });
-      const isCutByUs = found.result.code === ResultCode.sizeLimitExceeded && found.entries.length >= ENOUGH;
-      if (!isCutByUs) assertSearched(found.result, base, 'url and baseDN');
-      return found;
-    }),
+  const searches = bases.map((base) =>
+    client.search({ base, scope, filter, attributes, derefAliases, sizeLimit: ENOUGH }),
   );
-  const entries = answers.flatMap((found) => found.entries);
+  const [only, second] = searches;
+  const answers = only && !second ? [await only] : await Promise.all(searches);
+
+  const entries: FoundEntry[] = [];
+  answers.forEach((found, index) => {
+    const isCutByUs = found.result.code === ResultCode.sizeLimitExceeded && found.entries.length >= ENOUGH;
+    if (!isCutByUs) assertSearched(found.result, bases[index] ?? '', 'url and baseDN');
+    for (const entry of found.entries) entries.push(entry);
+  });
   if (entries.some(({ dn }) => dn !== entries[0]?.dn)) return entries;
   // The part that could not be searched may hold this user, or a second one of the same name.
   const gap = answers.find((found) => found.gap)?.gap;
   if (gap) throw gap;
 
-  const { domainDN } = meaning;
   return entries.slice(0, 1).filter(({ dn }) => !domainDN || foldDN(domainOf(dn) ?? '') === foldDN(domainDN));
 }
 

@@ -12,6 +12,9 @@ import { type Fact, passwordRequired, type View } from './view';
 /** The option that decides whether an operation runs as the user. */
 type AsUser = 'searchAsUser' | 'compareAsUser';
 
+/** One question's cache key for each user, since a long key takes longer to build and hash than to look up. */
+export type KeyMemo = WeakMap<User, string>;
+
 /** What a cached fact answers: `test` of the entry `dn`, against `value`. */
 interface Question {
   dn: string;
@@ -57,35 +60,46 @@ export class Subject {
   /** The cached answer to a question, or else the directory's. */
   recall<F extends Fact>(
     asUser: AsUser,
-    { dn, test, value }: Question,
+    { dn, test, value, keys }: Question & { keys?: KeyMemo },
     ask: (client: Client) => Promise<Loaded<F>>,
   ): MaybeAsync<CacheEntry<F>> {
-    // Under `watch`, what was learnt of a user holds for one version of their entry.
-    const { stamp = '', dn: userDN } = this.user;
-    const question = `${dn}\0${test}\0${dn === userDN || value === userDN ? stamp : ''}\0${value}`;
-    return this.#recall(this.view.compares, asUser, question, ask) as MaybeAsync<CacheEntry<F>>;
+    const { user } = this;
+    let key = keys?.get(user);
+    if (key === undefined) {
+      // Under `watch`, what was learnt of a user holds for one version of their entry.
+      const stamp = dn === user.dn || value === user.dn ? user.stamp : '';
+      key = [this.#askedAs(asUser), dn, test, stamp, value].join('\0');
+      keys?.set(user, key);
+    }
+    return this.#recall(this.view.compares, asUser, key, ask) as MaybeAsync<CacheEntry<F>>;
   }
 
   /** The server's own spelling of a DN. */
   resolveDN(dn: string): MaybeAsync<CacheEntry<string | null>> {
-    return this.#recall(this.view.dnCompares, 'searchAsUser', dn, async (client) => {
+    const key = `${this.#askedAs('searchAsUser')}\0${dn}`;
+    return this.#recall(this.view.dnCompares, 'searchAsUser', key, async (client) => {
       const entry = await readEntry(client, dn, { derefAliases: this.view.settings.derefAliases });
       return { value: entry?.dn ?? null, tags: [dnTag(dn), dnTag(entry?.dn ?? dn)] };
     });
   }
 
+  /** What one user was allowed to see says nothing about what another may. */
+  #askedAs(asUser: AsUser): string {
+    return this.view.settings[asUser] ? this.user.dn : '';
+  }
+
   #recall<V extends Fact | string>(
     cache: Cache<V>,
     asUser: AsUser,
-    question: string,
+    key: string,
     ask: (client: Client) => Promise<Loaded<V>>,
   ): MaybeAsync<CacheEntry<V>> {
     const client = this.client(asUser);
-    // What one user was allowed to see says nothing about what another may.
-    const key = `${client === this.view.service ? '' : this.user.dn}\0${question}`;
     const cached = cache.get(key);
     if (!cached) return this.view.loadFact(cache, key, () => ask(client));
-    this.view.trace?.(`cache hit: ${question.replace(/\0+/g, ' ')} -> ${JSON.stringify(cached.value)}`);
+    this.view.trace?.(
+      `cache hit: ${key.slice(key.indexOf('\0') + 1).replace(/\0+/g, ' ')} -> ${JSON.stringify(cached.value)}`,
+    );
     return cached;
   }
 }

@@ -4,7 +4,14 @@ import { parseDN } from '../ldap/dn';
 import { textsOf, valuesOf } from '../ldap/results';
 import type { Origin } from '../pool/chase';
 import type { FoundEntry } from '../pool/client';
-import { type AttributeValue, decodeValues, formatGuid, isPasswordAttribute, profileKey } from './attributes';
+import {
+  type AttributeValue,
+  decodeValues,
+  formatGuid,
+  isBinaryAttribute,
+  isPasswordAttribute,
+  profileKey,
+} from './attributes';
 import { ANY_GROUP, dnTag, nameTag } from './tags';
 import { STAMP_ATTRIBUTES, stampOf } from './watch/stamp';
 
@@ -24,6 +31,14 @@ export interface User {
   stamp?: string;
 }
 
+/** What becomes of an attribute in a profile. */
+interface Treatment {
+  key: string;
+  isShown: boolean;
+  isBinary: boolean;
+}
+
+const MAX_TREATMENTS = 1000;
 const PROFILE_ATTRIBUTES = ['cn', 'displayName', 'mail'];
 const OPERATIONAL_ATTRIBUTES = ['entryUUID', 'pwdAccountLockedTime'];
 const ACTIVE_DIRECTORY_ATTRIBUTES = ['userPrincipalName', 'userAccountControl', 'accountExpires'];
@@ -39,6 +54,7 @@ export class UserReader {
   /** A change to any group can change who is found, or the profile. */
   readonly #dependsOnGroups: boolean;
   readonly #isWatched: boolean;
+  readonly #treatments = new Map<string, Treatment>();
 
   constructor({ users, attributes, binaryAttributes, activeDirectory, watch }: DirectorySettings) {
     const wanted = [
@@ -72,10 +88,8 @@ export class UserReader {
   read(entry: FoundEntry, typedName: string | undefined): User {
     const attributes: User['attributes'] = {};
     for (const [description, values] of entry.attributes) {
-      const key = profileKey(description);
-      if (values.length === 0 || this.#hidden.has(key) || isPasswordAttribute(key) || key === '__proto__')
-        continue;
-      attributes[key] = decodeValues(description, values, this.#binary);
+      const { key, isShown, isBinary } = this.#treatmentOf(description);
+      if (isShown && values.length > 0) attributes[key] = decodeValues(values, isBinary);
     }
 
     // A server may let us search by an attribute that it does not let us read.
@@ -87,7 +101,8 @@ export class UserReader {
       ...aliases,
       ...this.#nameAttributes.flatMap((type) => textsOf(entry, type)),
     ];
-    const tags = new Set([dnTag(entry.dn), ...spellings.map(nameTag)]);
+    const tags = new Set([dnTag(entry.dn)]);
+    for (const spelling of new Set(spellings)) tags.add(nameTag(spelling));
     if (this.#dependsOnGroups || 'memberof' in attributes) tags.add(ANY_GROUP);
 
     return {
@@ -101,9 +116,21 @@ export class UserReader {
       ...(this.#isWatched && { stamp: stampOf(entry) }),
     };
   }
+
+  #treatmentOf(description: string): Treatment {
+    const known = this.#treatments.get(description);
+    if (known) return known;
+    const key = profileKey(description);
+    const isShown = !this.#hidden.has(key) && !isPasswordAttribute(key) && key !== '__proto__';
+    const treatment = { key, isShown, isBinary: isBinaryAttribute(description, this.#binary) };
+    if (this.#treatments.size < MAX_TREATMENTS) this.#treatments.set(description, treatment);
+    return treatment;
+  }
 }
 
 function idOf(entry: FoundEntry): string {
+  const [uuid] = textsOf(entry, 'entryUUID');
+  if (uuid !== undefined) return uuid;
   const [guid] = valuesOf(entry, 'objectGUID');
-  return textsOf(entry, 'entryUUID')[0] ?? (guid?.length === 16 ? formatGuid(guid) : entry.dn);
+  return guid?.length === 16 ? formatGuid(guid) : entry.dn;
 }

@@ -1,4 +1,4 @@
-import { isUtf8 } from 'node:buffer';
+import { atob, isUtf8 } from 'node:buffer';
 import type { IncomingMessage } from 'node:http';
 import type { Request } from 'express';
 import { isRecord } from '../config/checks';
@@ -13,7 +13,7 @@ export type Offer =
   | { kind: 'none' };
 
 const NONE: Offer = { kind: 'none' };
-const COLON = 0x3a;
+const NOT_ASCII = /[\x80-\xff]/;
 const BASIC = /^basic +([\w+/-]+={0,2}) *$/i;
 
 /** A Basic header wins over a body, whose `username` and `password` may be an API call's own data. */
@@ -34,17 +34,23 @@ export function readCredentials(req: Request, settings: HttpSettings): MaybeAsyn
 export function readBasic(req: IncomingMessage): Offer {
   const encoded = BASIC.exec(req.headers.authorization ?? '')?.[1];
   if (encoded === undefined) return NONE;
+  const pair = decodeBase64(encoded);
+  const colon = pair.indexOf(':');
+  return colon < 0
+    ? NONE
+    : { kind: 'basic', username: pair.slice(0, colon), password: pair.slice(colon + 1) };
+}
+
+/** Browsers send UTF-8, and some older clients Latin-1. */
+function decodeBase64(encoded: string): string {
+  try {
+    const text = atob(encoded); // spares the usual request a Buffer
+    if (!NOT_ASCII.test(text)) return text;
+  } catch {
+    // Buffer forgives wrong padding and the URL alphabet.
+  }
   const bytes = Buffer.from(encoded, 'base64');
-  const colon = bytes.indexOf(COLON);
-  if (colon < 0) return NONE;
-  // Browsers send UTF-8, and some older clients Latin-1.
-  const encoding = isUtf8(bytes) ? 'utf8' : 'latin1';
-  // Decoded apart, since a slice of one string would keep the password alive for as long as the name.
-  return {
-    kind: 'basic',
-    username: bytes.toString(encoding, 0, colon),
-    password: bytes.toString(encoding, colon + 1),
-  };
+  return bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
 }
 
 function readField(body: unknown, field: string): unknown {

@@ -3,7 +3,7 @@ import { isRecord } from '../config/checks';
 import type { UserReference } from '../directory/lookup';
 import type { Subject } from '../directory/subject';
 import { andThen, type MaybeAsync } from '../maybe-async';
-import { stateOf } from './request-state';
+import { lastLogin, routeOf } from './request-state';
 import type { Gate } from './sign-in';
 
 export function isUserReference(value: unknown): value is UserReference {
@@ -12,12 +12,12 @@ export function isUserReference(value: unknown): value is UserReference {
 
 /** Whom a rule judges: the user logged in on this request, else the one `identify` names, else the session's. */
 export function currentUser({ directory, settings }: Gate, req: Request): MaybeAsync<Subject | undefined> {
-  const state = stateOf(req);
-  const loggedIn = state.loginBy(directory);
-  if (loggedIn) return directory.revisit(state.route, loggedIn);
+  const route = routeOf(req);
+  const loggedIn = lastLogin(req, directory);
+  if (loggedIn) return directory.revisit(route, loggedIn);
 
   return andThen(settings.identify?.(req), (name: unknown) => {
-    if (typeof name === 'string' && name !== '') return directory.lookup(state.route, name);
+    if (typeof name === 'string' && name !== '') return directory.lookup(route, name);
     if (name) throw new TypeError('identify must return a user name or nothing');
 
     const { user } = req as { user?: unknown };
@@ -27,9 +27,9 @@ export function currentUser({ directory, settings }: Gate, req: Request): MaybeA
       return undefined;
     }
     // Another strategy's directory may have its own entry at this DN. The entry's id tells them apart.
-    const other = state.lastLogin?.user;
+    const other = lastLogin(req)?.user;
     const reference =
       other?.dn === user.dn ? { ...user, dn: other.dn, provider: 'ldap', id: other.id } : user;
-    return directory.lookup(state.route, reference);
+    return directory.lookup(route, reference);
   });
 }

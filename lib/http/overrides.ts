@@ -3,7 +3,7 @@ import { options } from '../config/checks';
 import type { RouteOverrides } from '../config/connection-options';
 import { ROUTE_CHECKS } from '../config/connection-settings';
 import type { Route } from '../directory/views';
-import { stateOf } from './request-state';
+import { routeOf, setRoute } from './request-state';
 
 /**
  * Middleware that changes the TLS and referral settings for the logins and rules that come after it on a
@@ -27,8 +27,8 @@ export function overrideWith(overrides: RouteOverrides, name: string): RequestHa
     return extended;
   };
   return (req, _res, next) => {
-    const state = stateOf(req);
-    state.route = state.route ? extend(state.route) : alone;
+    const route = routeOf(req);
+    setRoute(req, route ? extend(route) : alone);
     next();
   };
 }

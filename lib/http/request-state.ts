@@ -2,37 +2,44 @@ import type { IncomingMessage } from 'node:http';
 import type { Directory } from '../directory/directory';
 import type { Subject } from '../directory/subject';
 import type { Route } from '../directory/views';
-import { sharedKey } from '../process-wide';
+import { processWide, sharedKey } from '../process-wide';
 
-const STATE = sharedKey('request');
+// Express gives each request a shape of its own, so every property that is added to one, or missed on it, is slow.
 
-/** What this package knows about one request. Its fields are private, so a logged request shows none of it. */
-class RequestState {
-  #route: Route | undefined;
-  #logins: [Directory, Subject][] = [];
-
-  get route(): Route | undefined {
-    return this.#route;
-  }
-
-  set route(route: Route | undefined) {
-    this.#route = route;
-  }
-
-  recordLogin(directory: Directory, subject: Subject): void {
-    this.#logins.unshift([directory, subject]);
-  }
-
-  /** The user whom `directory` logged in on this request. */
-  loginBy(directory: Directory): Subject | undefined {
-    return this.#logins.find(([by]) => by === directory)?.[1];
-  }
-
-  get lastLogin(): Subject | undefined {
-    return this.#logins[0]?.[1];
-  }
+interface RequestLogin {
+  directory: Directory;
+  subject: Subject;
+  earlier: RequestLogin | undefined;
 }
 
-export function stateOf(req: IncomingMessage): RequestState {
-  return ((req as unknown as Record<symbol, RequestState | undefined>)[STATE] ??= new RequestState());
+class Requests {
+  haveRoutes = false;
+  readonly logins = new WeakMap<IncomingMessage, RequestLogin>();
+}
+
+const ROUTE = sharedKey('route');
+const requests = processWide('requests', () => new Requests());
+
+/** A function, so that a logged request shows no settings. */
+type Routed = Partial<Record<symbol, () => Route>>;
+
+/** The overrides that a request has passed through. */
+export function routeOf(req: IncomingMessage): Route | undefined {
+  return requests.haveRoutes ? (req as unknown as Routed)[ROUTE]?.() : undefined;
+}
+
+export function setRoute(req: IncomingMessage, route: Route): void {
+  requests.haveRoutes = true;
+  (req as unknown as Routed)[ROUTE] = () => route;
+}
+
+export function recordLogin(req: IncomingMessage, directory: Directory, subject: Subject): void {
+  requests.logins.set(req, { directory, subject, earlier: requests.logins.get(req) });
+}
+
+/** The user whom `directory`, or else any, last logged in on this request. */
+export function lastLogin(req: IncomingMessage, directory?: Directory): Subject | undefined {
+  let login = requests.logins.get(req);
+  while (login && directory && login.directory !== directory) login = login.earlier;
+  return login?.subject;
 }

@@ -4,7 +4,7 @@ import type { Subject } from '../directory/subject';
 import { isRefusal, type LdapError } from '../errors';
 import { asError, settle } from '../maybe-async';
 import type { HttpSettings } from './options';
-import { stateOf } from './request-state';
+import { recordLogin, routeOf } from './request-state';
 import type { Verifier } from './verify';
 
 /** Everything that one strategy's middleware works with. */
@@ -15,7 +15,7 @@ export interface Gate {
 }
 
 /** Exactly one of these is called. */
-export interface SignInHandlers {
+interface SignInHandlers {
   success(user: unknown, info: unknown, subject: Subject): void;
   /** `info` is `{ message, code }` from the directory, or whatever `verify` gave with its `false`. */
   refuse(info: unknown, refusal?: LdapError): void;
@@ -29,15 +29,14 @@ export function signIn(
   { username, password }: { username: string; password: string },
   handlers: SignInHandlers,
 ): void {
-  const state = stateOf(req);
   settle(
-    () => directory.login(state.route, username, password),
+    () => directory.login(routeOf(req), username, password),
     ({ subject, profile }) =>
       verify(req, profile, (error, user, info) => {
         if (error) handlers.error(asError(error));
         else if (!user) handlers.refuse(info);
         else {
-          state.recordLogin(directory, subject);
+          recordLogin(req, directory, subject);
           handlers.success(user, info, subject);
         }
       }),

@@ -9,9 +9,15 @@ import { decodeReply, UNSOLICITED } from './replies';
 import { encodeUnbind, type Request, WHO_AM_I } from './requests';
 import { describeResult, type Entry, type SearchResult } from './results';
 import { START_TLS_MESSAGE_ID } from './start-tls';
+import { atEndOfTurn } from './turn';
 import { formatAddress } from './url';
 
 const MAX_MESSAGE_ID = 2 ** 31 - 1;
+
+function joined(parts: Buffer[]): Buffer {
+  const [first] = parts;
+  return first && parts.length === 1 ? first : Buffer.concat(parts);
+}
 
 interface Pending {
   resultTag: number;
@@ -39,6 +45,9 @@ export class Connection {
   readonly #isBackground: boolean;
   readonly #framer = new Framer();
   readonly #pending = new Map<number, Pending>();
+  /** What has come, and what is to go, in this turn of the event loop. */
+  #inbox: Buffer[] = [];
+  #outbox: Buffer[] = [];
   #lastMessageId = START_TLS_MESSAGE_ID;
   /** Whether the server has asked for a client certificate, and said nothing since. */
   #isOnTrial: boolean;
@@ -67,7 +76,9 @@ export class Connection {
     this.#isOnTrial = wasAskedForCertificate;
     this.#isBackground = background !== undefined;
     this.closed = new Promise((resolve) => socket.once('close', () => resolve()));
-    socket.on('data', (chunk: Buffer) => this.#receive(chunk));
+    socket.on('data', (chunk: Buffer) => {
+      if (this.#inbox.push(chunk) === 1) atEndOfTurn(() => this.#readInbox());
+    });
     socket.on('error', (error) => this.#lose(error));
     socket.on('end', () => this.#lose(new Error('the server closed it')));
     socket.on('close', () => this.#lose(new Error('the socket closed')));
@@ -106,9 +117,8 @@ export class Connection {
         reject,
       });
 
-      if (this.#pending.size > 1) this.#batchWrites();
-      else if (!this.#isBackground) this.#socket.ref();
-      this.#socket.write(bytes);
+      if (this.#pending.size === 1 && !this.#isBackground) this.#socket.ref();
+      if (this.#outbox.push(bytes) === 1) atEndOfTurn(() => this.#writeOutbox());
     });
   }
 
@@ -123,16 +133,18 @@ export class Connection {
     return (this.#lastMessageId = (this.#lastMessageId % MAX_MESSAGE_ID) + 1);
   }
 
-  /** On a busy connection, the requests of one event-loop turn go out in one system call. */
-  #batchWrites(): void {
-    if (this.#socket.writableCorked > 0) return;
-    this.#socket.cork();
-    setImmediate(() => this.#socket.uncork());
+  #writeOutbox(): void {
+    const requests = this.#outbox;
+    this.#outbox = [];
+    if (this.isOpen) this.#socket.write(joined(requests));
   }
 
-  #receive(chunk: Buffer): void {
+  #readInbox(): void {
+    const chunks = this.#inbox;
+    this.#inbox = [];
     try {
-      for (const message of this.#framer.push(chunk)) if (this.isOpen) this.#dispatch(message);
+      for (const chunk of chunks)
+        for (const message of this.#framer.push(chunk)) if (this.isOpen) this.#dispatch(message);
     } catch (error) {
       const message = `Closed the connection to ${this.server} over a reply that cannot be used: ${messageOf(error)}.`;
       this.#end(new ServerFault('malformed', message, error));
@@ -169,6 +181,7 @@ export class Connection {
   }
 
   #lose(error: Error): void {
+    this.#readInbox(); // a server may answer and hang up at once
     if (this.#fault) return;
     this.#end(
       this.#isOnTrial

@@ -6,6 +6,8 @@ import { requestStartTls } from './start-tls';
 import { type Address, formatAddress } from './url';
 
 const KEEP_ALIVE_MS = 30_000;
+/** Plain sockets all read into this, which spares an allocation of its size for each reply. */
+const READ_BUFFER = Buffer.allocUnsafeSlow(65_536);
 
 export interface DialOptions {
   address: Address;
@@ -30,13 +32,20 @@ export function dial(options: DialOptions): Promise<Dialled> {
   const server = formatAddress(address);
 
   return new Promise((resolve, reject) => {
-    const tcp = net.connect({
+    const emitCopy = (length: number): boolean => {
+      const chunk = Buffer.allocUnsafe(length);
+      READ_BUFFER.copy(chunk, 0, 0, length);
+      tcp.emit('data', chunk);
+      return true;
+    };
+    const tcp: net.Socket = net.connect({
       host: address.host,
       port: address.port,
       noDelay: true,
       keepAlive: true,
       keepAliveInitialDelay: KEEP_ALIVE_MS,
       signal: background,
+      onread: address.mode === 'none' ? { buffer: READ_BUFFER, callback: emitCopy } : undefined,
     });
     let socket = tcp;
     let stage = 'the connection';

@@ -10,6 +10,9 @@ interface Assertion {
 const ASSERTION =
   / *([a-z][a-z\d-]*|\d+(?:\.\d+)+) *=(?: *"((?:[^"\\]|\\.)*)" *|((?:[^,+;"\\]|\\.)*))([,+;]|$)/isy;
 
+/** The usual DN, which needs no parsing: only its letter case can differ from the folded form. */
+const PLAIN_DN = /^(?:(?:^|,(?<!^,))(?:uid|cn|ou|o|dc)=[\w.@-]+(?: [\w.@-]+)*)+$/i;
+
 const LONG_TYPE_NAMES = new Map([
   ['commonname', 'cn'],
   ['2.5.4.3', 'cn'],
@@ -93,6 +96,7 @@ function foldRDNs(dn: string): string[] | undefined {
  * entries that it keeps apart: use it to forget things, never as the key of a cached grant.
  */
 export function foldDN(dn: string): string {
+  if (PLAIN_DN.test(dn)) return dn.toLowerCase();
   return foldRDNs(dn)?.join(',') ?? foldText(dn);
 }
 

@@ -43,7 +43,10 @@ export function readBytes(reader: BerReader): Buffer {
 }
 
 function readText(reader: BerReader): string {
-  return readBytes(reader).toString();
+  const end = enter(reader, Ber.OctetString);
+  const text = reader.buffer.toString('utf8', reader.offset, end);
+  reader.offset = end;
+  return text;
 }
 
 /** Steps out of an element, past any trailing fields that a later revision of LDAP may have added. */
@@ -89,7 +92,7 @@ function readControl(reader: BerReader): [string, Buffer] {
 function readResult(reader: ReplyReader, end: number): Result {
   const code = present(reader.readEnumeration());
   if (reader.length <= 0) throw new Error('the result code is empty');
-  readBytes(reader); // matchedDN
+  reader.offset = enter(reader, Ber.OctetString); // matchedDN
   const diagnostic = readText(reader);
   const isReferred = reader.offset < end && reader.peek() === REFERRAL;
   const referrals = isReferred ? readUntil(reader, enter(reader), readText) : [];

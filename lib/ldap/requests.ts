@@ -8,6 +8,7 @@ import {
   UnbindRequest,
 } from 'ldapts';
 import { PASSWORD_POLICY_REQUEST } from './controls';
+import { envelope } from './envelope';
 import type { Filter } from './filter';
 import type { Scope } from './url';
 
@@ -44,7 +45,7 @@ export function bindRequest(dn: string, password: string): Request {
   if (!password) throw new TypeError('A bind needs a password');
   return {
     encode: (messageId) =>
-      new BindRequest({ messageId, dn, password, controls: [PASSWORD_POLICY_REQUEST] }).write(),
+      envelope(new BindRequest({ messageId, dn, password, controls: [PASSWORD_POLICY_REQUEST] })),
     resultTag: ProtocolOperation.LDAP_RES_BIND,
   };
 }
@@ -54,24 +55,26 @@ export function searchRequest(search: Search): Request {
   const controls = page && [new PagedResultsControl({ value: page })];
   return {
     encode: (messageId) =>
-      new SearchRequest({
-        messageId,
-        baseDN: base,
-        scope,
-        filter,
-        attributes,
-        derefAliases,
-        sizeLimit,
-        timeLimit: 0, // timeoutMs is the limit; ldapts would send 10 s
-        controls,
-      }).write(),
+      envelope(
+        new SearchRequest({
+          messageId,
+          baseDN: base,
+          scope,
+          filter,
+          attributes,
+          derefAliases,
+          sizeLimit,
+          timeLimit: 0, // timeoutMs is the limit; ldapts would send 10 s
+          controls,
+        }),
+      ),
     resultTag: ProtocolOperation.LDAP_RES_SEARCH,
   };
 }
 
 export function compareRequest({ dn, attribute, value }: Comparison): Request {
   return {
-    encode: (messageId) => new CompareRequest({ messageId, dn, attribute, value }).write(),
+    encode: (messageId) => envelope(new CompareRequest({ messageId, dn, attribute, value })),
     resultTag: ProtocolOperation.LDAP_RES_COMPARE,
   };
 }

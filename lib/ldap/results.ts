@@ -60,6 +60,8 @@ export function demandsTls({ code }: Result): boolean {
 }
 
 export function valuesOf(entry: Entry, attribute: string): Buffer[] {
+  const exact = entry.attributes.get(attribute);
+  if (exact) return exact;
   const wanted = attribute.toLowerCase();
   for (const [name, values] of entry.attributes) if (name.toLowerCase() === wanted) return values;
   return [];

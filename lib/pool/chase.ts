@@ -2,6 +2,7 @@ import { LdapError } from '../errors';
 import { type Result, ResultCode } from '../ldap/results';
 import { type Address, formatAddress } from '../ldap/url';
 import type { Endpoint } from './endpoint';
+import type { Answered } from './failover';
 import type { Link } from './link';
 import { allowedTarget, isAllowed, referralRefused, type Target, Trail } from './referrals';
 
@@ -15,10 +16,7 @@ export interface Position {
   trail: Trail | undefined;
 }
 
-export interface Answer<T> extends Position {
-  result: T;
-  from: Address;
-}
+export type Answer<T> = Position & Answered<T>;
 
 /** Runs an operation, and runs it again wherever result 10 sends it. */
 export async function chase<T extends Result>(
@@ -34,12 +32,9 @@ export async function chase<T extends Result>(
     );
   }
   for (let at = start; ;) {
-    const answer = await link.run(at.origin, async (endpoint) => {
-      const result = await attempt(endpoint, at);
-      return { origin: at.origin, dn: at.dn, trail: at.trail, result, from: endpoint.address };
-    });
-    const { result, from } = answer;
-    if (result.code !== ResultCode.referral) return answer;
+    const { result, from } = await link.run(at.origin, (endpoint) => attempt(endpoint, at));
+    if (result.code !== ResultCode.referral)
+      return { origin: at.origin, dn: at.dn, trail: at.trail, result, from };
     const target = allowedTarget(result.referrals, from, link.addresses, referrals);
     if (!target) throw referralRefused(result.referrals, from, referrals);
     at = follow(link, target, at);

@@ -1,9 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isRefusal, LdapError } from '../errors';
 import { ServerFault } from '../ldap/fault';
+import type { Address } from '../ldap/url';
 import type { Endpoint } from './endpoint';
 import type { Link } from './link';
 import { PoolOverload } from './pool';
+
+export interface Answered<T> {
+  result: T;
+  from: Address;
+}
 
 const OWN_ADVICE = 'Check url, and that the directory is running.';
 const REFERRED_ADVICE = 'A referral leads there: bring that server back, or see referrals.allowHosts.';
@@ -21,7 +27,7 @@ export async function withFailover<T>(
   { settings, counters, trace, own }: Link,
   endpoints: Endpoint[],
   attempt: (endpoint: Endpoint) => Promise<T>,
-): Promise<T> {
+): Promise<Answered<T>> {
   const { retries, retryDelayMs } = settings;
   for (let round = 0; ; round++) {
     const faults: LdapError[] = [];
@@ -31,9 +37,9 @@ export async function withFailover<T>(
         trace?.(`failing over to ${endpoint.url}`);
       }
       try {
-        const answer = await attempt(endpoint);
+        const result = await attempt(endpoint);
         endpoint.health.answered();
-        return answer;
+        return { result, from: endpoint.address };
       } catch (error) {
         if (isRefusal(error)) endpoint.health.answered();
         if (endpoints.length > 1) endpoint.health.watchForRecovery();

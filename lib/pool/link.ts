@@ -3,7 +3,7 @@ import type { ConnectionSettings } from '../config/connection-settings';
 import { type Address, formatAddress } from '../ldap/url';
 import type { Endpoint } from './endpoint';
 import type { Endpoints } from './endpoints';
-import { withFailover } from './failover';
+import { type Answered, withFailover } from './failover';
 import { isSameServer } from './referrals';
 import type { Counters } from './stats';
 import { createTrace, type Trace } from './trace';
@@ -40,7 +40,10 @@ export class Link {
   }
 
   /** Runs `attempt` on the servers at `elsewhere`, or else on the directory's own, until one answers. */
-  run<T>(elsewhere: Address[] | undefined, attempt: (endpoint: Endpoint) => Promise<T>): Promise<T> {
+  run<T>(
+    elsewhere: Address[] | undefined,
+    attempt: (endpoint: Endpoint) => Promise<T>,
+  ): Promise<Answered<T>> {
     const endpoints = elsewhere?.map((address) => this.#referredEndpoint(address)) ?? this.own;
     return withFailover(this, endpoints, attempt);
   }

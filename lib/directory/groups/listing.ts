@@ -2,18 +2,15 @@ import type { GroupSettings } from '../../config/directory-settings';
 import { ANY_ENTRY, equals, type Filter, not, or } from '../../ldap/filter';
 import type { User } from '../user';
 
-const holdsNames = (settings: GroupSettings, attribute: string): boolean =>
-  !settings.attributeIsDN || attribute.toLowerCase() === 'memberuid';
-
 export function listsByName(settings: GroupSettings): boolean {
-  return settings.attributes.some((attribute) => holdsNames(settings, attribute));
+  return settings.nameAttributes.length > 0;
 }
 
 /** Each attribute and value by which a group can list this user. */
 export function memberships(settings: GroupSettings, user: User): { attribute: string; value: string }[] {
   const names = user.isNameGuessed ? [] : user.names;
   return settings.attributes.flatMap((attribute) =>
-    (holdsNames(settings, attribute) ? names : [user.dn]).map((value) => ({ attribute, value })),
+    (settings.nameAttributes.includes(attribute) ? names : [user.dn]).map((value) => ({ attribute, value })),
   );
 }
 

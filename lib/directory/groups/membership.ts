@@ -4,7 +4,7 @@ import type { MaybeAsync } from '../../maybe-async';
 import { groupsInChain, isInChain } from '../active-directory/groups';
 import type { Verdict } from '../answers';
 import { compare } from '../compare';
-import type { Subject } from '../subject';
+import type { KeyMemo, Subject } from '../subject';
 import { ANY_GROUP, groupTag } from '../tags';
 import { couldSeeMembership } from './absence';
 import { Evidence } from './evidence';
@@ -18,10 +18,11 @@ export function isMember(
   subject: Subject,
   groupDN: string,
   mustProveNo: boolean,
+  keys: KeyMemo,
 ): MaybeAsync<CacheEntry<Verdict>> {
   const { user, view } = subject;
   const test = `(member${askedByName(view.settings.groups, user)}${mustProveNo ? ', both ways' : ''})`;
-  const question = { dn: groupDN, test, value: user.dn };
+  const question = { dn: groupDN, test, value: user.dn, keys };
   return subject.recall('compareAsUser', question, async (): Promise<Loaded<Verdict>> => {
     const tags = [...user.tags, groupTag(groupDN)];
     const direct = await isListed(subject, groupDN);

@@ -6,7 +6,7 @@ import { readEntry, type Verdict } from '../answers';
 import { compare } from '../compare';
 import { entriesNamed, findByDN } from '../find-user';
 import { isMember } from '../groups/membership';
-import type { Subject } from '../subject';
+import type { KeyMemo, Subject } from '../subject';
 import { ANY_GROUP, dnTag, groupTag } from '../tags';
 import type { User } from '../user';
 
@@ -27,7 +27,8 @@ function tagsFor(user: User, filter: string): string[] {
 }
 
 export function inGroup(groupDN: string, mustProveNo: boolean): Test {
-  return (subject) => andThen(isMember(subject, groupDN, mustProveNo), valueOf);
+  const keys: KeyMemo = new WeakMap();
+  return (subject) => andThen(isMember(subject, groupDN, mustProveNo, keys), valueOf);
 }
 
 export function hasAttribute(attribute: string, value: string, mustProveNo: boolean): Test {
