@@ -60,6 +60,9 @@ function login({ username, refusal } = {}) {
   );
 }
 
+/** On a narrow screen, a DN breaks after its commas. */
+const breakable = (dn) => dn.split(/(?<=,)/).map((part) => html`${part}<wbr />`);
+
 function definitions(rows) {
   return html`<dl>
     ${rows.map(
@@ -85,7 +88,7 @@ function home(user, { hasPartner }) {
     html`<h1>Hello, ${user.displayName ?? user.username}</h1>
       <section class="card">
         <h2>Your directory entry</h2>
-        ${definitions([['dn', user.dn], ...entry])}
+        ${definitions([['dn', breakable(user.dn)], ...entry])}
       </section>
       <section class="card">
         <h2>Routes to try</h2>
@@ -100,7 +103,7 @@ function admin(user, adminGroup) {
     user,
     html`<h1>Admins only</h1>
       <section class="card">
-        <p>You are a member of <code>${adminGroup}</code>.</p>
+        <p>You are a member of <code>${breakable(adminGroup)}</code>.</p>
         <p>
           Reload this page a few times, then see the cache hits on the <a href="/ldap-status">status page</a>.
         </p>

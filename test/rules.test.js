@@ -172,6 +172,8 @@ describe('validation', () => {
     [{ attribute: {} }, /rule\.attribute must be/],
     [{ attribute: { 'a)(b': 'x' } }, /an attribute name/],
     [{ attribute: { userPassword: 'x' } }, /password attribute/],
+    [{ filter: '(|(cn=a)(userPassword=x))' }, /^userPassword in rule\.filter is a password attribute/],
+    [{ filter: 'userPassword:octetStringMatch:=x' }, /password attribute/],
     [{ filter: '(cn=a))' }, /rule\.filter is not valid/],
     [circular, /at most 32 deep/],
   ])('%p is refused when mounted', (rule, message) => {

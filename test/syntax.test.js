@@ -197,3 +197,16 @@ test('slapd reads escaped DNs and filters as we mean them, and we read its DNs',
     { numRuns: 60 },
   );
 });
+
+test('a plain DN folds as it does when it has to be parsed', () => {
+  const word = fc.stringMatching(/^[\w.@ ,=+-]{0,6}$/);
+  const rdn = fc
+    .tuple(fc.constantFrom('uid', 'CN', 'ou', 'O', 'dc', 'userid'), word)
+    .map((pair) => pair.join('='));
+  const dn = fc.array(rdn, { minLength: 1, maxLength: 3 }).map((rdns) => rdns.join(','));
+  // A leading space means nothing, and keeps a DN off the short cut.
+  fc.assert(
+    fc.property(dn, (text) => foldDN(text) === foldDN(` ${text}`)),
+    { seed: 4514, numRuns: 3000 },
+  );
+});

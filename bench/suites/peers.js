@@ -13,20 +13,25 @@ module.exports = async function peers(keep) {
   const uncached = { options: { ...options, cache: { entries: 0 } } };
   const app = (name, kind, settings) => keep(startApp(name, { app: kind, ...settings }));
 
-  // The two sides of a ratio run next to each other.
-  const servers = {
+  // The two sides of a ratio take their turns in the same heat.
+  const onPlainHttp = {
     bare: await app('node:http, no login', 'http'),
     plain: await app('ours: node:http, cached, group', 'pooledHttp', cached),
     apacheCached: await keep(startHttpd('Apache: cached, group', { ...cached, isCached: true })),
+    plainUncached: await app('ours: node:http, cache off', 'pooledHttp', uncached),
+  };
+  const onExpress = {
     idle: await app('Passport, strategy that does nothing', 'idlePassport'),
     cached: await app('ours: Passport, cached, group', 'pooledPassport', cached),
     ldapauth: await app('passport-ldapauth', 'ldapauth', { options }),
     uncached: await app('ours: Passport, cache off', 'pooledPassport', uncached),
     apacheUncached: await keep(startHttpd('Apache: cache off', { options })),
-    plainUncached: await app('ours: node:http, cache off', 'pooledHttp', uncached),
     ldapAuthentication: await app('ldap-authentication', 'ldapAuthentication', { options }),
   };
-  const results = await compare(Object.values(servers), directory);
+  const servers = { ...onPlainHttp, ...onExpress };
+  const results = [];
+  for (const heat of [onPlainHttp, onExpress])
+    results.push(...(await compare(Object.values(heat), directory)));
   comparison(results);
 
   const resultOf = (key) => results.find(({ server }) => server === servers[key]);

@@ -9,7 +9,7 @@ const { passwordOf } = require('../../scripts/servers/sample-directory');
 const SCRIPT = path.join(__dirname, 'requests.lua');
 const WARM_UP_SECONDS = 5;
 const ROUND_SECONDS = 1;
-const ROUNDS = 31;
+const ROUNDS = 25;
 /** Lets the requests that wrk left in flight end before the next server is measured. */
 const PAUSE_MS = 100;
 
@@ -37,14 +37,17 @@ async function expectStatus({ name, url }, status, username, password = password
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
-/** Warms each server up, then loads them in turns, and resolves to each one's medians. */
+/**
+ * Warms each server up, then loads them in turns, and resolves to each one's medians. Give it six at most: V8
+ * shrinks the heap of a process that has been idle for 8 s, and the next round would measure it growing back.
+ */
 async function compare(servers, directory, { rounds = ROUNDS, ...options } = {}) {
   const runs = new Map(servers.map((server) => [server, []]));
   const loadOn = (server, seconds) => load(server, { ...options, ...server.loadOptions, seconds });
   for (const server of servers) await loadOn(server, WARM_UP_SECONDS);
 
   for (let round = 0; round < rounds; round++) {
-    for (const server of round % 2 ? servers.toReversed() : servers) {
+    for (const server of servers) {
       let run;
       const traffic = await directory.traffic(async () => (run = await loadOn(server, ROUND_SECONDS)));
       runs.get(server).push({

@@ -15,6 +15,8 @@ export interface Judge {
 }
 
 const MAX_NESTING = 32;
+/** The attribute of each item in a filter that tests more than presence. */
+const VALUE_TEST = /(?:^|\()\s*([\w.;-]+)(?=[:~<>]|=(?!\*\s*(?:\)|$)))/g;
 const SHAPES =
   "'valid-user' or an object with exactly one of user, group, dn, attribute, filter, all, any and not";
 const CAUSES =
@@ -68,6 +70,7 @@ function compile(rule: unknown, place: Place): Judge {
     case 'filter': {
       const source = text(value, name);
       const filter = parsed(name, () => parseFilter(source));
+      for (const [, type = ''] of source.matchAll(VALUE_TEST)) refusePassword(type, `${type} in ${name}`);
       return judge(matchesFilter(source, filter, isNegated), `the filter ${source}`);
     }
     case 'all':
@@ -83,13 +86,17 @@ function compile(rule: unknown, place: Place): Judge {
   }
 }
 
+/** A rule's values appear in the cache, the trace and the status page. */
+function refusePassword(attribute: string, name: string): void {
+  if (isPasswordAttribute(attribute))
+    throw new TypeError(`${name} is a password attribute, whose value rules cannot test`);
+}
+
 function pairsOf(value: unknown, name: string): [string, string][] {
   if (!isRecord(value) || Object.keys(value).length === 0)
     throw invalid(name, 'an object of names and values', value);
   return Object.entries(value).flatMap(([type, values]) => {
-    if (isPasswordAttribute(attributeName(type, `Each key of ${name}`))) {
-      throw new TypeError(`${name}.${type} is a password attribute, which rules cannot test`);
-    }
+    refusePassword(attributeName(type, `Each key of ${name}`), `${name}.${type}`);
     return listOf(text)(values, `${name}.${type}`).map((wanted): [string, string] => [type, wanted]);
   });
 }

@@ -1,6 +1,5 @@
 import type { Cache, CacheEntry } from '../../cache/cache';
 import { fillUserFilter } from '../../config/user-filter';
-import { isPasswordAttribute } from '../../directory/attributes';
 import { readDNQuestion, readQuestion } from '../../directory/subject';
 import type { Fact, View } from '../../directory/view';
 import type { CacheKind } from './report';
@@ -58,7 +57,7 @@ export function listEntries(view: View, kind: CacheKind, search: string, page: n
           const { dn, test, value, askedAs } = readQuestion(key);
           return {
             dn,
-            cells: [dn, test, isSecret(test, value) ? '(hidden)' : value, describeFact(fact), askedAs],
+            cells: [dn, test, value, describeFact(fact), askedAs],
           };
         },
       });
@@ -72,12 +71,6 @@ export function listEntries(view: View, kind: CacheKind, search: string, page: n
         },
       });
   }
-}
-
-/** A rule may test a password attribute, directly or in a filter. */
-function isSecret(test: string, value: string): boolean {
-  if (!test.startsWith('(filter')) return !test.startsWith('(') && isPasswordAttribute(test);
-  return value.match(/(?<=\()[\w.-]+/g)?.some(isPasswordAttribute) ?? false;
 }
 
 function describeFact(fact: Fact): string {

@@ -1,7 +1,6 @@
 import { hostname } from 'node:os';
 import type { CacheStats, SharedCacheStats } from '../../cache/stats';
 import type { LoginOutcome } from '../../diagnostics';
-import { isPasswordAttribute } from '../../directory/attributes';
 import { directories, type Directory } from '../../directory/directory';
 import type { Refusal, WatchStats } from '../../directory/stats';
 import type { View } from '../../directory/view';
@@ -68,18 +67,10 @@ function strategyStatus(directory: Directory): StrategyStatus {
     name: directory.name,
     logins: { ...directory.log.counts },
     caches: directory.views.all().map(cacheSetStatus),
-    refusals: directory.log.refusals.map(withoutPasswords),
+    refusals: directory.log.refusals,
     sharedCache: directory.sharedCacheStats(),
     watch: directory.watchStats(),
   };
-}
-
-/** A reason quotes the rule that was not met, whose filter may test a password attribute. */
-function withoutPasswords(refusal: Refusal): Refusal {
-  const reason = refusal.reason.replace(/\(([\w.-]+)[^()]*/g, (test, attribute: string) =>
-    isPasswordAttribute(attribute) ? `(${attribute}=hidden` : test,
-  );
-  return { ...refusal, reason };
 }
 
 export function cacheSetStatus(view: View): CacheSetStatus {
