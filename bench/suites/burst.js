@@ -3,7 +3,7 @@
 const { MEMBERS, startDirectory } = require('../tools/directory');
 const { load } = require('../tools/load');
 const { number, table } = require('../tools/report');
-const { startApp } = require('../tools/servers');
+const { CACHE_OFF, startApp } = require('../tools/servers');
 
 /** 2,000 requests at a time, from the moment that the process has started. */
 module.exports = async function burst(keep) {
@@ -11,7 +11,7 @@ module.exports = async function burst(keep) {
   const rows = [];
   for (const [name, extra, group] of [
     ['cached, group', {}, MEMBERS],
-    ['cache off', { cache: { entries: 0 } }],
+    ['cache off', CACHE_OFF],
   ]) {
     const options = directory.strategyOptions(extra);
     const server = await keep(startApp(name, { app: 'pooledPassport', options, group }));

@@ -5,7 +5,7 @@ const { optionsFor } = require('../../scripts/servers/sample-directory');
 const { startDirectory } = require('../tools/directory');
 const { compare } = require('../tools/load');
 const { comparison } = require('../tools/report');
-const { startApp, startHttpd, startSlowLink } = require('../tools/servers');
+const { CACHE_OFF, startApp, startHttpd, startSlowLink } = require('../tools/servers');
 
 /** Uncached logins over LDAPS, and with a directory that is 5 ms away. */
 module.exports = async function links(keep) {
@@ -18,7 +18,7 @@ module.exports = async function links(keep) {
     ['LDAPS', { ...optionsFor(directory.ldapsUrl), tls: { ca: tls.ca } }],
     ['5 ms', optionsFor(slowLink.url)],
   ]) {
-    const uncached = { ...options, cache: { entries: 0 } };
+    const uncached = { ...options, ...CACHE_OFF };
     servers.push(
       await keep(startApp(`${link}: ours, Passport`, { app: 'pooledPassport', options: uncached })),
       await keep(startHttpd(`${link}: Apache`, { options })),

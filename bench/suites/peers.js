@@ -3,14 +3,14 @@
 const { MEMBERS, startDirectory } = require('../tools/directory');
 const { compare, ratio } = require('../tools/load');
 const { comparison, targets } = require('../tools/report');
-const { startApp, startHttpd } = require('../tools/servers');
+const { CACHE_OFF, startApp, startHttpd } = require('../tools/servers');
 
 /** Beside Apache and the Node peers, on one directory. `keep` stops a server when the suite ends. */
 module.exports = async function peers(keep) {
   const directory = await keep(startDirectory());
   const options = directory.strategyOptions();
   const cached = { options, group: MEMBERS };
-  const uncached = { options: { ...options, cache: { entries: 0 } } };
+  const uncached = { options: { ...options, ...CACHE_OFF } };
   const app = (name, kind, settings) => keep(startApp(name, { app: kind, ...settings }));
 
   // The two sides of a ratio take their turns in the same heat.

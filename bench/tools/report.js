@@ -35,12 +35,7 @@ function targets(list) {
   const rows = list.map(([name, value, kind, bound]) => {
     const isMet = kind === 'at least' ? value >= bound : value <= bound;
     if (!isMet) process.exitCode = 1;
-    return [
-      name,
-      number(value, Number.isInteger(value) ? 0 : 2),
-      `${kind} ${bound}`,
-      isMet ? 'met' : 'MISSED',
-    ];
+    return [name, number(value, value > 100 ? 0 : 2), `${kind} ${bound}`, isMet ? 'met' : 'MISSED'];
   });
   table(['Target', 'Measured', 'Wanted', 'Result'], rows);
 }

@@ -8,6 +8,8 @@ const { OUTSIDER, userName } = require('./directory');
 const { expectStatus } = require('./load');
 const { memoryBytes } = require('./usage');
 
+const CACHE_OFF = { cache: { entries: 0 }, opCache: { entries: 0 } };
+
 /** Runs a script of this folder, which sends its port when it is ready and ends when we do. */
 async function startChild(script, settings) {
   const child = fork(path.join(__dirname, script), [JSON.stringify(settings)], {
@@ -76,4 +78,4 @@ async function startSlowLink(port, delayMs) {
   return { url: `ldap://127.0.0.1:${child.port}`, stop: child.stop };
 }
 
-module.exports = { startApp, startHttpd, startSlowLink };
+module.exports = { CACHE_OFF, startApp, startHttpd, startSlowLink };

@@ -106,8 +106,9 @@ export class Directory {
   }
 
   profileOf(subject: Subject): MaybeAsync<Profile> {
-    if (this.settings.groups.baseDN === undefined) return toProfile(subject.user);
-    return andThen(this.groupsOf(subject), (groups) => toProfile(subject.user, groups));
+    const isCached = subject.view.logins.records.isEnabled;
+    if (this.settings.groups.baseDN === undefined) return toProfile(subject.user, isCached);
+    return andThen(this.groupsOf(subject), (groups) => toProfile(subject.user, isCached, groups));
   }
 
   /** Forgets one user or group. The caches are clear by the time this returns its promise. */

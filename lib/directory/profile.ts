@@ -23,10 +23,15 @@ export interface Profile {
 const copyValue = (value: AttributeValue): AttributeValue =>
   typeof value === 'string' ? value : Buffer.from(value);
 
-export function toProfile(user: User, groups?: string[]): Profile {
-  const attributes: Profile['attributes'] = {};
-  for (const key in user.attributes) attributes[key] = user.attributes[key]?.map(copyValue) ?? [];
+function copyAttributes(attributes: User['attributes']): Profile['attributes'] {
+  const copy = { ...attributes };
+  for (const key in copy) copy[key] = copy[key]?.map(copyValue) ?? [];
+  return copy;
+}
 
+/** A user who is not cached belongs to one request, and needs no copy. */
+export function toProfile(user: User, isCached: boolean, groups?: string[]): Profile {
+  const attributes = isCached ? copyAttributes(user.attributes) : user.attributes;
   const profile: Profile = {
     provider: 'ldap',
     id: user.id,

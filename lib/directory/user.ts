@@ -54,9 +54,18 @@ export class UserReader {
   /** A change to any group can change who is found, or the profile. */
   readonly #dependsOnGroups: boolean;
   readonly #isWatched: boolean;
+  readonly #isAnythingCached: boolean;
   readonly #treatments = new Map<string, Treatment>();
 
-  constructor({ users, attributes, binaryAttributes, activeDirectory, watch }: DirectorySettings) {
+  constructor({
+    users,
+    attributes,
+    binaryAttributes,
+    activeDirectory,
+    watch,
+    cache,
+    opCache,
+  }: DirectorySettings) {
     const wanted = [
       users.loginAttribute,
       ...users.urlAttributes,
@@ -82,6 +91,7 @@ export class UserReader {
       wanted.includes(activeDirectory ? '*' : '+') ||
       /memberOf/i.test([users.nameFilter, ...users.restrictions, ...wanted].join());
     this.#isWatched = Boolean(watch);
+    this.#isAnythingCached = [cache, opCache].some(({ entries }) => entries > 0);
   }
 
   /** `typedName` is the name that found the entry, if one did. */
@@ -95,15 +105,6 @@ export class UserReader {
     // A server may let us search by an attribute that it does not let us read.
     const names = textsOf(entry, this.#loginAttribute);
     const [name = typedName ?? parseDN(entry.dn)?.[0]?.[0]?.value ?? entry.dn, ...aliases] = names;
-    const spellings = [
-      name,
-      typedName ?? name,
-      ...aliases,
-      ...this.#nameAttributes.flatMap((type) => textsOf(entry, type)),
-    ];
-    const tags = new Set([dnTag(entry.dn)]);
-    for (const spelling of new Set(spellings)) tags.add(nameTag(spelling));
-    if (this.#dependsOnGroups || 'memberof' in attributes) tags.add(ANY_GROUP);
 
     return {
       id: idOf(entry),
@@ -112,9 +113,18 @@ export class UserReader {
       isNameGuessed: names.length === 0,
       attributes,
       origin: entry.origin,
-      tags: [...tags],
+      tags: this.#isAnythingCached
+        ? this.#tagsOf(entry, [name, typedName ?? name, ...aliases], attributes)
+        : [],
       ...(this.#isWatched && { stamp: stampOf(entry) }),
     };
+  }
+
+  #tagsOf(entry: FoundEntry, names: string[], attributes: User['attributes']): string[] {
+    const spellings = new Set([...names, ...this.#nameAttributes.flatMap((type) => textsOf(entry, type))]);
+    const tags = new Set([dnTag(entry.dn), ...Array.from(spellings, nameTag)]);
+    if (this.#dependsOnGroups || 'memberof' in attributes) tags.add(ANY_GROUP);
+    return [...tags];
   }
 
   #treatmentOf(description: string): Treatment {

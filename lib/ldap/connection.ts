@@ -25,7 +25,8 @@ interface Pending {
   references: string[][];
   bytes: number;
   items: number;
-  timer: NodeJS.Timeout | undefined;
+  timeoutMs: number;
+  deadline: number;
   resolve(result: SearchResult): void;
   reject(fault: ServerFault): void;
 }
@@ -51,6 +52,8 @@ export class Connection {
   #lastMessageId = START_TLS_MESSAGE_ID;
   /** Whether the server has asked for a client certificate, and said nothing since. */
   #isOnTrial: boolean;
+  /** One timer serves all requests: it is set for no later than the first deadline. */
+  #alarm: { at: number; timer?: NodeJS.Timeout } = { at: Infinity };
   #fault: ServerFault | undefined;
 
   static async open(options: DialOptions): Promise<Connection> {
@@ -104,7 +107,8 @@ export class Connection {
       if (this.#fault) throw this.#fault;
       const id = this.#nextMessageId();
       const bytes = request.encode(id);
-      const timer = timeoutMs > 0 ? setTimeout(() => this.#timeOut(timeoutMs), timeoutMs).unref() : undefined;
+      const deadline = timeoutMs > 0 ? performance.now() + timeoutMs : Infinity;
+      if (deadline < this.#alarm.at) this.#setAlarm(deadline);
       const { resultTag } = request;
       this.#pending.set(id, {
         resultTag,
@@ -112,7 +116,8 @@ export class Connection {
         references: [],
         bytes: 0,
         items: 0,
-        timer,
+        timeoutMs,
+        deadline,
         resolve,
         reject,
       });
@@ -167,7 +172,6 @@ export class Connection {
     else if (reply.kind === 'reference') pending.references.push(reply.urls);
     else {
       if (reply.tag !== pending.resultTag) throw new Error('it answers another kind of request');
-      clearTimeout(pending.timer);
       this.#pending.delete(reply.id);
       if (this.#pending.size === 0) this.#socket.unref();
       const { code, diagnostic, referrals, controls } = reply.result;
@@ -176,8 +180,17 @@ export class Connection {
     }
   }
 
-  #timeOut(timeoutMs: number): void {
-    this.#end(new ServerFault('silent', `${this.server} did not answer within ${timeoutMs} ms.`));
+  #setAlarm(at: number): void {
+    clearTimeout(this.#alarm.timer);
+    const timer =
+      at < Infinity ? setTimeout(() => this.#checkDeadlines(), at - performance.now()).unref() : undefined;
+    this.#alarm = { at, timer };
+  }
+
+  #checkDeadlines(): void {
+    const [first] = [...this.#pending.values()].sort((a, b) => a.deadline - b.deadline);
+    if (!first || first.deadline > performance.now()) this.#setAlarm(first?.deadline ?? Infinity);
+    else this.#end(new ServerFault('silent', `${this.server} did not answer within ${first.timeoutMs} ms.`));
   }
 
   #lose(error: Error): void {
@@ -193,10 +206,8 @@ export class Connection {
   #end(fault: ServerFault): void {
     this.#fault ??= fault;
     this.#socket.destroy();
-    for (const pending of this.#pending.values()) {
-      clearTimeout(pending.timer);
-      pending.reject(fault);
-    }
+    clearTimeout(this.#alarm.timer);
+    for (const pending of this.#pending.values()) pending.reject(fault);
     this.#pending.clear();
   }
 }
