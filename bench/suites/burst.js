@@ -9,12 +9,12 @@ const { CACHE_OFF, startApp } = require('../tools/servers');
 module.exports = async function burst(keep) {
   const directory = await keep(startDirectory());
   const rows = [];
-  for (const [name, extra, group] of [
-    ['cached, group', {}, MEMBERS],
-    ['cache off', CACHE_OFF],
+  for (const [name, settings] of [
+    ['strategy that does nothing', { app: 'idlePassport' }],
+    ['cached, group', { app: 'pooledPassport', options: directory.strategyOptions(), group: MEMBERS }],
+    ['cache off', { app: 'pooledPassport', options: directory.strategyOptions(CACHE_OFF) }],
   ]) {
-    const options = directory.strategyOptions(extra);
-    const server = await keep(startApp(name, { app: 'pooledPassport', options, group }));
+    const server = await keep(startApp(name, settings));
     let run;
     const { connections } = await directory.traffic(async () => {
       run = await load(server, { connections: 2000, seconds: 15 });

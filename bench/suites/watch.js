@@ -18,7 +18,7 @@ module.exports = async function watch(keep) {
     [10_000, 100],
     [100_000, 100],
     [100_000, 10_000],
-    [100_000, 10_000, 'entryCSN'],
+    [100_000, 10_000, 'entryCSN,cn'],
   ]) {
     const others = Array.from({ length: groupCount - 1 }, (_, at) => group(`team${at}`, [userName(at)]));
     const directory = await keep(

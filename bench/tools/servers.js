@@ -2,6 +2,7 @@
 
 const { fork } = require('node:child_process');
 const { once } = require('node:events');
+const fs = require('node:fs');
 const path = require('node:path');
 const { startApache } = require('../../scripts/servers/apache');
 const { OUTSIDER, userName } = require('./directory');
@@ -45,6 +46,7 @@ async function startApp(name, settings) {
 async function startHttpd(name, { options: { url, bindDN, bindPassword, tls }, isCached, group }) {
   const entries = isCached ? 1024 : 0;
   const apache = await startApache({
+    files: tls && { 'ca.pem': fs.readFileSync(tls.ca) }, // Apache's workers cannot read it where it is
     config: `
       MaxKeepAliveRequests 0
       ThreadsPerChild 64
@@ -53,7 +55,7 @@ async function startHttpd(name, { options: { url, bindDN, bindPassword, tls }, i
       LDAPSharedCacheSize 10000000
       LDAPCacheEntries ${entries}
       LDAPOpCacheEntries ${entries}
-      ${tls ? `LDAPTrustedGlobalCert CA_BASE64 "${tls.ca}"` : ''}
+      ${tls ? 'LDAPTrustedGlobalCert CA_BASE64 htdocs/ca.pem' : ''}
       <Location />
         FallbackResource disabled
         AuthType Basic
