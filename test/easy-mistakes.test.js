@@ -95,11 +95,22 @@ describe('routes with overrides', () => {
 });
 
 describe('wrapped functions', () => {
-  test("a wrapped verify's timer is not taken for the user", async () => {
-    const refuseLater = (profile, done) => setImmediate(done, null, false);
-    const ldap = directory.strategy({}, (...args) => refuseLater(...args));
-    await getAs(appWith(authenticate(ldap)), 'bob').expect(500, /verify declares no parameters/);
+  const refuseLater = (profile, done) => setImmediate(done, null, false);
+  const wrapper = (...args) => refuseLater(...args);
+  test.each([
+    [wrapper],
+    [wrapper.bind(null)],
+    [(profile, ...rest) => refuseLater(profile, ...rest)],
+    [(profile, done = undefined) => refuseLater(profile, done)],
+  ])("a wrapped verify's timer is not taken for the user: %s", async (verify) => {
+    const ldap = directory.strategy({}, verify);
+    await getAs(appWith(authenticate(ldap)), 'bob').expect(500, /verify hides its parameters/);
   });
+
+  test.each([[() => ({ ...SERVICE })], [({ id = '', ...rest }) => ({ ...rest, id })]])(
+    'a verify that only spreads is no wrapper: %s',
+    (verify) => getAs(appWith(authenticate(directory.strategy({}, verify))), 'bob').expect(200),
+  );
 
   test("a fault reaches Express's error handler past a next without parameters", async () => {
     const guard = directory.strategy({ bindPassword: 'wrong' }).basicAuth();
@@ -118,6 +129,16 @@ describe('wrapped functions', () => {
       expect(callback).toHaveBeenCalledTimes(1);
     },
   );
+});
+
+test('a process that is blocked for longer than timeoutMs does not blame the server', async () => {
+  const ldap = directory.strategy({ timeoutMs: 300, retries: 0 });
+  await logIn(ldap, 'alice');
+  const block = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 500);
+  const login = logIn(ldap, 'bob');
+  block(); // before the request is written
+  setImmediate(block); // and while it is answered
+  expect(await login).toMatchObject({ username: 'bob' });
 });
 
 test('a login that fails over its groups is not counted as a success', async () => {

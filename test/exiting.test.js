@@ -46,3 +46,12 @@ test('a pause between retries keeps Node alive, and watching a dead server does 
     'alice bob carol INVALID_CREDENTIALS',
   ]);
 });
+
+test("an application's mocked timers do not stop the traffic", async () => {
+  async function logInUnderMocks(options) {
+    const { LdapPooledStrategy } = require('passport-ldap-pooled');
+    require('node:timers').setImmediate = globalThis.setImmediate = () => {};
+    console.log((await new LdapPooledStrategy(options).login('bob', 'bob-password')).username);
+  }
+  expect(await inChild(logInUnderMocks, directory.strategyOptions())).toBe('bob');
+});

@@ -383,3 +383,12 @@ describe('the shared cache does not bring back', () => {
     expect((await openStrategy(options).login(name, password)).attributes.memberof).toBeUndefined();
   });
 });
+
+test('a server that is only slow is not taken for a dead one', async () => {
+  const relay = await started(startRelay(slapd.port));
+  const watched = openStrategy({ ...optionsFor(relay.url), watch, retries: 1 });
+  await watched.login('alice', passwordOf('alice'));
+  relay.setLatency(1250); // each way
+  expect(await watched.lookup('bob')).toMatchObject({ username: 'bob' });
+  relay.setLatency(0);
+});

@@ -55,7 +55,8 @@ async function bindThenSearch(
     if (!entry) throw refusal();
     // The bind proved the password for a name, and the search may have found somebody else under it.
     // And `watch` takes the entry's version for that of the password, so the bind must come after the search.
-    if (entry.dn !== bindName || view.settings.watch) await bindAs(view, entry, password);
+    if (entry.dn !== bindName || (view.settings.watch && view.logins.records.isEnabled))
+      await bindAs(view, entry, password);
     return entry;
   } catch (error) {
     if (isRefusal(error)) await view.decoy.waitOut(startedAt);

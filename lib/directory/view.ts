@@ -100,9 +100,9 @@ export class View {
     return this.link.own.every((endpoint) => endpoint.health.state === 'down');
   }
 
-  /** Finds out whether service connections that have finished nothing since `time` are dead. */
-  probeService(time: number): void {
-    this.#serviceIdentity.probeBusy(this.link.heldEndpoints, time);
+  /** Finds out whether service connections that keep work waiting still answer within `limitMs`. */
+  probeService(limitMs: number): void {
+    this.#serviceIdentity.probeBusy(this.link.heldEndpoints, limitMs);
   }
 
   async close(): Promise<void> {

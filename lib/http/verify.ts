@@ -16,8 +16,19 @@ export type VerifyWithRequest = (req: Request, profile: Profile, done: VerifyDon
 export type Verifier = (req: Request, profile: Profile, done: VerifyDone) => void;
 
 const UNCLEAR =
-  'verify declares no parameters, so it is unclear whether it returned the user or will call done. ' +
+  'verify hides its parameters, so it is unclear whether it returned the user or will call done. ' +
   'Declare it as (profile) or as (profile, done).';
+
+/** Such a function may pass `done` on, and return the timer or query of a check that is still running. */
+function mayTakeDone(verify: Verify | VerifyWithRequest): boolean {
+  const source = verify.toString();
+  if (source.includes('[native code]')) return verify.length === 0;
+  const [, parameters = ''] = /^[\w$\s]*\(([^)]*)/.exec(source) ?? [];
+  return (
+    /\.\.\.|=/.test(parameters.replace(/\{.*\}/s, '')) ||
+    (verify.length === 0 && /\barguments\b/.test(source))
+  );
+}
 
 export function createVerifier(
   verify: Verify | VerifyWithRequest | undefined,
@@ -25,8 +36,7 @@ export function createVerifier(
 ): Verifier {
   if (!verify) return (_req, profile, done) => done(undefined, profile);
   const declaresDone = verify.length > (passReqToCallback ? 2 : 1);
-  // Such a function may pass `done` on, and return the timer or query of a check that is still running.
-  const isWrapper = verify.length === 0 && /\.\.\.|\barguments\b/.test(verify.toString());
+  const isWrapper = !declaresDone && mayTakeDone(verify);
 
   return (req, profile, done) => {
     let isDone = false;

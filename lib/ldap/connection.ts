@@ -26,7 +26,8 @@ interface Pending {
   bytes: number;
   items: number;
   timeoutMs: number;
-  deadline: number;
+  /** Counted from the write, so that a busy process does not blame the server. */
+  deadline: number | undefined;
   resolve(result: SearchResult): void;
   reject(fault: ServerFault): void;
 }
@@ -107,8 +108,6 @@ export class Connection {
       if (this.#fault) throw this.#fault;
       const id = this.#nextMessageId();
       const bytes = request.encode(id);
-      const deadline = timeoutMs > 0 ? performance.now() + timeoutMs : Infinity;
-      if (deadline < this.#alarm.at) this.#setAlarm(deadline);
       const { resultTag } = request;
       this.#pending.set(id, {
         resultTag,
@@ -117,7 +116,7 @@ export class Connection {
         bytes: 0,
         items: 0,
         timeoutMs,
-        deadline,
+        deadline: undefined,
         resolve,
         reject,
       });
@@ -141,7 +140,14 @@ export class Connection {
   #writeOutbox(): void {
     const requests = this.#outbox;
     this.#outbox = [];
-    if (this.isOpen) this.#socket.write(joined(requests));
+    if (!this.isOpen) return;
+    this.#socket.write(joined(requests));
+
+    const now = performance.now();
+    for (const pending of this.#pending.values()) {
+      pending.deadline ??= pending.timeoutMs > 0 ? now + pending.timeoutMs : Infinity;
+      if (pending.deadline < this.#alarm.at) this.#setAlarm(pending.deadline);
+    }
   }
 
   #readInbox(): void {
@@ -182,15 +188,20 @@ export class Connection {
 
   #setAlarm(at: number): void {
     clearTimeout(this.#alarm.timer);
-    const timer =
-      at < Infinity ? setTimeout(() => this.#checkDeadlines(), at - performance.now()).unref() : undefined;
+    // An answer that is already waiting gets its turn first.
+    const ring = (): void => atEndOfTurn(() => this.#checkDeadlines());
+    const timer = at < Infinity ? setTimeout(ring, Math.max(at - performance.now(), 1)).unref() : undefined;
     this.#alarm = { at, timer };
   }
 
   #checkDeadlines(): void {
-    const [first] = [...this.#pending.values()].sort((a, b) => a.deadline - b.deadline);
-    if (!first || first.deadline > performance.now()) this.#setAlarm(first?.deadline ?? Infinity);
-    else this.#end(new ServerFault('silent', `${this.server} did not answer within ${first.timeoutMs} ms.`));
+    this.#readInbox();
+    let next = Infinity;
+    for (const { deadline = Infinity, timeoutMs } of this.#pending.values()) {
+      if (deadline > performance.now()) next = Math.min(next, deadline);
+      else this.#end(new ServerFault('silent', `${this.server} did not answer within ${timeoutMs} ms.`));
+    }
+    if (this.isOpen) this.#setAlarm(next);
   }
 
   #lose(error: Error): void {

@@ -1,4 +1,7 @@
-import { setImmediate } from 'node:timers';
+import timers from 'node:timers';
+
+// Taken now, since an application's tests may mock the timers, and one lost call would stop all traffic for good.
+const { setImmediate } = timers;
 
 let tasks: (() => void)[] = [];
 

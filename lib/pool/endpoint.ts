@@ -95,7 +95,7 @@ export class Endpoint {
     capacity: number,
     open: () => Promise<Connection>,
   ): Pool {
-    const probe = (connection: Connection): Promise<boolean> => this.#probe(connection);
+    const probe = this.#probe.bind(this);
     const pool = new Pool({ name: this.url, limits: this.#settings.pool, capacity, open, probe });
     this.#pools.set(pool, label);
     if (this.#isClosed) void pool.close();
@@ -165,10 +165,10 @@ export class Endpoint {
   }
 
   /** Any answer will do, even "unsupported". It is no search, since a user may be bound here. */
-  async #probe(connection: Connection): Promise<boolean> {
+  async #probe(connection: Connection, limitMs = PROBE_TIMEOUT_MS): Promise<boolean> {
     const startedAt = performance.now();
     try {
-      await connection.send(WHO_AM_I, Math.min(PROBE_TIMEOUT_MS, this.#settings.timeoutMs || Infinity));
+      await connection.send(WHO_AM_I, Math.min(limitMs, this.#settings.timeoutMs || Infinity));
       return true;
     } catch {
       this.#trace?.(`${this.url} an idle connection failed its probe; replacing the idle ones`);

@@ -31,9 +31,9 @@ export class ServiceIdentity implements Identity {
   }
 
   /** Ends the connections that have gone silent with work on them, which is then tried again on new ones. */
-  probeBusy(endpoints: Endpoint[], silentSince: number): void {
+  probeBusy(endpoints: Endpoint[], limitMs: number): void {
     if (!this.#isClosed)
-      for (const endpoint of endpoints) endpoint.servicePools.hold(this).pool?.probeBusy(silentSince);
+      for (const endpoint of endpoints) endpoint.servicePools.hold(this).pool?.probeBusy(limitMs);
   }
 
   /** Closes the account's connections to these servers, unless an equal identity uses them. */

@@ -10,7 +10,7 @@ interface PoolPlan {
   capacity: number;
   open(): Promise<Connection>;
   /** Whether a connection that sat idle still answers. */
-  probe(connection: Connection): Promise<boolean>;
+  probe(connection: Connection, limitMs?: number): Promise<boolean>;
 }
 
 /** A place in the pool. It is taken before its connection exists, so that `pool.max` holds while dialling. */
@@ -73,10 +73,11 @@ export class Pool {
     this.#serveWaiters();
   }
 
-  /** Probes the connections that have finished nothing since `time`, though they have work. One that fails closes. */
-  probeBusy(time: number): void {
+  /** Probes the connections that have work, and have finished none lately. One that fails closes. */
+  probeBusy(limitMs: number): void {
+    const time = performance.now() - limitMs / 2;
     for (const { connection, load, activeAt } of this.#slots)
-      if (load > 0 && activeAt < time && isReady(connection)) void this.#plan.probe(connection);
+      if (load > 0 && activeAt < time && isReady(connection)) void this.#plan.probe(connection, limitMs);
   }
 
   /** Sends the queue away, so that it can try another server. */

@@ -9,8 +9,9 @@ import type { View } from '../view';
 import { GroupWatch } from './groups';
 import { changedUsers } from './users';
 
-/** A poll that takes longer than this, and longer than the interval, may be waiting on a dead connection. */
+/** A poll that takes longer than this may be waiting on a dead connection. */
 const OVERDUE_MS = 1000;
+const LONGEST_PATIENCE_MS = 60_000;
 
 const usableEntries = <V>(cache: Cache<V>): CacheEntry<V>[] =>
   Array.from(cache.entries(), ([, entry]) => entry).filter((entry) => cache.isUsable(entry));
@@ -31,6 +32,8 @@ export class Watcher {
   /** The directory answers, but its groups could not be checked. */
   #isBlind = false;
   #timer: NodeJS.Timeout | undefined;
+  #watchdog: NodeJS.Timeout | undefined;
+  #lastPollMs = 0;
   #isStopped = false;
 
   constructor(view: View, intervalMs: number, forget: (tags: Set<string>) => void) {
@@ -80,8 +83,7 @@ export class Watcher {
 
   async #poll(): Promise<void> {
     const startedAt = performance.now();
-    const patienceMs = Math.max(this.stats.intervalMs, OVERDUE_MS);
-    const watchdog = setInterval(() => this.#overdue(startedAt, patienceMs), patienceMs).unref();
+    this.#expectEnd(startedAt, Math.min(Math.max(OVERDUE_MS, 2 * this.#lastPollMs), LONGEST_PATIENCE_MS));
     const errors = await Promise.all([
       this.#attempt(this.#pollUsers(), () => this.#view.logins.records.invalidate()),
       this.#attempt(this.#pollGroups(), () => {
@@ -89,7 +91,8 @@ export class Watcher {
         this.#forgetGroups();
       }),
     ]);
-    clearInterval(watchdog);
+    clearTimeout(this.#watchdog);
+    this.#lastPollMs = performance.now() - startedAt;
     this.#record(errors.find(Boolean));
     // Offering a refused password at every poll would lock the service account. The next login starts us again.
     this.#isRunning = !errors.some((error) => hasCode(error, 'SERVICE_BIND_FAILED'));
@@ -100,10 +103,14 @@ export class Watcher {
     this.#timer = setTimeout(() => void pools.track(this.#poll()), waitMs).unref();
   }
 
-  #overdue(startedAt: number, patienceMs: number): void {
-    const now = performance.now();
-    this.#fail(`A poll has been waiting for ${Math.round(now - startedAt)} ms.`);
-    this.#view.probeService(now - patienceMs / 2);
+  /** Patience doubles each time, so that a server that is only slow gets to answer. */
+  #expectEnd(startedAt: number, patienceMs: number): void {
+    this.#watchdog = setTimeout(() => {
+      if (performance.now() - startedAt >= this.stats.intervalMs)
+        this.#fail(`A poll has been waiting for ${Math.round(performance.now() - startedAt)} ms.`);
+      this.#view.probeService(patienceMs);
+      this.#expectEnd(startedAt, Math.min(2 * patienceMs, LONGEST_PATIENCE_MS));
+    }, patienceMs).unref();
   }
 
   /** In an outage the caches are all there is. After any other failure, what was not checked must go. */
