@@ -2,7 +2,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type * as PromClient from 'prom-client';
 import { operationChannel, type OperationEvent } from './diagnostics';
 import { type Family, FAMILIES, type Reading } from './http/status/metrics';
-import { statusReport } from './http/status/report';
+import { type StatusReport, statusReport } from './http/status/report';
 import { requirePeer } from './optional-peer';
 
 const DURATION_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
@@ -64,7 +64,15 @@ interface Fillable {
   inc(...reading: Reading): void;
 }
 
+let report: StatusReport | undefined;
+
+/** A scrape collects every family in one go, so they share a report. */
+function currentReport(): StatusReport {
+  if (!report) void Promise.resolve().then(() => (report = undefined));
+  return (report ??= statusReport());
+}
+
 function fill(metric: Fillable, family: Family): void {
   metric.reset();
-  for (const reading of family.read(statusReport())) metric.inc(...reading);
+  for (const reading of family.read(currentReport())) metric.inc(...reading);
 }

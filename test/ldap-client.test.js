@@ -3,11 +3,11 @@
 const { inspect } = require('node:util');
 const { LdapClient, LdapPooledStrategy, poolManager } = require('passport-ldap-pooled');
 const support = require('./support');
+const { NO_TRAFFIC } = require('../scripts/servers/slapd-monitor');
 
 const { PEOPLE, SERVICE, SUFFIX, eventually, passwordOf, person, startDirectory, userDN } = support;
 
 const PHOTO = Buffer.from([0xff, 0xd8, 0x00, 0x80]);
-const NO_TRAFFIC = { connections: 0, binds: 0, searches: 0, compares: 0 };
 const ALICE = { base: PEOPLE, filter: '(uid=alice)' };
 const PARTNERS = `ou=partners,${SUFFIX}`;
 const as = (uid, password = passwordOf(uid)) => ({ dn: userDN(uid), password });

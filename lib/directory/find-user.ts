@@ -16,6 +16,11 @@ function restricted(view: View, nameFilter: string): Filter {
   return parseFilter(restrict(nameFilter, view.settings.users.restrictions));
 }
 
+/** What an entry must match to be a user, whatever its name. */
+export function anyUser(view: View): Filter {
+  return restricted(view, withAnyName(view.settings.users.nameFilter));
+}
+
 /** The one entry that a name finds. None and several are alike: `undefined`. */
 export async function findByName(view: View, client: Client, name: string): Promise<FoundEntry | undefined> {
   const [entry, rival] = await entriesNamed(view, client, name);
@@ -91,8 +96,7 @@ export function isInScope({ settings: { users } }: View, dn: string): boolean {
 
 /** The entry at a DN, if it still matches the user filter. */
 export async function findByDN(view: View, client: Client, dn: string): Promise<FoundEntry | undefined> {
-  const filter = restricted(view, withAnyName(view.settings.users.nameFilter));
-  const entry = await readEntry(client, dn, { filter, attributes: view.reader.requested });
+  const entry = await readEntry(client, dn, { filter: anyUser(view), attributes: view.reader.requested });
   if (entry && hasRanges(entry)) await completeRanges(client, entry);
   return entry;
 }

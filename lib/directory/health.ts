@@ -1,6 +1,7 @@
 import { LdapError, type LdapErrorCode, messageOf } from '../errors';
 import { ServerFault } from '../ldap/fault';
 import type { Endpoint } from '../pool/endpoint';
+import { summarize } from '../pool/failover';
 import type { Directory } from './directory';
 import { probe } from './probe';
 import type { View } from './view';
@@ -105,9 +106,4 @@ function firstToAnswer(view: View): Promise<Endpoint> {
     clearTimeout(deadline);
     ending.abort();
   });
-}
-
-function summarize(faults: ServerFault[]): LdapError {
-  const code = faults.find((fault) => fault.code !== 'UNAVAILABLE')?.code ?? 'UNAVAILABLE';
-  return new LdapError(code, faults.map((fault) => fault.message).join(' '));
 }

@@ -23,16 +23,10 @@ interface Question {
   value: string;
 }
 
-/** Splits a key of the compare cache. `askedAs` is empty for the service account. */
+/** Splits a key of either compare cache. `askedAs` is empty for the service account. */
 export function readQuestion(key: string): Question & { askedAs: string } {
   const [askedAs = '', dn = '', test = '', , ...value] = key.split('\0');
   return { askedAs, dn, test, value: value.join('\0') };
-}
-
-/** Splits a key of the DN cache. */
-export function readDNQuestion(key: string): { askedAs: string; dn: string } {
-  const { askedAs, dn } = readQuestion(key);
-  return { askedAs, dn };
 }
 
 /** A user being judged, for the length of one request. */

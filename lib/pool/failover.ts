@@ -63,10 +63,11 @@ function inOrderOfHealth(endpoints: Endpoint[]): Endpoint[] {
   return [...endpoints.filter((endpoint) => !isDown(endpoint)), ...down];
 }
 
-function summarize(faults: LdapError[], outageAdvice: string): LdapError {
+/** One error for the faults of several servers. */
+export function summarize(faults: LdapError[], outageAdvice?: string): LdapError {
   const decisive = faults.find((fault) => fault.code !== 'UNAVAILABLE') ?? faults[0];
   const code = decisive?.code ?? 'UNAVAILABLE';
-  const advice = faults.every(mayPass) ? [outageAdvice] : [];
+  const advice = outageAdvice && faults.every(mayPass) ? [outageAdvice] : [];
   const message = [...faults.map((fault) => fault.message), ...advice].join(' ');
   return new LdapError(code, message, { cause: decisive?.cause ?? decisive });
 }

@@ -6,6 +6,7 @@ const net = require('node:net');
 const { withClient } = require('./admin-client');
 
 const COUNTED = ['connections', 'binds', 'searches', 'compares'];
+const NO_TRAFFIC = { connections: 0, binds: 0, searches: 0, compares: 0 };
 
 function subtract(counts, other) {
   return Object.fromEntries(COUNTED.map((name) => [name, counts[name] - other[name]]));
@@ -31,7 +32,7 @@ async function readMonitor(client) {
 /** Talks to slapd over its Unix socket, which no TLS setting affects and no test's client uses. */
 function createMonitor(socketPath, root) {
   const options = { url: 'ldap://127.0.0.1', createConnection: () => net.connect(socketPath) };
-  let own = { connections: 0, binds: 0, searches: 0, compares: 0 };
+  let own = { ...NO_TRAFFIC };
   let starts = 0;
   let queue = Promise.resolve();
 
@@ -84,4 +85,4 @@ function createMonitor(socketPath, root) {
   return { connected, reset, counters, traffic };
 }
 
-module.exports = { createMonitor };
+module.exports = { NO_TRAFFIC, createMonitor };

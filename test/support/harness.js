@@ -8,8 +8,8 @@ const { LdapPooledStrategy } = require('passport-ldap-pooled');
 const request = require('supertest');
 const { optionsFor, passwordOf, startDirectory } = require('../../scripts/servers/sample-directory');
 const { startRelay } = require('./relay');
+const { NO_TRAFFIC } = require('../../scripts/servers/slapd-monitor');
 
-const NO_TRAFFIC = { connections: 0, binds: 0, searches: 0, compares: 0 };
 const UNCACHED = { cache: { entries: 0 }, opCache: { entries: 0 } };
 
 /** Call it at the top of a test file. The server's own members, such as `traffic`, appear once it has started. */

@@ -5,8 +5,7 @@ const { LdapPooledStrategy } = require('passport-ldap-pooled');
 const { directories } = require('../../dist/directory/directory');
 const { passwordOf, person, userDN } = require('../../scripts/servers/sample-directory');
 const { eventually } = require('./eventually');
-
-const NO_TRAFFIC = { connections: 0, binds: 0, searches: 0, compares: 0 };
+const { NO_TRAFFIC } = require('../../scripts/servers/slapd-monitor');
 
 const newSecret = () => randomBytes(32).toString('base64');
 

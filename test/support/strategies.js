@@ -1,6 +1,7 @@
 'use strict';
 
 const { LdapPooledStrategy } = require('passport-ldap-pooled');
+const { NO_TRAFFIC } = require('../../scripts/servers/slapd-monitor');
 
 /** Returns `(options) => strategy`, on top of `defaults()`. Each strategy is closed after its test. */
 function strategyFactory(defaults) {
@@ -27,7 +28,5 @@ function statusOf(guard, req) {
 const basic = (name, password) => ({
   headers: { authorization: `Basic ${Buffer.from(`${name}:${password}`).toString('base64')}` },
 });
-
-const NO_TRAFFIC = { connections: 0, binds: 0, searches: 0, compares: 0 };
 
 module.exports = { NO_TRAFFIC, basic, outcome, statusOf, strategyFactory };

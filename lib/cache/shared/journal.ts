@@ -39,7 +39,7 @@ const PROOF_LIFETIME_MS = 5000;
 export const EMPTY_JOURNAL: Journal = { events: [], proofs: [], proofCount: 0 };
 export const EVERYTHING: Revocation = {};
 
-export function voidsEverything({ tags, proof }: Revocation): boolean {
+function voidsEverything({ tags, proof }: Revocation): boolean {
   return !tags && !proof;
 }
 

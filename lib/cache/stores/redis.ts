@@ -18,7 +18,7 @@ const absentIfWrongType = (error: unknown): null => {
 };
 
 /** `ready` resolves to a client that can take a command now, so that none piles up in its offline queue. */
-export function redisConnection(ready: () => Promise<Redis>, close: () => void): StoreConnection {
+function redisConnection(ready: () => Promise<Redis>, close: () => void): StoreConnection {
   const read = async (key: string, length?: number): Promise<Buffer | undefined> => {
     const client = await ready();
     const reading = length

@@ -10,7 +10,7 @@ import { couldSeeMembership } from './absence';
 import { Evidence } from './evidence';
 import { listGroups } from './list';
 import { askedByName, listsUser, memberships } from './listing';
-import { searchRoot, wholeSearchRoot } from './search-root';
+import { searchRoot, wholeRoot } from './search-root';
 import { UpwardWalk } from './walk';
 
 /** Whether the user is in a group, directly or through sub-groups. Where a "no" would grant, set `mustProveNo`. */
@@ -65,10 +65,10 @@ async function findChain(
   if (group === null) return null;
 
   if (groups.maxDepth !== 'any') {
-    const { root, hiddenTop } = await searchRoot(subject, group);
-    const reached = await new UpwardWalk(subject, root, evidence).run(groups.maxDepth, group);
+    const found = await searchRoot(subject, group);
+    const reached = await new UpwardWalk(subject, found.root, evidence).run(groups.maxDepth, group);
     if (reached.has(group)) return [...reached];
-    if (mustProveNo && hiddenTop) await wholeSearchRoot(subject, group);
+    if (mustProveNo) wholeRoot(found, groups.baseDN);
     return [];
   }
   if (!(await isInChain(subject, group, evidence))) return [];
@@ -84,7 +84,7 @@ export function groupsOf(subject: Subject): MaybeAsync<CacheEntry<string[]>> {
   const settings = view.settings.groups;
   const question = { dn: user.dn, test: `(groups${askedByName(settings, user)})`, value: '' };
   return subject.recall('searchAsUser', question, async (client) => {
-    const base = settings.baseDN ?? (await wholeSearchRoot(subject, user.dn));
+    const base = settings.baseDN ?? wholeRoot(await searchRoot(subject, user.dn), undefined);
     const evidence = new Evidence();
     let groups: string[];
     if (settings.maxDepth === 'any') groups = await groupsInChain(subject, base, evidence);

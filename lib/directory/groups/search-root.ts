@@ -42,10 +42,8 @@ export async function searchRoot(subject: Subject, dn: string): Promise<SearchRo
   return { root, hiddenTop };
 }
 
-/** `searchRoot`, for an answer that would be wrong if a group lay outside it. */
-export async function wholeSearchRoot(subject: Subject, dn: string): Promise<string> {
-  const { root, hiddenTop } = await searchRoot(subject, dn);
-  const { baseDN } = subject.view.settings.groups;
+/** The root, for an answer that would be wrong if a group lay outside it. Throws if one may. */
+export function wholeRoot({ root, hiddenTop }: SearchRoot, baseDN: string | undefined): string {
   if (!hiddenTop || (baseDN && depthBelow(baseDN, root) >= 0)) return root;
   throw new LdapError(
     'BAD_BASE',

@@ -1,5 +1,5 @@
-import { withAnyName } from '../../config/user-filter';
-import { equals, parseFilter } from '../../ldap/filter';
+import { equals } from '../../ldap/filter';
+import { anyUser } from '../find-user';
 import type { User } from '../user';
 import type { View } from '../view';
 import { findAny } from './batches';
@@ -10,9 +10,10 @@ import { STAMP_ATTRIBUTES, stampOf } from './stamp';
  * of asking what has changed, uses the index that logins need anyway, sees deletions, and needs no clock or
  * bookmark that an outage or a failover could upset.
  */
-export async function changedUsers({ settings, service }: View, users: User[]): Promise<User[]> {
-  const { bases, scope, loginAttribute, nameFilter, restrictions } = settings.users;
-  const filter = parseFilter(`(&${restrictions.join('')}${withAnyName(nameFilter)})`);
+export async function changedUsers(view: View, users: User[]): Promise<User[]> {
+  const { settings, service } = view;
+  const { bases, scope, loginAttribute } = settings.users;
+  const filter = anyUser(view);
   const terms = [...new Set(users.map((user) => user.names[0]))].map((name) => equals(loginAttribute, name));
 
   const current = new Set<string | undefined>();

@@ -1,6 +1,6 @@
 import type { Cache, CacheEntry } from '../../cache/cache';
 import { fillUserFilter } from '../../config/user-filter';
-import { readDNQuestion, readQuestion } from '../../directory/subject';
+import { readQuestion } from '../../directory/subject';
 import type { Fact, View } from '../../directory/view';
 import type { CacheKind } from './report';
 
@@ -66,7 +66,7 @@ export function listEntries(view: View, kind: CacheKind, search: string, page: n
         cache: view.dnCompares,
         columns: ['Required DN', 'Actual DN', 'Asked as'],
         describe(key, actual) {
-          const { dn, askedAs } = readDNQuestion(key);
+          const { dn, askedAs } = readQuestion(key);
           return { dn, cells: [dn, actual ?? 'no such entry', askedAs] };
         },
       });
