@@ -23,7 +23,7 @@ export type { Guard, GuardOptions, RuleSource } from './http/guards';
 export type { Credentials, StrategyOptions } from './http/options';
 export { ldapOverrides } from './http/overrides';
 export { ldapRouter, type RouterOptions } from './http/router';
-export * from './http/status';
+export * from './status';
 export { LdapPooledStrategy, LdapPooledStrategy as Strategy } from './http/strategy';
 export type { Verify, VerifyDone, VerifyWithRequest } from './http/verify';
 export { escapeDN } from './ldap/dn';

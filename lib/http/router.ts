@@ -2,7 +2,7 @@ import { Router } from 'express';
 import { check, isRecord, isText, options } from '../config/checks';
 import type { RouteOverrides } from '../config/connection-options';
 import { overrideWith } from './overrides';
-import { ldapStatus, type StatusOptions } from './status';
+import { ldapStatus, type StatusOptions } from '../status';
 
 /** The options of `ldapRouter`. */
 export interface RouterOptions {

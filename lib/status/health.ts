@@ -1,0 +1,109 @@
+import { LdapError, type LdapErrorCode, messageOf } from '../errors';
+import { ServerFault } from '../ldap/fault';
+import type { Endpoint } from '../pool/endpoint';
+import { summarize } from '../pool/failover';
+import type { Directory } from '../directory/directory';
+import { probe } from './probe';
+import type { View } from '../directory/view';
+
+const DEADLINE_MS = 2000;
+const REUSE_MS = 1000;
+/** How long a server has to itself before the next one is asked as well. */
+const HEAD_START_MS = 250;
+
+/** What a probe of one strategy's directory found. */
+export interface DirectoryHealth {
+  /** The strategy's `name`. */
+  name: string;
+  status: 'up' | 'down';
+  /** The server that answered, when up. */
+  server?: string;
+  /** What a login would run into, when down. */
+  error?: { code: LdapErrorCode; message: string };
+  /** When the probe began, in ISO 8601. */
+  checkedAt: string;
+  durationMs: number;
+}
+
+const latest = new WeakMap<Directory, { health: Promise<DirectoryHealth>; staleAt: number }>();
+
+/** Probes the directory, unless a probe is under way or has just ended. Never rejects. */
+export function healthOf(directory: Directory): Promise<DirectoryHealth> {
+  const known = latest.get(directory);
+  if (known && performance.now() < known.staleAt) return known.health;
+
+  const check = { health: checkHealth(directory), staleAt: Infinity };
+  void check.health.then(() => (check.staleAt = performance.now() + REUSE_MS));
+  latest.set(directory, check);
+  return check.health;
+}
+
+async function checkHealth({ name, views }: Directory): Promise<DirectoryHealth> {
+  const [checkedAt, startedAt] = [new Date().toISOString(), performance.now()];
+  let outcome: Pick<DirectoryHealth, 'status' | 'server' | 'error'>;
+  try {
+    outcome = { status: 'up', server: (await firstToAnswer(views.for())).url };
+  } catch (error) {
+    const code = error instanceof LdapError ? error.code : 'DIRECTORY_ERROR';
+    outcome = { status: 'down', error: { code, message: messageOf(error) } };
+  }
+  return { name, ...outcome, checkedAt, durationMs: Math.round(performance.now() - startedAt) };
+}
+
+/**
+ * Asks the servers in the order that a login would, but does not wait long for a silent one. As for a login, a
+ * refusal is final, so the replicas are not all sent a wrong service password.
+ */
+function firstToAnswer(view: View): Promise<Endpoint> {
+  const isDown = (endpoint: Endpoint): number => Number(endpoint.health.state === 'down');
+  const waiting = view.link.own.toSorted((one, other) => isDown(one) - isDown(other));
+  const headStartMs = Math.min(HEAD_START_MS, DEADLINE_MS / 2 / waiting.length);
+  const asking = new Set<Endpoint>();
+  const faults: ServerFault[] = [];
+  const ending = new AbortController();
+  let nextTurn: NodeJS.Timeout | undefined;
+  let deadline: NodeJS.Timeout | undefined;
+
+  return new Promise<Endpoint>((resolve, reject) => {
+    const giveUpOn = (endpoint: Endpoint, fault: ServerFault): void => {
+      endpoint.health.failed(fault);
+      faults.push(fault);
+      asking.delete(endpoint);
+      if (asking.size + waiting.length === 0) reject(summarize(faults));
+    };
+    const askNext = (): void => {
+      clearTimeout(nextTurn);
+      const endpoint = waiting.shift();
+      if (!endpoint) return;
+      asking.add(endpoint);
+      nextTurn = setTimeout(askNext, headStartMs);
+      probe(view, endpoint, ending.signal).then(
+        () => {
+          endpoint.health.answered();
+          resolve(endpoint);
+        },
+        (error: unknown) => {
+          if (ending.signal.aborted) return;
+          if (!(error instanceof ServerFault))
+            reject(error instanceof Error ? error : new Error(messageOf(error)));
+          else {
+            giveUpOn(endpoint, error);
+            askNext();
+          }
+        },
+      );
+    };
+    deadline = setTimeout(() => {
+      waiting.length = 0;
+      for (const endpoint of asking) {
+        const message = `${endpoint.url} did not pass the health check within ${DEADLINE_MS} ms.`;
+        giveUpOn(endpoint, new ServerFault('silent', message));
+      }
+    }, DEADLINE_MS);
+    askNext();
+  }).finally(() => {
+    clearTimeout(nextTurn);
+    clearTimeout(deadline);
+    ending.abort();
+  });
+}

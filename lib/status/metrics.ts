@@ -1,0 +1,138 @@
+import type { CacheStats, SharedCacheStats } from '../cache/stats';
+import type { WatchStats } from '../directory/stats';
+import type { PoolStats, ServerStats } from '../pool/stats';
+import { CACHE_KINDS, type StatusReport } from './report';
+
+type Labels = Record<string, string>;
+export type Reading = [labels: Labels, value: number];
+
+/** A counter if its name ends in `_total`, or else a gauge. */
+export interface Family {
+  name: string;
+  help: string;
+  labelNames: string[];
+  read(report: StatusReport): Reading[];
+}
+
+const added = (one: number, other: number): number => one + other;
+
+/**
+ * Makes families that have one reading for each of some things in the report. Things with equal labels, such as one
+ * server under two sets of overrides, are added up unless the family says otherwise.
+ */
+function per<T>(labelNames: string[], find: (report: StatusReport) => [Labels, T | undefined][]) {
+  return (name: string, help: string, valueOf: (thing: T) => number | undefined, merge = added): Family => ({
+    name: `ldap_${name}`,
+    help,
+    labelNames,
+    read(report) {
+      const readings = new Map<string, Reading>();
+      for (const [labels, thing] of find(report)) {
+        const value = thing === undefined ? undefined : valueOf(thing);
+        if (value === undefined) continue;
+        const key = JSON.stringify(labels);
+        const earlier = readings.get(key)?.[1];
+        readings.set(key, [labels, earlier === undefined ? value : merge(earlier, value)]);
+      }
+      return [...readings.values()];
+    },
+  });
+}
+
+const labelled = (label: string, counts: Record<string, number>, others: Labels = {}): Reading[] =>
+  Object.entries(counts).map(([value, count]) => [{ ...others, [label]: value }, count]);
+
+const perProcess = per<StatusReport>([], (report) => [[{}, report]]);
+const perOperation = per(['operation'], ({ operations }) => labelled('operation', operations));
+const perReferral = per(['result'], ({ referrals }) => labelled('result', referrals));
+// The usual outcomes start at 0, since rate() does not see the step that creates a series.
+const perOutcome = per(['strategy', 'outcome'], ({ strategies }) =>
+  strategies.flatMap(({ name, logins }) =>
+    labelled(
+      'outcome',
+      { SUCCESS: 0, INVALID_CREDENTIALS: 0, UNAVAILABLE: 0, ...logins },
+      { strategy: name },
+    ),
+  ),
+);
+const perCache = per<CacheStats>(['strategy', 'cache'], ({ strategies }) =>
+  strategies.flatMap(({ name, caches }) =>
+    caches.flatMap((set) =>
+      CACHE_KINDS.map((cache): [Labels, CacheStats] => [{ strategy: name, cache }, set[cache]]),
+    ),
+  ),
+);
+const perSharedCache = per<SharedCacheStats>(['strategy'], ({ strategies }) =>
+  strategies.map(({ name, sharedCache }) => [{ strategy: name }, sharedCache]),
+);
+const perWatch = per<WatchStats>(['strategy'], ({ strategies }) =>
+  strategies.map(({ name, watch }) => [{ strategy: name }, watch]),
+);
+const perServer = per<ServerStats>(['server'], ({ servers }) =>
+  servers.map((server) => [{ server: server.url }, server]),
+);
+const perPool = per<PoolStats>(['server', 'pool'], ({ servers }) =>
+  servers.flatMap(({ url, pools }) =>
+    pools.map((pool): [Labels, PoolStats] => [{ server: url, pool: pool.kind }, pool]),
+  ),
+);
+
+const isUp = ({ state }: { state: string }): number | undefined =>
+  state === 'unknown' ? undefined : Number(state === 'up');
+const seconds = (time: string | undefined): number | undefined =>
+  time ? Date.parse(time) / 1000 : undefined;
+
+export const FAMILIES: Family[] = [
+  perOutcome('logins_total', 'Logins, by how they ended.', (count) => count),
+
+  perCache('cache_entries', 'Entries held.', (cache) => cache.entries),
+  perCache('cache_max_entries', 'Entries that fit.', (cache) => cache.maxEntries),
+  perCache('cache_hits_total', 'Questions that a live entry answered.', (cache) => cache.hits),
+  perCache('cache_misses_total', 'Questions that no live entry answered.', (cache) => cache.misses),
+  perCache('cache_stale_hits_total', 'Misses that an expired entry answered.', (cache) => cache.staleHits),
+  perCache('cache_inserts_total', 'Entries stored.', (cache) => cache.inserts),
+  perCache('cache_removals_total', 'Entries invalidated or flushed.', (cache) => cache.removals),
+  perCache('cache_evictions_total', 'Live entries dropped to make room.', (cache) => cache.evictions),
+  perCache('cache_expiries_total', 'Entries dropped after their TTL.', (cache) => cache.expiries),
+
+  perSharedCache('shared_cache_up', 'Whether the store answers in time.', isUp, Math.min),
+  perSharedCache('shared_cache_hits_total', 'Questions that the store answered.', (store) => store.hits),
+  perSharedCache('shared_cache_misses_total', 'Questions that it did not.', (store) => store.misses),
+  perSharedCache('shared_cache_writes_total', 'Records written.', (store) => store.writes),
+  perSharedCache('shared_cache_rejected_total', 'Records that did not open.', (store) => store.rejected),
+  perSharedCache('shared_cache_errors_total', 'Failed or slow store operations.', (store) => store.errors),
+
+  perWatch(
+    'watch_failing',
+    'Whether the last poll failed.',
+    ({ state }) => Number(state === 'failing'),
+    Math.max,
+  ),
+  perWatch(
+    'watch_last_poll_timestamp_seconds',
+    'When a poll last succeeded.',
+    (watch) => seconds(watch.lastPollAt),
+    Math.min,
+  ),
+  perWatch('watch_polls_total', 'Polls for changes.', (watch) => watch.polls),
+  perWatch('watch_changes_total', 'Users and groups found changed.', (watch) => watch.changes),
+
+  perServer('server_up', 'Whether the server answered when last asked.', isUp, Math.min),
+  perServer(
+    'server_certificate_expiry_timestamp_seconds',
+    "When the server's certificate expires.",
+    (server) => seconds(server.certificateExpiresAt),
+    Math.min,
+  ),
+
+  perPool('pool_busy_connections', 'Connections at work.', (pool) => pool.busy),
+  perPool('pool_idle_connections', 'Open connections without work.', (pool) => pool.idle),
+  perPool('pool_max_connections', 'Connections allowed.', (pool) => pool.max),
+  perPool('pool_waiting_operations', 'Operations waiting for a connection.', (pool) => pool.waiting),
+  perPool('pool_connections_opened_total', 'Connections opened.', (pool) => pool.opened),
+
+  perOperation('operations_total', 'Operations sent to the directory.', (count) => count),
+  perReferral('referrals_total', 'Referrals followed or skipped.', (count) => count),
+  perProcess('retries_total', 'Further rounds over the servers.', (report) => report.retries),
+  perProcess('failovers_total', 'Moves to the next server.', (report) => report.failovers),
+];
