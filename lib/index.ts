@@ -3,7 +3,6 @@ export type {
   PoolOptions,
   ReferralOptions,
   RouteOverrides,
-  TlsOptions,
 } from './config/connection-options';
 export type {
   ActiveDirectoryOptions,
@@ -12,6 +11,7 @@ export type {
   SharedCacheOptions,
   WatchOptions,
 } from './config/directory-options';
+export type { TlsOptions } from './config/tls-options';
 export type { LoginEvent, LoginOutcome, OperationEvent, ServerEvent } from './diagnostics';
 export type { AttributeValue } from './directory/attributes';
 export { LdapClient, type LdapEntry } from './directory/ldap-client';

@@ -1,16 +1,7 @@
-import { createSecureContext } from 'node:tls';
-import type { CertificateSource } from '../ldap/certificate-files';
-import { type Certificates, loadCertificates } from '../ldap/certificates';
-import type { TlsMode } from '../ldap/url';
-import { type Check, check, flag, integer, isText, listOf, oneOf, options, text } from './checks';
-import type { ConnectionOptions, PoolOptions, TlsOptions } from './connection-options';
+import { check, integer, listOf, oneOf, options } from './checks';
+import type { ConnectionOptions, PoolOptions } from './connection-options';
 import { type HostPattern, hostPattern } from './host-pattern';
-
-export interface TlsSettings extends Pick<TlsOptions, 'servername' | 'minVersion' | 'ciphers'> {
-  mode: TlsMode;
-  verifyServerCert: boolean;
-  certificates?: Certificates;
-}
+import { tls, tlsKey, type TlsSettings } from './tls-settings';
 
 export interface ReferralSettings {
   follow: boolean | 'anonymous';
@@ -41,42 +32,6 @@ export const DEFAULT_CONNECTION_SETTINGS: ConnectionSettings = {
   retryDelayMs: 0,
   pool: { ttlMs: -1, max: 64, maxWaiting: 10_000, acquireTimeoutMs: 10_000, probeAfterMs: 30_000 },
   debug: false,
-};
-
-const source = check<CertificateSource>(
-  'a path, PEM text or a Buffer',
-  (value) => isText(value) || Buffer.isBuffer(value),
-);
-
-const tlsOptions = options({
-  mode: oneOf('none', 'ssl', 'starttls'),
-  ca: listOf(source),
-  cert: source,
-  key: source,
-  pfx: source,
-  passphrase: check<string>('a string', (value) => typeof value === 'string'),
-  verifyServerCert: flag,
-  servername: text,
-  minVersion: oneOf('TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'),
-  ciphers: check<string>(
-    'an OpenSSL cipher list that Node supports',
-    (value) => isText(value) && isCipherList(value),
-  ),
-});
-
-function isCipherList(ciphers: string): boolean {
-  try {
-    createSecureContext({ ciphers });
-    return true;
-  } catch {
-    return false;
-  }
-}
-
-const tls: Check<Partial<TlsSettings>> = (value, name) => {
-  const { ca, cert, key, pfx, passphrase, ...settings } = tlsOptions(value, name);
-  if ((ca ?? cert ?? key ?? pfx ?? passphrase) === undefined) return settings;
-  return { ...settings, certificates: loadCertificates({ ca, cert, key, pfx, passphrase }) };
 };
 
 export const ROUTE_CHECKS = {
@@ -126,8 +81,5 @@ export function expectsTls(layers: Layer[]): boolean {
 
 /** Equal for settings under which the directory's answers are interchangeable. The same in every process. */
 export function trustKey({ tls, referrals }: ConnectionSettings): string {
-  return JSON.stringify([
-    [tls.verifyServerCert, tls.certificates?.fingerprint, tls.servername, tls.minVersion, tls.ciphers],
-    [referrals.follow, referrals.hopLimit, referrals.allowHosts],
-  ]);
+  return JSON.stringify([tlsKey(tls), [referrals.follow, referrals.hopLimit, referrals.allowHosts]]);
 }

@@ -3,7 +3,7 @@ import { ANY_ENTRY, type Filter } from '../ldap/filter';
 import { NO_ATTRIBUTES, type Search } from '../ldap/requests';
 import { describeResult, type Result, ResultCode, resultError } from '../ldap/results';
 import type { Origin } from '../pool/chase';
-import type { Client, FoundEntry } from '../pool/client';
+import type { BoundClient, FoundEntry } from '../pool/bound-client';
 
 /** `null` where the question names something that the directory does not have, such as a missing group. */
 export type Verdict = boolean | null;
@@ -56,7 +56,7 @@ export interface Read {
 
 /** Reads one entry. It is `undefined` if it does not exist or does not match the filter. */
 export async function readEntry(
-  client: Client,
+  client: BoundClient,
   dn: string,
   read: Read = {},
 ): Promise<FoundEntry | undefined> {

@@ -2,7 +2,7 @@ import { equals } from '../ldap/filter';
 import { type Comparison, NO_ATTRIBUTES } from '../ldap/requests';
 import { type Result, ResultCode } from '../ldap/results';
 import type { Origin } from '../pool/chase';
-import type { Client } from '../pool/client';
+import type { BoundClient } from '../pool/bound-client';
 import { directoryError, isMissing, type Verdict } from './answers';
 import type { Subject } from './subject';
 
@@ -18,13 +18,13 @@ export async function compare(subject: Subject, comparison: Comparison, origin?:
   throw directoryError(`The compare on "${comparison.dn}"`, result);
 }
 
-function askByCompare(client: Client, comparison: Comparison, origin: Origin): Promise<Result> {
+function askByCompare(client: BoundClient, comparison: Comparison, origin: Origin): Promise<Result> {
   return client.compare(comparison, origin);
 }
 
 /** Samba pastes the value of a compare into a filter, where "*" matches everything and "(" is an error. */
 async function askBySearch(
-  client: Client,
+  client: BoundClient,
   { dn, attribute, value }: Comparison,
   origin: Origin,
 ): Promise<Result> {

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode } from '../errors';
 import { demandsTls } from '../ldap/results';
 import { BorrowedIdentity } from '../pool/identity';
-import type { Link } from '../pool/link';
+import type { ServerSet } from '../pool/server-set';
 import { Secret } from '../secret';
 import { assertUserBound } from './bind-outcome';
 
@@ -12,12 +12,12 @@ const LONGEST_PAUSE_MS = 2000;
 
 /** Makes an unknown name take as long as a wrong password, so that timing does not tell which names exist. */
 export class Decoy {
-  readonly #link: Link;
+  readonly #serverSet: ServerSet;
   readonly #dn: string;
   readonly #recentBindsMs: number[] = [];
 
-  constructor(link: Link, base: string) {
-    this.#link = link;
+  constructor(serverSet: ServerSet, base: string) {
+    this.#serverSet = serverSet;
     this.#dn = [`cn=no-such-user-${randomUUID()}`, base].filter(Boolean).join(',');
   }
 
@@ -33,7 +33,7 @@ export class Decoy {
       if (demandsTls(result)) assertUserBound(result);
     });
     // A fault that would meet every real name too must not make this one stand out.
-    await nobody.prove(this.#link, undefined).catch((error: unknown) => {
+    await nobody.prove(this.#serverSet, undefined).catch((error: unknown) => {
       if (!hasCode(error, 'REFERRAL_FAILED')) throw error;
     });
     await this.waitOut(startedAt);

@@ -3,7 +3,7 @@ import { restrict, withAnyName } from '../config/user-filter';
 import { depthBelow, domainOf, foldDN } from '../ldap/dn';
 import { type Filter, parseFilter } from '../ldap/filter';
 import { ResultCode } from '../ldap/results';
-import type { Client, FoundEntry } from '../pool/client';
+import type { BoundClient, FoundEntry } from '../pool/bound-client';
 import { meaningsInDomain } from './active-directory/spellings';
 import { assertSearched, readEntry } from './answers';
 import { completeRanges, hasRanges } from './ranges';
@@ -22,7 +22,11 @@ export function anyUser(view: View): Filter {
 }
 
 /** The one entry that a name finds. None and several are alike: `undefined`. */
-export async function findByName(view: View, client: Client, name: string): Promise<FoundEntry | undefined> {
+export async function findByName(
+  view: View,
+  client: BoundClient,
+  name: string,
+): Promise<FoundEntry | undefined> {
   const [entry, rival] = await entriesNamed(view, client, name);
   if (rival) {
     view.trace?.(`"${name}" is ambiguous: more than one entry matches`);
@@ -33,7 +37,7 @@ export async function findByName(view: View, client: Client, name: string): Prom
 }
 
 /** The users that go by a name: none, one, or some of several. */
-export function entriesNamed(view: View, client: Client, name: string): Promise<FoundEntry[]> {
+export function entriesNamed(view: View, client: BoundClient, name: string): Promise<FoundEntry[]> {
   const { users, activeDirectory } = view.settings;
   return activeDirectory
     ? searchDomain(view, client, activeDirectory, name)
@@ -42,7 +46,7 @@ export function entriesNamed(view: View, client: Client, name: string): Promise<
 
 async function searchDomain(
   view: View,
-  client: Client,
+  client: BoundClient,
   domain: ActiveDirectorySettings,
   name: string,
 ): Promise<FoundEntry[]> {
@@ -58,7 +62,7 @@ async function searchDomain(
 
 async function searchBases(
   view: View,
-  client: Client,
+  client: BoundClient,
   filter: Filter,
   domainDN?: string,
 ): Promise<FoundEntry[]> {
@@ -95,7 +99,7 @@ export function isInScope({ settings: { users } }: View, dn: string): boolean {
 }
 
 /** The entry at a DN, if it still matches the user filter. */
-export async function findByDN(view: View, client: Client, dn: string): Promise<FoundEntry | undefined> {
+export async function findByDN(view: View, client: BoundClient, dn: string): Promise<FoundEntry | undefined> {
   const entry = await readEntry(client, dn, { filter: anyUser(view), attributes: view.reader.requested });
   if (entry && hasRanges(entry)) await completeRanges(client, entry);
   return entry;

@@ -4,7 +4,7 @@ import type { DirectorySettings } from '../config/directory-settings';
 import { USERNAME } from '../config/user-filter';
 import { isRefusal } from '../errors';
 import { escapeDN } from '../ldap/dn';
-import type { FoundEntry } from '../pool/client';
+import type { FoundEntry } from '../pool/bound-client';
 import { BorrowedIdentity } from '../pool/identity';
 import type { Secret } from '../secret';
 import { readSpelling } from './active-directory/spellings';
@@ -76,7 +76,7 @@ export async function bindAs(
     view.decoy.noteRealBind(startedAt);
     assertUserBound(result);
   });
-  await identity.prove(view.link, entry.origin);
+  await identity.prove(view.serverSet, entry.origin);
 }
 
 /** `undefined` for a name that would be syntax in the template. */

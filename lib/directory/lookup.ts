@@ -2,7 +2,7 @@ import type { Loaded } from '../cache/cache';
 import { foldDN } from '../ldap/dn';
 import { textsOf } from '../ldap/results';
 import { andThen, type MaybeAsync } from '../maybe-async';
-import type { Client, FoundEntry } from '../pool/client';
+import type { BoundClient, FoundEntry } from '../pool/bound-client';
 import { isClosedAccount } from './active-directory/account';
 import { findByDN, findByName, isInScope } from './find-user';
 import { detached, isSendable } from './input';
@@ -60,7 +60,7 @@ export function canLookUp({ settings: { bindAsUser, searchAsUser, service } }: V
 }
 
 /** Refuses even when the cache could answer, or sessions would work until the first entry expired. */
-function lookupClient(view: View): Client {
+function lookupClient(view: View): BoundClient {
   if (!canLookUp(view)) throw passwordRequired('bindAsUser');
   return view.service;
 }

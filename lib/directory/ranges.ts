@@ -1,5 +1,5 @@
 import { LdapError } from '../errors';
-import type { Client, FoundEntry } from '../pool/client';
+import type { BoundClient, FoundEntry } from '../pool/bound-client';
 import { readEntry } from './answers';
 
 const RANGE = /^(.*);range=(\d+)-(\d+|\*)$/i;
@@ -12,7 +12,7 @@ export function hasRanges(entry: FoundEntry): boolean {
 }
 
 /** Fetches the remaining slices, and puts each whole attribute under its plain name. */
-export async function completeRanges(client: Client, entry: FoundEntry): Promise<void> {
+export async function completeRanges(client: BoundClient, entry: FoundEntry): Promise<void> {
   for (const [description, firstValues] of [...entry.attributes]) {
     const [, type, , firstEnd] = RANGE.exec(description) ?? [];
     if (type === undefined) continue;

@@ -1,16 +1,16 @@
 import { trustKey } from '../config/connection-settings';
 import type { DirectorySettings } from '../config/directory-settings';
-import type { Link } from '../pool/link';
+import type { ServerSet } from '../pool/server-set';
 
 /**
  * Equal in all processes whose answers are interchangeable: the same servers, search, identity, TLS and referral
  * settings. It is part of the name of every shared record, so changing it turns stored records into misses.
  */
-export function sharedScope(settings: DirectorySettings, link: Link): string {
+export function sharedScope(settings: DirectorySettings, serverSet: ServerSet): string {
   const { users, groups, activeDirectory, bindAsUser } = settings;
   return JSON.stringify([
-    link.addresses.map(({ host, port, mode }) => `${mode} ${host} ${port}`).sort(),
-    trustKey(link.settings),
+    serverSet.addresses.map(({ host, port, mode }) => `${mode} ${host} ${port}`).sort(),
+    trustKey(serverSet.settings),
     [settings.service?.dn, bindAsUser?.toString(), settings.searchAsUser, settings.compareAsUser],
     [
       users.bases,

@@ -1,6 +1,6 @@
 import type { Cache, CacheEntry, Loaded } from '../cache/cache';
 import type { MaybeAsync } from '../maybe-async';
-import type { Client } from '../pool/client';
+import type { BoundClient } from '../pool/bound-client';
 import { BorrowedIdentity } from '../pool/identity';
 import type { Secret } from '../secret';
 import { readEntry } from './answers';
@@ -35,7 +35,7 @@ export class Subject {
   readonly user: User;
   /** Present only if the request carried them and some operation runs as the user. */
   readonly credentials: { name: string; password: Secret } | undefined;
-  #ownClient: Client | undefined;
+  #ownClient: BoundClient | undefined;
 
   constructor(view: View, user: User, credentials?: Subject['credentials']) {
     this.view = view;
@@ -43,7 +43,7 @@ export class Subject {
     this.credentials = credentials;
   }
 
-  client(asUser: AsUser): Client {
+  client(asUser: AsUser): BoundClient {
     if (!this.view.settings[asUser]) return this.view.service;
     if (!this.credentials) throw passwordRequired(asUser);
     return (this.#ownClient ??= this.view.clientFor(
@@ -55,7 +55,7 @@ export class Subject {
   recall<F extends Fact>(
     asUser: AsUser,
     { dn, test, value, keys }: Question & { keys?: KeyMemo },
-    ask: (client: Client) => Promise<Loaded<F>>,
+    ask: (client: BoundClient) => Promise<Loaded<F>>,
   ): MaybeAsync<CacheEntry<F>> {
     const { user } = this;
     let key = keys?.get(user);
@@ -86,7 +86,7 @@ export class Subject {
     cache: Cache<V>,
     asUser: AsUser,
     key: string,
-    ask: (client: Client) => Promise<Loaded<V>>,
+    ask: (client: BoundClient) => Promise<Loaded<V>>,
   ): MaybeAsync<CacheEntry<V>> {
     const client = this.client(asUser);
     const cached = cache.get(key);

@@ -3,7 +3,7 @@ import { nameAttributesOf } from '../config/user-filter';
 import { parseDN } from '../ldap/dn';
 import { textsOf, valuesOf } from '../ldap/results';
 import type { Origin } from '../pool/chase';
-import type { FoundEntry } from '../pool/client';
+import type { FoundEntry } from '../pool/bound-client';
 import {
   type AttributeValue,
   decodeValues,

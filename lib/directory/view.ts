@@ -4,9 +4,9 @@ import type { SharedCache } from '../cache/shared/shared-cache';
 import { type Confirm, SharedTier } from '../cache/shared/tier';
 import type { DirectorySettings } from '../config/directory-settings';
 import { hasCode, LdapError } from '../errors';
-import { Client } from '../pool/client';
+import { BoundClient } from '../pool/bound-client';
 import { type Identity, ServiceIdentity } from '../pool/identity';
-import type { Link } from '../pool/link';
+import type { ServerSet } from '../pool/server-set';
 import type { Trace } from '../pool/trace';
 import type { Verdict } from './answers';
 import { Decoy } from './decoy';
@@ -23,9 +23,9 @@ export type Fact = Verdict | string[];
  */
 export class View {
   readonly settings: DirectorySettings;
-  readonly link: Link;
+  readonly serverSet: ServerSet;
   readonly trace: Trace;
-  readonly service: Client;
+  readonly service: BoundClient;
   readonly reader: UserReader;
   readonly decoy: Decoy;
 
@@ -42,18 +42,18 @@ export class View {
   /** `forget` reaches the other views and processes too. */
   constructor(
     settings: DirectorySettings,
-    link: Link,
+    serverSet: ServerSet,
     shared: SharedCache | undefined,
     forget: (tags: Set<string>) => void,
   ) {
     const { cache, opCache, staleIfErrorMs, watch } = settings;
     this.settings = settings;
-    this.link = link;
-    this.trace = link.trace;
-    this.#serviceIdentity = new ServiceIdentity(settings.service, link.own);
+    this.serverSet = serverSet;
+    this.trace = serverSet.trace;
+    this.#serviceIdentity = new ServiceIdentity(settings.service, serverSet.own);
     this.service = this.clientFor(this.#serviceIdentity);
     this.reader = new UserReader(settings);
-    this.decoy = new Decoy(link, settings.users.bases[0] ?? '');
+    this.decoy = new Decoy(serverSet, settings.users.bases[0] ?? '');
     const watcher = (this.watcher = watch && new Watcher(this, watch.intervalMs, forget));
 
     const stale =
@@ -66,7 +66,7 @@ export class View {
       watcher?.start()?.then(beforeLogin) ?? shared?.starting;
 
     const tier = <V>(name: string, ttlMs: number, confirm?: Confirm<V>): SharedTier<V> | undefined =>
-      shared && new SharedTier(shared, `${name} ${sharedScope(settings, link)}`, ttlMs, confirm);
+      shared && new SharedTier(shared, `${name} ${sharedScope(settings, serverSet)}`, ttlMs, confirm);
     const sharedUsers = tier('users', cache.ttlMs, watcher?.confirmUser.bind(watcher));
 
     this.logins = new LoginCache(cache, { stale, starting: beforeLogin }, sharedUsers);
@@ -79,8 +79,8 @@ export class View {
     return [this.logins.records, this.compares, this.dnCompares] as Cache<unknown>[];
   }
 
-  clientFor(identity: Identity): Client {
-    return new Client(this.link, identity);
+  clientFor(identity: Identity): BoundClient {
+    return new BoundClient(this.serverSet, identity);
   }
 
   /** Fills a gap in one of the two compare caches: from the shared cache if it can, else by asking. */
@@ -97,17 +97,17 @@ export class View {
   /** Whether none of the directory's servers answers and, given an error, whether that is what it reports. */
   isOutage(error?: unknown): boolean {
     if (error !== undefined && !hasCode(error, 'UNAVAILABLE')) return false;
-    return this.link.own.every((endpoint) => endpoint.health.state === 'down');
+    return this.serverSet.own.every((endpoint) => endpoint.health.state === 'down');
   }
 
   /** Finds out whether service connections that keep work waiting still answer within `limitMs`. */
   probeService(limitMs: number): void {
-    this.#serviceIdentity.probeBusy(this.link.heldEndpoints, limitMs);
+    this.#serviceIdentity.probeBusy(this.serverSet.heldEndpoints, limitMs);
   }
 
   async close(): Promise<void> {
     this.watcher?.stop();
-    await Promise.all([this.#serviceIdentity.close(this.link.heldEndpoints), this.link.close()]);
+    await Promise.all([this.#serviceIdentity.close(this.serverSet.heldEndpoints), this.serverSet.close()]);
   }
 }
 

@@ -98,7 +98,7 @@ export class Views {
     const forget = (tags: Set<string>): void => void this.forget(tags).catch(() => undefined);
     const view =
       this.#byKey.get(key) ??
-      new View(this.#settings, pools.link(addresses, connection), this.#sharedCache(), forget);
+      new View(this.#settings, pools.serverSet(addresses, connection), this.#sharedCache(), forget);
     this.#byKey.set(key, view);
     this.#byRoute.set(route, view);
     return view;

@@ -3,11 +3,11 @@ import type { Strategy } from 'passport-strategy';
 import { messageOf } from '../errors';
 import { asError, settle } from '../maybe-async';
 import { type Offer, readCredentials } from './credentials';
-import { type Gate, signIn } from './sign-in';
+import { type StrategyContext, signIn } from './sign-in';
 
 /** Logs a request in, and tells Passport how that went. */
-export function authenticate(passport: Strategy, gate: Gate, req: Request): void {
-  const { credentials, challenge } = gate.settings;
+export function authenticate(passport: Strategy, context: StrategyContext, req: Request): void {
+  const { credentials, challenge } = context.settings;
 
   // Passport can throw, as when it redirects a request that has timed out, and so can a custom callback.
   // Inside a promise, that would end the process.
@@ -24,13 +24,15 @@ export function authenticate(passport: Strategy, gate: Gate, req: Request): void
 
   const answer = (offer: Offer): void => {
     if (offer.kind === 'none' && req.method === 'POST' && req.body === undefined)
-      gate.directory.trace('no credentials, and no req.body: is express.urlencoded or express.json mounted?');
+      context.directory.trace(
+        'no credentials, and no req.body: is express.urlencoded or express.json mounted?',
+      );
 
     if (offer.kind === 'malformed') fail({ message: offer.message }, 400);
     else if (offer.kind === 'none' && credentials === 'form') fail({ message: 'Missing credentials.' }, 400);
     else if (offer.kind === 'none') fail(challenge, 401);
     else {
-      signIn(gate, req, offer, {
+      signIn(context, req, offer, {
         success: (user, info) => tell(() => passport.success(user, info)),
         refuse(info) {
           // Passport sends a challenge only in place of the reason, and callers need both.
@@ -42,5 +44,5 @@ export function authenticate(passport: Strategy, gate: Gate, req: Request): void
       });
     }
   };
-  settle(() => readCredentials(req, gate.settings), answer, error);
+  settle(() => readCredentials(req, context.settings), answer, error);
 }

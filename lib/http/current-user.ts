@@ -4,14 +4,17 @@ import type { UserReference } from '../directory/lookup';
 import type { Subject } from '../directory/subject';
 import { andThen, type MaybeAsync } from '../maybe-async';
 import { lastLogin, routeOf } from './request-state';
-import type { Gate } from './sign-in';
+import type { StrategyContext } from './sign-in';
 
 export function isUserReference(value: unknown): value is UserReference {
   return isRecord(value) && typeof value.dn === 'string' && value.dn !== '';
 }
 
 /** Whom a rule judges: the user logged in on this request, else the one `identify` names, else the session's. */
-export function currentUser({ directory, settings }: Gate, req: Request): MaybeAsync<Subject | undefined> {
+export function currentUser(
+  { directory, settings }: StrategyContext,
+  req: Request,
+): MaybeAsync<Subject | undefined> {
   const route = routeOf(req);
   const loggedIn = lastLogin(req, directory);
   if (loggedIn) return directory.revisit(route, loggedIn);

@@ -8,7 +8,7 @@ import { andThen, type MaybeAsync, settle } from '../maybe-async';
 import { readBasic } from './credentials';
 import { currentUser } from './current-user';
 import { type Next, Reply } from './reply';
-import { type Gate, signIn } from './sign-in';
+import { type StrategyContext, signIn } from './sign-in';
 
 /** A rule, or a function that makes one for each request. */
 export type RuleSource = Rule | ((req: Request) => Rule | Promise<Rule>);
@@ -26,34 +26,34 @@ type RequestJudge = (subject: Subject, req: Request) => MaybeAsync<boolean>;
 
 const guardOptions = options({ failWithError: flag });
 
-export function requireRule(gate: Gate, rule: RuleSource, given: GuardOptions): Guard {
-  const judge = judgeFor(gate, rule);
+export function requireRule(context: StrategyContext, rule: RuleSource, given: GuardOptions): Guard {
+  const judge = judgeFor(context, rule);
   const { failWithError = false } = guardOptions(given, '');
 
   return (req, res, next) => {
     const reply = new Reply(res, next, failWithError, undefined);
     settle(
       () =>
-        andThen(currentUser(gate, req as Request), (subject) => subject && judge(subject, req as Request)),
+        andThen(currentUser(context, req as Request), (subject) => subject && judge(subject, req as Request)),
       (isMet) => reply.decide(isMet),
       (error) => reply.error(error),
     );
   };
 }
 
-export function basicAuth(gate: Gate, rule: RuleSource, given: GuardOptions): Guard {
-  const judge = judgeFor(gate, rule);
+export function basicAuth(context: StrategyContext, rule: RuleSource, given: GuardOptions): Guard {
+  const judge = judgeFor(context, rule);
   const { failWithError = false } = guardOptions(given, '');
 
   return (req, res, next) => {
-    const reply = new Reply(res, next, failWithError, gate.settings.challenge);
+    const reply = new Reply(res, next, failWithError, context.settings.challenge);
     const offer = readBasic(req);
     if (offer.kind !== 'basic') {
       reply.decide(undefined);
       return;
     }
 
-    signIn(gate, req as Request, offer, {
+    signIn(context, req as Request, offer, {
       success(user, _info, subject) {
         (req as { user?: unknown }).user = user;
         settle(
@@ -69,7 +69,7 @@ export function basicAuth(gate: Gate, rule: RuleSource, given: GuardOptions): Gu
 }
 
 /** A fixed rule is compiled now, so that a mistake in it stops the application from starting. */
-function judgeFor({ directory }: Gate, rule: RuleSource): RequestJudge {
+function judgeFor({ directory }: StrategyContext, rule: RuleSource): RequestJudge {
   if (typeof rule === 'function') {
     return (subject, req) => andThen(rule(req), (made) => directory.judge(subject, compileRule(made)));
   }

@@ -8,7 +8,7 @@ import { recordLogin, routeOf } from './request-state';
 import type { Verifier } from './verify';
 
 /** Everything that one strategy's middleware works with. */
-export interface Gate {
+export interface StrategyContext {
   directory: Directory;
   settings: HttpSettings;
   verify: Verifier;
@@ -24,7 +24,7 @@ interface SignInHandlers {
 
 /** The login path: the directory, then the application's `verify`. */
 export function signIn(
-  { directory, verify }: Gate,
+  { directory, verify }: StrategyContext,
   req: Request,
   { username, password }: { username: string; password: string },
   handlers: SignInHandlers,

@@ -10,11 +10,11 @@ import { authenticate } from './authenticate';
 import { isUserReference } from './current-user';
 import { basicAuth, type Guard, type GuardOptions, requireRule, type RuleSource } from './guards';
 import { resolveOptions, type StrategyOptions } from './options';
-import type { Gate } from './sign-in';
+import type { StrategyContext } from './sign-in';
 import { createVerifier, type Verify, type VerifyWithRequest } from './verify';
 
 // Passport runs a strategy through Object.create(strategy), which #private members do not survive.
-const GATE = Symbol('gate');
+const CONTEXT = Symbol('context');
 
 /**
  * Logs users in against an LDAP directory, over pooled connections and through a cache, and judges them by rules.
@@ -27,7 +27,7 @@ const GATE = Symbol('gate');
 export class LdapPooledStrategy extends Strategy {
   /** The name for `passport.authenticate`. */
   name: string;
-  declare private readonly [GATE]: Gate;
+  declare private readonly [CONTEXT]: StrategyContext;
 
   /** Throws if an option is wrong or unknown. Without `verify`, the profile is the user. */
   constructor(options: StrategyOptions & { passReqToCallback: true }, verify?: VerifyWithRequest);
@@ -37,37 +37,37 @@ export class LdapPooledStrategy extends Strategy {
     const { http, directory } = resolveOptions(options);
     if (verify !== undefined) callback()(verify, 'verify');
     this.name = http.name;
-    const gate: Gate = {
+    const context: StrategyContext = {
       settings: http,
       verify: createVerifier(verify, http.passReqToCallback),
       directory: new Directory(http.name, directory),
     };
-    Object.defineProperty(this, GATE, { value: gate });
+    Object.defineProperty(this, CONTEXT, { value: context });
   }
 
   /** Called by Passport. */
   override authenticate(req: Request): void {
-    authenticate(this, this[GATE], req);
+    authenticate(this, this[CONTEXT], req);
   }
 
   /** Middleware that admits a user who meets the rule. It answers 401 if there is no user, and 403 if it is not met. */
   require(rule: RuleSource, options: GuardOptions = {}): Guard {
-    return requireRule(this[GATE], rule, options);
+    return requireRule(this[CONTEXT], rule, options);
   }
 
   /** Middleware that admits a member of any of these groups. */
   requireGroup(...groupDNs: string[]): Guard {
-    return requireRule(this[GATE], { group: groupDNs }, {});
+    return requireRule(this[CONTEXT], { group: groupDNs }, {});
   }
 
   /** Basic login, `verify` and a rule in one middleware that sets `req.user`. It needs neither Passport nor Express. */
   basicAuth(rule: RuleSource = 'valid-user', options: GuardOptions = {}): Guard {
-    return basicAuth(this[GATE], rule, options);
+    return basicAuth(this[CONTEXT], rule, options);
   }
 
   /** Resolves to the profile, or rejects with an `LdapError`. `verify` is not called. */
   async login(username: string, password: string): Promise<Profile> {
-    return (await this[GATE].directory.login(undefined, username, password)).profile;
+    return (await this[CONTEXT].directory.login(undefined, username, password)).profile;
   }
 
   /**
@@ -77,7 +77,7 @@ export class LdapPooledStrategy extends Strategy {
    * `id`, `dn` and `username` in the session: unlike a name, they cannot come to mean somebody else.
    */
   async lookup(user: string | Pick<Profile, 'dn'>): Promise<Profile | undefined> {
-    const { directory } = this[GATE];
+    const { directory } = this[CONTEXT];
     const isUser = typeof user === 'string' || isUserReference(user);
     const subject = isUser ? await directory.lookup(undefined, user) : undefined;
     return subject && directory.profileOf(subject);
@@ -85,7 +85,7 @@ export class LdapPooledStrategy extends Strategy {
 
   /** Whether a user meets a rule. An unknown or disabled user meets none. Rejects if the directory cannot say. */
   async check(user: string | Pick<Profile, 'dn'>, rule: Rule): Promise<boolean> {
-    const { directory } = this[GATE];
+    const { directory } = this[CONTEXT];
     const judge = compileRule(rule);
     const subject = await findSubject(directory, user);
     return subject !== undefined && directory.judge(subject, judge);
@@ -93,24 +93,24 @@ export class LdapPooledStrategy extends Strategy {
 
   /** The DNs of a user's groups, nested ones included. An unknown or disabled user has none. */
   async groupsOf(user: string | Pick<Profile, 'dn'>): Promise<string[]> {
-    const { directory } = this[GATE];
+    const { directory } = this[CONTEXT];
     const subject = await findSubject(directory, user);
     return subject ? [...(await directory.groupsOf(subject))] : [];
   }
 
   /** Forgets one user, by name or DN, or one group, by DN, under every spelling. */
   async invalidate(usernameOrDN: string): Promise<void> {
-    await this[GATE].directory.invalidate(text(usernameOrDN, 'usernameOrDN'));
+    await this[CONTEXT].directory.invalidate(text(usernameOrDN, 'usernameOrDN'));
   }
 
   /** Forgets everything. */
   async flush(): Promise<void> {
-    await this[GATE].directory.flush();
+    await this[CONTEXT].directory.flush();
   }
 
   /** Stops background work, lets go of connections and leaves the status page. Later logins fail as `UNAVAILABLE`. */
   async close(): Promise<void> {
-    await this[GATE].directory.close();
+    await this[CONTEXT].directory.close();
   }
 }
 

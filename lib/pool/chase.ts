@@ -3,7 +3,7 @@ import { type Result, ResultCode } from '../ldap/results';
 import { type Address, formatAddress } from '../ldap/url';
 import type { Endpoint } from './endpoint';
 import type { Answered } from './failover';
-import type { Link } from './link';
+import type { ServerSet } from './server-set';
 import { allowedTarget, isAllowed, referralRefused, type Target, Trail } from './referrals';
 
 /** The servers that a referral led to; `undefined` for the directory's own. */
@@ -20,31 +20,31 @@ export type Answer<T> = Position & Answered<T>;
 
 /** Runs an operation, and runs it again wherever result 10 sends it. */
 export async function chase<T extends Result>(
-  link: Link,
+  serverSet: ServerSet,
   start: Position,
   attempt: (endpoint: Endpoint, at: Position) => Promise<T>,
 ): Promise<Answer<T>> {
-  const { referrals } = link.settings;
-  if (start.origin?.some((address) => !isAllowed(address, link.addresses, referrals))) {
+  const { referrals } = serverSet.settings;
+  if (start.origin?.some((address) => !isAllowed(address, serverSet.addresses, referrals))) {
     throw new LdapError(
       'REFERRAL_FAILED',
       'The entry is on a server that referrals.allowHosts does not allow here.',
     );
   }
   for (let at = start; ;) {
-    const { result, from } = await link.run(at.origin, (endpoint) => attempt(endpoint, at));
+    const { result, from } = await serverSet.run(at.origin, (endpoint) => attempt(endpoint, at));
     if (result.code !== ResultCode.referral)
       return { origin: at.origin, dn: at.dn, trail: at.trail, result, from };
-    const target = allowedTarget(result.referrals, from, link.addresses, referrals);
+    const target = allowedTarget(result.referrals, from, serverSet.addresses, referrals);
     if (!target) throw referralRefused(result.referrals, from, referrals);
-    at = follow(link, target, at);
+    at = follow(serverSet, target, at);
   }
 }
 
-export function follow(link: Link, target: Target, from: Position): Position {
+export function follow(serverSet: ServerSet, target: Target, from: Position): Position {
   const dn = target.dn ?? from.dn;
-  const trail = (from.trail ?? new Trail()).step(target.addresses, dn, link.settings.referrals.hopLimit);
-  link.counters.referrals.followed++;
-  link.trace?.(`following a referral to ${target.addresses.map(formatAddress).join(' ')} for "${dn}"`);
+  const trail = (from.trail ?? new Trail()).step(target.addresses, dn, serverSet.settings.referrals.hopLimit);
+  serverSet.counters.referrals.followed++;
+  serverSet.trace?.(`following a referral to ${target.addresses.map(formatAddress).join(' ')} for "${dn}"`);
   return { origin: target.addresses, dn, trail };
 }

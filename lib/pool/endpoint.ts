@@ -1,6 +1,7 @@
-import { createSecureContext, type SecureContext } from 'node:tls';
+import type { SecureContext } from 'node:tls';
 import type { ConnectionSettings } from '../config/connection-settings';
 import type { ServiceAccount } from '../config/directory-settings';
+import { secureContextFor } from '../config/tls-settings';
 import { operationChannel } from '../diagnostics';
 import { Connection } from '../ldap/connection';
 import { ServerFault } from '../ldap/fault';
@@ -105,13 +106,8 @@ export class Endpoint {
   /** A connection of the caller's own, outside the pools. `background` is as in DialOptions. */
   dial(background?: AbortSignal): Promise<Connection> {
     const { connectTimeoutMs, tls } = this.#settings;
-    const { verifyServerCert, servername, minVersion, ciphers, certificates } = tls;
-    const secureContext = (): SecureContext =>
-      (this.#secureContext ??= createSecureContext({
-        ...certificates?.material.reveal(),
-        minVersion,
-        ciphers,
-      }));
+    const { verifyServerCert, servername } = tls;
+    const secureContext = (): SecureContext => (this.#secureContext ??= secureContextFor(tls));
     const { address } = this;
     return Connection.open({
       address,

@@ -3,7 +3,7 @@ import { isRefusal, LdapError } from '../errors';
 import { ServerFault } from '../ldap/fault';
 import type { Address } from '../ldap/url';
 import type { Endpoint } from './endpoint';
-import type { Link } from './link';
+import type { ServerSet } from './server-set';
 import { PoolOverload } from './pool';
 
 export interface Answered<T> {
@@ -24,7 +24,7 @@ const isDown = (endpoint: Endpoint): boolean => endpoint.health.state === 'down'
  * A round without an answer is repeated `retries` times. Any answer is final.
  */
 export async function withFailover<T>(
-  { settings, counters, trace, own }: Link,
+  { settings, counters, trace, own }: ServerSet,
   endpoints: Endpoint[],
   attempt: (endpoint: Endpoint) => Promise<T>,
 ): Promise<Answered<T>> {

@@ -6,7 +6,7 @@ import type { Result } from '../ldap/results';
 import type { Secret } from '../secret';
 import { chase, type Origin } from './chase';
 import type { Endpoint } from './endpoint';
-import type { Link } from './link';
+import type { ServerSet } from './server-set';
 import { bindOperation } from './operation';
 
 /** Who an operation runs as: it lends a connection that is bound that way. */
@@ -66,9 +66,9 @@ export class BorrowedIdentity implements Identity {
   }
 
   /** Proves the credentials at the entry's server, or wherever that one refers. Throws what `assertBound` throws. */
-  async prove(link: Link, origin: Origin): Promise<void> {
+  async prove(serverSet: ServerSet, origin: Origin): Promise<void> {
     // The name stays as it is: a bind under another would prove the password of another entry.
-    const { result } = await chase(link, { origin, dn: this.#name, trail: undefined }, (endpoint) =>
+    const { result } = await chase(serverSet, { origin, dn: this.#name, trail: undefined }, (endpoint) =>
       endpoint.bindPool.use((connection) => this.#sendBind(endpoint, connection)),
     );
     this.#assertBound(result);

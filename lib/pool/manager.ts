@@ -9,7 +9,7 @@ import {
 import type { Address } from '../ldap/url';
 import { processWide } from '../process-wide';
 import { Endpoints } from './endpoints';
-import { Link } from './link';
+import { ServerSet } from './server-set';
 import type { PoolManagerStats } from './stats';
 
 /** The connections of the whole process. */
@@ -30,7 +30,7 @@ class Pools implements PoolManager {
   settings = DEFAULT_CONNECTION_SETTINGS;
   readonly #endpoints = new Endpoints();
   readonly #work = new Set<Promise<unknown>>();
-  readonly #linkOwners = new Set<() => void>();
+  readonly #serverSetOwners = new Set<() => void>();
 
   configure(settings: ConnectionOptions): void {
     this.settings = applyLayer(this.settings, options(CONNECTION_CHECKS)(settings, ''));
@@ -47,14 +47,14 @@ class Pools implements PoolManager {
     await this.#endpoints.released();
   }
 
-  link(addresses: Address[], settings: ConnectionSettings): Link {
-    return new Link(addresses, settings, this.#endpoints);
+  serverSet(addresses: Address[], settings: ConnectionSettings): ServerSet {
+    return new ServerSet(addresses, settings, this.#endpoints);
   }
 
-  /** `closeLinks` is called whenever the links made so far must go. Returns a function that unsubscribes. */
-  onReset(closeLinks: () => void): () => void {
-    this.#linkOwners.add(closeLinks);
-    return () => this.#linkOwners.delete(closeLinks);
+  /** `closeServerSets` is called whenever the sets made so far must go. Returns a function that unsubscribes. */
+  onReset(closeServerSets: () => void): () => void {
+    this.#serverSetOwners.add(closeServerSets);
+    return () => this.#serverSetOwners.delete(closeServerSets);
   }
 
   /** Makes `close` wait for work that takes several operations, such as a login. */
@@ -66,7 +66,7 @@ class Pools implements PoolManager {
   }
 
   #reset(): void {
-    for (const closeLinks of this.#linkOwners) closeLinks();
+    for (const closeServerSets of this.#serverSetOwners) closeServerSets();
   }
 }
 

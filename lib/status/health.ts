@@ -56,7 +56,7 @@ async function checkHealth({ name, views }: Directory): Promise<DirectoryHealth>
  */
 function firstToAnswer(view: View): Promise<Endpoint> {
   const isDown = (endpoint: Endpoint): number => Number(endpoint.health.state === 'down');
-  const waiting = view.link.own.toSorted((one, other) => isDown(one) - isDown(other));
+  const waiting = view.serverSet.own.toSorted((one, other) => isDown(one) - isDown(other));
   const headStartMs = Math.min(HEAD_START_MS, DEADLINE_MS / 2 / waiting.length);
   const asking = new Set<Endpoint>();
   const faults: ServerFault[] = [];

@@ -13,12 +13,12 @@ import type { View } from '../directory/view';
  * a pooled one stays bound after the service password has changed, and may have a queue in front of it.
  */
 export async function probe(
-  { settings, link }: View,
+  { settings, serverSet }: View,
   endpoint: Endpoint,
   signal: AbortSignal,
 ): Promise<void> {
   const { service, users, bindAsUser, derefAliases } = settings;
-  const { connectTimeoutMs, timeoutMs } = link.settings;
+  const { connectTimeoutMs, timeoutMs } = serverSet.settings;
   const password = service && (await currentPassword(service, connectTimeoutMs));
   signal.throwIfAborted();
 
@@ -29,7 +29,7 @@ export async function probe(
     throw new ServerFault('busy', `${endpoint.url} answered ${describeResult(result)}.`);
   };
   const run = ({ name, request }: Operation): Promise<Result> => {
-    link.counters.operations[name]++;
+    serverSet.counters.operations[name]++;
     return send(request);
   };
 

@@ -74,7 +74,7 @@ function strategyStatus(directory: Directory): StrategyStatus {
 }
 
 export function cacheSetStatus(view: View): CacheSetStatus {
-  const { addresses, settings } = view.link;
+  const { addresses, settings } = view.serverSet;
   const { bases, loginAttribute, scope } = view.settings.users;
   const servers = addresses.map(formatAddress);
   const tlsMode = addresses.find(({ mode }) => mode !== 'ssl')?.mode ?? 'ssl';

@@ -1,7 +1,7 @@
 import { equals, parenthesize } from '../../ldap/filter';
 import { NO_ATTRIBUTES } from '../../ldap/requests';
 import { textsOf } from '../../ldap/results';
-import type { Client } from '../../pool/client';
+import type { BoundClient } from '../../pool/bound-client';
 import { assertSearched, readEntry } from '../answers';
 import type { Subject } from '../subject';
 
@@ -25,7 +25,7 @@ export async function isInSchema(subject: Subject, attributes: string[]): Promis
   return true;
 }
 
-async function findInSchema(client: Client, type: string): Promise<boolean> {
+async function findInSchema(client: BoundClient, type: string): Promise<boolean> {
   const root = await readEntry(client, '', { attributes: ['schemaNamingContext'] });
   const [base] = root ? textsOf(root, 'schemaNamingContext') : [];
   if (base === undefined) return false;

@@ -4,7 +4,7 @@ import { LdapError } from '../../errors';
 import { domainOf, foldText, parseDN } from '../../ldap/dn';
 import { equals, escapeFilter } from '../../ldap/filter';
 import { textsOf } from '../../ldap/results';
-import type { Client } from '../../pool/client';
+import type { BoundClient } from '../../pool/bound-client';
 import { assertSearched, readEntry } from '../answers';
 import type { View } from '../view';
 
@@ -33,7 +33,7 @@ export interface Meaning {
 /** What `kim`, `CORP\kim` or `kim@corp.example` can mean, best first. A name from another domain means nothing. */
 export async function meaningsInDomain(
   view: View,
-  client: Client,
+  client: BoundClient,
   { domain, upnSuffixes = [] }: ActiveDirectorySettings,
   typed: string,
 ): Promise<Meaning[]> {
@@ -66,7 +66,7 @@ function isAmong(name: string, known: string[]): boolean {
 const namesByView = new WeakMap<View, string[]>();
 
 /** A domain's NetBIOS name cannot be derived from its DN, and does not change, so it is asked for once. */
-async function netbiosNames(view: View, client: Client, domainDN: string): Promise<string[]> {
+async function netbiosNames(view: View, client: BoundClient, domainDN: string): Promise<string[]> {
   const known = namesByView.get(view);
   if (known) return known;
 

@@ -2,7 +2,7 @@ import { LdapError } from '../../errors';
 import type { Filter } from '../../ldap/filter';
 import { NO_ATTRIBUTES } from '../../ldap/requests';
 import type { Origin } from '../../pool/chase';
-import type { Client } from '../../pool/client';
+import type { BoundClient } from '../../pool/bound-client';
 import { assertSearched } from '../answers';
 
 /** A reference could not be searched. As an error it is never cached, yet it carries what was found. */
@@ -17,7 +17,7 @@ export class PartialList extends LdapError {
 
 /** The DNs of all the groups under `base` that match. Once `expected` are found, nothing can be missing. */
 export async function listGroups(
-  client: Client,
+  client: BoundClient,
   base: string,
   filter: Filter,
   { origin, expected = Infinity }: { origin?: Origin; expected?: number } = {},

@@ -1,7 +1,7 @@
 import { LdapError } from '../../errors';
 import { ancestorsOf, depthBelow, domainOf } from '../../ldap/dn';
 import { textsOf } from '../../ldap/results';
-import type { Client } from '../../pool/client';
+import type { BoundClient } from '../../pool/bound-client';
 import { readEntry } from '../answers';
 import type { Subject } from '../subject';
 
@@ -12,7 +12,7 @@ export interface SearchRoot {
 }
 
 /** The highest entry above `dn` that we may search from. Sub-groups can lie anywhere below it. */
-export async function findSearchRoot(client: Client, dn: string): Promise<SearchRoot> {
+export async function findSearchRoot(client: BoundClient, dn: string): Promise<SearchRoot> {
   const rootDSE = await readEntry(client, '', { attributes: ['namingContexts'] });
   const contexts = (rootDSE ? textsOf(rootDSE, 'namingContexts') : []).filter(
     (top) => top && depthBelow(dn, top) > 0,

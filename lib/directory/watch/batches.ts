@@ -1,7 +1,7 @@
 import { and, type Filter, or } from '../../ldap/filter';
 import type { Search } from '../../ldap/requests';
 import { type Result, ResultCode } from '../../ldap/results';
-import type { Client, FoundEntry } from '../../pool/client';
+import type { BoundClient, FoundEntry } from '../../pool/bound-client';
 import { assertSearched } from '../answers';
 
 const TERMS_PER_SEARCH = 100;
@@ -12,7 +12,7 @@ export function isCutShort({ code }: Result): boolean {
 }
 
 /** The entries that match the search's filter and any of `terms`, in as few searches as the server's limits allow. */
-export async function findAny(client: Client, search: Search, terms: Filter[]): Promise<FoundEntry[]> {
+export async function findAny(client: BoundClient, search: Search, terms: Filter[]): Promise<FoundEntry[]> {
   const findBatch = async (batch: Filter[]): Promise<FoundEntry[]> => {
     // With a limit of our own, a result that is cut short comes back as it is instead of being paged.
     const sizeLimit = TERMS_PER_SEARCH * 10;

@@ -141,11 +141,11 @@ export class GroupWatch {
 
   /** One name can stand for many domain controllers, so Active Directory is asked which one it is. */
   async #whichServer(): Promise<string> {
-    const { link, service, settings } = this.#view;
+    const { serverSet, service, settings } = this.#view;
     const root =
       settings.activeDirectory && (await readEntry(service, '', { attributes: ['dsServiceName'] }));
-    const preferred = link.own.find((endpoint) => endpoint.health.state !== 'down');
-    return [preferred?.url, link.counters.failovers, root && textsOf(root, 'dsServiceName')].join(' ');
+    const preferred = serverSet.own.find((endpoint) => endpoint.health.state !== 'down');
+    return [preferred?.url, serverSet.counters.failovers, root && textsOf(root, 'dsServiceName')].join(' ');
   }
 
   async #searchRoots(): Promise<string[]> {

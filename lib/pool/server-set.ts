@@ -11,7 +11,7 @@ import { createTrace, type Trace } from './trace';
 const MAX_REFERRED_SERVERS = 128;
 
 /** A hold on a directory's servers, and on those that it refers to, under one set of settings. */
-export class Link {
+export class ServerSet {
   readonly addresses: Address[];
   readonly settings: ConnectionSettings;
   readonly counters: Counters;
@@ -48,7 +48,7 @@ export class Link {
     return withFailover(this, endpoints, attempt);
   }
 
-  /** Work in flight finishes. Connections close unless another link holds them. */
+  /** Work in flight finishes. Connections close unless another set holds them. */
   async close(): Promise<void> {
     if (this.#isClosed) return;
     this.#isClosed = true;

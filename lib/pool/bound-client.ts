@@ -5,7 +5,7 @@ import { formatAddress } from '../ldap/url';
 import { type Answer, chase, follow, type Origin, type Position } from './chase';
 import type { Endpoint } from './endpoint';
 import { ANONYMOUS, type Identity } from './identity';
-import type { Link } from './link';
+import type { ServerSet } from './server-set';
 import { compareOperation, searchOperation } from './operation';
 import { searchInPages } from './paging';
 import { allowedTarget, Trail } from './referrals';
@@ -30,12 +30,12 @@ function firstOfEachDN(entries: FoundEntry[]): FoundEntry[] {
 }
 
 /** Operations on a directory as one identity, with failover and referrals taken care of. */
-export class Client {
-  readonly #link: Link;
+export class BoundClient {
+  readonly #serverSet: ServerSet;
   readonly #identity: Identity;
 
-  constructor(link: Link, identity: Identity) {
-    this.#link = link;
+  constructor(serverSet: ServerSet, identity: Identity) {
+    this.#serverSet = serverSet;
     this.#identity = identity;
   }
 
@@ -44,20 +44,23 @@ export class Client {
   }
 
   async compare(comparison: Comparison, origin?: Origin): Promise<Result> {
-    const answer = await chase(this.#link, { origin, dn: comparison.dn, trail: undefined }, (endpoint, at) =>
-      this.#identityAt(at).use(endpoint, (connection) =>
-        endpoint.send(connection, compareOperation({ ...comparison, dn: at.dn })),
-      ),
+    const answer = await chase(
+      this.#serverSet,
+      { origin, dn: comparison.dn, trail: undefined },
+      (endpoint, at) =>
+        this.#identityAt(at).use(endpoint, (connection) =>
+          endpoint.send(connection, compareOperation({ ...comparison, dn: at.dn })),
+        ),
     );
     return answer.result;
   }
 
   #identityAt({ origin }: Position): Identity {
-    return origin && this.#link.settings.referrals.follow === 'anonymous' ? ANONYMOUS : this.#identity;
+    return origin && this.#serverSet.settings.referrals.follow === 'anonymous' ? ANONYMOUS : this.#identity;
   }
 
   async #search(search: Search, start: Position): Promise<Found> {
-    const answer = await chase(this.#link, start, (endpoint, at) =>
+    const answer = await chase(this.#serverSet, start, (endpoint, at) =>
       this.#searchOn(endpoint, this.#identityAt(at), { ...search, base: at.dn }),
     );
     const { result, origin } = answer;
@@ -87,16 +90,18 @@ export class Client {
 
   /** Searches the part of the tree behind one reference. */
   async #continue(search: Search, urls: string[], answer: Answer<Result>): Promise<Omit<Found, 'result'>> {
-    const link = this.#link;
-    const target = allowedTarget(urls, answer.from, link.addresses, link.settings.referrals);
+    const serverSet = this.#serverSet;
+    const target = allowedTarget(urls, answer.from, serverSet.addresses, serverSet.settings.referrals);
     if (!target) {
-      link.counters.referrals.skipped++;
-      link.trace?.(`skipped the reference ${urls.join(' ')}: see referrals.allowHosts and referrals.follow`);
+      serverSet.counters.referrals.skipped++;
+      serverSet.trace?.(
+        `skipped the reference ${urls.join(' ')}: see referrals.allowHosts and referrals.follow`,
+      );
       return { entries: [] };
     }
     try {
       const scope = search.scope === 'sub' ? (target.scope ?? 'sub') : 'base';
-      const found = await this.#search({ ...search, scope }, follow(link, target, answer));
+      const found = await this.#search({ ...search, scope }, follow(serverSet, target, answer));
       if (found.result.code === ResultCode.success) return found;
       const servers = target.addresses.map(formatAddress).join(' ');
       const message = `The search that was referred to ${servers} ended with ${describeResult(found.result)}.`;

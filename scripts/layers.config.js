@@ -1,0 +1,37 @@
+'use strict';
+
+// The import rules of lib/, for dependency-cruiser. docs/architecture.md explains them.
+
+/** A folder may import only those that follow it. */
+const LAYERS = ['cli', 'compat', 'http', 'status', 'directory', 'dialects', 'pool', 'config', 'ldap'];
+
+const folders = (names) => `^lib/(${names.join('|')})/`;
+const packages = (names) => `(^|/)node_modules/(@types/)?(${names.join('|')})/`;
+const forbid = (name, from, to) => ({ name, severity: 'error', from, to });
+
+module.exports = {
+  forbidden: [
+    forbid('no-cycle', {}, { circular: true }),
+    ...LAYERS.slice(1).map((layer, index) =>
+      forbid('one-way', { path: folders([layer]) }, { path: folders(LAYERS.slice(0, index + 1)) }),
+    ),
+    forbid(
+      'public-api-only',
+      { path: folders(['cli', 'compat']) },
+      { path: folders([...LAYERS.slice(2), 'cache']) },
+    ),
+    forbid('cache-knows-no-ldap', { path: folders(['cache']) }, { path: folders(LAYERS) }),
+    forbid('cache-serves-directory', { path: folders(LAYERS.slice(5)) }, { path: folders(['cache']) }),
+    forbid('ldapts-in-ldap-only', { pathNot: folders(['ldap']) }, { path: packages(['ldapts']) }),
+    forbid(
+      'http-at-the-edge',
+      { path: folders([...LAYERS.slice(4), 'cache']) },
+      { path: packages(['express', 'passport', 'passport-strategy']) },
+    ),
+  ],
+  options: {
+    tsPreCompilationDeps: true, // imports of types count too
+    doNotFollow: { path: 'node_modules' },
+    enhancedResolveOptions: { exportsFields: ['exports'], conditionNames: ['require', 'node', 'default'] },
+  },
+};
