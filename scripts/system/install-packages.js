@@ -1,7 +1,7 @@
 'use strict';
 
 // Installs the Debian packages that cannot run from an unpacked folder. Only the interop suite and the benchmark use it.
-// As a command: node scripts/system/install-packages.js samba apache
+// As a command: node scripts/system/install-packages.js [samba apache …]. With no names it installs every tool.
 
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
@@ -18,6 +18,19 @@ const TOOLS = {
     ],
     services: ['smbd', 'nmbd', 'samba-ad-dc', 'winbind'],
   },
+  389: { packages: ['389-ds-base', 'libnss3-tools'], services: ['dirsrv.target', 'dirsrv-snmp'] },
+  apacheds: {
+    // Debian's package does not declare most of the libraries that it loads.
+    packages: [
+      'apacheds',
+      ...['apache-directory-api', 'apache-directory-jdbm', 'mavibot', 'mina2', 'dom4j', 'xpp3', 'caffeine']
+        .concat('bcprov', 'bcpkix', 'commons-pool2', 'commons-collections4')
+        .concat('commons-lang3', 'commons-text', 'commons-codec')
+        .map((name) => `lib${name}-java`),
+    ],
+    services: ['apacheds'],
+  },
+  nss: { packages: ['libnss3-tools'], services: [] },
   apache: { packages: ['apache2', 'libaprutil1-ldap'], services: ['apache2', 'apache-htcacheclean'] },
   chromium: { packages: ['chromium'], services: [] },
   wrk: { packages: ['wrk'], services: [] },
@@ -75,9 +88,17 @@ function ensureInstalled(...names) {
   for (const service of newServices) spawnSync('systemctl', ['disable', service]);
 }
 
+/** The path of the file or folder called `name` in an installed package. */
+function packageFile(packageName, name) {
+  const listing = String(spawnSync('dpkg-query', ['--listfiles', packageName]).stdout ?? '');
+  const file = listing.split('\n').find((line) => line.endsWith(`/${name}`));
+  if (!file) throw new Error(`Found no ${name} in ${packageName}. Run: sudo node ${__filename}`);
+  return file;
+}
+
 if (require.main === module) {
   const names = process.argv.slice(2);
   ensureInstalled(...(names.length > 0 ? names : Object.keys(TOOLS)));
 }
 
-module.exports = { ensureInstalled };
+module.exports = { ensureInstalled, packageFile };
