@@ -21,6 +21,8 @@ function joined(parts: Buffer[]): Buffer {
 
 interface Pending {
   resultTag: number;
+  /** Takes each entry of a search that does not end. Nothing of such a search is kept. */
+  onEntry: ((entry: Entry) => void) | undefined;
   entries: Entry[];
   references: string[][];
   bytes: number;
@@ -56,6 +58,8 @@ export class Connection {
   /** One timer serves all requests: it is set for no later than the first deadline. */
   #alarm: { at: number; timer?: NodeJS.Timeout } = { at: Infinity };
   #fault: ServerFault | undefined;
+  /** Whether to read only one chunk in each turn, since the server may send without end. */
+  #isPaced = false;
 
   static async open(options: DialOptions): Promise<Connection> {
     try {
@@ -81,6 +85,7 @@ export class Connection {
     this.#isBackground = background !== undefined;
     this.closed = new Promise((resolve) => socket.once('close', () => resolve()));
     socket.on('data', (chunk: Buffer) => {
+      if (this.#isPaced) socket.pause();
       if (this.#inbox.push(chunk) === 1) atEndOfTurn(() => this.#readInbox());
     });
     socket.on('error', (error) => this.#lose(error));
@@ -104,6 +109,16 @@ export class Connection {
 
   /** Resolves to whatever result the server gives; rejects with a ServerFault when it gives none. */
   send(request: Request, timeoutMs: number): Promise<SearchResult> {
+    return this.#request(request, timeoutMs, undefined);
+  }
+
+  /** Sends a persistent search, which has no deadline. It settles as `send` does, if the search ever ends. */
+  listen(request: Request, onEntry: (entry: Entry) => void): Promise<SearchResult> {
+    this.#isPaced = true;
+    return this.#request(request, 0, onEntry);
+  }
+
+  #request(request: Request, timeoutMs: number, onEntry: Pending['onEntry']): Promise<SearchResult> {
     return new Promise((resolve, reject) => {
       if (this.#fault) throw this.#fault;
       const id = this.#nextMessageId();
@@ -111,6 +126,7 @@ export class Connection {
       const { resultTag } = request;
       this.#pending.set(id, {
         resultTag,
+        onEntry,
         entries: [],
         references: [],
         bytes: 0,
@@ -153,6 +169,7 @@ export class Connection {
   #readInbox(): void {
     const chunks = this.#inbox;
     this.#inbox = [];
+    if (this.#isPaced) this.#socket.resume();
     try {
       for (const chunk of chunks)
         for (const message of this.#framer.push(chunk)) if (this.isOpen) this.#dispatch(message);
@@ -171,12 +188,16 @@ export class Connection {
     }
     const pending = this.#pending.get(reply.id);
     if (!pending) throw new Error('it answers no request');
+    if (pending.onEntry && reply.kind !== 'result') {
+      if (reply.kind === 'entry') pending.onEntry(reply.entry);
+      return;
+    }
     checkReplySize((pending.bytes += message.length));
     checkItemCount((pending.items += reply.items));
 
     if (reply.kind === 'entry') pending.entries.push(reply.entry);
     else if (reply.kind === 'reference') pending.references.push(reply.urls);
-    else {
+    else if (reply.kind === 'result') {
       if (reply.tag !== pending.resultTag) throw new Error('it answers another kind of request');
       this.#pending.delete(reply.id);
       if (this.#pending.size === 0) this.#socket.unref();

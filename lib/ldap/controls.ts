@@ -1,4 +1,4 @@
-import { BerReader, Control, PagedResultsControl } from 'ldapts';
+import { Ber, BerReader, type BerWriter, Control, PagedResultsControl } from 'ldapts';
 import { LdapError } from '../errors';
 import { enter, present, readBytes, SEQUENCE } from './replies';
 import type { Result } from './results';
@@ -9,6 +9,26 @@ const POLICY_ERROR = 0x81;
 
 /** Asks the server to say why a password is unusable. Servers that do not know the control ignore it. */
 export const PASSWORD_POLICY_REQUEST = new Control(PASSWORD_POLICY_OID);
+
+export interface RequestControl {
+  oid: string;
+  value?: Buffer;
+  isCritical?: boolean;
+}
+
+/** A control whose value the caller has encoded. */
+export class EncodedControl extends Control {
+  readonly #value: Buffer | undefined;
+
+  constructor({ oid, value, isCritical }: RequestControl) {
+    super(oid, { critical: isCritical });
+    this.#value = value;
+  }
+
+  protected override writeControl(writer: BerWriter): void {
+    if (this.#value) writer.writeBuffer(this.#value, Ber.OctetString);
+  }
+}
 
 function readControl<T>(result: Result, oid: string, read: (reader: BerReader) => T): T | undefined {
   const value = result.controls?.get(oid);

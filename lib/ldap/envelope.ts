@@ -24,7 +24,7 @@ export function envelope(operation: Operation): Buffer {
   writer.startSequence(operation.protocolOperation);
   operation.writeMessage(writer);
   writer.endSequence();
-  if (operation.controls) {
+  if (operation.controls?.length) {
     writer.startSequence(ProtocolOperation.LDAP_CONTROLS);
     for (const control of operation.controls) control.write(writer);
     writer.endSequence();

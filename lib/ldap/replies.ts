@@ -9,6 +9,7 @@ import type { Entry, Result } from './results';
 export type Reply = { id: number; items: number } & (
   | { kind: 'entry'; entry: Entry }
   | { kind: 'reference'; urls: string[] }
+  | { kind: 'intermediate' }
   | { kind: 'result'; tag: number; result: Result }
 );
 
@@ -18,6 +19,7 @@ export const UNSOLICITED = 0;
 export const SEQUENCE = 0x30;
 const SET = 0x31;
 const REFERRAL = 0xa3;
+const INTERMEDIATE_RESPONSE = 0x79;
 
 class ReplyReader extends BerReader {
   items = 1;
@@ -77,7 +79,8 @@ function readEntry(reader: ReplyReader, end: number): Entry {
   const dn = readText(reader);
   const attributes = new Map(readUntil(reader, enter(reader, SEQUENCE), readAttribute));
   leave(reader, end);
-  return { dn, attributes };
+  const controls = readControls(reader);
+  return controls?.size ? { dn, attributes, controls } : { dn, attributes };
 }
 
 function readControl(reader: BerReader): [string, Buffer] {
@@ -89,6 +92,11 @@ function readControl(reader: BerReader): [string, Buffer] {
   return [oid, value];
 }
 
+function readControls(reader: ReplyReader): Map<string, Buffer> | undefined {
+  const hasControls = reader.peek() === ProtocolOperation.LDAP_CONTROLS;
+  return hasControls ? new Map(readUntil(reader, enter(reader), readControl)) : undefined;
+}
+
 function readResult(reader: ReplyReader, end: number): Result {
   const code = present(reader.readEnumeration());
   if (reader.length <= 0) throw new Error('the result code is empty');
@@ -97,10 +105,7 @@ function readResult(reader: ReplyReader, end: number): Result {
   const isReferred = reader.offset < end && reader.peek() === REFERRAL;
   const referrals = isReferred ? readUntil(reader, enter(reader), readText) : [];
   leave(reader, end);
-
-  const hasControls = reader.peek() === ProtocolOperation.LDAP_CONTROLS;
-  const controls = hasControls ? new Map(readUntil(reader, enter(reader), readControl)) : undefined;
-  return { code, diagnostic, referrals, controls };
+  return { code, diagnostic, referrals, controls: readControls(reader) };
 }
 
 /** Decodes one whole LDAPMessage, or throws. */
@@ -117,5 +122,6 @@ export function decodeReply(message: Buffer): Reply {
   if (tag === ProtocolOperation.LDAP_RES_SEARCH_ENTRY) {
     return { id, kind: 'entry', entry: readEntry(reader, end), items: reader.items };
   }
+  if (tag === INTERMEDIATE_RESPONSE) return { id, kind: 'intermediate', items: reader.items };
   return { id, kind: 'result', tag, result: readResult(reader, end), items: reader.items };
 }

@@ -1,13 +1,14 @@
 import {
   BindRequest,
   CompareRequest,
+  type Control,
   ExtendedRequest,
   PagedResultsControl,
   ProtocolOperation,
   SearchRequest,
   UnbindRequest,
 } from 'ldapts';
-import { PASSWORD_POLICY_REQUEST } from './controls';
+import { EncodedControl, PASSWORD_POLICY_REQUEST, type RequestControl } from './controls';
 import { envelope } from './envelope';
 import type { Filter } from './filter';
 import type { Scope } from './url';
@@ -23,6 +24,7 @@ export interface Search {
   /** Stop with result 4 after this many entries. */
   sizeLimit?: number;
   page?: { size: number; cookie?: Buffer };
+  controls?: RequestControl[];
 }
 
 export interface Comparison {
@@ -40,19 +42,22 @@ export interface Request {
 /** The attribute list that asks for no attributes (RFC 4511, section 4.5.1.8). */
 export const NO_ATTRIBUTES = ['1.1'];
 
-export function bindRequest(dn: string, password: string): Request {
+const POLICY_CONTROLS = [PASSWORD_POLICY_REQUEST];
+
+export function bindRequest(dn: string, password: string, asksPolicy = true): Request {
   // Some servers answer an empty password with "success" (RFC 4513, section 5.1.2).
   if (!password) throw new TypeError('A bind needs a password');
+  const controls = asksPolicy ? POLICY_CONTROLS : undefined;
   return {
-    encode: (messageId) =>
-      envelope(new BindRequest({ messageId, dn, password, controls: [PASSWORD_POLICY_REQUEST] })),
+    encode: (messageId) => envelope(new BindRequest({ messageId, dn, password, controls })),
     resultTag: ProtocolOperation.LDAP_RES_BIND,
   };
 }
 
 export function searchRequest(search: Search): Request {
   const { base, scope, filter, attributes, derefAliases, sizeLimit, page } = search;
-  const controls = page && [new PagedResultsControl({ value: page })];
+  let controls: Control[] | undefined = search.controls?.map((control) => new EncodedControl(control));
+  if (page) controls = [...(controls ?? []), new PagedResultsControl({ value: page })];
   return {
     encode: (messageId) =>
       envelope(

@@ -42,6 +42,8 @@ export interface Entry {
   dn: string;
   /** Raw values, by attribute description in the server's letter case. */
   attributes: Map<string, Buffer[]>;
+  /** Control values by OID, if the entry's message has any. */
+  controls?: Map<string, Buffer>;
 }
 
 export interface SearchResult extends Result {

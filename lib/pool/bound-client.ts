@@ -1,7 +1,7 @@
 import { LdapError } from '../errors';
 import type { Comparison, Search } from '../ldap/requests';
 import { describeResult, type Entry, type Result, ResultCode, type SearchResult } from '../ldap/results';
-import { formatAddress } from '../ldap/url';
+import { type Address, formatAddress } from '../ldap/url';
 import { type Answer, chase, follow, type Origin, type Position } from './chase';
 import type { Endpoint } from './endpoint';
 import { ANONYMOUS, type Identity } from './identity';
@@ -18,6 +18,8 @@ export interface Found {
   /** The result of the search at its base. */
   result: Result;
   entries: FoundEntry[];
+  /** The server that gave `result`. */
+  from: Address;
   /** Set when an allowed reference could not be searched, so that entries may be missing. */
   gap?: LdapError;
 }
@@ -63,9 +65,9 @@ export class BoundClient {
     const answer = await chase(this.#serverSet, start, (endpoint, at) =>
       this.#searchOn(endpoint, this.#identityAt(at), { ...search, base: at.dn }),
     );
-    const { result, origin } = answer;
+    const { result, origin, from } = answer;
     const entries = result.entries.map(({ dn, attributes }) => ({ dn, attributes, origin }));
-    if (result.references.length === 0) return { result, entries };
+    if (result.references.length === 0) return { result, entries, from };
 
     const references = new Map(result.references.map((urls) => [urls.join(' '), urls]));
     const fork = { ...answer, trail: answer.trail ?? new Trail() }; // one budget for all the branches
@@ -74,6 +76,7 @@ export class BoundClient {
     );
     return {
       result,
+      from,
       entries: firstOfEachDN([...entries, ...parts.flatMap((part) => part.entries)]),
       gap: parts.find((part) => part.gap)?.gap,
     };
@@ -89,7 +92,11 @@ export class BoundClient {
   }
 
   /** Searches the part of the tree behind one reference. */
-  async #continue(search: Search, urls: string[], answer: Answer<Result>): Promise<Omit<Found, 'result'>> {
+  async #continue(
+    search: Search,
+    urls: string[],
+    answer: Answer<Result>,
+  ): Promise<Pick<Found, 'entries' | 'gap'>> {
     const serverSet = this.#serverSet;
     const target = allowedTarget(urls, answer.from, serverSet.addresses, serverSet.settings.referrals);
     if (!target) {

@@ -119,6 +119,27 @@ export class Endpoint {
     });
   }
 
+  /** As `dial`, bound as `account`. It never keeps the process alive, and closes when `signal` aborts. */
+  async dialAs(account: ServiceAccount | undefined, signal: AbortSignal): Promise<Connection> {
+    const password = account && (await currentPassword(account, this.#settings.connectTimeoutMs));
+    signal.throwIfAborted();
+    const connection = await this.dial(signal);
+    if (!account || !password) return connection;
+    try {
+      this.#counters.operations.bind++;
+      const result = await connection.send(
+        bindOperation(account.dn, password).request,
+        this.#settings.timeoutMs,
+      );
+      if (isBusy(result)) throw new ServerFault('busy', `${this.url} answered ${describeResult(result)}.`);
+      assertServiceBound(result, account, this.url);
+      return connection;
+    } catch (error) {
+      connection.close();
+      throw error;
+    }
+  }
+
   async #connect(): Promise<Connection> {
     const startedAt = performance.now();
     try {

@@ -1,14 +1,24 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { ConnectionSettings } from '../config/connection-settings';
 import { isRefusal, LdapError } from '../errors';
 import { ServerFault } from '../ldap/fault';
 import type { Address } from '../ldap/url';
 import type { Endpoint } from './endpoint';
-import type { ServerSet } from './server-set';
 import { PoolOverload } from './pool';
+import type { Counters } from './stats';
+import type { Trace } from './trace';
 
 export interface Answered<T> {
   result: T;
   from: Address;
+}
+
+/** What failover needs to know of a ServerSet. */
+interface FailoverContext {
+  settings: ConnectionSettings;
+  counters: Counters;
+  trace: Trace;
+  own: Endpoint[];
 }
 
 const OWN_ADVICE = 'Check url, and that the directory is running.';
@@ -24,7 +34,7 @@ const isDown = (endpoint: Endpoint): boolean => endpoint.health.state === 'down'
  * A round without an answer is repeated `retries` times. Any answer is final.
  */
 export async function withFailover<T>(
-  { settings, counters, trace, own }: ServerSet,
+  { settings, counters, trace, own }: FailoverContext,
   endpoints: Endpoint[],
   attempt: (endpoint: Endpoint) => Promise<T>,
 ): Promise<Answered<T>> {

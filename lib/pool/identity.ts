@@ -48,18 +48,41 @@ export const ANONYMOUS = new ServiceIdentity(undefined);
 /** A bind that gets no answer may have been refused all the same, and each refusal counts towards a lockout. */
 const MAX_UNANSWERED_BINDS = 2;
 
+/** Whoever asked has gone, so the bind was not sent. It says nothing about the server or the password. */
+export class Abandoned extends LdapError {
+  constructor() {
+    super('UNAVAILABLE', 'The request was dropped, since nobody waits for its answer.');
+  }
+}
+
+export interface BorrowOptions {
+  /** Whether the bind carries the password policy control. @defaultValue `true` */
+  asksPolicy?: boolean;
+  /** Once this is false, no further bind is sent, and the work rejects with Abandoned. */
+  isWanted?: () => boolean;
+}
+
 /** Credentials that last for one request. They borrow from the bind pool, so there is no pool per user. */
 export class BorrowedIdentity implements Identity {
   readonly #name: string;
   readonly #password: Secret;
   readonly #assertBound: (result: Result) => void;
+  readonly #asksPolicy: boolean;
+  readonly #isWanted: (() => boolean) | undefined;
   readonly #mark = Symbol('bind');
   #unanswered = 0;
   #turn: Promise<unknown> | undefined;
   #refusal: { error: unknown } | undefined;
 
   /** `assertBound` throws unless the result of a bind allows work on the connection. */
-  constructor(name: string, password: Secret, assertBound: (result: Result) => void) {
+  constructor(
+    name: string,
+    password: Secret,
+    assertBound: (result: Result) => void,
+    options?: BorrowOptions,
+  ) {
+    this.#asksPolicy = options?.asksPolicy ?? true;
+    this.#isWanted = options?.isWanted;
     this.#name = name;
     this.#password = password;
     this.#assertBound = assertBound;
@@ -69,7 +92,7 @@ export class BorrowedIdentity implements Identity {
   async prove(serverSet: ServerSet, origin: Origin): Promise<void> {
     // The name stays as it is: a bind under another would prove the password of another entry.
     const { result } = await chase(serverSet, { origin, dn: this.#name, trail: undefined }, (endpoint) =>
-      endpoint.bindPool.use((connection) => this.#sendBind(endpoint, connection)),
+      this.#borrow(endpoint, (connection) => this.#sendBind(endpoint, connection)),
     );
     this.#assertBound(result);
   }
@@ -77,11 +100,15 @@ export class BorrowedIdentity implements Identity {
   /** Operations take turns, so that they reuse one bind, and a refused password is not sent by each of them. */
   use<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>): Promise<T> {
     const run = (): Promise<T> =>
-      endpoint.bindPool.use(async (connection) => {
+      this.#borrow(endpoint, async (connection) => {
         if (connection.boundBy !== this.#mark) await this.#assume(endpoint, connection);
         return work(connection);
       });
     return (this.#turn = this.#turn ? this.#turn.then(run, run) : run());
+  }
+
+  #borrow<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>): Promise<T> {
+    return this.#isWanted?.() === false ? Promise.reject(new Abandoned()) : endpoint.bindPool.use(work);
   }
 
   async #assume(endpoint: Endpoint, connection: Connection): Promise<void> {
@@ -98,10 +125,14 @@ export class BorrowedIdentity implements Identity {
 
   async #sendBind(endpoint: Endpoint, connection: Connection): Promise<Result> {
     if (this.#refusal) throw this.#refusal.error;
+    if (this.#isWanted?.() === false) throw new Abandoned();
     connection.boundBy = undefined;
     const wasOpen = connection.isOpen;
     try {
-      return await endpoint.send(connection, bindOperation(this.#name, this.#password.reveal()));
+      return await endpoint.send(
+        connection,
+        bindOperation(this.#name, this.#password.reveal(), this.#asksPolicy),
+      );
     } catch (cause) {
       const isUnanswered = wasOpen && isServerFault(cause) && cause.kind !== 'busy';
       if (!isUnanswered || ++this.#unanswered < MAX_UNANSWERED_BINDS) throw cause;

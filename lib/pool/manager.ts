@@ -6,6 +6,7 @@ import {
   type ConnectionSettings,
   DEFAULT_CONNECTION_SETTINGS,
 } from '../config/connection-settings';
+import type { ServiceAccount } from '../config/directory-settings';
 import type { Address } from '../ldap/url';
 import { processWide } from '../process-wide';
 import { Endpoints } from './endpoints';
@@ -47,8 +48,9 @@ class Pools implements PoolManager {
     await this.#endpoints.released();
   }
 
-  serverSet(addresses: Address[], settings: ConnectionSettings): ServerSet {
-    return new ServerSet(addresses, settings, this.#endpoints);
+  /** `serviceAccount` is the one that `pool.serviceBindFirst` uses. */
+  serverSet(addresses: Address[], settings: ConnectionSettings, serviceAccount?: ServiceAccount): ServerSet {
+    return new ServerSet(addresses, settings, this.#endpoints, serviceAccount);
   }
 
   /** `closeServerSets` is called whenever the sets made so far must go. Returns a function that unsubscribes. */

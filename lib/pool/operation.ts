@@ -15,8 +15,8 @@ export interface Operation {
   describe(): string;
 }
 
-export function bindOperation(dn: string, password: string): Operation {
-  return { name: 'bind', request: bindRequest(dn, password), describe: () => `as "${dn}"` };
+export function bindOperation(dn: string, password: string, asksPolicy = true): Operation {
+  return { name: 'bind', request: bindRequest(dn, password, asksPolicy), describe: () => `as "${dn}"` };
 }
 
 export function searchOperation(search: Search): Operation {

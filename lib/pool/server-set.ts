@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { ConnectionSettings } from '../config/connection-settings';
+import type { ServiceAccount } from '../config/directory-settings';
 import { type Address, formatAddress } from '../ldap/url';
 import type { Endpoint } from './endpoint';
 import type { Endpoints } from './endpoints';
@@ -17,12 +18,19 @@ export class ServerSet {
   readonly counters: Counters;
   readonly trace: Trace;
   readonly own: Endpoint[];
+  readonly serviceAccount: ServiceAccount | undefined;
 
   readonly #endpoints: Endpoints;
   readonly #referred: LRUCache<string, Endpoint>;
   #isClosed = false;
 
-  constructor(addresses: Address[], settings: ConnectionSettings, endpoints: Endpoints) {
+  constructor(
+    addresses: Address[],
+    settings: ConnectionSettings,
+    endpoints: Endpoints,
+    serviceAccount?: ServiceAccount,
+  ) {
+    this.serviceAccount = serviceAccount;
     this.addresses = addresses;
     this.settings = settings;
     this.counters = endpoints.counters;
