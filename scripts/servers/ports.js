@@ -22,6 +22,20 @@ async function freePort() {
   throw new Error(`Found no free port on ${LOOPBACK}.`);
 }
 
+/** Free ports for an LDAP server, and their URLs. */
+async function pickAddresses({ tls, ipv6 }) {
+  const port = await freePort();
+  const ldapsPort = tls && (await freePort());
+  const onIPv6 = ipv6 && (await canListen(0, '::1'));
+  const urls = {
+    url: `ldap://${LOOPBACK}:${port}`,
+    ...(tls && { ldapsUrl: `ldaps://${LOOPBACK}:${ldapsPort}` }),
+    ...(onIPv6 && { ipv6Url: `ldap://[::1]:${port}` }),
+    ...(onIPv6 && tls && { ipv6LdapsUrl: `ldaps://[::1]:${ldapsPort}` }),
+  };
+  return { port, ldapsPort, urls };
+}
+
 /** Another process may take a free port before the server does. `start` must pick its ports anew each time. */
 async function retryOnPortClash(start) {
   for (let attempt = 1; ; attempt++) {
@@ -33,4 +47,4 @@ async function retryOnPortClash(start) {
   }
 }
 
-module.exports = { LOOPBACK, canListen, freePort, retryOnPortClash };
+module.exports = { LOOPBACK, canListen, freePort, pickAddresses, retryOnPortClash };

@@ -18,34 +18,45 @@ function tlsLines({ cert, key, ca, demandClientCert }) {
   ];
 }
 
+const rootLines = ({ dn, password }) => [`rootdn "${dn}"`, `rootpw "${password}"`];
+
+function localDatabase(folder, { suffix, root, access = DEFAULT_ACCESS }) {
+  return [
+    'database mdb',
+    `suffix "${suffix}"`,
+    ...rootLines(root),
+    `directory "${folder}"`,
+    `maxsize ${2 ** 32}`,
+    'dbnosync',
+    `index ${INDEXED.join(',')} eq`,
+    ...access,
+  ];
+}
+
+function proxyDatabase({ suffix, proxyFor }) {
+  return ['database ldap', `suffix "${suffix}"`, `uri "${proxyFor}"`, 'rebind-as-user yes'];
+}
+
 /** The text of slapd.conf. The options are those of `startSlapd`. */
 function slapdConfig(program, folder, options) {
-  const { suffix, root, tls, access = DEFAULT_ACCESS } = options;
+  const { root, tls, proxyFor, schemas = [] } = options;
   const { modules = [], overlays = {}, globalConfig = [], databaseConfig = [] } = options;
-  const moduleFiles = ['back_mdb', 'back_monitor', ...modules, ...Object.keys(overlays)].map(
-    program.moduleFile,
-  );
+  const backends = [proxyFor ? 'back_ldap' : 'back_mdb', 'back_monitor'];
+  const moduleFiles = [...backends, ...modules, ...Object.keys(overlays)].map(program.moduleFile);
   const lines = [
-    ...SCHEMAS.map((name) => `include "${path.join(program.schemaFolder, name)}.schema"`),
+    ...[...SCHEMAS, ...schemas].map((name) => `include "${path.join(program.schemaFolder, name)}.schema"`),
     ...[...new Set(moduleFiles)].filter(Boolean).map((file) => `moduleload "${file}"`),
     'loglevel 0',
     'localSSF 256',
     ...(tls ? tlsLines(tls) : []),
     ...globalConfig,
 
-    'database mdb',
-    `suffix "${suffix}"`,
-    `rootdn "${root.dn}"`,
-    `rootpw "${root.password}"`,
-    `directory "${folder}"`,
-    `maxsize ${2 ** 32}`,
-    'dbnosync',
-    `index ${INDEXED.join(',')} eq`,
-    ...access,
+    ...(proxyFor ? proxyDatabase(options) : localDatabase(folder, options)),
     ...databaseConfig,
     ...Object.entries(overlays).flatMap(([name, settings]) => [`overlay ${name}`, ...settings]),
 
     'database monitor',
+    ...(proxyFor ? rootLines(root) : []),
     `access to * by dn.exact="${root.dn}" read`,
   ];
   return `${lines.join('\n')}\n`;

@@ -7,23 +7,10 @@ const { run } = require('../system/run');
 const { adminClient } = require('./admin-client');
 const { startDaemon } = require('./daemon');
 const { writeLdif } = require('./ldif');
-const { LOOPBACK, canListen, freePort, retryOnPortClash } = require('./ports');
+const { pickAddresses, retryOnPortClash } = require('./ports');
 const { createScratch } = require('./scratch');
 const { slapdConfig } = require('./slapd-config');
 const { createMonitor } = require('./slapd-monitor');
-
-async function pickAddresses({ tls, ipv6 }) {
-  const port = await freePort();
-  const ldapsPort = tls && (await freePort());
-  const onIPv6 = ipv6 && (await canListen(0, '::1'));
-  const urls = {
-    url: `ldap://${LOOPBACK}:${port}`,
-    ...(tls && { ldapsUrl: `ldaps://${LOOPBACK}:${ldapsPort}` }),
-    ...(onIPv6 && { ipv6Url: `ldap://[::1]:${port}` }),
-    ...(onIPv6 && tls && { ipv6LdapsUrl: `ldaps://[::1]:${ldapsPort}` }),
-  };
-  return { port, ldapsPort, urls };
-}
 
 /**
  * Starts a throwaway OpenLDAP on loopback.
@@ -31,6 +18,8 @@ async function pickAddresses({ tls, ipv6 }) {
  * @param {object} options
  * @param {string} options.suffix
  * @param {Iterable<object>} options.entries `{ dn, ...attributes }`, the suffix's own entry first
+ * @param {string} [options.proxyFor] in place of `entries`: the URL of a server to which back-ldap passes all on
+ * @param {string[]} [options.schemas] further schema files, by name
  * @param {string[]} [options.access] `access to` lines, replacing the default: all who have bound read all but passwords
  * @param {string[]} [options.globalConfig] further slapd.conf lines; also `databaseConfig`
  * @param {Record<string, string[]>} [options.overlays] each overlay's name and lines; `modules` only loads
@@ -44,12 +33,14 @@ async function startSlapd(options) {
   const { command, env } = program;
   const scratch = createScratch('slapd');
   const [config, ldif, socket] = ['slapd.conf', 'entries.ldif', 'ldapi'].map(scratch.path);
-  const root = { dn: `cn=root,${suffix}`, password: randomUUID() };
+  const root = { dn: `cn=root,${options.proxyFor ? 'cn=Monitor' : suffix}`, password: randomUUID() };
   const { connected, reset, counters, traffic } = createMonitor(socket, root);
 
   fs.writeFileSync(config, slapdConfig(program, scratch.folder, { ...options, root }));
-  writeLdif(ldif, entries);
-  await run(command, ['-T', 'add', '-q', '-f', config, '-b', suffix, '-l', ldif], { env });
+  if (!options.proxyFor) {
+    writeLdif(ldif, entries);
+    await run(command, ['-T', 'add', '-q', '-f', config, '-b', suffix, '-l', ldif], { env });
+  }
 
   return retryOnPortClash(async () => {
     const { urls, ...ports } = await pickAddresses(options);

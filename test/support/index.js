@@ -2,6 +2,9 @@
 
 module.exports = {
   ...require('../../scripts/servers/apache'),
+  ...require('../../scripts/servers/apacheds'),
+  ...require('../../scripts/servers/ds389'),
+  ...require('../../scripts/servers/slapd-variants'),
   ...require('../../scripts/servers/certificates'),
   ...require('../../scripts/servers/sample-directory'),
   ...require('../../scripts/servers/slapd'),
