@@ -1,11 +1,22 @@
 import type { SecureVersion } from 'node:tls';
 
-/** How connections are encrypted. Naming `ca`, `cert`, `key` or `pfx` replaces all four of the layers above. */
+/** How connections are encrypted. Naming `ca`, `cert`, `key`, `pfx` or `nss` replaces all five of the layers above. */
 export interface TlsOptions {
   /** An `ldaps://` URL forces `'ssl'`. @defaultValue `'none'` */
   mode?: 'none' | 'ssl' | 'starttls';
   /** The CAs to trust: paths, PEM text, or Buffers of PEM or DER. @defaultValue Node's CAs */
   ca?: string | Buffer | readonly (string | Buffer)[];
+  /** Also trust the operating system's CAs. A later layer that names `ca` or `nss` must repeat it. @defaultValue `false` */
+  systemCAs?: boolean;
+  /** A Netscape (NSS) database. The CAs that it trusts for servers count as part of `ca`. Needs NSS's tools. */
+  nss?: {
+    /** The folder that holds cert9.db, cert8.db or cert7.db. */
+    database: string;
+    /** The client certificate, in place of `cert` and `key`. */
+    nickname?: string;
+    /** Opens the database's keys. */
+    password?: string;
+  };
   /** The client certificate, with its chain if it has one. */
   cert?: string | Buffer;
   /** The client certificate's key, unless it is in the same PEM file. */

@@ -45,7 +45,7 @@ function refuseNetscape(file: CertificateFile, directory: string): CertificateFi
 
 function netscapeError(label: string, directory: string): TypeError {
   return new TypeError(
-    `${label} is a Netscape certificate database, which Node cannot read. Convert it:\n` +
+    `${label} is a Netscape certificate database. Name its folder as tls.nss.database, or convert it:\n` +
       `  certutil -L -d ${directory} -n NICKNAME -a > ca.pem    # for tls.ca\n` +
       `  pk12util -d ${directory} -n NICKNAME -o client.p12     # for tls.pfx`,
   );

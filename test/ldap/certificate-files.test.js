@@ -140,6 +140,11 @@ test.each([
   ['key3.db', () => ({ cert, key: named('key3.db') }), /Netscape/],
   ['secmod', () => ({ ca: named('secmod') }), /Netscape/],
   ['a renamed Netscape database', () => ({ ca: saved(Buffer.from('0006156100000002', 'hex')) }), /Netscape/],
+  ['tls.nss with no database', () => ({ nss: {} }), /tls\.nss\.database must be/],
+  ['a missing database', () => ({ nss: { database: 'no/such' } }), /\(no\/such\) .* no such folder/],
+  ['a file as the database', () => ({ nss: { database: ca } }), /name the folder/],
+  ['a folder with no database', () => ({ nss: { database: __dirname } }), /holds no cert9\.db or/],
+  ['a nickname beside a certificate', () => ({ nss: { database: '.', nickname: 'a' }, cert }), /leave out/],
 ])('%s is named at set-up, in every layer', (_, build, message) => {
   const tls = build();
   expect(() => strategyAt(directory.ldapsUrl, { tls })).toThrow(message);
