@@ -1,6 +1,6 @@
 'use strict';
 
-// Compiles lib/ into a fresh dist/, so that a deleted source file leaves no output behind.
+// Compiles TypeScript into a fresh dist/, so that a deleted source file leaves no output behind.
 
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
@@ -9,30 +9,43 @@ const path = require('node:path');
 const inProject = (...names) => path.join(__dirname, '..', ...names);
 const modifiedAt = (file) => fs.statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
-function isBuildStale() {
-  const sources = fs.readdirSync(inProject('lib'), { recursive: true }).map((name) => path.join('lib', name));
-  const builtAt = modifiedAt(inProject('dist/index.js'));
-  return ['lib', 'tsconfig.json', ...sources].some((name) => modifiedAt(inProject(name)) > builtAt);
+const LIBRARY = { folder: '.', sources: 'lib', main: 'index.js', flags: [] };
+// Its types depend on the library's, so `npm run typecheck` checks them, and a build need not.
+const EXAMPLE_APP = { folder: 'example-app', sources: 'src', main: 'server.js', flags: ['--noCheck'] };
+
+function isBuildStale({ folder, sources, main } = LIBRARY) {
+  const files = fs
+    .readdirSync(inProject(folder, sources), { recursive: true })
+    .map((name) => path.join(sources, name));
+  const builtAt = modifiedAt(inProject(folder, 'dist', main));
+  return [sources, 'tsconfig.json', ...files].some((name) => modifiedAt(inProject(folder, name)) > builtAt);
 }
 
 /** Returns whether it compiled. dist/ is replaced only then, so a broken build never passes for a fresh one. */
-function build() {
+function build({ folder, main, flags } = LIBRARY) {
   const startedAt = new Date();
   fs.mkdirSync(inProject('.cache'), { recursive: true });
-  const folder = fs.mkdtempSync(inProject('.cache', 'build-'));
-  const output = path.join(folder, 'dist');
+  const staging = fs.mkdtempSync(inProject('.cache', 'build-'));
+  const output = path.join(staging, 'dist');
   try {
-    const args = [require.resolve('typescript/bin/tsc'), '--project', inProject(), '--outDir', output];
+    const args = [
+      require.resolve('typescript/bin/tsc'),
+      '--project',
+      inProject(folder),
+      '--outDir',
+      output,
+      ...flags,
+    ];
     if (spawnSync(process.execPath, args, { stdio: ['ignore', 2, 2] }).status !== 0) return false;
-    fs.utimesSync(path.join(output, 'index.js'), startedAt, startedAt); // An edit during the build counts as newer.
-    fs.rmSync(inProject('dist'), { recursive: true, force: true });
-    fs.renameSync(output, inProject('dist'));
+    fs.utimesSync(path.join(output, main), startedAt, startedAt); // An edit during the build counts as newer.
+    fs.rmSync(inProject(folder, 'dist'), { recursive: true, force: true });
+    fs.renameSync(output, inProject(folder, 'dist'));
     return true;
   } finally {
-    fs.rmSync(folder, { recursive: true, force: true });
+    fs.rmSync(staging, { recursive: true, force: true });
   }
 }
 
 if (require.main === module && !build()) process.exitCode = 1;
 
-module.exports = { build, isBuildStale };
+module.exports = { EXAMPLE_APP, LIBRARY, build, isBuildStale };

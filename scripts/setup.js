@@ -1,11 +1,11 @@
 'use strict';
 
-// Brings node_modules/ and dist/ up to date. It runs in a fresh clone, so it needs nothing but Node.
+// Brings node_modules/ and the builds up to date. It runs in a fresh clone, so it needs nothing but Node.
 
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const path = require('node:path');
-const { build, isBuildStale } = require('./build');
+const { EXAMPLE_APP, LIBRARY, build, isBuildStale } = require('./build');
 
 const ROOT = path.join(__dirname, '..');
 
@@ -29,4 +29,6 @@ function install() {
 }
 
 if (isInstallStale() && !install()) process.exit(1);
-if (isBuildStale() && !build()) process.exit(1);
+for (const target of [LIBRARY, EXAMPLE_APP]) {
+  if (isBuildStale(target) && !build(target)) process.exit(1);
+}

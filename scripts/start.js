@@ -3,7 +3,7 @@
 // `npm start`: the example app, on the directory that LDAP_URL names or else on a throwaway one.
 
 const path = require('node:path');
-const { serve } = require('../example-app/server');
+const { serve } = require('../example-app/dist/server');
 const { createCA } = require('./servers/certificates');
 const { ADMINS, passwordOf, startDirectory } = require('./servers/sample-directory');
 

@@ -1,28 +1,20 @@
-'use strict';
+import path from 'node:path';
+import express, { type Express } from 'express';
+import { LdapPooledStrategy } from 'passport-ldap-pooled';
+import { apiRoutes } from './api';
+import type { Config } from './config';
+import { loginLimit } from './login-limit';
+import { siteRoutes } from './site';
 
-const path = require('node:path');
-const express = require('express');
-const { LdapPooledStrategy } = require('passport-ldap-pooled');
-const { apiRoutes } = require('./api');
-const { siteRoutes } = require('./site');
-
-/**
- * @param {object} config
- * @param {object} config.ldap the strategy's options
- * @param {string} config.adminGroup a group's DN
- * @param {string} config.sessionSecret
- * @param {object} [config.sessionStore] for express-session; memory by default
- * @param {object} [config.partnerTls] TLS settings for /api/partner alone; without them there is no such route
- * @returns the Express app, and the strategy for closing it
- */
-function createApp(config) {
+/** Returns the Express app, and the strategy for closing it. */
+export function createApp(config: Config): { app: Express; ldap: LdapPooledStrategy } {
   const ldap = new LdapPooledStrategy({ realm: 'Example intranet', ...config.ldap });
+  const limit = loginLimit(); // one count for the form and for Basic
   const app = express();
   app.disable('x-powered-by');
-  app.use(express.static(path.join(__dirname, 'public')));
-  app.use('/api', apiRoutes(ldap, config));
-  app.use(siteRoutes(ldap, config));
+  app.set('trust proxy', 'loopback'); // or all the clients of a proxy would share one limit
+  app.use(express.static(path.join(__dirname, '../public')));
+  app.use('/api', apiRoutes(ldap, limit, config));
+  app.use(siteRoutes(ldap, limit, config));
   return { app, ldap };
 }
-
-module.exports = { createApp };

@@ -1,19 +1,28 @@
-'use strict';
+import { STATUS_CODES } from 'node:http';
+import { LdapError } from 'passport-ldap-pooled';
 
-const { STATUS_CODES } = require('node:http');
+export interface Problem {
+  status: number;
+  title: string;
+  message: string;
+}
 
-const MESSAGES = {
+const MESSAGES: Record<number, string> = {
   403: 'Your account may not open this page.',
   404: 'There is no such page.',
+  429: 'There were too many failed logins. Try again in 15 minutes.',
   500: 'Something went wrong. The server log says what.',
   503: 'The directory is not answering. Try again in a moment.',
 };
 
-/** What to tell the client. A fault's own message names servers and settings, so it goes to the log alone. */
-function describeError(error) {
-  const status = error.status ?? 500;
-  if (status >= 500) console.error(error.code ? `${error.code}: ${error.message}` : error);
-  return { status, title: STATUS_CODES[status], message: MESSAGES[status] ?? STATUS_CODES[status] };
+export function httpError(status: number): Error {
+  return Object.assign(new Error(STATUS_CODES[status]), { status });
 }
 
-module.exports = { describeError };
+/** What to tell the client. A fault's own message names servers and settings, so it goes to the log alone. */
+export function describeError(error: unknown): Problem {
+  const { status = 500 } = error as { status?: number };
+  if (status >= 500) console.error(error instanceof LdapError ? `${error.code}: ${error.message}` : error);
+  const title = STATUS_CODES[status] ?? 'Error';
+  return { status, title, message: MESSAGES[status] ?? title };
+}

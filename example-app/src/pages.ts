@@ -1,8 +1,12 @@
-'use strict';
+import type { LdapErrorCode, Profile } from 'passport-ldap-pooled';
+import type { Problem } from './errors';
+import { type Content, html, type Markup } from './html';
 
-const { html } = require('./html');
+export interface Refusal {
+  code?: LdapErrorCode;
+}
 
-const REFUSALS = {
+const REFUSALS: Partial<Record<LdapErrorCode, string>> = {
   ACCOUNT_LOCKED: 'This account is locked.',
   ACCOUNT_DISABLED: 'This account is disabled.',
   ACCOUNT_EXPIRED: 'This account has expired.',
@@ -17,7 +21,7 @@ const NAVIGATION = html`<nav>
   <form method="post" action="/logout"><button class="quiet">Log out</button></form>
 </nav>`;
 
-function layout(title, user, content) {
+function layout(title: string, user: Profile | undefined, content: Markup): string {
   return html`<!doctype html>
     <html lang="en">
       <head>
@@ -34,8 +38,9 @@ function layout(title, user, content) {
     </html>`.text;
 }
 
-function login({ username, refusal } = {}) {
-  const reason = refusal && (REFUSALS[refusal.code] ?? 'Wrong username or password.');
+export function login(username?: unknown, refusal?: Refusal): string {
+  const reason =
+    refusal && (REFUSALS[refusal.code ?? 'INVALID_CREDENTIALS'] ?? 'Wrong username or password.');
   const typed = typeof username === 'string' ? username : '';
   return layout(
     'Log in',
@@ -61,9 +66,9 @@ function login({ username, refusal } = {}) {
 }
 
 /** On a narrow screen, a DN breaks after its commas. */
-const breakable = (dn) => dn.split(/(?<=,)/).map((part) => html`${part}<wbr />`);
+const breakable = (dn: string): Markup[] => dn.split(/(?<=,)/).map((part) => html`${part}<wbr />`);
 
-function definitions(rows) {
+function definitions(rows: [Content, Content][]): Markup {
   return html`<dl>
     ${rows.map(
       ([term, description]) =>
@@ -73,15 +78,18 @@ function definitions(rows) {
   </dl>`;
 }
 
-function home(user, { hasPartner }) {
-  const entry = Object.entries(user.attributes).map(([name, values]) => [name, values.join(', ')]);
-  const routes = [
+export function home(user: Profile, { hasPartner }: { hasPartner: boolean }): string {
+  const entry = Object.entries(user.attributes).map(([name, values]): [string, string] => [
+    name,
+    values.join(', '),
+  ]);
+  const routes: [string, string][] = [
     ['/admin', 'For the admin group, by session'],
     ['/ldap-status', 'Caches and pools, for the admin group'],
     ['/api/me', 'For any user, by HTTP Basic'],
     ['/api/admin', 'For the admin group, by HTTP Basic'],
-    ...(hasPartner ? [['/api/partner', 'By HTTP Basic, with its own TLS settings for the directory']] : []),
   ];
+  if (hasPartner) routes.push(['/api/partner', 'By HTTP Basic, with its own TLS settings for the directory']);
   return layout(
     'Home',
     user,
@@ -97,7 +105,7 @@ function home(user, { hasPartner }) {
   );
 }
 
-function admin(user, adminGroup) {
+export function admin(user: Profile, adminGroup: string): string {
   return layout(
     'Admin',
     user,
@@ -111,7 +119,7 @@ function admin(user, adminGroup) {
   );
 }
 
-function problem(user, { title, message }) {
+export function problem(user: Profile | undefined, { title, message }: Problem): string {
   return layout(
     title,
     user,
@@ -122,5 +130,3 @@ function problem(user, { title, message }) {
       </section>`,
   );
 }
-
-module.exports = { login, home, admin, problem };

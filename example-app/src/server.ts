@@ -1,17 +1,15 @@
-'use strict';
-
-const { once } = require('node:events');
-const net = require('node:net');
-const { createApp } = require('./app');
-const { startCluster } = require('./cluster');
-const { configFromEnvironment } = require('./config');
+import { once } from 'node:events';
+import net, { type AddressInfo } from 'node:net';
+import { createApp } from './app';
+import { startCluster } from './cluster';
+import { configFromEnvironment, type Environment } from './config';
 
 // Passwords cross this link in clear, so it stays on loopback. Put a TLS proxy in front to go further.
 const HOST = '127.0.0.1';
 const DEFAULT_PORT = 3000;
 
 /** PORT if it is set, else the usual port, else any free one. */
-async function choosePort(env) {
+async function choosePort(env: Environment): Promise<number> {
   if (env.PORT) return Number(env.PORT);
   const trial = net.createServer().listen(DEFAULT_PORT, HOST);
   try {
@@ -23,14 +21,14 @@ async function choosePort(env) {
   }
 }
 
-async function startAlone(env, host, port) {
+async function startAlone(env: Environment, host: string, port: number): Promise<number> {
   const server = createApp(configFromEnvironment(env)).app.listen(port, host);
   await once(server, 'listening');
-  return server.address().port;
+  return (server.address() as AddressInfo).port;
 }
 
 /** Starts the app as the environment variables in `env` say, and resolves to its address. */
-async function serve(env) {
+export async function serve(env: Environment): Promise<string> {
   const start = env.WORKERS ? startCluster : startAlone;
   const address = `http://${HOST}:${await start(env, HOST, await choosePort(env))}`;
   console.log(`The example intranet is at ${address}`);
@@ -38,10 +36,8 @@ async function serve(env) {
 }
 
 if (require.main === module) {
-  serve(process.env).catch((error) => {
-    console.error(error.message);
+  serve(process.env).catch((error: unknown) => {
+    console.error(error instanceof Error ? error.message : error);
     process.exit(1);
   });
 }
-
-module.exports = { serve };

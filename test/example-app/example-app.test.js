@@ -6,8 +6,8 @@ const fs = require('node:fs');
 const path = require('node:path');
 const { poolManager } = require('passport-ldap-pooled');
 const request = require('supertest');
-const { createApp } = require('../../example-app/app');
-const { configFromEnvironment } = require('../../example-app/config');
+const { createApp } = require('../../example-app/dist/app');
+const { configFromEnvironment } = require('../../example-app/dist/config');
 const support = require('../support');
 
 const { ADMINS, SERVICE, eventually, optionsFor, passwordOf, person } = support;
@@ -142,6 +142,34 @@ describe('the API', () => {
 
   test('there is no partner route without its settings', async () => {
     await basic(intranet().app, '/api/partner', 'bob').expect(404);
+  });
+});
+
+describe('the rate limit', () => {
+  const form = (app, password) =>
+    request(app).post('/login').type('form').send({ username: 'bob', password });
+
+  test('counts the form and Basic together, and then stops both before the directory', async () => {
+    const { app } = intranet();
+    for (let guess = 0; guess < 10; guess++) {
+      await form(app, `form ${guess}`).expect(401);
+      await basic(app, '/api/me', 'bob', `basic ${guess}`).expect(401);
+    }
+    const traffic = await directory.traffic(async () => {
+      await form(app, passwordOf('bob')).expect(429, /too many failed logins/);
+      await basic(app, '/api/me', 'bob').expect(429).expect('Retry-After', /^\d+$/);
+    });
+    expect(traffic).toMatchObject({ binds: 0, searches: 0 });
+    await basic(app, '/api/me', 'bob').set('X-Forwarded-For', '192.0.2.1').expect(200);
+  });
+
+  test('does not count logins that succeed, unmet rules or requests without credentials', async () => {
+    const { app } = intranet();
+    for (let round = 0; round < 21; round++) {
+      await basic(app, '/api/me', 'bob').expect(200);
+      await basic(app, '/api/admin', 'bob').expect(403);
+      await request(app).get('/api/me').expect(401);
+    }
   });
 });
 

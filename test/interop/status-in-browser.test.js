@@ -4,7 +4,7 @@ const { once } = require('node:events');
 const express = require('express');
 const { ldapStatus, poolManager } = require('passport-ldap-pooled');
 const { chromium } = require('playwright-core');
-const { createApp } = require('../../example-app/app');
+const { createApp } = require('../../example-app/dist/app');
 const { ensureInstalled } = require('../../scripts/system/install-packages');
 const { ADMINS, passwordOf, startDirectory, userDN } = require('../support');
 
