@@ -3,6 +3,7 @@ import { messageOf } from '../../errors';
 import type { StoreConnection } from '../../shared-store';
 import { DAMAGE, LmdbFile } from './lmdb-file';
 import { isDamaged } from './lmdb-trial';
+import { LmdbWriter } from './lmdb-writer';
 
 // Keys, by their first element: ['record', name] holds the expiry time and then the value; ['expiry', time, name]
 // orders the records for eviction; ['bytes'] is their total size; ['journal', name] is never evicted.
@@ -27,6 +28,7 @@ export class LmdbConnection implements StoreConnection {
   readonly #open: typeof openLmdb;
   readonly #path: string;
   readonly #maxBytes: number;
+  readonly #writer = new LmdbWriter<Database>((work) => this.#use(work));
   #opened: { file: LmdbFile; database: Promise<Database>; damage?: Error } | undefined;
   #closing: Promise<void> | undefined;
 
@@ -42,19 +44,17 @@ export class LmdbConnection implements StoreConnection {
 
   async set(key: string, value: Buffer, ttlMs: number): Promise<void> {
     const expiresAt = Date.now() + ttlMs;
-    await this.#use((database) =>
-      database.transaction(() => {
-        let total = numberIn(database.get(TOTAL)) - remove(database, key);
-        const record = Buffer.concat([numberBytes(expiresAt), value]);
-        const size = sizeOf(key, record);
-        if (size <= this.#maxBytes) {
-          total = this.#makeRoom(database, total, size) + size;
-          database.putSync(['record', key], record);
-          database.putSync(['expiry', expiresAt, key], EMPTY);
-        }
-        database.putSync(TOTAL, numberBytes(total));
-      }),
-    );
+    await this.#writer.write((database) => {
+      let total = numberIn(database.get(TOTAL)) - remove(database, key);
+      const record = Buffer.concat([numberBytes(expiresAt), value]);
+      const size = sizeOf(key, record);
+      if (size <= this.#maxBytes) {
+        total = this.#makeRoom(database, total, size) + size;
+        database.putSync(['record', key], record);
+        database.putSync(['expiry', expiresAt, key], EMPTY);
+      }
+      database.putSync(TOTAL, numberBytes(total));
+    });
   }
 
   getJournal(key: string, length?: number): Promise<Buffer | undefined> {
@@ -62,13 +62,11 @@ export class LmdbConnection implements StoreConnection {
   }
 
   swapJournal(key: string, expected: Buffer | undefined, next: Buffer): Promise<boolean> {
-    return this.#use((database) =>
-      database.transaction(() => {
-        if (!(database.get(['journal', key]) ?? EMPTY).equals(expected ?? EMPTY)) return false;
-        database.putSync(['journal', key], next);
-        return true;
-      }),
-    );
+    return this.#writer.write((database) => {
+      if (!(database.get(['journal', key]) ?? EMPTY).equals(expected ?? EMPTY)) return false;
+      database.putSync(['journal', key], next);
+      return true;
+    });
   }
 
   async close(): Promise<void> {

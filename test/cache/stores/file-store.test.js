@@ -1,6 +1,8 @@
 'use strict';
 
+const { spawn } = require('node:child_process');
 const { randomBytes } = require('node:crypto');
+const { once } = require('node:events');
 const fs = require('node:fs');
 const { dirname } = require('node:path');
 const lmdb = require('lmdb');
@@ -91,6 +93,24 @@ test('deleted files are made anew, and what they held is forgotten', async () =>
   await eventually(() => ldap.loginCache().entries === 0);
   expect(fs.existsSync(path)).toBe(true);
   await ldap.flush();
+});
+
+test('a process that is stuck with the write lock holds up no login, and its death frees the lock', async () => {
+  const worker = await startWorker(slapd.strategyOptions({ sharedCache: { store: { path }, secret } }));
+  await worker.flush();
+  const hold = `require('lmdb').open({ path: process.argv[1], noSubdir: true, overlappingSync: false })
+    .transactionSync(() => [fs.writeSync(1, 'held'), fs.readSync(0, Buffer.alloc(1))])`;
+  const holder = spawn(process.execPath, ['-e', hold, path], { cwd: __dirname });
+  try {
+    await once(holder.stdout, 'data');
+    for (const name of CROWD.slice(0, 10))
+      expect(await outcomeOf(worker, name, passwordOf(name))).toBe('SUCCESS');
+    expect(holder.exitCode).toBeNull();
+  } finally {
+    holder.kill('SIGKILL');
+  }
+  await worker.flush();
+  expect(await worker.finish()).toBe(0);
 });
 
 // In a process of its own, because a mapped file that is cut short kills whoever reads it.

@@ -1,0 +1,4 @@
+'use strict';
+
+// The interop suite repeats these many times.
+require('./endings').testEndings(1);

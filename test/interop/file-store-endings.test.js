@@ -1,0 +1,3 @@
+'use strict';
+
+require('../cache/stores/endings').testEndings(30);
