@@ -17,24 +17,30 @@ const absentIfWrongType = (error: unknown): null => {
   throw error;
 };
 
-/** `ready` resolves to a client that can take a command now, so that none piles up in its offline queue. */
-function redisConnection(ready: () => Promise<Redis>, close: () => void): StoreConnection {
+/** After a failover, the old primary keeps its connections and refuses their writes. */
+const isReadOnly = (error: unknown): boolean => /\bREADONLY\b/.test(messageOf(error));
+
+/** Runs a command on a client that can take it now, so that none piles up in an offline queue. */
+type Send = <T>(command: (client: Redis) => Promise<T>) => Promise<T>;
+
+function redisConnection(send: Send, close: () => void): StoreConnection {
   const read = async (key: string, length?: number): Promise<Buffer | undefined> => {
-    const client = await ready();
-    const reading = length
-      ? client.getrangeBuffer(PREFIX + key, 0, length - 1)
-      : client.getBuffer(PREFIX + key);
-    const value = await reading.catch(absentIfWrongType);
+    const value = await send((client) =>
+      (length ? client.getrangeBuffer(PREFIX + key, 0, length - 1) : client.getBuffer(PREFIX + key)).catch(
+        absentIfWrongType,
+      ),
+    );
     return value?.length ? value : undefined;
   };
   return {
     get: read,
     getJournal: read,
     async set(key, value, ttlMs) {
-      await (await ready()).set(PREFIX + key, value, 'PX', ttlMs);
+      await send((client) => client.set(PREFIX + key, value, 'PX', ttlMs));
     },
+    // A client with `stringNumbers` answers '1'.
     swapJournal: async (key, expected, next) =>
-      (await (await ready()).eval(SWAP, 1, PREFIX + key, expected ?? '', next)) === 1,
+      Number(await send((client) => client.eval(SWAP, 1, PREFIX + key, expected ?? '', next))) === 1,
     close: () => Promise.resolve().then(close),
   };
 }
@@ -42,49 +48,81 @@ function redisConnection(ready: () => Promise<Redis>, close: () => void): StoreC
 /** The application's client: it connects, reconnects and closes as the application set it up. */
 export function borrowClient(client: Redis): StoreConnection {
   let becomingReady: Promise<unknown> | undefined;
-  const ready = async (): Promise<Redis> => {
+  const ready = async (): Promise<void> => {
     if (client.status === 'wait') client.connect().catch(() => undefined);
-    if (client.status === 'ready') return client;
+    if (client.status === 'ready') return;
     if (client.status !== 'connecting' && client.status !== 'connect')
       throw new Error('Redis is not connected.');
     await (becomingReady ??= new Promise((resolve) => client.once('ready', resolve)).then(
       () => (becomingReady = undefined),
     ));
-    return client;
   };
-  return redisConnection(ready, () => undefined);
+  const send: Send = async (command) => {
+    await ready();
+    return command(client).catch((cause: unknown) => {
+      if (!isReadOnly(cause)) throw cause;
+      const advice = "give the client reconnectOnError: (error) => error.message.includes('READONLY')";
+      throw new Error(`This Redis is a replica. To follow a failover, ${advice}`, { cause });
+    });
+  };
+  return redisConnection(send, () => undefined);
 }
 
-/** A client of our own. It reconnects when next used, since a retry timer would keep the process alive. */
+/**
+ * A client of our own, dropped after any failure or silence, since the address may lead to a better server by now.
+ * The next command makes a new one: a retry timer would keep the process alive.
+ */
 export function ownClient(RedisClient: typeof Redis, url: string, timeoutMs: number): StoreConnection {
+  let current: Connection | undefined;
+
+  const attempt: Send = async (command) => {
+    if (!current || current.client.status === 'end') current = connect(RedisClient, url, timeoutMs);
+    const { client, ready } = current;
+    const drop = (): void => {
+      if (current?.client !== client) return;
+      current = undefined;
+      client.disconnect();
+    };
+    // ioredis has `socketTimeout` only from 5.4 on.
+    const timer = setTimeout(drop, timeoutMs).unref();
+    try {
+      await ready;
+      return await command(client);
+    } catch (error) {
+      drop();
+      throw error;
+    } finally {
+      clearTimeout(timer);
+    }
+  };
+  const send: Send = (command) =>
+    attempt(command).catch((error: unknown) => {
+      if (!isReadOnly(error)) throw error;
+      return attempt(command);
+    });
+  return redisConnection(send, () => current?.client.disconnect());
+}
+
+interface Connection {
+  client: Redis;
+  ready: Promise<void>;
+}
+
+function connect(RedisClient: typeof Redis, url: string, timeoutMs: number): Connection {
   const client = new RedisClient(url, {
     lazyConnect: true,
     enableOfflineQueue: false,
     autoResendUnfulfilledCommands: false,
     retryStrategy: null,
     connectTimeout: timeoutMs,
-    socketTimeout: timeoutMs,
     disconnectTimeout: 0,
   });
   let lastError: unknown;
-  let connecting: Promise<void> | undefined;
   client.on('error', (error) => (lastError = error));
   client.on('connect', () => client.stream.unref());
-
-  const connect = async (): Promise<void> => {
-    lastError = undefined;
-    try {
-      await client.connect();
-    } catch (error) {
-      // Only the text: the error of a refused AUTH carries the password in its fields.
-      throw new Error(`Cannot connect to Redis: ${messageOf(lastError ?? error)}`); // eslint-disable-line preserve-caught-error
-    } finally {
-      connecting = undefined;
-    }
-  };
-  const ready = async (): Promise<Redis> => {
-    if (client.status !== 'ready') await (connecting ??= connect());
-    return client;
-  };
-  return redisConnection(ready, () => client.disconnect());
+  const ready = client.connect().catch((error: unknown) => {
+    // Only the text: the error of a refused AUTH carries the password in its fields.
+    throw new Error(`Cannot connect to Redis: ${messageOf(lastError ?? error)}`);
+  });
+  return { client, ready };
 }
