@@ -1,14 +1,21 @@
-import { hasCode } from './errors';
+import { hasCode, messageOf } from './errors';
 
-/** Loads a package that only some entry points need, or says how to get it. */
-export function requirePeer(name: string, neededBy: string): unknown {
+/**
+ * Loads a package that only some entry points need, or says how to get it. Bundlers follow a `load` that names the
+ * package in a literal `require`. A native package has no `load`, since it cannot be bundled.
+ */
+export function requirePeer(name: string, neededBy: string, load?: () => unknown): unknown {
   try {
-    require.resolve(name);
+    return load ? load() : module.require(name);
   } catch (cause) {
-    if (!hasCode(cause, 'MODULE_NOT_FOUND')) throw cause;
-    throw new Error(`${neededBy} needs the package "${name}". Install it with: npm install ${name}`, {
-      cause,
-    });
+    const [firstLine = ''] = messageOf(cause).split('\n');
+    if (!hasCode(cause, 'MODULE_NOT_FOUND') || !firstLine.includes(name)) throw cause;
+    const inBundle = load
+      ? ''
+      : `\nIt is native code, which no bundle can hold: for a bundled app, run that in the bundle's folder.`;
+    throw new Error(
+      `${neededBy} needs the package "${name}". Install it with: npm install ${name}${inBundle}`,
+      { cause },
+    );
   }
-  return module.require(name);
 }

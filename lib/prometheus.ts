@@ -19,18 +19,22 @@ type Registry = PromClient.Registry<PromClient.RegistryContentType>;
 export function registerMetrics(
   registry: PromClient.Registry | PromClient.Registry<PromClient.OpenMetricsContentType>,
 ): () => void {
-  const client = requirePeer('prom-client', 'registerMetrics') as typeof PromClient;
+  // eslint-disable-next-line @typescript-eslint/no-require-imports
+  const client = requirePeer('prom-client', 'registerMetrics', () =>
+    require('prom-client'),
+  ) as typeof PromClient;
   if (typeof (registry as Partial<Registry> | undefined)?.registerMetric !== 'function')
     throw new TypeError("registry must be a prom-client Registry, such as require('prom-client').register");
 
   const registers = [registry];
   for (const family of FAMILIES) {
-    const { name, help, labelNames } = family;
+    const { name, help, labelNames, aggregator } = family;
     const Metric = name.endsWith('_total') ? client.Counter : client.Gauge;
     new Metric({
       name,
       help,
       labelNames,
+      aggregator,
       registers,
       collect(this: Fillable) {
         fill(this, family);

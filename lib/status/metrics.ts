@@ -11,20 +11,29 @@ export interface Family {
   name: string;
   help: string;
   labelNames: string[];
+  /** How readings with equal labels become one, in a process and across a cluster's workers. */
+  aggregator: Aggregator;
   read(report: StatusReport): Reading[];
 }
 
-const added = (one: number, other: number): number => one + other;
+const MERGES = { sum: (one: number, other: number) => one + other, min: Math.min, max: Math.max };
+type Aggregator = keyof typeof MERGES;
 
 /**
  * Makes families that have one reading for each of some things in the report. Things with equal labels, such as one
  * server under two sets of overrides, are added up unless the family says otherwise.
  */
 function per<T>(labelNames: string[], find: (report: StatusReport) => [Labels, T | undefined][]) {
-  return (name: string, help: string, valueOf: (thing: T) => number | undefined, merge = added): Family => ({
+  return (
+    name: string,
+    help: string,
+    valueOf: (thing: T) => number | undefined,
+    aggregator: Aggregator = 'sum',
+  ): Family => ({
     name: `ldap_${name}`,
     help,
     labelNames,
+    aggregator,
     read(report) {
       const readings = new Map<string, Reading>();
       for (const [labels, thing] of find(report)) {
@@ -32,7 +41,7 @@ function per<T>(labelNames: string[], find: (report: StatusReport) => [Labels, T
         if (value === undefined) continue;
         const key = JSON.stringify(labels);
         const earlier = readings.get(key)?.[1];
-        readings.set(key, [labels, earlier === undefined ? value : merge(earlier, value)]);
+        readings.set(key, [labels, earlier === undefined ? value : MERGES[aggregator](earlier, value)]);
       }
       return [...readings.values()];
     },
@@ -95,7 +104,7 @@ export const FAMILIES: Family[] = [
   perCache('cache_evictions_total', 'Live entries dropped to make room.', (cache) => cache.evictions),
   perCache('cache_expiries_total', 'Entries dropped after their TTL.', (cache) => cache.expiries),
 
-  perSharedCache('shared_cache_up', 'Whether the store answers in time.', isUp, Math.min),
+  perSharedCache('shared_cache_up', 'Whether the store answers in time.', isUp, 'min'),
   perSharedCache('shared_cache_hits_total', 'Questions that the store answered.', (store) => store.hits),
   perSharedCache('shared_cache_misses_total', 'Questions that it did not.', (store) => store.misses),
   perSharedCache('shared_cache_writes_total', 'Records written.', (store) => store.writes),
@@ -106,23 +115,23 @@ export const FAMILIES: Family[] = [
     'watch_failing',
     'Whether the last poll failed.',
     ({ state }) => Number(state === 'failing'),
-    Math.max,
+    'max',
   ),
   perWatch(
     'watch_last_poll_timestamp_seconds',
     'When a poll last succeeded.',
     (watch) => seconds(watch.lastPollAt),
-    Math.min,
+    'min',
   ),
   perWatch('watch_polls_total', 'Polls for changes.', (watch) => watch.polls),
   perWatch('watch_changes_total', 'Users and groups found changed.', (watch) => watch.changes),
 
-  perServer('server_up', 'Whether the server answered when last asked.', isUp, Math.min),
+  perServer('server_up', 'Whether the server answered when last asked.', isUp, 'min'),
   perServer(
     'server_certificate_expiry_timestamp_seconds',
     "When the server's certificate expires.",
     (server) => seconds(server.certificateExpiresAt),
-    Math.min,
+    'min',
   ),
 
   perPool('pool_busy_connections', 'Connections at work.', (pool) => pool.busy),

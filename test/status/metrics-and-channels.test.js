@@ -6,7 +6,7 @@ const fs = require('node:fs');
 const path = require('node:path');
 const { poolManager } = require('passport-ldap-pooled');
 const { registerMetrics } = require('passport-ldap-pooled/prometheus');
-const { Registry } = require('prom-client');
+const { AggregatorRegistry, Registry } = require('prom-client');
 const { createScratch } = require('../../scripts/servers/scratch');
 const support = require('../support');
 const { closedAfterEach } = require('../support/status');
@@ -69,6 +69,27 @@ describe('registerMetrics', () => {
       expect(await scrape(registry)).toEqual(series);
     },
   );
+
+  test('across workers, counts add up, and states and times take the worst', async () => {
+    const registry = newRegistry();
+    const ldap = create({ ...optionsFor(directory.ldapsUrl), tls: { ca: tls.ca }, watch: true });
+    await ldap.login('alice', passwordOf('alice'));
+    await support.eventually(async () => expect(await registry.metrics()).toMatch(/^ldap_watch_last_poll/m));
+    const worker = await registry.getMetricsAsJSON();
+    const withValue = (value) =>
+      worker.map((metric) => ({ ...metric, values: metric.values.map((series) => ({ ...series, value })) }));
+    const cluster = AggregatorRegistry.aggregate([2, 1, 4].map(withValue));
+
+    const merged = (await cluster.getMetricsAsJSON()).filter(({ values }) => values.length > 0);
+    const notSummed = merged.filter(({ values }) => values[0].value !== 7);
+    expect(Object.fromEntries(notSummed.map(({ name, values }) => [name, values[0].value]))).toEqual({
+      ldap_server_up: 1,
+      ldap_server_certificate_expiry_timestamp_seconds: 1,
+      ldap_watch_failing: 4,
+      ldap_watch_last_poll_timestamp_seconds: 1,
+    });
+    expect(worker.find(({ name }) => name === 'ldap_shared_cache_up').aggregator).toBe('min');
+  });
 
   test('follows the naming conventions, and names no user', async () => {
     const registry = newRegistry();
