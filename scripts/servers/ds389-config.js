@@ -34,7 +34,7 @@ async function importCertificate(folder, { cert, key, ca }) {
   await run('pk12util', ['-i', bundle, ...database, '-k', passwordFile, '-W', '']);
 }
 
-/** Writes dse.ldif. `settings` go into cn=config, and `plugins` names those to turn on. */
+/** Writes dse.ldif. `settings` go into cn=config, and `plugins` turns those that it names on or off. */
 function writeConfig(folder, { suffix, root, port, ldapsPort, plugins, settings }) {
   const inside = (name) => path.join(folder, name);
   const values = {
@@ -63,8 +63,9 @@ function writeConfig(folder, { suffix, root, port, ldapsPort, plugins, settings 
     .map((record) => {
       const dn = /^dn: (.*)/m.exec(record)?.[1];
       if (dn === 'cn=config') return [record, ...serverLines].join('\n');
-      const isWanted = plugins.some((name) => dn === `cn=${name},cn=plugins,cn=config`);
-      return isWanted ? record.replace(/(nsslapd-pluginenabled): off/i, '$1: on') : record;
+      const isOn = plugins[/^cn=([^,]+),cn=plugins,cn=config$/.exec(dn)?.[1]];
+      if (isOn === undefined) return record;
+      return record.replace(/(nsslapd-pluginenabled): \w+/i, `$1: ${isOn ? 'on' : 'off'}`);
     });
   fs.writeFileSync(inside('dse.ldif'), records.join('\n\n'));
 }

@@ -76,7 +76,12 @@ const BACKEND = [
 async function start389(options = {}) {
   const { entries = sampleEntries(), extraEntries = [], freeipa, tls, settings } = options;
   const { usn = true, memberOf = true } = options;
-  const plugins = [usn && 'USN', memberOf && 'MemberOf Plugin', ...(options.plugins ?? [])].filter(Boolean);
+  const plugins = {
+    USN: usn,
+    'MemberOf Plugin': memberOf,
+    '7-bit check': false, // It forbids accents in names and passwords.
+    ...Object.fromEntries((options.plugins ?? []).map((name) => [name, true])),
+  };
   const command = packageFile('389-ds-base', 'ns-slapd');
   const root = { dn: 'cn=Directory Manager', password: randomUUID() };
   const scratch = createScratch('389');

@@ -1,0 +1,95 @@
+'use strict';
+
+// Servers that offer little more than bind and search.
+
+const LdapAuthStrategy = require('passport-ldap-pooled/ldapauth');
+const { ADMINS, STAFF, SUFFIX, group, groupDN, passwordOf, userDN } = require('../support');
+const { logIn, useDirectory } = require('../support/harness');
+const { imitate, posingAs, readsRootDse } = require('../support/imitation');
+const { post, serverOptions } = require('../support/ldapauth');
+const { outcome } = require('../support/strategies');
+
+const directory = useDirectory({ extraEntries: [group('everyone', [STAFF])] });
+const EVERYONE = groupDN('everyone');
+const MISSING = groupDN('missing');
+
+const VERDICTS = [
+  ['alice', { group: ADMINS }, true],
+  ['bob', { group: ADMINS }, false],
+  ['bob', { group: EVERYONE }, true],
+  ['bob', { not: { group: EVERYONE } }, false],
+  ['carol', { not: { group: EVERYONE } }, true],
+  ['carol', { group: MISSING }, false],
+  ['carol', { not: { group: MISSING } }, 'DIRECTORY_ERROR'],
+  ['bob', { user: 'BOB' }, true],
+  ['bob', { not: { user: 'alice' } }, true],
+  ['bob', { dn: userDN('BOB') }, true],
+  ['bob', { attribute: { sn: 'sample' } }, true],
+  ['bob', { not: { attribute: { sn: 'sample' } } }, false],
+  ['bob', { not: { attribute: { sn: 'Other' } } }, true],
+];
+
+async function verdictsOf(ldap) {
+  const verdicts = [];
+  for (const [name, rule] of VERDICTS) verdicts.push([name, rule, await outcome(ldap.check(name, rule))]);
+  return verdicts;
+}
+
+const isCompare = ({ operation }) => operation === 'compare';
+const answering = (code) => (request) => request.answer(code);
+
+describe.each([
+  ['that poses as OpenLDAP', []],
+  ['of another vendor', [posingAs('Google Secure LDAP')]],
+])('a server %s', (_, pose) => {
+  test.each([2, 50, 53])('gives the usual verdicts though it answers Compare with %i', async (code) => {
+    const { ldap } = await imitate(directory, [...pose, [isCompare, answering(code)]]);
+    expect(await verdictsOf(ldap)).toEqual(VERDICTS);
+  });
+});
+
+test.each([
+  ['compares byte by byte, and so says false', [isCompare, answering(5)]],
+  ['hangs up on a compare', [isCompare, ({ hangUp }) => hangUp()]],
+  ['answers for a missing entry with no entries', [({ dn }) => dn === MISSING, answering(0)]],
+  ['hangs up on any control', [({ hasControls }) => hasControls, ({ hangUp }) => hangUp()]],
+])('an unknown server gives the usual verdicts though it %s', async (_, habit) => {
+  const { ldap } = await imitate(directory, [posingAs('lldap'), habit]);
+  expect(await verdictsOf(ldap)).toEqual(VERDICTS);
+});
+
+test('groups.baseDN makes up for a suffix that cannot be read', async () => {
+  const habits = [posingAs('lldap'), [({ dn }) => dn === SUFFIX, answering(32)]];
+  const { ldap } = await imitate(directory, habits, { groups: { baseDN: `ou=groups,${SUFFIX}` } });
+  expect(await verdictsOf(ldap)).toEqual(VERDICTS);
+});
+
+describe('a server that hangs up on a bind with a control', () => {
+  const habit = [
+    ({ operation, hasControls }) => operation === 'bind' && hasControls,
+    ({ hangUp }) => hangUp(),
+  ];
+
+  test.each([
+    ['it is detected', [posingAs('lldap')], {}],
+    ['its root DSE is hidden', [[readsRootDse, answering(50)]], {}],
+    ["the dialect is 'generic'", [], { dialect: 'generic' }],
+    ['there is no service account', [posingAs('lldap')], withoutService()],
+  ])('logs users in when %s', async (_, pose, options) => {
+    const { ldap } = await imitate(directory, [...pose, habit], options);
+    expect((await logIn(ldap, 'alice')).username).toBe('alice');
+    expect(await outcome(ldap.login('alice', 'not the password'))).toBe('INVALID_CREDENTIALS');
+    expect(await outcome(logIn(ldap, 'nobody'))).toBe('INVALID_CREDENTIALS');
+  });
+
+  test('logs users in through the drop-in', async () => {
+    const { gateway } = await imitate(directory, [habit]);
+    const strategy = new LdapAuthStrategy({ server: serverOptions(gateway.url) });
+    const { user } = await post(strategy, { body: { username: 'alice', password: passwordOf('alice') } });
+    expect(user).toMatchObject({ uid: 'alice' });
+  });
+});
+
+function withoutService() {
+  return { bindDN: undefined, bindPassword: undefined, bindAsUser: userDN('{{username}}') };
+}
