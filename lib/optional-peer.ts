@@ -19,3 +19,8 @@ export function requirePeer(name: string, neededBy: string, load?: () => unknown
     );
   }
 }
+
+/** Bundlers warn of a literal `require.resolve`, and some replace it. */
+export function pathOfPeer(name: string): string {
+  return require.resolve(name);
+}

@@ -20,9 +20,8 @@ export function registerMetrics(
   registry: PromClient.Registry | PromClient.Registry<PromClient.OpenMetricsContentType>,
 ): () => void {
   // eslint-disable-next-line @typescript-eslint/no-require-imports
-  const client = requirePeer('prom-client', 'registerMetrics', () =>
-    require('prom-client'),
-  ) as typeof PromClient;
+  const load = (): unknown => require('prom-client');
+  const client = requirePeer('prom-client', 'registerMetrics', load) as typeof PromClient;
   if (typeof (registry as Partial<Registry> | undefined)?.registerMetric !== 'function')
     throw new TypeError("registry must be a prom-client Registry, such as require('prom-client').register");
 

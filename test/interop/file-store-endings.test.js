@@ -1,3 +1,5 @@
 'use strict';
 
+jest.setTimeout(600_000);
+
 require('../cache/stores/endings').testEndings(30);

@@ -4,9 +4,10 @@
 
 const fs = require('node:fs');
 const path = require('node:path');
+const esbuild = require('esbuild');
 const { createScratch } = require('../../scripts/servers/scratch');
 const { run } = require('../../scripts/system/run');
-const { ADMINS, PEOPLE, SERVICE, closedPort, createCA, startDirectory } = require('../support');
+const { ADMINS, PEOPLE, SERVICE, closedPort, createCA, startDirectory, startRedis } = require('../support');
 
 const ROOT = path.join(__dirname, '../..');
 const NODE_PACKAGE = `node-${process.platform}-${process.arch}`;
@@ -14,7 +15,6 @@ const INSTALL = ['install', '--prefer-offline', '--no-audit', '--no-fund'];
 
 const OLDEST = {
   node: '20.12',
-  ldapts: '8',
   packages: [
     'express@4',
     '@types/express@4',
@@ -27,7 +27,6 @@ const OLDEST = {
 };
 const NEWEST = {
   node: '24',
-  ldapts: '9',
   packages: [
     'express@5',
     '@types/express@5',
@@ -43,23 +42,42 @@ const NEWEST = {
 
 const scratch = createScratch('package');
 let directory;
+let redis;
 let options;
 let tarball;
 
-/** A new project that holds the programs of consumer/. With `nodeVersion`, npm runs on that Node too. */
-async function createProject(name, packages, nodeVersion) {
+/** Each package manager's own package, and its arguments for adding others. */
+const MANAGERS = {
+  npm: { add: INSTALL },
+  pnpm: { tool: 'pnpm@10', add: ['add', '--store-dir', scratch.path('pnpm-store')] },
+  yarn: { tool: 'yarn@1', add: ['add', '--non-interactive', '--cache-folder', scratch.path('yarn-cache')] },
+};
+
+/** Installs a package, once, and resolves to its node_modules folder. */
+async function obtain(tool) {
+  const prefix = scratch.path(`tool-${tool}`);
+  if (!fs.existsSync(prefix)) await run('npm', [...INSTALL, '--prefix', prefix, tool]);
+  return path.join(prefix, 'node_modules');
+}
+
+/** A new project that holds the programs of consumer/. With `nodeVersion`, the manager runs on that Node too. */
+async function createProject(name, packages, nodeVersion, manager = 'npm') {
   const cwd = scratch.path(name);
   fs.cpSync(path.join(__dirname, 'consumer'), cwd, { recursive: true });
   fs.writeFileSync(path.join(cwd, 'package.json'), '{ "private": true }');
-  const env = { NODE_PATH: '' };
-  if (nodeVersion) {
-    const prefix = scratch.path(`${name}-node`);
-    await run('npm', [...INSTALL, '--prefix', prefix, `${NODE_PACKAGE}@${nodeVersion}`]);
-    env.PATH = [path.join(prefix, 'node_modules', NODE_PACKAGE, 'bin'), process.env.PATH].join(
-      path.delimiter,
-    );
-  }
-  await run('npm', [...INSTALL, ...packages], { cwd, env });
+  const { tool, add } = MANAGERS[manager];
+  const folders = [
+    nodeVersion && path.join(await obtain(`${NODE_PACKAGE}@${nodeVersion}`), NODE_PACKAGE, 'bin'),
+    tool && path.join(await obtain(tool), '.bin'),
+    process.env.PATH,
+  ];
+  const env = {
+    NODE_PATH: '',
+    PATH: folders.filter(Boolean).join(path.delimiter),
+    // Yarn has a default of its own.
+    YARN_REGISTRY: (await run('npm', ['config', 'get', 'registry'])).trim(),
+  };
+  await run(manager, [...add, ...packages], { cwd, env });
 
   const node = (...args) =>
     run('node', args, { cwd, env }).then(
@@ -72,13 +90,14 @@ async function createProject(name, packages, nodeVersion) {
 beforeAll(async () => {
   const tls = createCA().server();
   directory = await startDirectory({ tls });
+  redis = await startRedis();
   options = directory.strategyOptions({ tls: { mode: 'starttls', ca: tls.ca } });
   const [{ filename }] = JSON.parse(
     await run('npm', ['pack', '--json', '--pack-destination', scratch.folder], { cwd: ROOT }),
   );
   tarball = scratch.path(filename);
 });
-afterAll(() => Promise.all([directory?.stop(), scratch.remove()]));
+afterAll(() => Promise.all([directory?.stop(), redis?.stop(), scratch.remove()]));
 
 describe.each([OLDEST, NEWEST])('the tarball on Node $node', (stack) => {
   let project;
@@ -87,12 +106,12 @@ describe.each([OLDEST, NEWEST])('the tarball on Node $node', (stack) => {
     project = await createProject(`on-${stack.node}`, packages, stack.node);
   });
 
-  test(`gets ldapts ${stack.ldapts}`, async () => {
+  test('gets the ldapts that the tests run on', async () => {
     const { version } = JSON.parse(
       fs.readFileSync(path.join(project.cwd, 'node_modules/ldapts/package.json')),
     );
     expect(await project.node('--version')).toMatch(`v${stack.node}.`);
-    expect(version.split('.')[0]).toBe(stack.ldapts);
+    expect(version).toMatch(/^8\.2\./);
   });
 
   test('loads by import, by require and under Jest', async () => {
@@ -164,6 +183,58 @@ describe.each([OLDEST, NEWEST])('the tarball on Node $node', (stack) => {
       ]);
     });
   }
+});
+
+/** Runs consumer/bundled.js twice. The second process finds the login in the store. */
+async function expectStoreToWork(runProgram, store) {
+  const input = JSON.stringify({ options, store });
+  await runProgram(input);
+  expect(JSON.parse(await runProgram(input))).toEqual({ username: 'alice', storeHits: 1 });
+}
+
+describe.each(['pnpm', 'yarn'])('%s', (manager) => {
+  test.each([OLDEST.node, NEWEST.node])(
+    'installs the tarball on Node %s, and both stores work',
+    async (node) => {
+      const peers = ['express@5', 'passport@0.7', 'lmdb@3', 'ioredis@5.3', 'prom-client@15'];
+      const project = await createProject(`${manager}-${node}`, [`file:${tarball}`, ...peers], node, manager);
+      expect(await project.node('--version')).toMatch(`v${node}.`);
+      expect(await project.node('load.mjs')).toBe('loaded');
+      for (const store of [{ url: redis.url }, { path: 'cache' }])
+        await expectStoreToWork((input) => project.node('bundled.js', input), store);
+    },
+  );
+});
+
+describe('an esbuild bundle, away from node_modules', () => {
+  const cwd = scratch.path('deployed');
+  const runBundle = (input) => run(process.execPath, ['app.js', input], { cwd, env: { NODE_PATH: '' } });
+  let warnings;
+  beforeAll(async () => {
+    const project = await createProject('to-bundle', [tarball, 'lmdb@3', 'ioredis@6', 'prom-client@15']);
+    ({ warnings } = await esbuild.build({
+      entryPoints: [path.join(project.cwd, 'bundled.js')],
+      outfile: path.join(cwd, 'app.js'),
+      bundle: true,
+      minify: true,
+      platform: 'node',
+      logLevel: 'silent',
+    }));
+  });
+
+  test('holds the Redis store and the metrics', async () => {
+    expect(warnings).toEqual([]);
+    await expectStoreToWork(runBundle, { url: redis.url });
+  });
+
+  test('says what the file store needs, and works once that is done', async () => {
+    const store = { path: 'cache' };
+    await expect(runBundle(JSON.stringify({ options, store }))).rejects.toThrow(
+      /^Error: fileStore needs .*: npm install lmdb\n.*run that in the bundle's folder/m,
+    );
+    await run('npm', [...INSTALL, 'lmdb'], { cwd });
+    await expectStoreToWork(runBundle, store);
+  });
 });
 
 test('a git URL installs, building the package on the way', async () => {

@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
 import { basename } from 'node:path';
+import { pathOfPeer } from '../../optional-peer';
 
 const DAMAGED = 3;
 const TIME_LIMIT_MS = 30_000;
@@ -24,7 +25,7 @@ export function isDamaged(path: string): Promise<boolean> {
   if (!basename(process.execPath).startsWith('node')) return Promise.resolve(false);
   const env = { ...process.env, NODE_OPTIONS: '' };
   return new Promise<boolean>((resolve) => {
-    const args = ['-e', TRIAL, require.resolve('lmdb'), path];
+    const args = ['-e', TRIAL, pathOfPeer('lmdb'), path];
     execFile(process.execPath, args, { env, timeout: TIME_LIMIT_MS, killSignal: 'SIGKILL' }, (error) =>
       resolve(error?.code === DAMAGED || /^SIG(?:BUS|SEGV|ABRT|ILL|FPE|TRAP)$/.test(error?.signal ?? '')),
     );
