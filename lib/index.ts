@@ -13,10 +13,10 @@ export type {
 } from './config/directory-options';
 export type { TlsOptions } from './config/tls-options';
 export type { LoginEvent, LoginOutcome, OperationEvent, ServerEvent } from './diagnostics';
-export type { AttributeValue } from './directory/attributes';
-export { LdapClient, type LdapEntry } from './directory/ldap-client';
-export type { LdapClientOptions, SearchOptions } from './directory/ldap-client-options';
-export type { Profile } from './directory/profile';
+export type { AttributeValue } from './dialects/attributes';
+export { LdapClient, type LdapEntry } from './directory/client/ldap-client';
+export type { LdapClientOptions, SearchOptions } from './directory/client/options';
+export type { Profile } from './directory/users/profile';
 export type { Rule } from './directory/rules/rule';
 export { LdapError, type LdapErrorCode } from './errors';
 export type { Guard, GuardOptions, RuleSource } from './http/guards';

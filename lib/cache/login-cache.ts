@@ -1,22 +1,9 @@
 import { Cache, type CacheEntry, type CacheHooks, type CacheLimits, type Loaded } from './cache';
+import type { Account, LoginRecord } from './login-record';
 import { contradicts, type Proof } from './shared/journal';
+import type { SharedNamespace } from './shared/namespace';
 import { proofOf, SharedLogins } from './shared/shared-logins';
-import type { SharedTier } from './shared/tier';
 import { Verifiers } from './verifier';
-
-export interface Account {
-  id: string;
-  /** The directory's own spelling, and so one identity for all the names that lead to it. */
-  dn: string;
-  /** Differs between versions of the entry, where that is being watched. */
-  stamp?: string;
-}
-
-export interface LoginRecord<A> {
-  account: A;
-  /** Absent for a lookup, which proves no password. */
-  verifier?: string;
-}
 
 /** Keeps lookups by DN apart from names, which never hold this character. */
 const DN_PREFIX = '\0';
@@ -36,7 +23,7 @@ export class LoginCache<A extends Account> {
   constructor(
     limits: CacheLimits,
     hooks: Omit<CacheHooks<unknown>, 'onDrop' | 'onRefuted'> = {},
-    tier?: SharedTier<A>,
+    namespace?: SharedNamespace<A>,
   ) {
     this.records = new Cache(limits, {
       ...hooks,
@@ -46,8 +33,8 @@ export class LoginCache<A extends Account> {
           if (!this.#isLive(key)) this.records.delete(key);
       },
     });
-    this.#verifiers = tier?.shared.verifiers ?? new Verifiers();
-    this.#shared = tier && this.records.isEnabled ? new SharedLogins(tier) : undefined;
+    this.#verifiers = namespace?.shared.verifiers ?? new Verifiers();
+    this.#shared = namespace && this.records.isEnabled ? new SharedLogins(namespace) : undefined;
   }
 
   getLogin(name: string, password: string): A | undefined {
@@ -69,7 +56,12 @@ export class LoginCache<A extends Account> {
         accepts,
         store: (loaded) => {
           if (this.#shared?.isOutdated(loaded.value, startedAt)) return;
-          if (this.#dropRivals(loaded.value, loaded.loadedAt).later === 0) this.#store(name, loaded);
+          const { later } = this.#dropRivals(
+            loaded.value.account.dn,
+            (record) => !accepts(record),
+            loaded.loadedAt,
+          );
+          if (later === 0) this.#store(name, loaded);
         },
       },
     );
@@ -114,22 +106,17 @@ export class LoginCache<A extends Account> {
 
   /** This password has been proved under other settings. Any other that is held for the same user goes. */
   keepOnly({ dn }: A, password: string): void {
-    for (const key of this.#keysByDN.get(dn) ?? []) {
-      const record = this.records.peek(key)?.value;
-      if (record?.verifier !== undefined && !this.#holds(record, password)) this.records.delete(key);
-    }
+    this.#dropRivals(dn, (record) => !this.#holds(record, password));
   }
 
   /** Some process has proved a password. Any other that is held for the same user goes. */
   noteProof(proof: Proof, isKnownChange: boolean): void {
     this.#shared?.hear(proof);
-    const rivals = (this.#keysByDN.get(proof.dn) ?? []).filter((key) => {
-      const { account, verifier } = this.records.peek(key)?.value ?? {};
-      return account && verifier !== undefined && contradicts(proofOf(account, verifier), proof);
-    });
-    for (const key of rivals) this.records.delete(key);
+    const { dropped } = this.#dropRivals(proof.dn, ({ account, verifier = '' }) =>
+      contradicts(proofOf(account, verifier), proof),
+    );
     // The prover did not know that it was a change, so the old password's record may still be accepted.
-    if (rivals.length > 0 && !isKnownChange) this.#shared?.revokeAll(proof).catch(() => undefined);
+    if (dropped > 0 && !isKnownChange) this.#shared?.revokeAll(proof).catch(() => undefined);
   }
 
   #holds({ account, verifier }: LoginRecord<A>, password: string): boolean {
@@ -152,19 +139,23 @@ export class LoginCache<A extends Account> {
     const entry = { value: { account, verifier: this.#verifiers.of(account.dn, password) }, tags, loadedAt };
 
     // The old password goes now, even if an invalidation keeps the new one from being stored.
-    const { earlier } = this.#dropRivals(entry.value, loadedAt);
-    if (this.#shared) shared?.inBackground(this.#shared.write(name, entry, position, earlier > 0));
+    const { dropped } = this.#dropRivals(account.dn, (record) => !this.#holds(record, password), loadedAt);
+    if (this.#shared) shared?.inBackground(this.#shared.write(name, entry, position, dropped > 0));
     return entry;
   }
 
-  /** Drops the user's other passwords that were proved before `time`, under any spelling, and counts them all. */
-  #dropRivals({ account, verifier }: LoginRecord<A>, time: number): { earlier: number; later: number } {
-    const count = { earlier: 0, later: 0 };
-    for (const key of this.#keysByDN.get(account.dn) ?? []) {
+  /** Drops the user's other passwords, under any spelling, unless they were proved after `time`. */
+  #dropRivals(
+    dn: string,
+    isRival: (record: LoginRecord<A>) => boolean,
+    time = Infinity,
+  ): { dropped: number; later: number } {
+    const count = { dropped: 0, later: 0 };
+    for (const key of this.#keysByDN.get(dn) ?? []) {
       const rival = this.records.peek(key);
-      if (rival?.value.verifier === undefined || rival.value.verifier === verifier) continue;
+      if (rival?.value.verifier === undefined || !isRival(rival.value)) continue;
       if (rival.loadedAt <= time) this.records.delete(key);
-      count[rival.loadedAt <= time ? 'earlier' : 'later']++;
+      count[rival.loadedAt <= time ? 'dropped' : 'later']++;
     }
     return count;
   }

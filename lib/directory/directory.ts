@@ -1,22 +1,22 @@
 import type { SharedCacheStats } from '../cache/stats';
 import type { DirectorySettings } from '../config/directory-settings';
+import { spellingsFor } from '../dialects';
 import { LdapError } from '../errors';
 import { andThen, isPending, type MaybeAsync } from '../maybe-async';
 import { pools } from '../pool/manager';
 import { processWide } from '../process-wide';
 import { Secret } from '../secret';
-import { refusal } from './bind-outcome';
+import { tagsToForget } from './eviction';
 import { groupsOf } from './groups/membership';
-import { detached, isSendable } from './input';
-import { tagsToForget } from './invalidation';
-import { authenticate } from './login';
-import { LoginLog } from './login-log';
-import { canLookUp, lookUpName, lookUpReference, type UserReference } from './lookup';
-import { type Profile, toProfile } from './profile';
 import type { Judge } from './rules/compile';
 import { sumWatchStats, type WatchStats } from './stats';
 import { Subject } from './subject';
-import type { User } from './user';
+import { refusal } from './users/bind-outcome';
+import { detached, isSendable } from './users/input';
+import { LoginLog } from './users/login-log';
+import type { UserReference } from './users/lookup';
+import { type Profile, toProfile } from './users/profile';
+import type { User } from './users/user';
 import type { View } from './view';
 import { type Route, Views } from './views';
 
@@ -50,18 +50,19 @@ export class Directory {
   /** The user whose name and password these are. Throws or rejects with an LdapError otherwise. */
   login(route: Route | undefined, name: unknown, password: unknown): MaybeAsync<Login> {
     const view = this.#open().for(route);
-    const startedAt = LoginLog.startTime(view);
+    const { trace } = view.server;
+    const startedAt = LoginLog.startTime(trace);
     if (!isSendable(name) || !isSendable(password)) {
-      this.log.addUnsendable(view, name, startedAt);
+      this.log.addUnsendable(trace, name, startedAt);
       throw refusal();
     }
-    const cached = view.logins.getLogin(name, password);
+    const cached = view.caches.logins.getLogin(name, password);
     const succeed = (login: Login): Login => {
-      this.log.addSuccess(view, name, cached !== undefined, startedAt);
+      this.log.addSuccess(trace, name, cached !== undefined, startedAt);
       return login;
     };
     const fail = (error: unknown): never => {
-      this.log.addFailure(view, detached(name), error, startedAt);
+      this.log.addFailure(trace, detached(name), error, startedAt);
       throw error;
     };
     const login = cached
@@ -73,30 +74,30 @@ export class Directory {
   /** A user by name or as remembered, without a password. */
   lookup(route: Route | undefined, who: string | UserReference): MaybeAsync<Subject | undefined> {
     const view = this.#open().for(route);
-    const found = typeof who === 'string' ? lookUpName(view, who) : lookUpReference(view, who);
-    return andThen(tracked(found), (user) => user && new Subject(view, user));
+    const found = typeof who === 'string' ? view.lookup.byName(who) : view.lookup.byReference(who);
+    return andThen(tracked(found), (user) => user && new Subject(view.sources, user));
   }
 
   /** The same user as seen by `route`, whose overrides may have been mounted after the login. */
   revisit(route: Route | undefined, subject: Subject): MaybeAsync<Subject | undefined> {
     const view = this.#open().for(route);
     const { user, credentials } = subject;
-    if (view === subject.view) return subject;
-    if (credentials && !canLookUp(view)) {
+    if (view.sources === subject.sources) return subject;
+    if (credentials && !view.lookup.isPossible) {
       const again = this.login(route, credentials.name, credentials.password.reveal());
       return andThen(again, (login) => (login.subject.user.id === user.id ? login.subject : undefined));
     }
     const reference = { provider: 'ldap', id: user.id, dn: user.dn, username: user.names[0] };
     return andThen(
-      tracked(lookUpReference(view, reference)),
-      (found) => found && new Subject(view, found, credentials),
+      tracked(view.lookup.byReference(reference)),
+      (found) => found && new Subject(view.sources, found, credentials),
     );
   }
 
   judge(subject: Subject, judge: Judge): MaybeAsync<boolean> {
     return andThen(tracked(judge(subject)), (isMet) => {
-      subject.view.trace?.(`"${subject.user.dn}" ${isMet ? 'meets' : 'does not meet'} the rule`);
-      if (!isMet) this.log.addDenial(subject.user.names[0], judge);
+      subject.sources.server.trace?.(`"${subject.user.dn}" ${isMet ? 'meets' : 'does not meet'} the rule`);
+      if (!isMet) this.log.addDenial(subject.user.names[0], judge.rule);
       return isMet;
     });
   }
@@ -106,16 +107,16 @@ export class Directory {
   }
 
   profileOf(subject: Subject): MaybeAsync<Profile> {
-    const isCached = subject.view.logins.records.isEnabled;
+    const isCached = subject.sources.caches.logins.records.isEnabled;
     if (this.settings.groups.baseDN === undefined) return toProfile(subject.user, isCached);
     return andThen(this.groupsOf(subject), (groups) => toProfile(subject.user, isCached, groups));
   }
 
   /** Forgets one user or group. The caches are clear by the time this returns its promise. */
   invalidate(nameOrDN: string): Promise<void> {
-    return this.#open().forget(
-      tagsToForget(this.views.all(), nameOrDN, this.settings.activeDirectory !== undefined),
-    );
+    const views = this.#open();
+    const logins = views.all().map((view) => view.caches.logins);
+    return views.forget(tagsToForget(nameOrDN, logins, spellingsFor(this.settings)));
   }
 
   flush(): Promise<void> {
@@ -124,7 +125,7 @@ export class Directory {
 
   /** Writes to the debug trace. */
   trace(line: string): void {
-    if (!this.#isClosed) this.views.for().trace?.(line);
+    if (!this.#isClosed) this.views.for().server.trace?.(line);
   }
 
   /** `undefined` without `sharedCache`. */
@@ -157,16 +158,20 @@ export class Directory {
   }
 
   async #loginAtServer(view: View, name: string, password: string): Promise<Login> {
-    const user = await view.logins.loadLogin(name, password, () =>
-      authenticate(view, name, new Secret(password)),
+    const user = await view.caches.logins.loadLogin(name, password, () =>
+      view.authenticator.authenticate(name, new Secret(password)),
     );
-    for (const other of this.views.all()) if (other !== view) other.logins.keepOnly(user, password);
+    for (const other of this.views.all()) if (other !== view) other.caches.logins.keepOnly(user, password);
     return this.#admit(view, user, name, password);
   }
 
   #admit(view: View, user: User, name: string, password: string): MaybeAsync<Login> {
     const isNeeded = this.settings.searchAsUser || this.settings.compareAsUser;
-    const subject = new Subject(view, user, isNeeded ? { name, password: new Secret(password) } : undefined);
+    const subject = new Subject(
+      view.sources,
+      user,
+      isNeeded ? { name, password: new Secret(password) } : undefined,
+    );
     return andThen(this.profileOf(subject), (profile) => ({ subject, profile }));
   }
 }

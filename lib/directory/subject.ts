@@ -1,13 +1,16 @@
 import type { Cache, CacheEntry, Loaded } from '../cache/cache';
+import type { DirectorySettings } from '../config/directory-settings';
 import type { MaybeAsync } from '../maybe-async';
+import { readEntry } from '../pool/answers';
 import type { BoundClient } from '../pool/bound-client';
 import { BorrowedIdentity } from '../pool/identity';
 import type { Secret } from '../secret';
-import { readEntry } from './answers';
-import { assertUserBound } from './bind-outcome';
+import type { Caches, Fact } from './caches';
+import type { DirectoryServer } from './server';
 import { dnTag } from './tags';
-import type { User } from './user';
-import { type Fact, passwordRequired, type View } from './view';
+import { assertUserBound, passwordRequired } from './users/bind-outcome';
+import type { UserFinder } from './users/finder';
+import type { User } from './users/user';
 
 /** The option that decides whether an operation runs as the user. */
 type AsUser = 'searchAsUser' | 'compareAsUser';
@@ -29,24 +32,32 @@ export function readQuestion(key: string): Question & { askedAs: string } {
   return { askedAs, dn, test, value: value.join('\0') };
 }
 
+/** Where the answers about a user come from. */
+export interface Sources {
+  settings: DirectorySettings;
+  server: DirectoryServer;
+  finder: UserFinder;
+  caches: Caches;
+}
+
 /** A user being judged, for the length of one request. */
 export class Subject {
-  readonly view: View;
+  readonly sources: Sources;
   readonly user: User;
   /** Present only if the request carried them and some operation runs as the user. */
   readonly credentials: { name: string; password: Secret } | undefined;
   #ownClient: BoundClient | undefined;
 
-  constructor(view: View, user: User, credentials?: Subject['credentials']) {
-    this.view = view;
+  constructor(sources: Sources, user: User, credentials?: Subject['credentials']) {
+    this.sources = sources;
     this.user = user;
     this.credentials = credentials;
   }
 
   client(asUser: AsUser): BoundClient {
-    if (!this.view.settings[asUser]) return this.view.service;
+    if (!this.sources.settings[asUser]) return this.sources.server.service;
     if (!this.credentials) throw passwordRequired(asUser);
-    return (this.#ownClient ??= this.view.clientFor(
+    return (this.#ownClient ??= this.sources.server.clientFor(
       new BorrowedIdentity(this.user.dn, this.credentials.password, assertUserBound),
     ));
   }
@@ -65,21 +76,21 @@ export class Subject {
       key = [this.#askedAs(asUser), dn, test, stamp, value].join('\0');
       keys?.set(user, key);
     }
-    return this.#recall(this.view.compares, asUser, key, ask) as MaybeAsync<CacheEntry<F>>;
+    return this.#recall(this.sources.caches.compares, asUser, key, ask) as MaybeAsync<CacheEntry<F>>;
   }
 
   /** The server's own spelling of a DN. */
   resolveDN(dn: string): MaybeAsync<CacheEntry<string | null>> {
     const key = `${this.#askedAs('searchAsUser')}\0${dn}`;
-    return this.#recall(this.view.dnCompares, 'searchAsUser', key, async (client) => {
-      const entry = await readEntry(client, dn, { derefAliases: this.view.settings.derefAliases });
+    return this.#recall(this.sources.caches.dnCompares, 'searchAsUser', key, async (client) => {
+      const entry = await readEntry(client, dn, { derefAliases: this.sources.settings.derefAliases });
       return { value: entry?.dn ?? null, tags: [dnTag(dn), dnTag(entry?.dn ?? dn)] };
     });
   }
 
   /** What one user was allowed to see says nothing about what another may. */
   #askedAs(asUser: AsUser): string {
-    return this.view.settings[asUser] ? this.user.dn : '';
+    return this.sources.settings[asUser] ? this.user.dn : '';
   }
 
   #recall<V extends Fact | string>(
@@ -90,8 +101,8 @@ export class Subject {
   ): MaybeAsync<CacheEntry<V>> {
     const client = this.client(asUser);
     const cached = cache.get(key);
-    if (!cached) return this.view.loadFact(cache, key, () => ask(client));
-    this.view.trace?.(
+    if (!cached) return this.sources.caches.loadFact(cache, key, () => ask(client));
+    this.sources.server.trace?.(
       `cache hit: ${key.slice(key.indexOf('\0') + 1).replace(/\0+/g, ' ')} -> ${JSON.stringify(cached.value)}`,
     );
     return cached;

@@ -13,7 +13,7 @@ export const groupTag = (dn: string): string => GROUP_PREFIX + foldDN(dn);
 /** On answers that a change to any group could overturn, such as "no" to a nested membership. */
 export const ANY_GROUP = 'groups';
 
-/** The DN in a group's tag; `undefined` for any other tag. */
-export function taggedGroup(tag: string): string | undefined {
-  return tag.startsWith(GROUP_PREFIX) ? tag.slice(GROUP_PREFIX.length) : undefined;
+/** The DNs in the groups' tags. */
+export function groupsBehind({ tags }: { tags: readonly string[] }): string[] {
+  return tags.filter((tag) => tag.startsWith(GROUP_PREFIX)).map((tag) => tag.slice(GROUP_PREFIX.length));
 }

@@ -66,11 +66,11 @@ export class Views {
   #revoke({ tags, proof }: Revocation): void {
     const doomed = tags && new Set(tags);
     if (proof) this.#noteProofs([proof], true);
-    else for (const view of this.all()) for (const cache of view.caches) cache.invalidate(doomed);
+    else for (const view of this.all()) view.caches.invalidate(doomed);
   }
 
   #noteProofs(proofs: Proof[] | undefined, isKnownChange: boolean): void {
-    for (const { logins } of this.all()) {
+    for (const { logins } of this.all().map((view) => view.caches)) {
       if (proofs) for (const proof of proofs) logins.noteProof(proof, isKnownChange);
       else logins.records.invalidate();
     }
@@ -98,7 +98,12 @@ export class Views {
     const forget = (tags: Set<string>): void => void this.forget(tags).catch(() => undefined);
     const view =
       this.#byKey.get(key) ??
-      new View(this.#settings, pools.serverSet(addresses, connection), this.#sharedCache(), forget);
+      new View(
+        this.#settings,
+        pools.serverSet(addresses, connection, this.#settings.service),
+        this.#sharedCache(),
+        forget,
+      );
     this.#byKey.set(key, view);
     this.#byRoute.set(route, view);
     return view;

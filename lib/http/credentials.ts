@@ -2,7 +2,7 @@ import { atob, isUtf8 } from 'node:buffer';
 import type { IncomingMessage } from 'node:http';
 import type { Request } from 'express';
 import { isRecord } from '../config/checks';
-import { isWellSized, MAX_CREDENTIAL_BYTES } from '../directory/input';
+import { isWellSized, MAX_CREDENTIAL_BYTES } from '../directory/users/input';
 import { andThen, type MaybeAsync } from '../maybe-async';
 import type { Credentials, HttpSettings } from './options';
 

@@ -1,6 +1,6 @@
 import type { Request } from 'express';
 import { isRecord } from '../config/checks';
-import type { UserReference } from '../directory/lookup';
+import type { UserReference } from '../directory/users/lookup';
 import type { Subject } from '../directory/subject';
 import { andThen, type MaybeAsync } from '../maybe-async';
 import { lastLogin, routeOf } from './request-state';

@@ -2,7 +2,7 @@ import type { Request } from 'express';
 import { Strategy } from 'passport-strategy';
 import { callback, invalid, text } from '../config/checks';
 import { Directory } from '../directory/directory';
-import type { Profile } from '../directory/profile';
+import type { Profile } from '../directory/users/profile';
 import { compileRule } from '../directory/rules/compile';
 import type { Rule } from '../directory/rules/rule';
 import type { Subject } from '../directory/subject';

@@ -1,5 +1,5 @@
 import type { Request } from 'express';
-import type { Profile } from '../directory/profile';
+import type { Profile } from '../directory/users/profile';
 import { messageOf } from '../errors';
 import { isPending, settle } from '../maybe-async';
 

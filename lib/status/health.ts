@@ -1,10 +1,11 @@
+import type { DirectorySettings } from '../config/directory-settings';
+import type { Directory } from '../directory/directory';
 import { LdapError, type LdapErrorCode, messageOf } from '../errors';
-import { ServerFault } from '../ldap/fault';
+import { isServerFault, ServerFault } from '../ldap/fault';
 import type { Endpoint } from '../pool/endpoint';
 import { summarize } from '../pool/failover';
-import type { Directory } from '../directory/directory';
+import type { ServerSet } from '../pool/server-set';
 import { probe } from './probe';
-import type { View } from '../directory/view';
 
 const DEADLINE_MS = 2000;
 const REUSE_MS = 1000;
@@ -38,11 +39,11 @@ export function healthOf(directory: Directory): Promise<DirectoryHealth> {
   return check.health;
 }
 
-async function checkHealth({ name, views }: Directory): Promise<DirectoryHealth> {
+async function checkHealth({ name, views, settings }: Directory): Promise<DirectoryHealth> {
   const [checkedAt, startedAt] = [new Date().toISOString(), performance.now()];
   let outcome: Pick<DirectoryHealth, 'status' | 'server' | 'error'>;
   try {
-    outcome = { status: 'up', server: (await firstToAnswer(views.for())).url };
+    outcome = { status: 'up', server: (await firstToAnswer(settings, views.for().server.set)).url };
   } catch (error) {
     const code = error instanceof LdapError ? error.code : 'DIRECTORY_ERROR';
     outcome = { status: 'down', error: { code, message: messageOf(error) } };
@@ -54,9 +55,9 @@ async function checkHealth({ name, views }: Directory): Promise<DirectoryHealth>
  * Asks the servers in the order that a login would, but does not wait long for a silent one. As for a login, a
  * refusal is final, so the replicas are not all sent a wrong service password.
  */
-function firstToAnswer(view: View): Promise<Endpoint> {
+function firstToAnswer(settings: DirectorySettings, serverSet: ServerSet): Promise<Endpoint> {
   const isDown = (endpoint: Endpoint): number => Number(endpoint.health.state === 'down');
-  const waiting = view.serverSet.own.toSorted((one, other) => isDown(one) - isDown(other));
+  const waiting = serverSet.own.toSorted((one, other) => isDown(one) - isDown(other));
   const headStartMs = Math.min(HEAD_START_MS, DEADLINE_MS / 2 / waiting.length);
   const asking = new Set<Endpoint>();
   const faults: ServerFault[] = [];
@@ -77,15 +78,14 @@ function firstToAnswer(view: View): Promise<Endpoint> {
       if (!endpoint) return;
       asking.add(endpoint);
       nextTurn = setTimeout(askNext, headStartMs);
-      probe(view, endpoint, ending.signal).then(
+      probe(settings, serverSet, endpoint, ending.signal).then(
         () => {
           endpoint.health.answered();
           resolve(endpoint);
         },
         (error: unknown) => {
           if (ending.signal.aborted) return;
-          if (!(error instanceof ServerFault))
-            reject(error instanceof Error ? error : new Error(messageOf(error)));
+          if (!isServerFault(error)) reject(error instanceof Error ? error : new Error(messageOf(error)));
           else {
             giveUpOn(endpoint, error);
             askNext();

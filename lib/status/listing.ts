@@ -1,7 +1,7 @@
 import type { Cache, CacheEntry } from '../cache/cache';
 import { fillUserFilter } from '../config/user-filter';
-import { readQuestion } from '../directory/subject';
-import type { Fact, View } from '../directory/view';
+import type { Fact } from '../directory/caches';
+import { readQuestion, type Sources } from '../directory/subject';
 import type { CacheKind } from './report';
 
 export const PAGE_SIZE = 50;
@@ -34,13 +34,18 @@ interface Table<V> {
 }
 
 /** Most recently used first. It changes neither the counters nor that order. */
-export function listEntries(view: View, kind: CacheKind, search: string, page: number): Listing {
+export function listEntries(
+  { settings, caches }: Sources,
+  kind: CacheKind,
+  search: string,
+  page: number,
+): Listing {
   const list = <V>(table: Table<V>): Listing => pageOf(table, search.trim().toLowerCase(), page);
-  const { users, activeDirectory } = view.settings;
+  const { users, activeDirectory } = settings;
   switch (kind) {
     case 'search':
       return list({
-        cache: view.logins.records,
+        cache: caches.logins.records,
         // Active Directory's filter depends on the spelling, and on what the domain said at the time.
         columns: [activeDirectory ? 'Name' : 'LDAP filter', 'User DN', 'Loaded by'],
         describe(key, { account: { dn }, verifier }) {
@@ -51,7 +56,7 @@ export function listEntries(view: View, kind: CacheKind, search: string, page: n
       });
     case 'compare':
       return list({
-        cache: view.compares,
+        cache: caches.compares,
         columns: ['DN', 'Attribute', 'Value', 'Result', 'Asked as'],
         describe(key, fact) {
           const { dn, test, value, askedAs } = readQuestion(key);
@@ -63,7 +68,7 @@ export function listEntries(view: View, kind: CacheKind, search: string, page: n
       });
     case 'dnCompare':
       return list({
-        cache: view.dnCompares,
+        cache: caches.dnCompares,
         columns: ['Required DN', 'Actual DN', 'Asked as'],
         describe(key, actual) {
           const { dn, askedAs } = readQuestion(key);

@@ -1,19 +1,21 @@
+import type { DirectorySettings } from '../config/directory-settings';
 import { ServerFault } from '../ldap/fault';
 import { ANY_ENTRY } from '../ldap/filter';
 import { NO_ATTRIBUTES, type Request, WHO_AM_I } from '../ldap/requests';
 import { describeResult, isBusy, type Result, ResultCode } from '../ldap/results';
+import { assertSearched } from '../pool/answers';
 import type { Endpoint } from '../pool/endpoint';
 import { bindOperation, type Operation, searchOperation } from '../pool/operation';
+import type { ServerSet } from '../pool/server-set';
 import { assertServiceBound, currentPassword } from '../pool/service-bind';
-import { assertSearched } from '../directory/answers';
-import type { View } from '../directory/view';
 
 /**
  * Takes one server through the steps of a login that need no user, until `signal` aborts. It uses a new connection:
  * a pooled one stays bound after the service password has changed, and may have a queue in front of it.
  */
 export async function probe(
-  { settings, serverSet }: View,
+  settings: DirectorySettings,
+  serverSet: ServerSet,
   endpoint: Endpoint,
   signal: AbortSignal,
 ): Promise<void> {

@@ -3,7 +3,7 @@ import type { CacheStats, SharedCacheStats } from '../cache/stats';
 import type { LoginOutcome } from '../diagnostics';
 import { directories, type Directory } from '../directory/directory';
 import type { Refusal, WatchStats } from '../directory/stats';
-import type { View } from '../directory/view';
+import type { Sources } from '../directory/subject';
 import { formatAddress } from '../ldap/url';
 import { pools } from '../pool/manager';
 import type { PoolManagerStats, ServerStats } from '../pool/stats';
@@ -66,16 +66,16 @@ function strategyStatus(directory: Directory): StrategyStatus {
   return {
     name: directory.name,
     logins: { ...directory.log.counts },
-    caches: directory.views.all().map(cacheSetStatus),
+    caches: directory.views.all().map((view) => cacheSetStatus(view.sources)),
     refusals: directory.log.refusals,
     sharedCache: directory.sharedCacheStats(),
     watch: directory.watchStats(),
   };
 }
 
-export function cacheSetStatus(view: View): CacheSetStatus {
-  const { addresses, settings } = view.serverSet;
-  const { bases, loginAttribute, scope } = view.settings.users;
+export function cacheSetStatus({ settings: { users }, server, caches }: Sources): CacheSetStatus {
+  const { addresses, settings } = server.set;
+  const { bases, loginAttribute, scope } = users;
   const servers = addresses.map(formatAddress);
   const tlsMode = addresses.find(({ mode }) => mode !== 'ssl')?.mode ?? 'ssl';
   return {
@@ -84,9 +84,9 @@ export function cacheSetStatus(view: View): CacheSetStatus {
     tlsMode,
     hasClientCertificate: tlsMode !== 'none' && settings.tls.certificates?.hasClientCertificate === true,
     followsReferrals: settings.referrals.follow,
-    search: view.logins.records.stats(),
-    compare: view.compares.stats(),
-    dnCompare: view.dnCompares.stats(),
+    search: caches.logins.records.stats(),
+    compare: caches.compares.stats(),
+    dnCompare: caches.dnCompares.stats(),
   };
 }
 

@@ -16,7 +16,7 @@ const app = statusApp({ allowFlush: true });
 let directory;
 
 const pageOf = async (query) => (await request(app).get('/status').query(query).expect(200)).text;
-const onlyView = () => [...directories][0].views.all()[0];
+const onlyView = () => [...directories][0].views.all()[0].caches;
 
 beforeAll(async () => {
   directory = await support.startDirectory({ extraEntries: [person(MARKUP, { dn: MARKUP_DN })] });

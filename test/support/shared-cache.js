@@ -35,7 +35,7 @@ function openStrategy(options) {
   return Object.assign(ldap, {
     shared: () => directory.sharedCacheStats(),
     watched: () => directory.watchStats(),
-    loginCache: () => directory.views.for().logins.records.stats(),
+    loginCache: () => directory.views.for().caches.logins.records.stats(),
     storeIs: (state) => eventually(() => directory.sharedCacheStats().state === state).then(() => ldap),
     /** Resolves when `count` more polls have ended. The first may have begun before the call. */
     polls(count) {

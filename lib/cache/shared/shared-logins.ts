@@ -1,9 +1,9 @@
 import { hash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { CacheEntry, Loaded } from '../cache';
-import type { Account, LoginRecord } from '../login-cache';
+import type { Account, LoginRecord } from '../login-record';
 import { contradicts, type Proof } from './journal';
-import type { SharedTier } from './tier';
+import type { SharedNamespace } from './namespace';
 
 const REMEMBERED_PROOFS = 4096;
 
@@ -21,11 +21,11 @@ export function proofOf({ id, dn }: Account, verifier: string): Proof {
 
 /** Logins in the shared cache: a record from name to account, and one from account to password. */
 export class SharedLogins<A extends Account> {
-  readonly accounts: SharedTier<A>;
-  readonly #passwords: SharedTier<PasswordRecord>;
+  readonly accounts: SharedNamespace<A>;
+  readonly #passwords: SharedNamespace<PasswordRecord>;
   readonly #heard = new LRUCache<string, { proof: Proof; at: number }>({ max: REMEMBERED_PROOFS });
 
-  constructor(accounts: SharedTier<A>) {
+  constructor(accounts: SharedNamespace<A>) {
     this.accounts = accounts;
     this.#passwords = accounts.sibling('passwords');
   }

@@ -1,7 +1,6 @@
 import type { GroupSettings } from '../../config/directory-settings';
 import { and, equals, type Filter, not, or, parseFilter } from '../../ldap/filter';
-import { isMemberOfHidden } from '../active-directory/groups';
-import { readEntry } from '../answers';
+import { readEntry } from '../../pool/answers';
 import type { Subject } from '../subject';
 import { ANY_GROUP, groupTag } from '../tags';
 import type { Evidence } from './evidence';
@@ -17,8 +16,8 @@ export async function couldSeeMembership(
   groupDN: string,
   evidence: Evidence,
 ): Promise<boolean> {
-  const { user, view } = subject;
-  const { groups } = view.settings;
+  const { user, sources } = subject;
+  const { groups } = sources.settings;
   if (user.isNameGuessed && listsByName(groups)) return false;
 
   const question = { dn: groupDN, test: '(searchable group)', value: '' };
@@ -30,7 +29,10 @@ export async function couldSeeMembership(
 
   // A user who has moved since their entry was cached is listed under another DN by now.
   if (!(await readEntry(subject.client('searchAsUser'), user.dn, { origin: user.origin }))) return false;
-  return groups.maxDepth !== 'any' || !(await isMemberOfHidden(subject));
+  return (
+    groups.maxDepth !== 'any' ||
+    !(await sources.server.dialect.nesting?.isHidden(subject.client('searchAsUser'), user))
+  );
 }
 
 /** Matches a group that shows members where we look for them, or that plainly has none. */

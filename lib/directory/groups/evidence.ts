@@ -1,7 +1,7 @@
 import type { CacheEntry } from '../../cache/cache';
 import type { LdapError } from '../../errors';
 import type { MaybeAsync } from '../../maybe-async';
-import { PartialList } from './list';
+import { PartialList } from '../../pool/list';
 
 /** What an answer that takes several steps rests on. */
 export class Evidence {

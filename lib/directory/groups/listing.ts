@@ -1,6 +1,6 @@
 import type { GroupSettings } from '../../config/directory-settings';
 import { ANY_ENTRY, equals, type Filter, not, or } from '../../ldap/filter';
-import type { User } from '../user';
+import type { User } from '../users/user';
 
 export function listsByName(settings: GroupSettings): boolean {
   return settings.nameAttributes.length > 0;

@@ -1,14 +1,14 @@
 import type { CacheEntry, Loaded } from '../../cache/cache';
 import { depthBelow, domainOf } from '../../ldap/dn';
 import type { MaybeAsync } from '../../maybe-async';
-import { groupsInChain, isInChain } from '../active-directory/groups';
-import type { Verdict } from '../answers';
-import { compare } from '../compare';
+import type { Verdict } from '../../pool/answers';
+import { listGroups } from '../../pool/list';
+import { compare } from '../rules/compare';
 import type { KeyMemo, Subject } from '../subject';
 import { ANY_GROUP, groupTag } from '../tags';
 import { couldSeeMembership } from './absence';
 import { Evidence } from './evidence';
-import { listGroups } from './list';
+import { groupsInChain, isInChain } from './in-chain';
 import { askedByName, listsUser, memberships } from './listing';
 import { searchRoot, wholeRoot } from './search-root';
 import { UpwardWalk } from './walk';
@@ -20,8 +20,8 @@ export function isMember(
   mustProveNo: boolean,
   keys: KeyMemo,
 ): MaybeAsync<CacheEntry<Verdict>> {
-  const { user, view } = subject;
-  const test = `(member${askedByName(view.settings.groups, user)}${mustProveNo ? ', both ways' : ''})`;
+  const { user, sources } = subject;
+  const test = `(member${askedByName(sources.settings.groups, user)}${mustProveNo ? ', both ways' : ''})`;
   const question = { dn: groupDN, test, value: user.dn, keys };
   return subject.recall('compareAsUser', question, async (): Promise<Loaded<Verdict>> => {
     const tags = [...user.tags, groupTag(groupDN)];
@@ -44,7 +44,7 @@ export function isMember(
 
 async function isListed(subject: Subject, dn: string): Promise<Verdict> {
   let verdict: Verdict = null;
-  for (const { attribute, value } of memberships(subject.view.settings.groups, subject.user)) {
+  for (const { attribute, value } of memberships(subject.sources.settings.groups, subject.user)) {
     // A schema without uniqueMember must not spoil the answer that member gave.
     verdict = (await compare(subject, { dn, attribute, value })) ?? verdict;
     if (verdict) break;
@@ -59,8 +59,8 @@ async function findChain(
   mustProveNo: boolean,
   evidence: Evidence,
 ): Promise<string[] | null> {
-  const { groups, activeDirectory, watch } = subject.view.settings;
-  if (groups.maxDepth === 0 && !activeDirectory) return [];
+  const { groups, watch } = subject.sources.settings;
+  if (groups.maxDepth === 0 && !subject.sources.server.dialect.nesting) return [];
   const group = evidence.use(await subject.resolveDN(groupDN));
   if (group === null) return null;
 
@@ -80,8 +80,8 @@ async function findChain(
 
 /** The DNs of all the user's groups, nested ones included, in order. */
 export function groupsOf(subject: Subject): MaybeAsync<CacheEntry<string[]>> {
-  const { user, view } = subject;
-  const settings = view.settings.groups;
+  const { user, sources } = subject;
+  const settings = sources.settings.groups;
   const question = { dn: user.dn, test: `(groups${askedByName(settings, user)})`, value: '' };
   return subject.recall('searchAsUser', question, async (client) => {
     const base = settings.baseDN ?? wholeRoot(await searchRoot(subject, user.dn), undefined);
@@ -96,7 +96,7 @@ export function groupsOf(subject: Subject): MaybeAsync<CacheEntry<string[]>> {
       ]);
       groups = [...new Set([...direct, ...nested])];
       // The walk also starts from the primary group, wherever that lies.
-      if (view.settings.activeDirectory) groups = groups.filter((group) => depthBelow(group, base) >= 0);
+      if (sources.server.dialect.nesting) groups = groups.filter((group) => depthBelow(group, base) >= 0);
     }
     evidence.assertComplete();
     return {

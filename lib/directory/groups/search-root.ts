@@ -2,7 +2,7 @@ import { LdapError } from '../../errors';
 import { ancestorsOf, depthBelow, domainOf } from '../../ldap/dn';
 import { textsOf } from '../../ldap/results';
 import type { BoundClient } from '../../pool/bound-client';
-import { readEntry } from '../answers';
+import { readEntry } from '../../pool/answers';
 import type { Subject } from '../subject';
 
 export interface SearchRoot {

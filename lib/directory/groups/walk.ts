@@ -1,11 +1,11 @@
 import type { GroupSettings } from '../../config/directory-settings';
 import { LdapError } from '../../errors';
 import { and, equals, type Filter, or } from '../../ldap/filter';
-import { primaryGroup } from '../active-directory/groups';
+import { listGroups } from '../../pool/list';
 import type { Subject } from '../subject';
 import { ANY_GROUP, groupTag } from '../tags';
 import type { Evidence } from './evidence';
-import { listGroups } from './list';
+import { primaryGroups } from './in-chain';
 import { askedByName, listsUser } from './listing';
 
 /** Up to this many groups are asked about one by one, so that other users can share each answer. */
@@ -25,7 +25,7 @@ export class UpwardWalk {
 
   constructor(subject: Subject, base: string, evidence: Evidence) {
     this.#subject = subject;
-    this.#settings = subject.view.settings.groups;
+    this.#settings = subject.sources.settings.groups;
     this.#base = base;
     this.#evidence = evidence;
   }
@@ -46,11 +46,10 @@ export class UpwardWalk {
   }
 
   async #firstLevel(): Promise<string[]> {
-    const { user, view } = this.#subject;
+    const { user } = this.#subject;
     const test = `(held by${askedByName(this.#settings, user)})`;
     const listed = await this.#cachedHolders(user.dn, test, listsUser(this.#settings, user), user.tags);
-    if (!view.settings.activeDirectory) return listed;
-    return [...listed, ...this.#evidence.use(await primaryGroup(this.#subject))];
+    return [...listed, ...(await primaryGroups(this.#subject, this.#evidence))];
   }
 
   async #parentsOf(groups: string[]): Promise<string[]> {

@@ -2,7 +2,7 @@ import { attributeName, dn, invalid, isRecord, listOf, parsed, text } from '../.
 import { LdapError, printable } from '../../errors';
 import { parseFilter } from '../../ldap/filter';
 import { andThen, isPending, type MaybeAsync } from '../../maybe-async';
-import { isPasswordAttribute } from '../attributes';
+import { isPasswordAttribute } from '../../dialects/attributes';
 import type { Subject } from '../subject';
 import type { Rule } from './rule';
 import { hasAttribute, hasDN, hasName, inGroup, matchesFilter, type Test } from './tests';
@@ -109,7 +109,7 @@ function toJudge(test: Test, about: string, isNegated: boolean): Judge {
       const problem = `The directory cannot test ${printable(about)}: ${CAUSES}`;
       if (isNegated)
         throw new LdapError('DIRECTORY_ERROR', `${problem} A "not" rule does not grant on that.`);
-      subject.view.trace?.(problem);
+      subject.sources.server.trace?.(problem);
       return false;
     });
 }

@@ -1,14 +1,14 @@
+import { mentionsMemberships } from '../../dialects';
 import { foldDN, isDN } from '../../ldap/dn';
 import { escapeFilter, type Filter, not, parenthesize, parseFilter } from '../../ldap/filter';
 import { andThen, type MaybeAsync } from '../../maybe-async';
-import { attributesIn, isInSchema } from '../active-directory/schema';
-import { readEntry, type Verdict } from '../answers';
-import { compare } from '../compare';
-import { entriesNamed, findByDN } from '../find-user';
+import { readEntry, type Verdict } from '../../pool/answers';
+import { compare } from './compare';
 import { isMember } from '../groups/membership';
 import type { KeyMemo, Subject } from '../subject';
 import { ANY_GROUP, dnTag, groupTag } from '../tags';
-import type { User } from '../user';
+import type { User } from '../users/user';
+import { attributesIn, isInSchema } from './schema';
 
 // A directory often answers what it cannot evaluate, or may not tell, with a plain "no". Where a "no" would
 // grant, `mustProveNo` makes a test ask further, and answer `null` unless the "no" is real.
@@ -18,10 +18,13 @@ export type Test = (subject: Subject) => MaybeAsync<Verdict>;
 
 const valueOf = (entry: { value: Verdict }): Verdict => entry.value;
 
-/** An answer about `memberOf` changes with the groups, not only with the user's entry. */
+/** An answer about memberships changes with the groups, not only with the user's entry. */
 function tagsFor(user: User, filter: string): string[] {
-  if (!/memberOf/i.test(filter)) return user.tags;
-  const items = parenthesize(filter).match(/\(\s*\w*memberOf[^()]*\)/gi) ?? [];
+  if (!mentionsMemberships(filter)) return user.tags;
+  const items =
+    parenthesize(filter)
+      .match(/\([^()]*\)/g)
+      ?.filter(mentionsMemberships) ?? [];
   const groups = items.map((item) => String((parseFilter(item) as { value?: unknown }).value)).filter(isDN);
   return [...user.tags, ...groups.map(groupTag), ANY_GROUP];
 }
@@ -50,25 +53,25 @@ export function hasAttribute(attribute: string, value: string, mustProveNo: bool
 
 export function hasName(name: string): Test {
   return (subject) => {
-    const { view, user } = subject;
+    const { sources, user } = subject;
     if (!user.isNameGuessed && user.names.includes(name)) return true;
-    const { activeDirectory, users } = view.settings;
-    return activeDirectory
+    const { users } = sources.settings;
+    return sources.finder.spellings
       ? logsInAs(subject, name)
       : hasAttribute(users.loginAttribute, name, false)(subject);
   };
 }
 
-/** Active Directory has several spellings of a name. It means whoever would log in with it. */
+/** Where a name has several spellings, it means whoever would log in with it. */
 function logsInAs(subject: Subject, name: string): MaybeAsync<Verdict> {
-  const { view, user } = subject;
+  const { sources, user } = subject;
   const answer = subject.recall(
     'searchAsUser',
     { dn: user.dn, test: '(user)', value: name },
     async (client) => {
-      const [entry, rival] = await entriesNamed(view, client, name);
+      const [entry, rival] = await sources.finder.allNamed(client, name);
       const isSame = entry?.dn === user.dn;
-      const isCertain = !rival && (isSame || (await findByDN(view, client, user.dn)) !== undefined);
+      const isCertain = !rival && (isSame || (await sources.finder.byDN(client, user.dn)) !== undefined);
       return { value: isCertain ? isSame : null, tags: entry ? [...user.tags, dnTag(entry.dn)] : user.tags };
     },
   );
@@ -78,9 +81,9 @@ function logsInAs(subject: Subject, name: string): MaybeAsync<Verdict> {
 export function hasDN(dn: string): Test {
   const folded = foldDN(dn);
   return (subject) => {
-    const { view, user } = subject;
+    const { sources, user } = subject;
     if (user.dn === dn) return true;
-    if (!view.settings.compareDNOnServer) return foldDN(user.dn) === folded;
+    if (!sources.settings.compareDNOnServer) return foldDN(user.dn) === folded;
     return andThen(subject.resolveDN(dn), ({ value }) => {
       if (value === user.dn) return true;
       return foldDN(user.dn) === folded ? isEntryAt(subject, dn) : false;

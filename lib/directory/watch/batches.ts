@@ -2,7 +2,7 @@ import { and, type Filter, or } from '../../ldap/filter';
 import type { Search } from '../../ldap/requests';
 import { type Result, ResultCode } from '../../ldap/results';
 import type { BoundClient, FoundEntry } from '../../pool/bound-client';
-import { assertSearched } from '../answers';
+import { assertSearched } from '../../pool/answers';
 
 const TERMS_PER_SEARCH = 100;
 const PARALLEL_SEARCHES = 4;

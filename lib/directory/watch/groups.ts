@@ -1,14 +1,14 @@
+import type { DirectorySettings } from '../../config/directory-settings';
 import { LdapError } from '../../errors';
 import { depthBelow, foldDN, parseDN } from '../../ldap/dn';
 import { and, equals, escapeFilter, type Filter, or, parseFilter } from '../../ldap/filter';
 import { NO_ATTRIBUTES } from '../../ldap/requests';
 import { textsOf } from '../../ldap/results';
-import { assertSearched, readEntry } from '../answers';
+import { assertSearched } from '../../pool/answers';
 import { findSearchRoot } from '../groups/search-root';
-import type { View } from '../view';
+import type { DirectoryServer } from '../server';
 import { findAny, isCutShort } from './batches';
 
-const USUAL_CLASSES = ['groupOfNames', 'groupOfUniqueNames', 'groupOfMembers', 'posixGroup', 'group'];
 const GROUPS_PER_SEARCH = 1000;
 const MAX_BASELINE_SEARCHES = 1000;
 /** Another writer's change can reach this server after a later one of its own, so each poll looks this far back. */
@@ -19,7 +19,7 @@ interface Version {
   version: string;
 }
 
-/** Right for numbers and for OpenLDAP's change sequence numbers, which all have one length. */
+/** Right for numbers and for change sequence numbers, which all have one length. */
 const later = (one: string, other: string): string =>
   (one.length === other.length ? one > other : one.length > other.length) ? one : other;
 
@@ -28,7 +28,8 @@ const later = (one: string, other: string): string =>
  * users they cannot be checked one by one.
  */
 export class GroupWatch {
-  readonly #view: View;
+  readonly #settings: DirectorySettings;
+  readonly #directory: DirectoryServer;
   readonly #versionAttribute: string;
   readonly #isGroup: Filter;
   #roots: string[] | undefined;
@@ -38,11 +39,12 @@ export class GroupWatch {
   #marks: { at: number; version: string }[] = [];
   #seen = new Set<string>();
 
-  constructor(view: View) {
-    const { activeDirectory, groups } = view.settings;
-    const classes = new Set([...groups.subGroupClasses, ...(activeDirectory ? ['group'] : USUAL_CLASSES)]);
-    this.#view = view;
-    this.#versionAttribute = activeDirectory ? 'uSNChanged' : 'entryCSN';
+  constructor(settings: DirectorySettings, directory: DirectoryServer) {
+    const { versionAttribute, groupClasses } = directory.dialect.changes;
+    const classes = new Set([...settings.groups.subGroupClasses, ...groupClasses]);
+    this.#settings = settings;
+    this.#directory = directory;
+    this.#versionAttribute = versionAttribute;
     this.#isGroup = or(...Array.from(classes, (name) => equals('objectClass', name)));
   }
 
@@ -86,7 +88,7 @@ export class GroupWatch {
         attributes: NO_ATTRIBUTES,
         derefAliases: 'never',
       } as const;
-      for (const { dn } of await findAny(this.#view.service, search, terms)) found.add(foldDN(dn));
+      for (const { dn } of await findAny(this.#directory.service, search, terms)) found.add(foldDN(dn));
     }
     return found;
   }
@@ -119,7 +121,7 @@ export class GroupWatch {
     const groups: Version[] = [];
     let isComplete = true;
     for (const base of await this.#searchRoots()) {
-      const { result, entries, gap } = await this.#view.service.search({
+      const { result, entries, gap } = await this.#directory.service.search({
         ...search,
         base,
         attributes: [attribute],
@@ -139,18 +141,16 @@ export class GroupWatch {
     return { groups, isComplete };
   }
 
-  /** One name can stand for many domain controllers, so Active Directory is asked which one it is. */
   async #whichServer(): Promise<string> {
-    const { serverSet, service, settings } = this.#view;
-    const root =
-      settings.activeDirectory && (await readEntry(service, '', { attributes: ['dsServiceName'] }));
-    const preferred = serverSet.own.find((endpoint) => endpoint.health.state !== 'down');
-    return [preferred?.url, serverSet.counters.failovers, root && textsOf(root, 'dsServiceName')].join(' ');
+    const { set, service, dialect } = this.#directory;
+    const name = await dialect.changes.whichServer?.(service);
+    const preferred = set.own.find((endpoint) => endpoint.health.state !== 'down');
+    return [preferred?.url, set.counters.failovers, name].join(' ');
   }
 
   async #searchRoots(): Promise<string[]> {
     if (this.#roots) return this.#roots;
-    const { service, settings } = this.#view;
+    const [{ service }, settings] = [this.#directory, this.#settings];
     const roots = new Set<string>();
     for (const base of [...settings.users.bases, settings.groups.baseDN ?? []].flat()) {
       if ([...roots].some((root) => depthBelow(base, root) >= 0)) continue;

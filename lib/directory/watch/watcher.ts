@@ -1,11 +1,13 @@
 import { randomUUID } from 'node:crypto';
-import type { Cache, CacheEntry } from '../../cache/cache';
+import type { CacheEntry } from '../../cache/cache';
+import type { DirectorySettings } from '../../config/directory-settings';
 import { hasCode, LdapError, messageOf } from '../../errors';
 import { pools } from '../../pool/manager';
+import type { DirectoryServer } from '../server';
 import type { WatchStats } from '../stats';
-import { ANY_GROUP, dnTag, groupTag, taggedGroup } from '../tags';
-import type { User } from '../user';
-import type { View } from '../view';
+import { ANY_GROUP, groupsBehind } from '../tags';
+import type { UserFinder } from '../users/finder';
+import type { User } from '../users/user';
 import { GroupWatch } from './groups';
 import { changedUsers } from './users';
 
@@ -13,17 +15,22 @@ import { changedUsers } from './users';
 const OVERDUE_MS = 1000;
 const LONGEST_PATIENCE_MS = 60_000;
 
-const usableEntries = <V>(cache: Cache<V>): CacheEntry<V>[] =>
-  Array.from(cache.entries(), ([, entry]) => entry).filter((entry) => cache.isUsable(entry));
+/** The caches, as the watcher knows them. It reports, and they evict. */
+export interface Watched {
+  users(): User[];
+  /** The DNs of the groups that cached answers rest on. */
+  groups(): string[];
+  changed(kind: 'users' | 'groups', dns: string[]): void;
+  unchecked(kind: 'users' | 'groups'): void;
+  missing(groups: string[]): void;
+}
 
-const groupsBehind = ({ tags }: CacheEntry<unknown>): string[] =>
-  tags.flatMap((tag) => taggedGroup(tag) ?? []);
-
-/** Polls the directory, and forgets what has changed or can no longer be vouched for. */
+/** Polls the directory, and reports what has changed or can no longer be vouched for. */
 export class Watcher {
   readonly stats: WatchStats;
-  readonly #view: View;
-  readonly #forget: (tags: Set<string>) => void;
+  readonly #server: DirectoryServer;
+  readonly #watched: Watched;
+  readonly #changedUsers: (users: User[]) => Promise<User[]>;
   readonly #groups: GroupWatch;
   /** The groups that the last poll found to exist. */
   #existing = new Set<string>();
@@ -36,11 +43,18 @@ export class Watcher {
   #lastPollMs = 0;
   #isStopped = false;
 
-  constructor(view: View, intervalMs: number, forget: (tags: Set<string>) => void) {
+  constructor(
+    settings: DirectorySettings,
+    intervalMs: number,
+    server: DirectoryServer,
+    finder: UserFinder,
+    watched: Watched,
+  ) {
     this.stats = { intervalMs, state: 'idle', polls: 0, changes: 0 };
-    this.#view = view;
-    this.#forget = forget;
-    this.#groups = new GroupWatch(view);
+    this.#server = server;
+    this.#watched = watched;
+    this.#changedUsers = (users) => changedUsers(server.service, settings, finder.anyUser, users);
+    this.#groups = new GroupWatch(settings, server);
   }
 
   /** Starts polling. Until the first poll has marked the groups' versions, returns a wait for it. */
@@ -64,7 +78,7 @@ export class Watcher {
     const restsOnGroups = entry.tags.includes(ANY_GROUP); // which the entry's version does not follow
     return this.#confirm(
       entry,
-      async () => !restsOnGroups && (await changedUsers(this.#view, [entry.value])).length === 0,
+      async () => !restsOnGroups && (await this.#changedUsers([entry.value])).length === 0,
     );
   }
 
@@ -78,17 +92,17 @@ export class Watcher {
 
   async #confirm(entry: CacheEntry<unknown>, check: () => Promise<boolean>): Promise<boolean> {
     if (performance.now() - entry.loadedAt < this.stats.intervalMs) return true;
-    return check().catch((error: unknown) => this.#view.isOutage(error));
+    return check().catch((error: unknown) => this.#server.isOutage(error));
   }
 
   async #poll(): Promise<void> {
     const startedAt = performance.now();
     this.#expectEnd(startedAt, Math.min(Math.max(OVERDUE_MS, 2 * this.#lastPollMs), LONGEST_PATIENCE_MS));
     const errors = await Promise.all([
-      this.#attempt(this.#pollUsers(), () => this.#view.logins.records.invalidate()),
+      this.#attempt(this.#pollUsers(), () => this.#watched.unchecked('users')),
       this.#attempt(this.#pollGroups(), () => {
         this.#isBlind = true;
-        this.#forgetGroups();
+        this.#watched.unchecked('groups');
       }),
     ]);
     clearTimeout(this.#watchdog);
@@ -97,7 +111,7 @@ export class Watcher {
     // Offering a refused password at every poll would lock the service account. The next login starts us again.
     this.#isRunning = !errors.some((error) => hasCode(error, 'SERVICE_BIND_FAILED'));
     this.#firstPoll = undefined;
-    if (!this.#isRunning) for (const cache of this.#view.caches) cache.invalidate();
+    if (!this.#isRunning) for (const kind of ['users', 'groups'] as const) this.#watched.unchecked(kind);
     if (this.#isStopped || !this.#isRunning) return;
     const waitMs = Math.max(startedAt + this.stats.intervalMs - performance.now(), 1);
     this.#timer = setTimeout(() => void pools.track(this.#poll()), waitMs).unref();
@@ -108,7 +122,7 @@ export class Watcher {
     this.#watchdog = setTimeout(() => {
       if (performance.now() - startedAt >= this.stats.intervalMs)
         this.#fail(`A poll has been waiting for ${Math.round(performance.now() - startedAt)} ms.`);
-      this.#view.probeService(patienceMs);
+      this.#server.probeService(patienceMs);
       this.#expectEnd(startedAt, Math.min(2 * patienceMs, LONGEST_PATIENCE_MS));
     }, patienceMs).unref();
   }
@@ -119,55 +133,49 @@ export class Watcher {
       await poll;
       return undefined;
     } catch (error) {
-      if (!this.#view.isOutage(error)) forgetUnchecked();
+      if (!this.#server.isOutage(error)) forgetUnchecked();
       return error;
     }
   }
 
   async #pollUsers(): Promise<void> {
-    const users = usableEntries(this.#view.logins.records).map((entry) => entry.value.account);
+    const users = this.#watched.users();
     const unstamped = users.find((user) => user.stamp === undefined);
     if (unstamped) {
-      const message = `watch cannot follow "${unstamped.dn}": bindDN may not read its entryCSN or uSNChanged.`;
+      const { versionAttribute } = this.#server.dialect.changes;
+      const message = `watch cannot follow "${unstamped.dn}": bindDN may not read its ${versionAttribute}.`;
       throw new LdapError('DIRECTORY_ERROR', message);
     }
-    const changed = await changedUsers(this.#view, users);
-    this.#evict(changed.map((user) => dnTag(user.dn)));
+    this.#report(
+      'users',
+      (await this.#changedUsers(users)).map((user) => user.dn),
+    );
   }
 
   async #pollGroups(): Promise<void> {
-    const { compares, dnCompares } = this.#view;
     const changed = await this.#groups.changes();
     this.#isBlind = false;
-    if (changed?.length) this.#evict(changed.map(groupTag), ANY_GROUP);
-    else if (!changed && this.#isRunning) this.#forgetGroups();
+    if (changed) this.#report('groups', changed);
+    else if (this.#isRunning) this.#watched.unchecked('groups');
 
     // Deleted groups leave no version behind, and a rule's missing entry may have been created.
-    const watched = [...new Set(usableEntries(compares).flatMap(groupsBehind))];
+    const watched = this.#watched.groups();
     const earlier = this.#existing;
     this.#existing = await this.#groups.existing(watched);
     const missing = watched.filter((group) => !this.#existing.has(group));
-    this.#evict(missing.filter((group) => earlier.has(group)).map(groupTag), ANY_GROUP);
-
-    // This is no news for other processes: each sees to its own.
-    const unknown = usableEntries(dnCompares).flatMap(({ value, tags }) => (value === null ? tags : []));
-    const unwatchable = new Set([...missing.map(groupTag), ...unknown]);
-    if (unwatchable.size > 0) for (const cache of this.#view.caches) cache.invalidate(unwatchable);
+    this.#report(
+      'groups',
+      missing.filter((group) => earlier.has(group)),
+    );
+    this.#watched.missing(missing);
   }
 
-  #forgetGroups(): void {
-    const { logins, compares, dnCompares } = this.#view;
-    logins.records.invalidate(new Set([ANY_GROUP]));
-    compares.invalidate();
-    dnCompares.invalidate();
-  }
-
-  #evict(changed: string[], ...alsoTags: string[]): void {
+  #report(kind: 'users' | 'groups', changed: string[]): void {
     if (changed.length === 0 || this.#isStopped) return;
-    const tags = new Set(changed);
-    this.stats.changes += tags.size;
-    this.#view.trace?.(`watch: forgetting ${[...tags].slice(0, 20).join('; ')}`);
-    this.#forget(new Set([...tags, ...alsoTags]));
+    const dns = [...new Set(changed)];
+    this.stats.changes += dns.length;
+    this.#server.trace?.(`watch: forgetting ${dns.slice(0, 20).join('; ')}`);
+    this.#watched.changed(kind, dns);
   }
 
   #record(error: unknown): void {
@@ -180,6 +188,6 @@ export class Watcher {
   #fail(message: string): void {
     this.stats.state = 'failing';
     this.stats.lastError = { message, at: new Date().toISOString() };
-    this.#view.trace?.(`watch: ${message}`);
+    this.#server.trace?.(`watch: ${message}`);
   }
 }

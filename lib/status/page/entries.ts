@@ -16,9 +16,9 @@ export function entriesPage(place: Place, allowFlush: boolean): { title: string;
   const view = directory?.views.all()[address.set];
   if (!kind || !directory || !view) return undefined;
 
-  const set = cacheSetStatus(view);
+  const set = cacheSetStatus(view.sources);
   const search = place.get('q') ?? '';
-  const listing = listEntries(view, kind, search, place.getNumber('page') ?? 1);
+  const listing = listEntries(view.sources, kind, search, place.getNumber('page') ?? 1);
   const forget: Column<Row> = { heading: '', kind: 'figure', cell: ({ dn }) => forgetButton(place, dn) };
   const columns = [...columnsOf(listing, set[kind].ttlMs), ...(allowFlush ? [forget] : [])];
   const tabs = CACHE_KINDS.map((cache) => {

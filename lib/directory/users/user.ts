@@ -1,19 +1,19 @@
-import type { DirectorySettings } from '../config/directory-settings';
-import { nameAttributesOf } from '../config/user-filter';
-import { parseDN } from '../ldap/dn';
-import { textsOf, valuesOf } from '../ldap/results';
-import type { Origin } from '../pool/chase';
-import type { FoundEntry } from '../pool/bound-client';
+import type { DirectorySettings } from '../../config/directory-settings';
+import { nameAttributesOf } from '../../config/user-filter';
+import { accountAttributes, idOf, membershipSelector, mentionsMemberships } from '../../dialects';
 import {
   type AttributeValue,
   decodeValues,
-  formatGuid,
   isBinaryAttribute,
   isPasswordAttribute,
   profileKey,
-} from './attributes';
-import { ANY_GROUP, dnTag, nameTag } from './tags';
-import { STAMP_ATTRIBUTES, stampOf } from './watch/stamp';
+} from '../../dialects/attributes';
+import { STAMP_ATTRIBUTES, stampOf } from '../../dialects/stamp';
+import { parseDN } from '../../ldap/dn';
+import { textsOf } from '../../ldap/results';
+import type { FoundEntry } from '../../pool/bound-client';
+import type { Origin } from '../../pool/chase';
+import { ANY_GROUP, dnTag, nameTag } from '../tags';
 
 /** A user's entry as the cache keeps it. Applications only ever see copies, as profiles. */
 export interface User {
@@ -40,8 +40,6 @@ interface Treatment {
 
 const MAX_TREATMENTS = 1000;
 const PROFILE_ATTRIBUTES = ['cn', 'displayName', 'mail'];
-const OPERATIONAL_ATTRIBUTES = ['entryUUID', 'pwdAccountLockedTime'];
-const ACTIVE_DIRECTORY_ATTRIBUTES = ['userPrincipalName', 'userAccountControl', 'accountExpires'];
 
 /** Knows which attributes to fetch, and turns an entry into a User. */
 export class UserReader {
@@ -57,15 +55,9 @@ export class UserReader {
   readonly #isAnythingCached: boolean;
   readonly #treatments = new Map<string, Treatment>();
 
-  constructor({
-    users,
-    attributes,
-    binaryAttributes,
-    activeDirectory,
-    watch,
-    cache,
-    opCache,
-  }: DirectorySettings) {
+  /** `otherNames`: attributes that hold a name which the user filter does not mention. */
+  constructor(settings: DirectorySettings, otherNames: string[]) {
+    const { users, attributes, binaryAttributes, watch, cache, opCache } = settings;
     const wanted = [
       users.loginAttribute,
       ...users.urlAttributes,
@@ -73,11 +65,11 @@ export class UserReader {
       ...attributes,
       ...binaryAttributes,
     ];
-    const matched = nameAttributesOf(users.nameFilter);
-    const ordinary = ['objectGUID', ...matched, ...(activeDirectory ? ACTIVE_DIRECTORY_ATTRIBUTES : [])];
+    const matched = [...nameAttributesOf(users.nameFilter), ...otherNames];
+    const { ordinary, operational } = accountAttributes(settings);
     const unasked = [
-      ...(wanted.includes('*') ? [] : ordinary),
-      ...(wanted.includes('+') ? [] : OPERATIONAL_ATTRIBUTES),
+      ...(wanted.includes('*') ? [] : [...matched, ...ordinary]),
+      ...(wanted.includes('+') ? [] : operational),
       ...(watch ? STAMP_ATTRIBUTES : []),
     ];
 
@@ -86,10 +78,10 @@ export class UserReader {
     this.requested = [...new Set([...wanted, ...unasked])].filter((name) => !isPasswordAttribute(name));
     this.#binary = new Set(binaryAttributes.map(profileKey));
     this.#loginAttribute = users.loginAttribute;
-    this.#nameAttributes = [...new Set([...matched, ...(activeDirectory ? ['userPrincipalName'] : [])])];
+    this.#nameAttributes = [...new Set(matched)];
     this.#dependsOnGroups =
-      wanted.includes(activeDirectory ? '*' : '+') ||
-      /memberOf/i.test([users.nameFilter, ...users.restrictions, ...wanted].join());
+      wanted.includes(membershipSelector(settings)) ||
+      mentionsMemberships([users.nameFilter, ...users.restrictions, ...wanted].join());
     this.#isWatched = Boolean(watch);
     this.#isAnythingCached = [cache, opCache].some(({ entries }) => entries > 0);
   }
@@ -107,7 +99,7 @@ export class UserReader {
     const [name = typedName ?? parseDN(entry.dn)?.[0]?.[0]?.value ?? entry.dn, ...aliases] = names;
 
     return {
-      id: idOf(entry),
+      id: idOf(entry) ?? entry.dn,
       dn: entry.dn,
       names: [name, ...aliases],
       isNameGuessed: names.length === 0,
@@ -123,7 +115,7 @@ export class UserReader {
   #tagsOf(entry: FoundEntry, names: string[], attributes: User['attributes']): string[] {
     const spellings = new Set([...names, ...this.#nameAttributes.flatMap((type) => textsOf(entry, type))]);
     const tags = new Set([dnTag(entry.dn), ...Array.from(spellings, nameTag)]);
-    if (this.#dependsOnGroups || 'memberof' in attributes) tags.add(ANY_GROUP);
+    if (this.#dependsOnGroups || Object.keys(attributes).some(mentionsMemberships)) tags.add(ANY_GROUP);
     return [...tags];
   }
 
@@ -136,11 +128,4 @@ export class UserReader {
     if (this.#treatments.size < MAX_TREATMENTS) this.#treatments.set(description, treatment);
     return treatment;
   }
-}
-
-function idOf(entry: FoundEntry): string {
-  const [uuid] = textsOf(entry, 'entryUUID');
-  if (uuid !== undefined) return uuid;
-  const [guid] = valuesOf(entry, 'objectGUID');
-  return guid?.length === 16 ? formatGuid(guid) : entry.dn;
 }

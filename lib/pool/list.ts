@@ -1,9 +1,9 @@
-import { LdapError } from '../../errors';
-import type { Filter } from '../../ldap/filter';
-import { NO_ATTRIBUTES } from '../../ldap/requests';
-import type { Origin } from '../../pool/chase';
-import type { BoundClient } from '../../pool/bound-client';
-import { assertSearched } from '../answers';
+import { LdapError } from '../errors';
+import type { Filter } from '../ldap/filter';
+import { NO_ATTRIBUTES } from '../ldap/requests';
+import type { Origin } from './chase';
+import type { BoundClient } from './bound-client';
+import { assertSearched } from './answers';
 
 /** A reference could not be searched. As an error it is never cached, yet it carries what was found. */
 export class PartialList extends LdapError {

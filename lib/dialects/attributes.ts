@@ -50,16 +50,3 @@ function ownCopy(bytes: Buffer): Buffer {
   bytes.copy(copy);
   return copy;
 }
-
-/** Windows stores the first three fields of a GUID little-endian. */
-export function formatGuid(bytes: Buffer): string {
-  const field = (start: number, end: number): Buffer => Buffer.from(bytes.subarray(start, end));
-  const fields = [
-    field(0, 4).reverse(),
-    field(4, 6).reverse(),
-    field(6, 8).reverse(),
-    field(8, 10),
-    field(10, 16),
-  ];
-  return fields.map((part) => part.toString('hex')).join('-');
-}

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { hasCode } from '../errors';
-import { demandsTls } from '../ldap/results';
-import { BorrowedIdentity } from '../pool/identity';
-import type { ServerSet } from '../pool/server-set';
-import { Secret } from '../secret';
+import { hasCode } from '../../errors';
+import { demandsTls } from '../../ldap/results';
+import { BorrowedIdentity } from '../../pool/identity';
+import type { ServerSet } from '../../pool/server-set';
+import { Secret } from '../../secret';
 import { assertUserBound } from './bind-outcome';
 
 const SAMPLES = 15;

@@ -1,21 +1,15 @@
-import { LdapError } from '../errors';
-import type { Origin } from '../pool/chase';
-import { BorrowedIdentity } from '../pool/identity';
-import { pools } from '../pool/manager';
-import { Secret } from '../secret';
-import { assertSearched } from './answers';
-import { assertUserBound, refusal } from './bind-outcome';
-import { isSendable } from './input';
-import {
-  type LdapClientOptions,
-  resolveClientSettings,
-  resolveSearch,
-  type SearchOptions,
-} from './ldap-client-options';
-import { bindAs } from './login';
-import { completeRanges, hasRanges } from './ranges';
-import type { View } from './view';
-import { Views } from './views';
+import { completeRanges, hasRanges } from '../../dialects/active-directory/ranges';
+import { LdapError } from '../../errors';
+import { assertSearched } from '../../pool/answers';
+import type { Origin } from '../../pool/chase';
+import { BorrowedIdentity } from '../../pool/identity';
+import { pools } from '../../pool/manager';
+import { Secret } from '../../secret';
+import { assertUserBound, refusal } from '../users/bind-outcome';
+import { isSendable } from '../users/input';
+import type { View } from '../view';
+import { Views } from '../views';
+import { type LdapClientOptions, resolveClientSettings, resolveSearch, type SearchOptions } from './options';
 
 /** An entry as the server sent it. */
 export interface LdapEntry {
@@ -51,7 +45,7 @@ export class LdapClient {
   search(options: SearchOptions): Promise<LdapEntry[]> {
     return this.#run(async (view) => {
       const { search, bindAs: user } = resolveSearch(options);
-      const client = user ? view.clientFor(borrow(user.dn, user.password)) : view.service;
+      const client = user ? view.server.clientFor(borrow(user.dn, user.password)) : view.server.service;
       const { result, entries, gap } = await client.search(search);
       assertSearched(result, search.base, 'base');
       if (gap) throw gap;
@@ -75,10 +69,10 @@ export class LdapClient {
   verifyPassword(user: LdapEntry | string | undefined, password: string): Promise<void> {
     return this.#run(async (view) => {
       if (!isSendable(password)) throw refusal();
-      if (user === undefined) await view.decoy.bind();
+      if (user === undefined) await view.authenticator.decoy.bind();
       const [dn, origin] = user && typeof user === 'object' ? [user.dn, this.#origins.get(user)] : [user];
       if (!isSendable(dn)) throw refusal();
-      await bindAs(view, { dn, origin }, new Secret(password));
+      await view.authenticator.bindAs({ dn, origin }, new Secret(password));
     });
   }
 

@@ -5,13 +5,13 @@ import type { SharedCache } from './shared-cache';
 export type Confirm<V> = (entry: CacheEntry<V>) => Promise<boolean>;
 
 /** One in-process cache's part of the shared cache. */
-export class SharedTier<V> {
+export class SharedNamespace<V> {
   readonly shared: SharedCache;
   readonly #scope: string;
   readonly #ttlMs: number;
   readonly #confirm: Confirm<V> | undefined;
 
-  /** Records cross only between tiers of equal `scope`. `confirm` has the last word on each that is read. */
+  /** Records cross only between namespaces of equal `scope`. `confirm` has the last word on each that is read. */
   constructor(shared: SharedCache, scope: string, ttlMs: number, confirm?: Confirm<V>) {
     this.shared = shared;
     this.#scope = scope;
@@ -19,9 +19,9 @@ export class SharedTier<V> {
     this.#confirm = confirm;
   }
 
-  /** A tier for other records that live as long as these. */
-  sibling<W>(name: string): SharedTier<W> {
-    return new SharedTier(this.shared, `${this.#scope} ${name}`, this.#ttlMs);
+  /** A namespace for other records that live as long as these. */
+  sibling<W>(name: string): SharedNamespace<W> {
+    return new SharedNamespace(this.shared, `${this.#scope} ${name}`, this.#ttlMs);
   }
 
   read(key: string): Promise<(CacheEntry<V> & { proof?: Proof }) | undefined> {

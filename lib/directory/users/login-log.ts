@@ -1,8 +1,8 @@
-import { loginChannel, type LoginOutcome } from '../diagnostics';
-import { isRefusal, LdapError, messageOf } from '../errors';
-import type { Judge } from './rules/compile';
-import type { Refusal } from './stats';
-import type { View } from './view';
+import { loginChannel, type LoginOutcome } from '../../diagnostics';
+import { isRefusal, LdapError, messageOf } from '../../errors';
+import type { Trace } from '../../pool/trace';
+import type { Rule } from '../rules/rule';
+import type { Refusal } from '../stats';
 
 const REFUSALS_KEPT = 50;
 const LONGEST_REASON = 1000;
@@ -23,8 +23,8 @@ export class LoginLog {
   }
 
   /** `undefined` when nobody is listening, which spares a warm login the clock. */
-  static startTime(view: View): number | undefined {
-    return view.trace !== undefined || loginChannel.hasSubscribers ? performance.now() : undefined;
+  static startTime(trace: Trace): number | undefined {
+    return trace !== undefined || loginChannel.hasSubscribers ? performance.now() : undefined;
   }
 
   /** The latest refused or failed logins and unmet rules, newest first. */
@@ -35,16 +35,16 @@ export class LoginLog {
     });
   }
 
-  addSuccess(view: View, name: string, isCached: boolean, startedAt: number | undefined): void {
-    this.#report(view, name, 'SUCCESS', isCached, startedAt);
+  addSuccess(trace: Trace, name: string, isCached: boolean, startedAt: number | undefined): void {
+    this.#report(trace, name, 'SUCCESS', isCached, startedAt);
   }
 
-  addUnsendable(view: View, name: unknown, startedAt: number | undefined): void {
+  addUnsendable(trace: Trace, name: unknown, startedAt: number | undefined): void {
     const username = typeof name === 'string' ? name.slice(0, LONGEST_NAME) : '';
-    this.#report(view, username, 'INVALID_CREDENTIALS', false, startedAt);
+    this.#report(trace, username, 'INVALID_CREDENTIALS', false, startedAt);
   }
 
-  addFailure(view: View, name: string, error: unknown, startedAt: number | undefined): void {
+  addFailure(trace: Trace, name: string, error: unknown, startedAt: number | undefined): void {
     const code = error instanceof LdapError ? error.code : 'DIRECTORY_ERROR';
     const answer = isRefusal(error) ? error.cause : undefined;
     // A name that is nobody's may be a password in the wrong field.
@@ -54,10 +54,10 @@ export class LoginLog {
     else if (isRefusal(error)) reason = 'The name matches no entry, or more than one.';
     const refusal = { ...(isKnown && { username: name }), code, reason };
     this.#keep(() => refusal);
-    this.#report(view, name, code, false, startedAt);
+    this.#report(trace, name, code, false, startedAt);
   }
 
-  addDenial(username: string, { rule }: Judge): void {
+  addDenial(username: string, rule: Rule | undefined): void {
     const reason = (): string => `Does not meet the rule ${JSON.stringify(rule)}`;
     this.#keep(() => ({ username, code: 'ACCESS_DENIED', reason: reason() }));
   }
@@ -66,11 +66,11 @@ export class LoginLog {
     if (this.#refusals.push({ at: Date.now(), describe }) > REFUSALS_KEPT) this.#refusals.shift();
   }
 
-  #report(view: View, username: string, outcome: LoginOutcome, cached: boolean, startedAt?: number): void {
+  #report(trace: Trace, username: string, outcome: LoginOutcome, cached: boolean, startedAt?: number): void {
     this.counts[outcome] = (this.counts[outcome] ?? 0) + 1;
     if (startedAt === undefined) return;
     const durationMs = performance.now() - startedAt;
-    view.trace?.(
+    trace?.(
       `login "${username}": ${outcome}, cache ${cached ? 'hit' : 'miss'} (${durationMs.toFixed(1)} ms)`,
     );
     if (loginChannel.hasSubscribers)

@@ -1,10 +1,10 @@
-import type { AttributeValue } from './attributes';
+import type { AttributeValue } from '../../dialects/attributes';
 import type { User } from './user';
 
 /** A directory user. Each profile is a copy: changing it changes nothing else. */
 export interface Profile {
   provider: 'ldap';
-  /** `entryUUID` or `objectGUID` as text, which survive a rename; else the DN. */
+  /** The entry's UUID or GUID as text, which survives a rename; else the DN. */
   id: string;
   /** As the directory spells it. */
   dn: string;

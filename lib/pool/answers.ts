@@ -2,8 +2,8 @@ import { LdapError } from '../errors';
 import { ANY_ENTRY, type Filter } from '../ldap/filter';
 import { NO_ATTRIBUTES, type Search } from '../ldap/requests';
 import { describeResult, type Result, ResultCode, resultError } from '../ldap/results';
-import type { Origin } from '../pool/chase';
-import type { BoundClient, FoundEntry } from '../pool/bound-client';
+import type { Origin } from './chase';
+import type { BoundClient, FoundEntry } from './bound-client';
 
 /** `null` where the question names something that the directory does not have, such as a missing group. */
 export type Verdict = boolean | null;

@@ -1,15 +1,15 @@
-import { check, isText, listOf, oneOf, options, parsed, text } from '../config/checks';
-import type { ConnectionOptions } from '../config/connection-options';
-import { CONNECTION_CHECKS } from '../config/connection-settings';
-import type { DirectoryOptions } from '../config/directory-options';
+import { check, isText, listOf, oneOf, options, parsed, text } from '../../config/checks';
+import type { ConnectionOptions } from '../../config/connection-options';
+import { CONNECTION_CHECKS } from '../../config/connection-settings';
+import type { DirectoryOptions } from '../../config/directory-options';
 import {
   DIRECTORY_CHECKS,
   type DirectorySettings,
   resolveDirectorySettings,
-} from '../config/directory-settings';
-import { ANY_ENTRY, parseFilter } from '../ldap/filter';
-import type { Search } from '../ldap/requests';
-import { parseLdapUrl } from '../ldap/url';
+} from '../../config/directory-settings';
+import { ANY_ENTRY, parseFilter } from '../../ldap/filter';
+import type { Search } from '../../ldap/requests';
+import { parseLdapUrl } from '../../ldap/url';
 
 /** The options of an `LdapClient`. They mean what they mean for a strategy. */
 export interface LdapClientOptions

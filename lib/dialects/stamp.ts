@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { type Entry, textsOf } from '../../ldap/results';
+import { type Entry, textsOf } from '../ldap/results';
 
 /** Each changes with every write to an entry, however close together: OpenLDAP's, then Active Directory's. */
 const VERSION_ATTRIBUTES = ['entryCSN', 'uSNChanged'];

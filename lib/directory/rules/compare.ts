@@ -1,14 +1,14 @@
-import { equals } from '../ldap/filter';
-import { type Comparison, NO_ATTRIBUTES } from '../ldap/requests';
-import { type Result, ResultCode } from '../ldap/results';
-import type { Origin } from '../pool/chase';
-import type { BoundClient } from '../pool/bound-client';
-import { directoryError, isMissing, type Verdict } from './answers';
-import type { Subject } from './subject';
+import { equals } from '../../ldap/filter';
+import { type Comparison, NO_ATTRIBUTES } from '../../ldap/requests';
+import { type Result, ResultCode } from '../../ldap/results';
+import type { Origin } from '../../pool/chase';
+import type { BoundClient } from '../../pool/bound-client';
+import { directoryError, isMissing, type Verdict } from '../../pool/answers';
+import type { Subject } from '../subject';
 
 /** Whether an entry holds a value, by the server's own matching rule. */
 export async function compare(subject: Subject, comparison: Comparison, origin?: Origin): Promise<Verdict> {
-  const ask = subject.view.settings.activeDirectory ? askBySearch : askByCompare;
+  const ask = subject.sources.server.dialect.trustsCompare ? askByCompare : askBySearch;
   const result = await ask(subject.client('compareAsUser'), comparison, origin);
   const { code } = result;
   if (code === ResultCode.compareTrue) return true;
@@ -22,7 +22,6 @@ function askByCompare(client: BoundClient, comparison: Comparison, origin: Origi
   return client.compare(comparison, origin);
 }
 
-/** Samba pastes the value of a compare into a filter, where "*" matches everything and "(" is an error. */
 async function askBySearch(
   client: BoundClient,
   { dn, attribute, value }: Comparison,

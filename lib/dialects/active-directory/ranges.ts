@@ -1,6 +1,6 @@
-import { LdapError } from '../errors';
-import type { BoundClient, FoundEntry } from '../pool/bound-client';
-import { readEntry } from './answers';
+import { LdapError } from '../../errors';
+import type { BoundClient, FoundEntry } from '../../pool/bound-client';
+import { readEntry } from '../../pool/answers';
 
 const RANGE = /^(.*);range=(\d+)-(\d+|\*)$/i;
 const MAX_SLICES = 1000;

@@ -1,0 +1,20 @@
+import { equals } from '../../ldap/filter';
+import { NO_ATTRIBUTES } from '../../ldap/requests';
+import { textsOf } from '../../ldap/results';
+import { assertSearched, readEntry } from '../../pool/answers';
+import type { BoundClient } from '../../pool/bound-client';
+
+export async function knowsAttribute(client: BoundClient, type: string): Promise<boolean> {
+  const root = await readEntry(client, '', { attributes: ['schemaNamingContext'] });
+  const [base] = root ? textsOf(root, 'schemaNamingContext') : [];
+  if (base === undefined) return false;
+  const { result, entries } = await client.search({
+    base,
+    scope: 'one',
+    filter: equals(/^\d/.test(type) ? 'attributeID' : 'lDAPDisplayName', type),
+    attributes: NO_ATTRIBUTES,
+    derefAliases: 'never',
+  });
+  assertSearched(result, base, "bindDN's rights");
+  return entries.length > 0;
+}

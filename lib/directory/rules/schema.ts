@@ -1,0 +1,23 @@
+import { parenthesize } from '../../ldap/filter';
+import type { Subject } from '../subject';
+
+/** The attributes that a valid filter tests. */
+export function attributesIn(filter: string): string[] {
+  return parenthesize(filter).match(/(?<=\()\s*\w[\w.-]*/g) ?? [];
+}
+
+/** Whether these attributes exist, on a server that would not object to a misspelt one by itself. */
+export async function isInSchema(subject: Subject, attributes: string[]): Promise<boolean> {
+  const { knowsAttribute } = subject.sources.server.dialect;
+  if (!knowsAttribute) return true;
+  for (const description of attributes) {
+    const type = description.replace(/;.*/, '').trim();
+    const question = { dn: '', test: '(in schema)', value: type };
+    const known = await subject.recall('searchAsUser', question, async (client) => ({
+      value: await knowsAttribute(client, type),
+      tags: [],
+    }));
+    if (!known.value) return false;
+  }
+  return true;
+}

@@ -1,0 +1,41 @@
+import { refusalOf } from '../../dialects';
+import type { RefusalCode } from '../../dialects/dialect';
+import { LdapError } from '../../errors';
+import { passwordPolicyError } from '../../ldap/controls';
+import { type Result, ResultCode, resultError } from '../../ldap/results';
+import { directoryError } from '../../pool/answers';
+
+/** These reach the person who is logging in. */
+const MESSAGES: Record<RefusalCode, string> = {
+  INVALID_CREDENTIALS: 'Invalid username or password.',
+  ACCOUNT_LOCKED: 'The account is locked.',
+  ACCOUNT_DISABLED: 'The account is disabled.',
+  ACCOUNT_EXPIRED: 'The account has expired.',
+  PASSWORD_EXPIRED: 'The password has expired.',
+  PASSWORD_MUST_CHANGE: 'The password must be changed before logging in.',
+  LOGON_RESTRICTED: 'The account may not log in at this time or from this place.',
+};
+
+/** By the `error` of the password policy control. */
+const POLICY_REASONS: RefusalCode[] = ['PASSWORD_EXPIRED', 'ACCOUNT_LOCKED', 'PASSWORD_MUST_CHANGE'];
+
+export function refusal(code: RefusalCode = 'INVALID_CREDENTIALS', cause?: Error): LdapError {
+  return new LdapError(code, MESSAGES[code], { cause });
+}
+
+/** Throws unless the result of a user's bind lets them in. A password policy can say no to a successful bind. */
+export function assertUserBound(result: Result): void {
+  const policyError = passwordPolicyError(result);
+  if (result.code === ResultCode.success && policyError === undefined) return;
+  const code =
+    policyError === undefined ? refusalOf(result) : (POLICY_REASONS[policyError] ?? 'LOGON_RESTRICTED');
+  throw code ? refusal(code, resultError(result)) : directoryError("The user's bind", result);
+}
+
+export function passwordRequired(option: string): LdapError {
+  return new LdapError(
+    'PASSWORD_REQUIRED',
+    `With ${option}, the directory is asked as the user, but this request does not carry the user's password. ` +
+      'Log in on the same request, or set bindDN and bindPassword and turn searchAsUser and compareAsUser off.',
+  );
+}

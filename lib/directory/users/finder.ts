@@ -1,0 +1,112 @@
+import type { DirectorySettings } from '../../config/directory-settings';
+import { restrict, withAnyName } from '../../config/user-filter';
+import type { UserSearch } from '../../config/user-search';
+import { spellingsFor } from '../../dialects';
+import { completeRanges, hasRanges } from '../../dialects/active-directory/ranges';
+import type { Spellings } from '../../dialects/dialect';
+import { depthBelow, domainOf, foldDN } from '../../ldap/dn';
+import { type Filter, parseFilter } from '../../ldap/filter';
+import type { DerefAliases } from '../../ldap/requests';
+import { ResultCode } from '../../ldap/results';
+import { assertSearched, readEntry } from '../../pool/answers';
+import type { BoundClient, FoundEntry } from '../../pool/bound-client';
+import type { Trace } from '../../pool/trace';
+import { UserReader } from './user';
+
+/** Two entries are enough to know that a name is ambiguous. */
+const ENOUGH = 2;
+
+/** Finds users' entries, by name or by DN. */
+export class UserFinder {
+  readonly reader: UserReader;
+  /** Absent where a name has one spelling. */
+  readonly spellings: Spellings | undefined;
+  /** What an entry must match to be a user, whatever its name. */
+  readonly anyUser: Filter;
+  readonly #users: UserSearch;
+  readonly #derefAliases: DerefAliases;
+  readonly #trace: Trace;
+
+  constructor(settings: DirectorySettings, trace: Trace) {
+    this.#users = settings.users;
+    this.#derefAliases = settings.derefAliases;
+    this.#trace = trace;
+    this.spellings = spellingsFor(settings);
+    this.reader = new UserReader(settings, this.spellings?.attributes ?? []);
+    this.anyUser = this.#restricted(withAnyName(settings.users.nameFilter));
+  }
+
+  /** The one entry that a name finds. None and several are alike: `undefined`. */
+  async byName(client: BoundClient, name: string): Promise<FoundEntry | undefined> {
+    const [entry, rival] = await this.allNamed(client, name);
+    if (rival) {
+      this.#trace?.(`"${name}" is ambiguous: more than one entry matches`);
+      return undefined;
+    }
+    if (entry && hasRanges(entry)) await completeRanges(client, entry);
+    return entry;
+  }
+
+  /** The entry at a DN, if it still matches the user filter. */
+  async byDN(client: BoundClient, dn: string): Promise<FoundEntry | undefined> {
+    const entry = await readEntry(client, dn, { filter: this.anyUser, attributes: this.reader.requested });
+    if (entry && hasRanges(entry)) await completeRanges(client, entry);
+    return entry;
+  }
+
+  /** The users that go by a name: none, one, or some of several. */
+  allNamed(client: BoundClient, name: string): Promise<FoundEntry[]> {
+    return this.spellings
+      ? this.#searchMeanings(client, this.spellings, name)
+      : this.#searchBases(client, this.#users.filterFor(name));
+  }
+
+  /** Whether the user search could reach this DN without an alias or a referral to another tree. */
+  isInScope(dn: string): boolean {
+    return this.#users.bases.some((base) => {
+      const depth = depthBelow(dn, base);
+      return { base: depth === 0, one: depth === 1, sub: depth >= 0 }[this.#users.scope];
+    });
+  }
+
+  #restricted(nameFilter: string): Filter {
+    return parseFilter(restrict(nameFilter, this.#users.restrictions));
+  }
+
+  async #searchMeanings(client: BoundClient, spellings: Spellings, name: string): Promise<FoundEntry[]> {
+    const meanings = await spellings.meanings(client, name);
+    if (meanings.length === 0) this.#trace?.(`"${name}" is not a name in this domain`);
+
+    // All at once, so that a known name takes as long as an unknown one.
+    const found = await Promise.all(
+      meanings.map(({ filter, domainDN }) => this.#searchBases(client, this.#restricted(filter), domainDN)),
+    );
+    return found.find((entries) => entries.length > 0) ?? [];
+  }
+
+  async #searchBases(client: BoundClient, filter: Filter, domainDN?: string): Promise<FoundEntry[]> {
+    const { bases, scope } = this.#users;
+    const [attributes, derefAliases] = [this.reader.requested, this.#derefAliases];
+
+    const searches = bases.map((base) =>
+      client.search({ base, scope, filter, attributes, derefAliases, sizeLimit: ENOUGH }),
+    );
+    const [only, second] = searches;
+    const answers = only && !second ? [await only] : await Promise.all(searches);
+
+    const entries: FoundEntry[] = [];
+    answers.forEach((found, index) => {
+      const isCutByUs = found.result.code === ResultCode.sizeLimitExceeded && found.entries.length >= ENOUGH;
+      if (!isCutByUs) assertSearched(found.result, bases[index] ?? '', 'url and baseDN');
+      for (const entry of found.entries) entries.push(entry);
+    });
+    if (entries.some(({ dn }) => dn !== entries[0]?.dn)) return entries;
+    // The part that could not be searched may hold this user, or a second one of the same name.
+    const gap = answers.find((found) => found.gap)?.gap;
+    if (gap) throw gap;
+
+    return entries
+      .slice(0, 1)
+      .filter(({ dn }) => !domainDN || foldDN(domainOf(dn) ?? '') === foldDN(domainDN));
+  }
+}
