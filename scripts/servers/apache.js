@@ -29,12 +29,13 @@ function httpdConfig(folder, port, modules, body) {
     `DocumentRoot "${folder}/htdocs"`,
     `ServerName ${LOOPBACK}`,
     `Listen ${LOOPBACK}:${port}`,
-    'PidFile httpd.pid',
-    'ErrorLog output.log',
     ...(process.getuid() === 0 ? ['User www-data', 'Group www-data'] : []),
     ...modules.map((name) => `LoadModule ${name}_module /usr/lib/apache2/modules/mod_${name}.so`),
     'FallbackResource /index.html',
     body,
+    // Last, so that they hold even if the body is a whole server's configuration.
+    `PidFile "${folder}/httpd.pid"`,
+    `ErrorLog "${folder}/output.log"`,
   ];
   return `${lines.join('\n')}\n`;
 }

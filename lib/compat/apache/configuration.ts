@@ -1,47 +1,130 @@
-import { checkCertificates } from './directives/certificates';
+import { type Certificates, checkCertificates, dropsAuthorities } from './directives/certificates';
 import { GLOBAL_READERS, HOST_READERS, type ServerSettings } from './directives/mod-ldap';
+import { addProviderAlias } from './directives/provider-aliases';
 import { checkProxying } from './directives/proxying';
 import { findRelevant, skip } from './directives/relevance';
-import { isLocation, readSection, type Section } from './directives/section';
+import { withoutIdleConditions } from './directives/rewriting';
+import {
+  type Provider,
+  readSection,
+  restricts,
+  type Section,
+  type SectionContext,
+} from './directives/section';
 import type { Readers } from './directives/values';
+import { htaccessScope, layOut } from './layout';
 import { Loader } from './loading/load';
 import { chooseVirtualHost } from './loading/virtual-host';
 import type { ApacheRouterOptions } from './options';
-import type { Warn } from './problems';
+import { kindOf, readScope } from './paths/scope';
+import type { Site } from './paths/site';
+import { Problems, type Warn } from './problems';
 import type { Directive } from './syntax/parse';
 
 /** All that a configuration says about access to one host. */
 export interface Configuration {
   server: ServerSettings;
-  /** In the order that Apache merges them: the main server's as written, then the virtual host's. */
-  sections: Section[];
+  site: Site;
+  /** False if part of it could not be loaded. What the rest seems to lack may be in that part. */
+  isWhole: boolean;
 }
 
-export function readConfiguration(file: string, options: ApacheRouterOptions, warn: Warn): Configuration {
-  const loader = new Loader(file, options, warn);
-  const context = { warn, resolve: loader.resolve };
+/** What is wrong with it goes to `problems`. */
+export function readConfiguration(
+  file: string,
+  options: ApacheRouterOptions,
+  warn: Warn,
+  problems = new Problems(),
+): Configuration {
+  const loader = new Loader(file, options, warn, problems);
+  const aliases = new Map<string, Provider>();
+  const context: SectionContext = { warn, problems, resolve: loader.resolve, skip, aliases };
   const server: ServerSettings = { connection: {}, tls: {}, cache: {}, opCache: {} };
   const sections: Section[] = [];
 
+  const read = (directive: Directive, readers: Readers<ServerSettings>): void => {
+    const { key, children } = directive;
+    const reader = readers.get(key);
+    const kind = kindOf(directive);
+    if (reader) reader(directive, server, context);
+    else if (!kind) skip(directive);
+    else if (findRelevant(children) ?? (kind === 'url' && children.some((line) => line.key === 'sethandler')))
+      sections.push(...readSection(directive, readScope(directive, kind, warn), context));
+  };
   const readAll = (directives: Directive[], readers: Readers<ServerSettings>): void => {
-    checkProxying(directives, warn);
-    for (const directive of directives) {
-      const reader = readers.get(directive.key);
-      if (reader) reader(directive, server, context);
-      else if (!isLocation(directive)) skip(directive);
-      else if (findRelevant(directive.children) ?? directive.children.some(({ key }) => key === 'sethandler'))
-        sections.push(readSection(directive, context, skip));
-    }
+    checkProxying(directives, context);
+    for (const directive of withoutIdleConditions(directives))
+      problems.attempt(() => read(directive, readers));
   };
 
   const directives = loader.load(file);
-  const hosts = directives.filter(({ key }) => key === '<virtualhost>');
-  const main = directives.filter(({ key }) => key !== '<virtualhost>');
-  readAll(main, new Map([...GLOBAL_READERS, ...HOST_READERS]));
-  readAll(chooseVirtualHost(hosts, options.virtualHost)?.children ?? [], HOST_READERS);
+  const only = (key: string): Directive[] => directives.filter((directive) => directive.key === key);
+  const hosts = only('<virtualhost>');
+  const main = directives.filter(({ key }) => key !== '<virtualhost>' && key !== '<authnprovideralias>');
+  const host = problems.attempt(() =>
+    chooseVirtualHost(
+      hosts,
+      main,
+      problems.count > 0 && hosts.length === 0 ? false : options.virtualHost,
+      warn,
+    ),
+  );
+  const isWhole = problems.count === 0;
 
-  checkCertificates(server.certificates);
-  for (const { settings } of sections) checkCertificates(settings.route?.certificates);
-  if (sections.length === 0) warn({ file, line: 1 }, 'No <Location> has a rule, so nothing is protected.');
-  return { server, sections };
+  if (options.htaccess === undefined) {
+    for (const alias of only('<authnprovideralias>'))
+      problems.attempt(() => addProviderAlias(alias, aliases, context));
+    readAll(main, new Map([...GLOBAL_READERS, ...HOST_READERS]));
+    readAll(host?.children ?? [], HOST_READERS);
+  } else {
+    const whole = { file, line: 1, name: '.htaccess', key: '.htaccess', text: '', children: directives };
+    checkProxying(directives, context, options.htaccess);
+    sections.push(...readSection(whole, htaccessScope(options.htaccess), context));
+  }
+
+  reviewCertificates(
+    server,
+    [...aliases.values(), ...sections.map(({ settings }) => settings)],
+    options,
+    context,
+  );
+  const site = layOut(sections, { main, host, hosts, isWhole }, options, context);
+  if (problems.count === 0 && !sections.some(protects))
+    warn({ file, line: 1 }, 'No section has a rule, so nothing is protected.');
+  return { server, site, isWhole };
+}
+
+/** A Location that only grants is taken as meant. A `<Directory>` that does is in every site's file. */
+function protects(section: Section): boolean {
+  const { scope, settings, requirement } = section;
+  return (
+    restricts(section) ||
+    (scope.kind === 'url' && Object.keys(settings).length + requirement.parts.length > 0)
+  );
+}
+
+/** Those that fail are dropped, or every strategy would report them again. */
+function reviewCertificates(
+  server: ServerSettings,
+  users: Provider[],
+  { tls }: ApacheRouterOptions,
+  { problems, warn }: SectionContext,
+): void {
+  const { certificates: global } = server;
+  const isSound = (certificates: Certificates): boolean =>
+    problems.passes(() => checkCertificates(certificates, global));
+  if (global && !isSound(global)) delete server.certificates;
+
+  for (const route of users.flatMap(({ route }) => route ?? [])) {
+    const { certificates: own } = route;
+    if (!own) continue;
+    const sharesTheFault = server.certificates !== global && own.nss.nickname !== undefined;
+    if (sharesTheFault || !isSound(own)) delete route.certificates;
+    else if (dropsAuthorities(own, global) && !tls?.ca && !tls?.systemCAs) {
+      warn(
+        own.place,
+        "LDAPTrustedClientCert replaces the CAs of LDAPTrustedGlobalCert too, so Node's are trusted here. Repeat the CA with LDAPTrustedClientCert.",
+      );
+    }
+  }
 }

@@ -1,54 +1,49 @@
 import { STATUS_CODES } from 'node:http';
-import type { RequestHandler, Response } from 'express';
+import type { Request, RequestHandler, Response } from 'express';
 import { LdapError } from '../../index';
-import type { Clients } from './access/client';
+import { andThen, type MaybeAsync, settle } from '../../maybe-async';
+import type { CompiledPolicy, Refusal } from './access/compiled-policy';
 import type { Policies } from './access/policies';
-import type { Policy } from './access/policy';
-import { type Refusal, Visit } from './access/visit';
-import { readingsOf } from './paths/readings';
+import { Visit } from './access/visit';
 import { type StatusPage, statusPage } from './status-page';
-import type { Strategies } from './strategies/strategies';
 
 /** The middleware: it answers 400, 401 or 403, hands on a fault, or lets the request pass. */
-export function enforce(policies: Policies, strategies: Strategies, clients: Clients): RequestHandler {
+export function enforce(policies: Policies, observe: ((req: Request) => void) | undefined): RequestHandler {
   let serveStatus: StatusPage | undefined;
 
   return (req, res, next) => {
-    const readings = readingsOf(req);
-    if (!readings) {
-      refuse(res, { status: 400 });
-      return;
-    }
-    const applying = policies.for(readings, req.method);
-    const visit = new Visit(req, res, strategies, clients);
-
-    const conclude = (refusal: Refusal | undefined): void => {
-      if (refusal) {
-        refuse(res, refusal);
-        return;
-      }
-      if (visit.user) {
-        Object.assign(req, { user: visit.user.profile });
-        Object.assign(res.locals, visit.user.variables);
-      }
-      if (applying[0]?.statusPage) (serveStatus ??= statusPage())(req, res, next);
-      else next();
+    const visit = new Visit(req, res);
+    let applying: CompiledPolicy[] | undefined;
+    const decide = (): MaybeAsync<Refusal | undefined> => {
+      observe?.(req);
+      applying = policies.for(req);
+      return applying ? firstRefusal(visit, applying, 0) : { status: 400 };
     };
-    firstRefusal(visit, applying)
-      .then(conclude)
-      .catch((fault: unknown) => next(asServerError(fault)));
+    const conclude = (refusal: Refusal | undefined): boolean => {
+      if (refusal) refuse(res, refusal);
+      else visit.publish();
+      return !refusal;
+    };
+    settle(
+      () => andThen(decide(), conclude),
+      (isAdmitted) => {
+        if (!isAdmitted) return;
+        if (applying?.[0]?.servesStatus) (serveStatus ??= statusPage())(req, res, next);
+        else next();
+      },
+      (fault) => next(asServerError(fault)),
+    );
   };
 }
 
-async function firstRefusal(visit: Visit, policies: Policy[]): Promise<Refusal | undefined> {
-  for (const policy of policies) {
-    const refusal = await visit.refusalBy(policy);
-    if (refusal) return refusal;
-  }
-  return undefined;
+function firstRefusal(visit: Visit, policies: CompiledPolicy[], at: number): MaybeAsync<Refusal | undefined> {
+  const policy = policies[at];
+  return (
+    policy && andThen(policy.refusalOf(visit), (refusal) => refusal ?? firstRefusal(visit, policies, at + 1))
+  );
 }
 
-function refuse(res: Response, refusal: Refusal | { status: 400 }): void {
+function refuse(res: Response, refusal: Refusal): void {
   if (res.headersSent) return; // a timeout middleware answered while the directory was thinking
   if (refusal.status === 401) res.setHeader('WWW-Authenticate', challengeFor(refusal.realm));
   res.status(refusal.status).type('text').send(STATUS_CODES[refusal.status]);

@@ -1,13 +1,13 @@
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { Router } from 'express';
+import { type RequestHandler, Router } from 'express';
 import type { LdapPooledStrategy } from '../../index';
 import { Clients } from './access/client';
 import { Policies } from './access/policies';
 import { readConfiguration } from './configuration';
 import { enforce } from './enforce';
 import { type ApacheRouterOptions, checkArguments } from './options';
-import { warnOnce } from './problems';
+import { Problems, warnOnce } from './problems';
 import { proxyWarning } from './proxy-warning';
 import { review } from './review';
 import { Strategies } from './strategies/strategies';
@@ -40,19 +40,20 @@ export function apacheRouter(file: string | URL, options: ApacheRouterOptions = 
     options.onWarning ?? ((message) => process.emitWarning(message, 'ApacheConfigWarning')),
   );
   const location = file instanceof URL ? fileURLToPath(file) : path.resolve(file);
-  const { server, sections } = readConfiguration(location, options, warn);
+  const problems = new Problems();
+  const { server, site, isWhole } = readConfiguration(location, options, warn, problems);
 
-  const strategies = new Strategies(server, options, warn);
+  const strategies = new Strategies(server, options, warn, problems);
   try {
-    review(sections, strategies, warn);
+    if (isWhole) review(site, strategies, warn, problems);
+    problems.throwAny();
   } catch (error) {
     strategies.close().catch(() => undefined); // The error in the file is the one to report.
     throw error;
   }
 
-  const policies = new Policies(sections, options.staticFiles);
-  const router = Router();
-  router.use(...proxyWarning(sections, warn), enforce(policies, strategies, new Clients(options.resolver)));
+  const policies = new Policies(site, strategies, new Clients(options.resolver));
+  const router = routerOf(enforce(policies, proxyWarning(site.sections, warn)));
 
   const onEach = async (work: (strategy: LdapPooledStrategy) => Promise<void>): Promise<void> => {
     await Promise.all(strategies.all().map(work));
@@ -63,4 +64,13 @@ export function apacheRouter(file: string | URL, options: ApacheRouterOptions = 
     flush: () => onEach((strategy) => strategy.flush()),
     close: () => strategies.close(),
   });
+}
+
+/** A Router's own dispatch takes a turn of the event loop, so it is skipped while there is nothing else to dispatch to. */
+function routerOf(middleware: RequestHandler): Router {
+  const router = Router().use(middleware) as Router & { handle: RequestHandler };
+  const dispatch = router.handle.bind(router);
+  router.handle = (req, res, next) =>
+    (router.stack.length === 1 && req.next ? middleware : dispatch)(req, res, next);
+  return router;
 }

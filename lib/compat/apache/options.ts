@@ -24,6 +24,10 @@ export interface ApacheRouterOptions extends Pick<StrategyOptions, PassedOn> {
   virtualHost?: string | false;
   /** Where relative paths start. @defaultValue the file's ServerRoot, or else its folder */
   serverRoot?: string;
+  /** The folder served at `/`, by which `<Directory>` rules find their URLs. @defaultValue the file's DocumentRoot */
+  documentRoot?: string;
+  /** Says that the file is a `.htaccess` file, and which URL path it guards, such as `/admin`. */
+  htaccess?: string;
   /** Which names `<IfDefine>` finds, where the file does not say, and values for `${NAME}`. */
   define?: Readonly<Record<string, string | boolean>>;
   /** Which modules `<IfModule>` finds, where the file does not say: `{ ssl: true }`. */
@@ -31,7 +35,8 @@ export interface ApacheRouterOptions extends Pick<StrategyOptions, PassedOn> {
   /** The secret for LDAPSharedCacheFile, or a store to use in that file's place. */
   sharedCache?: Partial<NonNullable<StrategyOptions['sharedCache']>>;
   referrals?: Pick<ReferralOptions, 'allowHosts'>;
-  tls?: Pick<TlsOptions, 'servername' | 'minVersion' | 'ciphers'>;
+  /** `ca` and `systemCAs` are for the CAs that Apache took from ldap.conf or the system. They add to the file's. */
+  tls?: Pick<TlsOptions, 'ca' | 'systemCAs' | 'servername' | 'minVersion' | 'ciphers'>;
   pool?: Omit<PoolOptions, 'ttlMs'>;
   staticFiles?: StaticFileOptions;
   /** @defaultValue the operating system's */
@@ -62,6 +67,14 @@ const LEFT_TO_THE_STRATEGY: Check = ['', () => true];
 const CHECKS: Record<keyof ApacheRouterOptions, Check> = {
   virtualHost: ['a name or false', (value) => isText(value) || value === false],
   serverRoot: ['a path', isText],
+  documentRoot: ['a path', isText],
+  htaccess: [
+    'the URL path that the file guards, such as "/admin", with no %-escape, wildcard or dot segment',
+    (value) =>
+      typeof value === 'string' &&
+      value.startsWith('/') &&
+      !/%[\da-f]{2}|[*?\\]|\/\.\.?(?:\/|$)/i.test(value),
+  ],
   define: [
     'an object of strings and booleans',
     recordOf('any', (item) => typeof item === 'string' || isFlag(item)),
@@ -69,7 +82,7 @@ const CHECKS: Record<keyof ApacheRouterOptions, Check> = {
   modules: ['an object of booleans', recordOf('any', isFlag)],
   sharedCache: someOf('secret', 'store'),
   referrals: someOf('allowHosts'),
-  tls: someOf('servername', 'minVersion', 'ciphers'),
+  tls: someOf('ca', 'systemCAs', 'servername', 'minVersion', 'ciphers'),
   pool: someOf('max', 'maxWaiting', 'acquireTimeoutMs', 'probeAfterMs'),
   staticFiles: [
     'an object with the lists index and extensions',

@@ -6,17 +6,70 @@ export interface Place {
 
 export type Warn = (place: Place, problem: string) => void;
 
-/** A configuration that cannot be enforced as written. The message has the file, the line and what to do. */
+/** A configuration that cannot be enforced as written. The message has each problem's file, line and remedy. */
 export class ApacheConfigError extends Error {
   override readonly name = 'ApacheConfigError';
   readonly file: string;
   /** Counted from 1. */
   readonly line: number;
+  /** Every problem that was found. `file` and `line` are those of the first. */
+  declare readonly problems: readonly ApacheConfigError[];
 
   constructor(place: Place, problem: string, options?: { cause?: unknown }) {
     super(describe(place, problem), options);
     this.file = place.file;
     this.line = place.line;
+    Object.defineProperty(this, 'problems', { value: [this], configurable: true });
+  }
+}
+
+const MAX_LISTED = 50;
+
+/** Gathers what is wrong with a configuration, so that one start shows it all. */
+export class Problems {
+  readonly #found = new Map<string, ApacheConfigError>();
+
+  get count(): number {
+    return this.#found.size;
+  }
+
+  add(problem: ApacheConfigError): void {
+    this.#found.set(problem.message, problem);
+  }
+
+  /** `undefined` if `work` throws an `ApacheConfigError`, which is kept. */
+  attempt<T>(work: () => T): T | undefined {
+    try {
+      return work();
+    } catch (error) {
+      if (!(error instanceof ApacheConfigError)) throw error;
+      this.add(error);
+      return undefined;
+    }
+  }
+
+  /** Whether `work` ends without an `ApacheConfigError`. */
+  passes(work: () => void): boolean {
+    const done = (): true => {
+      work();
+      return true;
+    };
+    return this.attempt(done) ?? false;
+  }
+
+  /** Throws one error for all of them, file by file and line by line. */
+  throwAny(): void {
+    const found = [...this.#found.values()];
+    const files = [...new Set(found.map(({ file }) => file))];
+    found.sort((a, b) => files.indexOf(a.file) - files.indexOf(b.file) || a.line - b.line);
+    const [first, ...rest] = found;
+    if (!first) return;
+    if (rest.length === 0) throw first;
+
+    const lines = found.slice(0, MAX_LISTED).map(({ message }) => message);
+    if (found.length > MAX_LISTED) lines.push(`And ${found.length - MAX_LISTED} more.`);
+    const all = new ApacheConfigError(first, lines.join('\n').slice(describe(first, '').length));
+    throw Object.defineProperty(all, 'problems', { value: found });
   }
 }
 

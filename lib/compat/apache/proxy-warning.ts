@@ -1,4 +1,4 @@
-import type { RequestHandler } from 'express';
+import type { Request } from 'express';
 import { conditionsOf } from './directives/requirements';
 import type { Section } from './directives/section';
 import type { Warn } from './problems';
@@ -6,7 +6,7 @@ import type { Warn } from './problems';
 const ABOUT_THE_CLIENT = new Set(['ip', 'local', 'host', 'forward-dns']);
 
 /** Behind a proxy that Express does not trust, every client has the proxy's address. Only a request can show that. */
-export function proxyWarning(sections: Section[], warn: Warn): RequestHandler[] {
+export function proxyWarning(sections: Section[], warn: Warn): ((req: Request) => void) | undefined {
   const rule = sections
     .flatMap(({ requirement, settings: { hostAccess } }) => [
       ...conditionsOf(requirement),
@@ -14,17 +14,14 @@ export function proxyWarning(sections: Section[], warn: Warn): RequestHandler[] 
       ...(hostAccess?.deny ?? []),
     ])
     .find(({ test }) => ABOUT_THE_CLIENT.has(test.kind));
-  if (!rule) return [];
+  if (!rule) return undefined;
 
-  return [
-    (req, _res, next) => {
-      if (req.headers['x-forwarded-for'] !== undefined && !req.app.get('trust proxy')) {
-        warn(
-          rule.place,
-          `A request has X-Forwarded-For, but Express's "trust proxy" is off. Behind a proxy, address rules judge the proxy until you set it.`,
-        );
-      }
-      next();
-    },
-  ];
+  return (req) => {
+    if (req.headers['x-forwarded-for'] !== undefined && !req.app.get('trust proxy')) {
+      warn(
+        rule.place,
+        `A request has X-Forwarded-For, but Express's "trust proxy" is off. Behind a proxy, address rules judge the proxy until you set it.`,
+      );
+    }
+  };
 }

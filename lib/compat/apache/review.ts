@@ -8,46 +8,63 @@ import {
   missingRequire,
   type Policy,
 } from './access/policy';
-import { remoteUserAttribute, toRule } from './access/remote-user';
+import { remoteUserAttribute } from './access/remote-user';
+import { compileUserTest, sourcesOf } from './access/user-rules';
 import { isUserTest } from './directives/providers';
-import { conditionsOf } from './directives/requirements';
+import { conditionsOf, onlyGrants } from './directives/requirements';
 import type { Section } from './directives/section';
-import { covers } from './paths/location';
-import { blame, type Warn } from './problems';
+import { isReached, sampleOf } from './paths/reach';
+import type { Site } from './paths/site';
+import { blame, type Problems, type Warn } from './problems';
 import type { Strategies } from './strategies/strategies';
 
 /** Finds at start-up what would otherwise fail at the first request, and warns of Apache's traps. */
-export function review(sections: Section[], strategies: Strategies, warn: Warn): void {
-  for (const section of sections) {
-    const policy = policyAt(section, sections);
-    if (loginDemand(policy)) checkLogin(policy, strategies);
-    warnOfTraps(section, policy, warn);
+export function review(site: Site, strategies: Strategies, warn: Warn, problems: Problems): void {
+  for (const section of site.sections.filter(({ scope }) => isReached(scope, site))) {
+    const sample = sampleOf(section.scope, site);
+    const merged = sample === undefined ? likelyWith(section, site.sections) : site.sectionsAt(sample);
+    if (merged.some(({ isFlawed }) => isFlawed)) continue;
+    const policy = mergeSections(merged);
+    if (loginDemand(policy)) problems.attempt(() => checkLogin(policy, strategies, problems));
+    if (problems.count === 0) warnOfTraps(section, policy, sample !== undefined, warn);
   }
 }
 
-/** The policy at a prefix's own path. What a pattern inherits depends on the request, so it is given the benefit. */
-function policyAt(section: Section, sections: Section[]): Policy {
-  const { location } = section;
-  if ('prefix' in location)
-    return mergeSections(sections.filter((other) => covers(other.location, location.prefix)));
-
+/** What a pattern inherits depends on the request, so it is given the benefit. */
+function likelyWith(section: Section, sections: Section[]): Section[] {
   const others = sections.filter((other) => other !== section);
-  const everywhere = others.filter((other) => 'prefix' in other.location && other.location.prefix === '/');
-  const withLogin = others.filter(({ settings }) => settings.authType?.isBasic ?? settings.ldap?.url);
-  const sure = mergeSections([...everywhere, section]);
-  return loginProblem(sure) ? mergeSections([...everywhere, ...withLogin, section]) : sure;
+  const isAround = ({ scope }: Section): boolean =>
+    scope === section.scope.within || (scope.kind === 'url' && scope.text === '/' && !scope.isRegex);
+  const around = others.filter(isAround);
+  const withLogin = others.filter(
+    ({ settings, isFlawed }) =>
+      isFlawed ?? settings.authType?.isBasic ?? settings.ldap?.url ?? settings.providers ?? settings.realm,
+  );
+  const sure = [...around, section];
+  return loginProblem(mergeSections(sure)) ? [...around, ...withLogin, section] : sure;
 }
 
-function checkLogin(policy: Policy, strategies: Strategies): void {
+function checkLogin(policy: Policy, strategies: Strategies, problems: Problems): void {
   assertCanLogIn(policy);
-  const strategy = strategies.for(policy);
-  for (const { place, test } of conditionsOf(policy.requirement))
-    if (isUserTest(test)) blame(place, 'Require', () => strategy.require(toRule(test, policy.ldap)));
+  for (const source of sourcesOf(policy)) strategies.for(source);
+  for (const { place, test } of conditionsOf(policy.requirement)) {
+    if (isUserTest(test))
+      problems.attempt(() => blame(place, 'Require', () => compileUserTest(test, false, policy, strategies)));
+  }
 }
 
-function warnOfTraps({ place, location, settings }: Section, policy: Policy, warn: Warn): void {
-  const { hostAccess, ldap, statusPage } = settings;
-  const accident = hostAccess && METHODS.map((method) => opensByAccident(hostAccess, method)).find(Boolean);
+/** `isSure` says that some path has this very policy. */
+function warnOfTraps(
+  { place, settings, requirement: own }: Section,
+  policy: Policy,
+  isSure: boolean,
+  warn: Warn,
+): void {
+  const { ldap, statusPage } = settings;
+  const { hostAccess, requirement } = policy;
+  const isOpen = requirement ? onlyGrants(requirement) : isSure;
+  const accident =
+    !isOpen && hostAccess && METHODS.map((method) => opensByAccident(hostAccess, method)).find(Boolean);
   if (accident) {
     warn(
       accident,
@@ -57,9 +74,9 @@ function warnOfTraps({ place, location, settings }: Section, policy: Policy, war
   }
   if (ldap?.remoteUserAttribute && !remoteUserAttribute(ldap))
     warn(ldap.place, 'AuthLDAPRemoteUserAttribute is ignored. Add that attribute to AuthLDAPURL.');
-  if (statusPage && !policy.requirement && !policy.hostAccess)
+  if (statusPage && (!requirement || (onlyGrants(requirement) && own.parts.length === 0)) && !hostAccess)
     warn(place, 'The status page shows user names, and is open to everybody. Add a Require.');
-  if ('prefix' in location && settings.authType && missingRequire(policy, 'GET'))
+  if (isSure && settings.authType && missingRequire(policy, 'GET'))
     warn(
       place,
       'AuthType has no Require, so this path answers 500. Add "Require valid-user" or "Require all granted".',

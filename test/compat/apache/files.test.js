@@ -277,7 +277,7 @@ describe('what cannot be enforced stops start-up', () => {
   test.each(
     [
       [block('Directory /srv', DENY), 2, /inside <Directory>.*Move the rule to a <Location>/],
-      [block('Files x', block('Limit GET', 'Deny from all')), 3, /inside <Files>/],
+      [location('/', block('Files x', block('Limit GET', 'Deny from all'))), 4, /inside <Files>/],
       [inside(block('If "true"', DENY)), 3, /inside <If>/],
       [location('/', location('/a', DENY)), 3, /inside <Location>/],
       [block('Locaton /a', DENY), 2, /inside <Locaton>/],

@@ -60,7 +60,7 @@ describe('no spelling reaches what is protected', () => {
       staticFiles: { extensions: ['html'] },
       setUp: (app, router) => routes(app.use(router)),
     });
-    bare = await startSite('', { setUp: routes });
+    bare = await startSite('Listen 80', { setUp: routes });
   });
 
   test.each([

@@ -14,19 +14,13 @@ const {
   startDirectory,
   startSilentListener,
 } = require('../../support');
-const {
-  MANUAL_ACCESS,
-  manualCertificates,
-  manualExamples,
-  statusLocation,
-} = require('../../support/apache-manual');
+const { MANUAL_ACCESS, manualCertificates, manualExamples } = require('../../support/apache-manual');
 const {
   BASIC,
   block,
   ldapLines,
   location,
   loginLines,
-  routerFor,
   startSite,
   stopSites,
   writeFolder,
@@ -86,15 +80,6 @@ describe("the examples of mod_ldap's manual", () => {
       expect((await site.send(target)).body).toEqual({ locals: {} });
     expect(site.warnings).toEqual([expect.stringContaining('open to everybody')]);
   });
-
-  test.each([
-    'LDAPTrustedGlobalCert CA_CERT7_DB "/certs/cert7.db"',
-    'LDAPTrustedGlobalCert CERT_KEY3_DB "/certs/key3.db"',
-    'LDAPTrustedGlobalCert CA_SECMOD "/certs/secmod"',
-    statusLocation('ldaps://127.0.0.1', '', 'LDAPTrustedClientCert CERT_NICKNAME <nickname> [password]'),
-  ])('a Netscape database gets the way to convert it (%#)', (config) => {
-    expect(() => routerFor(config)).toThrow(/Netscape[^]*certutil[^]*pk12util/);
-  });
 });
 
 describe('TLS', () => {
@@ -124,6 +109,41 @@ describe('TLS', () => {
       location('/reset', 'LDAPReferrals off');
     expect(await codeOf(config)).toBe('TLS_FAILED');
     expect(await codeOf(config, '/reset')).toBe(200);
+  });
+
+  test('options.tls.ca stands in for ldap.conf, and adds to the CAs of the file', async () => {
+    const other = `LDAPTrustedGlobalCert CA_BASE64 ${certificates.otherPem}\n`;
+    const config = everywhere(directory.ldapsUrl);
+    expect(await codeOf(config)).toBe('TLS_FAILED');
+    for (const [before, ca] of [
+      ['', certificates.pem],
+      [other, [certificates.pem]],
+      [trust(), certificates.otherPem],
+    ])
+      expect(await (await startSite(before + config, { tls: { ca } })).status('/', 'alice')).toBe(200);
+  });
+
+  test("options.tls.systemCAs trusts the system's store", async () => {
+    const script = `
+      const router = require('passport-ldap-pooled/apache').apacheRouter(process.argv[1], { tls: { systemCAs: true } });
+      router.strategies()[0].login('alice', 'alice-password')
+        .then(({ username }) => username, ({ code }) => code).then(console.log).finally(router.close);`;
+    const file = path.join(writeFolder({ conf: everywhere(directory.ldapsUrl) }), 'conf');
+    const env = { ...process.env, SSL_CERT_FILE: certificates.pem };
+    const { stdout } = await promisify(execFile)(process.execPath, ['-e', script, file], {
+      cwd: __dirname,
+      env,
+    });
+    expect(stdout).toBe('alice\n');
+  });
+
+  test("a Location's client certificate that drops the global CA gets a warning", async () => {
+    const { cert, key } = certificates.client;
+    const client = [`LDAPTrustedClientCert CERT_BASE64 ${cert}`, `LDAPTrustedClientCert KEY_BASE64 ${key}`];
+    const config = trust() + everywhere(strict.ldapsUrl, ...client);
+    expect((await startSite(config)).warnings).toEqual([expect.stringMatching(/:10: .*Repeat the CA/)]);
+    const mended = await startSite(config, { tls: { ca: certificates.pem } });
+    expect([mended.warnings, await mended.status('/', 'alice')]).toEqual([[], 200]);
   });
 
   test('certificates beside a plain URL get a warning', async () => {

@@ -1,6 +1,7 @@
 import dns from 'node:dns/promises';
 import { isIP, isIPv6, SocketAddress } from 'node:net';
 import type { Request } from 'express';
+import type { MaybeAsync } from '../../../maybe-async';
 import type { ClientTest } from '../directives/providers';
 import type { HostResolver } from '../options';
 
@@ -20,7 +21,7 @@ export class Clients {
   constructor(private readonly resolver = SYSTEM_RESOLVER) {}
 
   /** `undefined` if the client has no IP address. Rejects if DNS fails. */
-  async meets(req: Request, test: ClientTest): Promise<boolean | undefined> {
+  meets(req: Request, test: ClientTest): MaybeAsync<boolean | undefined> {
     const address = canonical(req.ip);
     if (address === undefined) return undefined;
     switch (test.kind) {
@@ -30,12 +31,12 @@ export class Clients {
         return address.startsWith('127.') || [canonical(req.socket.localAddress), '::1'].includes(address);
       case 'forward-dns':
         return this.#anyLeadsTo(test.names, address);
-      case 'host': {
+      case 'host':
         // Whoever owns an address chooses its name, so the name must lead back to it.
-        const names = await this.#namesOf(req, address);
-        const claimed = names.filter((name) => test.names.some((domain) => isInDomain(name, domain)));
-        return this.#anyLeadsTo(claimed, address);
-      }
+        return this.#namesOf(req, address).then((names) => {
+          const claimed = names.filter((name) => test.names.some((domain) => isInDomain(name, domain)));
+          return this.#anyLeadsTo(claimed, address);
+        });
     }
   }
 

@@ -2,7 +2,7 @@ import type { AuthLdapSettings, AuthUrl } from '../directives/auth-ldap';
 import { hostAccessFor } from '../directives/host-access';
 import { isUserTest } from '../directives/providers';
 import { type Combination, combine, conditionsOf } from '../directives/requirements';
-import type { Section, Settings } from '../directives/section';
+import type { Provider, Section, Settings } from '../directives/section';
 import { ApacheConfigError, type Place } from '../problems';
 
 /** The merged settings of the sections that cover a path. */
@@ -10,27 +10,37 @@ export interface Policy extends Settings {
   requirement?: Combination;
 }
 
-/** A policy that can log a user in. */
-export interface LoginPolicy extends Policy {
-  realm: string;
+/** The settings for one strategy. */
+export interface Source extends Provider {
   ldap: AuthLdapSettings & { url: AuthUrl };
 }
 
-export function mergeSections(sections: Section[]): Policy {
-  return sections.reduce<Policy>(
-    (policy, section) => ({
-      ...policy,
-      ...section.settings,
-      requirement: mergeRequirements(policy, section),
-    }),
-    {},
-  );
+/** A policy that can log a user in. */
+export interface LoginPolicy extends Policy {
+  realm: string;
+  providers: Provider[];
 }
 
-function mergeRequirements({ requirement: inherited }: Policy, section: Section): Combination | undefined {
-  const own = section.requirement.parts.length > 0 ? section.requirement : undefined;
-  if (section.merging === 'off') return own;
-  return inherited && own && section.merging ? combine(section.merging, inherited, own) : (own ?? inherited);
+/** Rules, and how they join those before them. */
+type Rules = Pick<Policy, 'requirement'> & Pick<Section, 'merging'>;
+
+/** `sections` are in Apache's order. It merges the rules of each kind of section first, and then the kinds. */
+export function mergeSections(sections: Section[]): Policy {
+  const byKind = new Map<string, Rules>();
+  for (const { scope, requirement, merging } of sections) {
+    const own = { requirement: requirement.parts.length > 0 ? requirement : undefined, merging };
+    byKind.set(scope.kind, mergeRules(byKind.get(scope.kind) ?? {}, own));
+  }
+  const { requirement } = [...byKind.values()].reduce(mergeRules, {});
+  return sections.reduce<Policy>((policy, { settings }) => ({ ...policy, ...settings }), { requirement });
+}
+
+function mergeRules(earlier: Rules, later: Rules): Rules {
+  const { requirement: inherited } = earlier;
+  const { requirement: own, merging } = later;
+  if (!merging && !own && inherited) return earlier;
+  if (!merging || merging === 'off' || !inherited) return later;
+  return { requirement: own ? combine(merging, inherited, own) : inherited, merging };
 }
 
 /** The first Require that takes a login. */
@@ -45,7 +55,7 @@ export function loginProblem(policy: Policy): ApacheConfigError | undefined {
   const lacking = (what: string): ApacheConfigError =>
     new ApacheConfigError(
       demand,
-      `Require needs a login. Add ${what} to its <Location>, or to one before it.`,
+      `Require needs a login. Add ${what} to its section, or to one that it inherits from.`,
     );
 
   if (!policy.authType) return lacking('"AuthType Basic"');
@@ -56,13 +66,27 @@ export function loginProblem(policy: Policy): ApacheConfigError | undefined {
     );
   }
   if (policy.realm === undefined) return lacking('AuthName');
-  if (!policy.usesLdap) return lacking('"AuthBasicProvider ldap"');
+  if (!policy.providers) return lacking('"AuthBasicProvider ldap"');
+  if (policy.ldap?.url) return undefined;
+
+  if (policy.providers.every(({ ldap }) => ldap)) {
+    const rule = conditionsOf(policy.requirement).find(({ test }) => test.kind === 'ldap');
+    const problem =
+      'Require ldap-* does not use an <AuthnProviderAlias>, so Apache refuses everybody here. ' +
+      'Add AuthLDAPURL and the service account to this section too.';
+    return rule && new ApacheConfigError(rule.place, problem);
+  }
   if (!policy.ldap) return lacking('AuthLDAPURL');
-  if (policy.ldap.url) return undefined;
   return new ApacheConfigError(
     policy.ldap.place,
-    'AuthLDAPURL is missing. One AuthLDAP directive in a <Location> resets all the others, so repeat them here.',
+    'AuthLDAPURL is missing. One AuthLDAP directive in a section resets all the others, so repeat them here.',
   );
+}
+
+/** The policy's own LDAP settings, under those of a provider. `undefined` if that makes no URL. */
+export function sourceOf(policy: Policy, provider: Provider = {}): Source | undefined {
+  const { ldap = policy.ldap, route = policy.route } = provider;
+  return ldap?.url && { ldap: { ...ldap, url: ldap.url }, route };
 }
 
 export function assertCanLogIn(policy: Policy): asserts policy is LoginPolicy {

@@ -22,14 +22,17 @@ export function toRule(test: UserTest, ldap: AuthLdapSettings | undefined): Rule
   return ldap?.remoteUserIsDN ? { dn: test.names } : { user: test.names };
 }
 
-/** One variable for each attribute in the URL, such as AUTHENTICATE_MAIL. */
-export function variablesOf(
-  profile: Profile,
-  ldap: AuthLdapSettings,
+export type Variables = Record<string, string>;
+
+/** Makes the function that sets one variable for each attribute in the URL, such as AUTHENTICATE_MAIL. */
+export function variableSetter(
+  { url }: AuthLdapSettings,
   prefix: string,
-): Record<string, string> {
-  const names = ldap.url?.attributes ?? [];
-  return Object.fromEntries(names.map((name) => [prefix + name.toUpperCase(), valueOf(profile, name)]));
+): (variables: Variables, profile: Profile) => void {
+  const names = url?.attributes.map((name) => [prefix + name.toUpperCase(), name] as const) ?? [];
+  return (variables, profile) => {
+    for (const [variable, attribute] of names) variables[variable] = valueOf(profile, attribute);
+  };
 }
 
 function valueOf({ attributes }: Profile, name: string): string {

@@ -7,8 +7,10 @@ import { choice, count, flag, type Reader, readers, tlsMode, word } from './valu
 
 export interface AuthUrl {
   place: Place;
-  text: string;
+  scheme: string;
   hosts: string;
+  /** All that follows the hosts. */
+  search: string;
   /** The attributes that the URL names, which become variables. */
   attributes: string[];
   mode: TlsOptions['mode'];
@@ -22,6 +24,8 @@ export interface AuthLdapSettings {
   options: Omit<StrategyOptions, 'url'>;
   groups: GroupOptions;
   bindsAsUser: boolean;
+  /** `false` gives the next provider a turn after a wrong password or a fault too. */
+  isAuthoritative: boolean;
   bindPattern?: { pattern: RegExp; template: string };
   remoteUserIsDN: boolean;
   remoteUserAttribute?: string;
@@ -35,6 +39,7 @@ export function defaultAuthLdap(place: Place): AuthLdapSettings {
     options: { derefAliases: 'always', compareDNOnServer: false, searchAsUser: false, compareAsUser: false },
     groups: { attributeIsDN: true },
     bindsAsUser: false,
+    isAuthoritative: true,
     remoteUserIsDN: false,
     authorizePrefix: 'AUTHORIZE_',
   };
@@ -44,7 +49,7 @@ export const AUTH_LDAP_READERS = readers<AuthLdapSettings>({
   AuthLDAPURL: (line, ldap) => (ldap.url = readUrl(line, ldap.url)),
   AuthLDAPBindDN: (line, { options }) => (options.bindDN = word(line, 'a DN')),
   AuthLDAPBindPassword: (line, { options }) => (options.bindPassword = readPassword(line)),
-  AuthLDAPBindAuthoritative: flag, // It matters only if there is a next provider.
+  AuthLDAPBindAuthoritative: (line, ldap) => (ldap.isAuthoritative = flag(line)),
   AuthLDAPInitialBindAsUser: (line, ldap) => (ldap.bindsAsUser = flag(line)),
   AuthLDAPInitialBindPattern: (line, ldap) => (ldap.bindPattern = readBindPattern(line)),
   AuthLDAPSearchAsUser: (line, { options }) => (options.searchAsUser = flag(line)),
@@ -84,8 +89,9 @@ function readUrl(line: Directive, earlier: AuthUrl | undefined): AuthUrl {
   const statedMode = mode === undefined ? earlier?.mode : tlsMode(line, mode);
   return {
     place: line,
-    text: scheme + hosts + search,
+    scheme,
     hosts,
+    search,
     attributes: attributes.filter((name) => /^\w/.test(name)).map((name) => name.toLowerCase()),
     mode: scheme.toLowerCase() === 'ldaps://' ? 'ssl' : statedMode,
   };

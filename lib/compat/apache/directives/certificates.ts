@@ -1,4 +1,5 @@
-import { accessSync, constants } from 'node:fs';
+import { accessSync, constants, statSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { ldapOverrides, type TlsOptions } from '../../../index';
 import { blame, type Place } from '../problems';
 import type { Directive } from '../syntax/parse';
@@ -9,9 +10,9 @@ import { choice, type Context } from './values';
 export interface Certificates {
   place: Place;
   files: Pick<TlsOptions, 'cert' | 'key' | 'pfx' | 'passphrase'> & { ca?: string[] };
+  nss: Partial<NonNullable<TlsOptions['nss']>>;
 }
 
-const NETSCAPE_TYPE = /^(?:CA_CERT7_DB|CA_SECMOD|CERT_KEY3_DB|CERT_NICKNAME)$/i;
 const OPTION_BY_TYPE = {
   CA_DER: 'ca',
   CA_BASE64: 'ca',
@@ -21,6 +22,10 @@ const OPTION_BY_TYPE = {
   KEY_DER: 'key',
   KEY_BASE64: 'key',
   KEY_PFX: 'pfx',
+  CA_CERT7_DB: 'database',
+  CA_SECMOD: 'database',
+  CERT_KEY3_DB: 'database',
+  CERT_NICKNAME: 'nickname',
 } as const;
 
 /** Reads LDAPTrustedGlobalCert or LDAPTrustedClientCert. */
@@ -31,29 +36,58 @@ export function addCertificate(
 ): void {
   const expected = 'a type, a file and perhaps a password';
   const [type, path, passphrase] = argumentsOf(directive, expected, 3);
-  if (NETSCAPE_TYPE.test(type)) {
-    throw wrong(
-      directive,
-      `${type} needs a Netscape certificate database, which Node cannot read. Convert it:\n` +
-        '  certutil -L -d FOLDER -n NICKNAME -a > ca.pem    and name the result as CA_BASE64\n' +
-        '  pk12util -o client.p12 -d FOLDER -n NICKNAME     and name the result as CERT_PFX',
-    );
-  }
   if (!path) throw wrong(directive, `takes ${expected}.`);
   const option = choice(directive, OPTION_BY_TYPE, type);
+  const { files, nss } = (settings.certificates ??= { place: directive, files: {}, nss: {} });
+  if (option === 'database' || option === 'nickname') {
+    const value = option === 'database' ? folderOf(resolve(path)) : path;
+    if (option === 'database' && (nss.database ?? value) !== value)
+      throw wrong(
+        directive,
+        `names another folder than ${nss.database}. A Netscape database's files belong together.`,
+      );
+    nss[option] = value;
+    if (passphrase) nss.password = passphrase;
+    return;
+  }
+
   const file = resolve(path);
   blame(directive, directive.name, () => accessSync(file, constants.R_OK));
-
-  const { files } = (settings.certificates ??= { place: directive, files: {} });
   if (option === 'ca') files.ca = [...(files.ca ?? []), file];
   else files[option] = file;
   if (option !== 'ca' && passphrase) files.passphrase = passphrase;
 }
 
-/** Opens the files now, even those that no Location comes to use before its first request. */
-export function checkCertificates(certificates: Certificates | undefined): void {
-  if (!certificates) return;
+/** NSS is given a folder, and finds the files of whichever version is there. */
+function folderOf(path: string): string {
+  try {
+    return statSync(path).isDirectory() ? path : dirname(path);
+  } catch {
+    return dirname(path);
+  }
+}
+
+/** A section's certificates replace the global ones, except that its nickname is looked up in the global database. */
+export function toTlsOptions(
+  { files, nss }: Certificates,
+  global: Certificates | undefined,
+): Certificates['files'] & Pick<TlsOptions, 'nss'> {
+  const { database, ...client } =
+    nss.nickname !== undefined && !nss.database ? { ...global?.nss, ...nss } : nss;
+  if (database !== undefined) return { ...files, nss: { database, ...client } };
+  if (client.nickname === undefined) return files;
+  throw new Error('CERT_NICKNAME needs a database. Name it with "LDAPTrustedGlobalCert CA_CERT7_DB".');
+}
+
+/** Opens the files now, even those that no section comes to use before its first request. */
+export function checkCertificates(certificates: Certificates, global?: Certificates): void {
   blame(certificates.place, 'The certificates that begin here', () =>
-    ldapOverrides({ tls: certificates.files }),
+    ldapOverrides({ tls: toTlsOptions(certificates, global) }),
   );
+}
+
+/** Whether a section's certificates leave out global CAs, and name none in their place. */
+export function dropsAuthorities(own: Certificates, global: Certificates | undefined): boolean {
+  const { ca, nss } = toTlsOptions(own, global);
+  return (global?.files.ca ?? global?.nss.database) !== undefined && !ca && !nss;
 }

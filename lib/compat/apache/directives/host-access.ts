@@ -1,7 +1,7 @@
 import type { Place } from '../problems';
 import type { Directive } from '../syntax/parse';
 import { textOf, wrong } from '../syntax/words';
-import type { Methods } from './methods';
+import { ALL_METHODS, type Methods } from './methods';
 import { looksLikeAddress } from './networks';
 import { hostNames, ipTest, listOf, type Test } from './providers';
 import { type Condition, condition } from './requirements';
@@ -45,6 +45,13 @@ export function hostAccessFor(
     allowsByDefault: applying(access.order).at(-1)?.allowsByDefault ?? true,
     satisfyAny: satisfy?.isAny ? satisfy.place : undefined,
   };
+}
+
+/** Whether every client passes. */
+export function admitsAll({ allow, deny, order }: HostAccess): boolean {
+  const allowsAll = allow.some(({ test, methods }) => test.kind === 'all' && methods === ALL_METHODS);
+  const allowWins = order.every(({ allowsByDefault }) => allowsByDefault);
+  return deny.length === 0 ? allowsAll || allowWins : allowsAll && allowWins;
 }
 
 function readHosts(line: Directive, methods: Methods): Condition[] {

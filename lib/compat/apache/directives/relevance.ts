@@ -5,6 +5,7 @@ import { HOST_ACCESS_READERS } from './host-access';
 import { GLOBAL_READERS, HOST_READERS, ROUTE_READERS } from './mod-ldap';
 import { COMBINATIONS } from './requirements';
 import { isStatusHandler, SECTION_READERS } from './section';
+import { withoutIdleConditions } from './rewriting';
 import { adviceOn } from './unsupported';
 
 const LOCATION_TABLES = [
@@ -18,7 +19,7 @@ const LOADING = new Set(['include', 'includeoptional', 'define', 'undefine', 'lo
 
 /** The first directive, at any depth, that cannot be ignored. */
 export function findRelevant(directives: Directive[]): Directive | undefined {
-  for (const directive of directives) {
+  for (const directive of withoutIdleConditions(directives)) {
     const isRelevant = LOADING.has(directive.key) || (homeOf(directive) ?? adviceOn(directive)) !== undefined;
     const found = isRelevant ? directive : findRelevant(directive.children);
     if (found) return found;
@@ -39,16 +40,21 @@ export function skip(directive: Directive): void {
   throw wrong(
     inner,
     `is inside ${directive.name} (${directive.file}:${directive.line}), which is not supported there. ` +
-      'Move the rule to a <Location> or <LocationMatch> at the top level or in a <VirtualHost>, or remove it. ' +
-      "If it guards only Apache's own files, give apacheRouter the site's file in place of the whole server's.",
+      'Move the rule to a <Location> or <Directory> at the top level or in a <VirtualHost>, or remove it.',
   );
 }
 
 function homeOf(directive: Directive): string | undefined {
   const { key } = directive;
-  if (GLOBAL_READERS.has(key)) return 'at the top level, outside any section';
+  if (GLOBAL_READERS.has(key) || key === '<authnprovideralias>')
+    return 'at the top level, outside any section';
   if (HOST_READERS.has(key)) return 'at the top level or in a <VirtualHost>';
   const isForLocation =
-    key === 'require' || isStatusHandler(directive) || LOCATION_TABLES.some((table) => table.has(key));
-  return isForLocation ? 'in a <Location> or <LocationMatch>' : undefined;
+    key === 'require' ||
+    key === 'authbasicprovider' ||
+    isStatusHandler(directive) ||
+    LOCATION_TABLES.some((table) => table.has(key));
+  return isForLocation
+    ? 'in a <Location> or <Directory>. For a .htaccess file, set options.htaccess'
+    : undefined;
 }

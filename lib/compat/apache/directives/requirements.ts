@@ -40,6 +40,16 @@ export function conditionsOf(requirement: Requirement | undefined): Condition[] 
   return 'test' in requirement ? [requirement] : requirement.parts.flatMap(conditionsOf);
 }
 
+/** Whether nobody can fail it. */
+export function onlyGrants(requirement: Requirement): boolean {
+  if (requirement.isNegated) return false;
+  if ('test' in requirement) return requirement.test.kind === 'all' && requirement.test.isGranted;
+  const { operator, parts } = requirement;
+  const alwaysGrants = (part: Requirement): boolean =>
+    'test' in part && part.methods === ALL_METHODS && onlyGrants(part);
+  return parts.every(onlyGrants) || (operator === 'any' && parts.some(alwaysGrants));
+}
+
 export function readRequire(line: Directive, methods: Methods): Condition {
   const [, not, name = '', text = ''] = /^(not\s+)?(\S*)\s*(.*)$/is.exec(textOf(line)) ?? [];
   const test = readTest(line, name.replace(/^(["'])(.*)\1$/, '$2'), text);

@@ -1,19 +1,30 @@
-import { type Location, readLocation } from '../paths/location';
+import { kindOf, readScope, type Scope } from '../paths/scope';
 import type { Place } from '../problems';
 import type { Directive } from '../syntax/parse';
 import { argumentsOf, wrong } from '../syntax/words';
 import { AUTH_LDAP_READERS, type AuthLdapSettings, defaultAuthLdap } from './auth-ldap';
-import { HOST_ACCESS_READERS, type HostAccess } from './host-access';
+import { admitsAll, HOST_ACCESS_READERS, type HostAccess } from './host-access';
 import { ALL_METHODS, isLimit, type Methods, narrowMethods } from './methods';
 import { ROUTE_READERS, type RouteSettings } from './mod-ldap';
-import { addRequirement, type Combination, COMBINATIONS, combine, readRequire } from './requirements';
+import {
+  addRequirement,
+  type Combination,
+  COMBINATIONS,
+  combine,
+  onlyGrants,
+  readRequire,
+} from './requirements';
+import { withoutIdleConditions } from './rewriting';
 import { choice, type Context, flag, readers, word } from './values';
 
-/** The settings of a Location. A later Location that has one of these replaces it whole, as in Apache. */
+/** A source of users: the section's own AuthLDAP settings, or those of an `<AuthnProviderAlias>`. */
+export type Provider = Pick<Settings, 'ldap' | 'route'>;
+
+/** The settings of a section. A later section that has one of these replaces it whole, as in Apache. */
 export interface Settings {
   authType?: { place: Place; isBasic: boolean };
   realm?: string;
-  usesLdap?: boolean;
+  providers?: Provider[];
   sendsForbidden?: boolean;
   /** `false` under another handler. */
   statusPage?: boolean;
@@ -22,48 +33,78 @@ export interface Settings {
   hostAccess?: HostAccess;
 }
 
-/** A `<Location>` or `<LocationMatch>`. */
+/** A `<Location>`, `<Directory>`, `<Files>` or `<Proxy>`. */
 export interface Section {
-  place: Place;
-  location: Location;
+  place: Directive;
+  scope: Scope;
   settings: Settings;
   /** Its Require lines, any of which may grant. */
   requirement: Combination;
   merging?: 'off' | Combination['operator'];
+  /** One of its settings could not be read, so what it seems to lack may well be there. */
+  isFlawed?: boolean;
 }
+
+export interface SectionContext extends Context {
+  /** Gets every directive that is not a section's to read. */
+  skip: (line: Directive) => void;
+  aliases: ReadonlyMap<string, Provider>;
+}
+
+const LOGIN_SETTING = /^(?:auth(?:type|name|basicprovider|ldap)|ldap)/;
+const OWN_SETTINGS: Provider = {};
+const EMPTY_FILE = /^(["']?)(?:\/dev\/null|nul)\1$/i;
 
 export const SECTION_READERS = readers<Section>({
   AuthType: (line, { settings }) => (settings.authType = { place: line, isBasic: isBasic(line) }),
   AuthName: (line, { settings }) => (settings.realm = readRealm(line)),
-  AuthBasicProvider: (line, { settings }) => (settings.usesLdap = isLdap(line)),
   AuthBasicAuthoritative: flag, // It matters only if another module could log the user in.
   AuthzSendForbiddenOnFailure: (line, { settings }) => (settings.sendsForbidden = flag(line)),
   AuthMerging: (line, section) => (section.merging = choice(line, { Off: 'off', And: 'all', Or: 'any' })),
 });
 
-export function isLocation({ key }: Directive): boolean {
-  return key === '<location>' || key === '<locationmatch>';
-}
-
 export function isStatusHandler({ key, text }: Directive): boolean {
   return key === 'sethandler' && /^["']?ldap-status\b/i.test(text);
 }
 
-/** `skip` gets every directive that is not a Location's to read. */
-export function readSection(source: Directive, context: Context, skip: (line: Directive) => void): Section {
-  const location = readLocation(source, context.warn);
-  const section: Section = { place: source, location, settings: {}, requirement: combine('any') };
+/** Whether the section can keep anybody out. */
+export function restricts({ requirement, settings: { hostAccess } }: Section): boolean {
+  return !onlyGrants(requirement) || (hostAccess !== undefined && !admitsAll(hostAccess));
+}
+
+/** Returns the section, and then those of the `<Files>` in it. */
+export function readSection(source: Directive, scope: Scope, context: SectionContext): Section[] {
+  const { problems, warn } = context;
+  const section: Section = { place: source, scope, settings: {}, requirement: combine('any') };
   const { settings } = section;
+  const sections = [section];
+
+  const readAll = (lines: Directive[], parent: Combination, methods: Methods): void => {
+    for (const line of withoutIdleConditions(lines)) {
+      const isRead = problems.passes(() => read(line, parent, methods));
+      if (!isRead && LOGIN_SETTING.test(line.key)) section.isFlawed = true;
+    }
+  };
 
   const read = (line: Directive, parent: Combination, methods: Methods): void => {
     const { key, children } = line;
     const combination = COMBINATIONS.get(key);
     if (combination) {
       const nested = { ...combination, parts: [] };
-      for (const child of children) read(child, nested, methods);
-      addRequirement(parent, line, nested);
+      const before = problems.count;
+      readAll(children, nested, methods);
+      if (problems.count === before) addRequirement(parent, line, nested);
     } else if (isLimit(line)) {
-      for (const child of children) read(child, parent, narrowMethods(methods, line));
+      readAll(children, parent, narrowMethods(methods, line));
+    } else if (kindOf(line) === 'file' && scope.kind === 'folder' && source.children.includes(line)) {
+      sections.push(...readSection(line, { ...readScope(line, 'file', warn), within: scope }, context));
+    } else if (key === 'authbasicprovider') {
+      settings.providers = readProviders(line, source, context.aliases);
+    } else if (key === 'authzldapauthoritative' && /^["']?on["']?$/i.test(line.text)) {
+      warn(
+        line,
+        `${line.name} is from Apache 2.2, and is ignored. "on" is how 2.4 behaves, so remove the line.`,
+      );
     } else if (key === 'require') {
       addRequirement(parent, line, readRequire(line, methods));
     } else if (key === 'sethandler') {
@@ -77,11 +118,17 @@ export function readSection(source: Directive, context: Context, skip: (line: Di
     } else if (HOST_ACCESS_READERS.has(key)) {
       settings.hostAccess ??= { place: line, allow: [], deny: [], order: [], satisfy: [] };
       HOST_ACCESS_READERS.get(key)?.(line, settings.hostAccess, methods);
-    } else skip(line);
+    } else if (!isIdle(line, scope)) context.skip(line);
   };
 
-  for (const line of source.children) read(line, section.requirement, ALL_METHODS);
-  return section;
+  readAll(source.children, section.requirement, ALL_METHODS);
+  return sections;
+}
+
+/** Apache heeds AllowOverride only in a plain `<Directory>`, and an empty file holds no user. */
+function isIdle({ key, text }: Directive, { kind, isRegex }: Scope): boolean {
+  if (key.startsWith('allowoverride')) return kind !== 'folder' || isRegex;
+  return (key === 'authuserfile' || key === 'authgroupfile') && EMPTY_FILE.test(text);
 }
 
 function isBasic(line: Directive): boolean {
@@ -90,9 +137,21 @@ function isBasic(line: Directive): boolean {
   throw wrong(line, 'supports only Basic and None. For a login form, use LdapPooledStrategy with Passport.');
 }
 
-function isLdap(line: Directive): true {
-  if (argumentsOf(line, 'ldap', Infinity).every((name) => name.toLowerCase() === 'ldap')) return true;
-  throw wrong(line, 'supports only ldap. Move the other users into the directory, and name ldap alone.');
+function readProviders(line: Directive, section: Directive, aliases: SectionContext['aliases']): Provider[] {
+  const hasNoUsers = section.children.some(
+    ({ key, text }) => key === 'authuserfile' && EMPTY_FILE.test(text),
+  );
+  const names = argumentsOf(line, 'ldap', Infinity);
+  return names
+    .filter((name) => !(name === 'file' && hasNoUsers && names.some((other) => other !== name)))
+    .map((name) => {
+      const provider = name.toLowerCase() === 'ldap' ? OWN_SETTINGS : aliases.get(name);
+      if (provider) return provider;
+      throw wrong(
+        line,
+        `supports only ldap, and the names of <AuthnProviderAlias ldap> sections. Move the users of "${name}" into the directory.`,
+      );
+    });
 }
 
 function readRealm(line: Directive): string {

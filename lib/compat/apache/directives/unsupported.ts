@@ -7,7 +7,13 @@ const UNSUPPORTED: [name: RegExp, text: RegExp, advice: string][] = [
   [
     /^allowoverride(?:list)?$/,
     /\b(?:all|auth\w*|limit|require|order|allow|deny|satisfy)\b/i,
-    '.htaccess files are not read. Move their rules into <Location> sections, and set it to None.',
+    '.htaccess files are not looked for. Set it to None, and Include each one in a <Directory> for its folder.',
+  ],
+  [/^auth(?:user|group)file$/, /^/, 'Move its users and groups into the directory, and remove the line.'],
+  [
+    /^auth(?:z(?:ldap|user|groupfile|dbm|owner|default)|ldap)authoritative$|^authldapenabled$/,
+    /^/,
+    'Apache 2.4 removed it. Any one Require may grant there, so check that the rules mean that, and remove the line.',
   ],
   [/^use$/, /^/, 'Write the macro out.'],
   [/^error$/, /^/, 'Apache stops here too. Mend what it reports.'],

@@ -1,10 +1,11 @@
-import type { Warn } from '../problems';
+import type { Problems, Warn } from '../problems';
 import type { Directive } from '../syntax/parse';
 import { argumentsOf, wrong } from '../syntax/words';
 
 /** What reading a directive may need besides the directive. */
 export interface Context {
   warn: Warn;
+  problems: Problems;
   /** Makes a path absolute, from the server root. */
   resolve: (path: string) => string;
 }

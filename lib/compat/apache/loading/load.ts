@@ -2,7 +2,8 @@ import { readFileSync, realpathSync } from 'node:fs';
 import path from 'node:path';
 import { findRelevant } from '../directives/relevance';
 import type { ApacheRouterOptions } from '../options';
-import { blame, type Warn } from '../problems';
+import { ApacheConfigError, blame, type Problems, type Warn } from '../problems';
+import { decode } from '../syntax/lines';
 import { type Directive, parse } from '../syntax/parse';
 import { argumentsOf, wrong } from '../syntax/words';
 import { exists, filesMatching, isFolder } from './includes';
@@ -17,11 +18,13 @@ export class Loader {
   readonly #variables: Variables;
   readonly #modules: Modules;
   readonly #filesOpen = new Set<string>();
+  #hasDirectives = false;
 
   constructor(
     file: string,
     private readonly options: ApacheRouterOptions,
     private readonly warn: Warn,
+    private readonly problems: Problems,
   ) {
     this.#serverRoot = path.resolve(options.serverRoot ?? path.dirname(file));
     this.#isRootGuessed = options.serverRoot === undefined;
@@ -33,17 +36,36 @@ export class Loader {
   readonly resolve = (file: string): string => path.resolve(this.#serverRoot, file);
 
   load(file: string): Directive[] {
-    const identity = realpathSync(file);
-    if (isFolder(file)) throw new TypeError(`${file} is a folder. Name a file, which may Include a folder.`);
-    if (this.#filesOpen.has(identity)) throw new RangeError(`${file} includes itself.`);
-    this.#filesOpen.add(identity);
-    const directives = this.#expandAll(parse(readFileSync(file), file));
-    this.#filesOpen.delete(identity);
+    const directives = this.problems.attempt(() => this.#read(file)) ?? [];
+    if (!this.#hasDirectives && this.problems.count === 0) {
+      const problem = 'There is no directive here, so every path would be open. Check what wrote the file.';
+      this.problems.add(new ApacheConfigError({ file, line: 1 }, problem));
+    }
     return directives;
   }
 
+  #read(file: string): Directive[] {
+    const identity = realpathSync(file);
+    if (isFolder(file)) throw new TypeError(`${file} is a folder. Name a file, which may Include a folder.`);
+    if (this.#filesOpen.has(identity)) throw new RangeError(`${file} includes itself.`);
+    const bytes = readFileSync(file);
+    const parsed = parse(bytes, file, this.problems);
+    this.#hasDirectives ||= parsed.some(({ key }) => !/^(?:include(?:optional)?|serverroot)$/.test(key));
+    if (this.#filesOpen.size > 0 && decode(bytes).trim() === '')
+      this.warn({ file, line: 1 }, 'This included file is empty. Check what wrote it.');
+
+    this.#filesOpen.add(identity);
+    try {
+      return this.#expandAll(parsed);
+    } finally {
+      this.#filesOpen.delete(identity);
+    }
+  }
+
   #expandAll(directives: Directive[]): Directive[] {
-    return directives.flatMap((directive) => this.#expand(this.#variables.substitute(directive)));
+    return directives.flatMap(
+      (directive) => this.problems.attempt(() => this.#expand(this.#variables.substitute(directive))) ?? [],
+    );
   }
 
   #expand(directive: Directive): Directive[] {
@@ -68,7 +90,7 @@ export class Loader {
       case '<ifdefine>':
       case '<iffile>':
       case '<ifversion>':
-        return this.#holds(directive) ? this.#expandAll(directive.children) : [];
+        return this.#conditional(directive);
       case '<macro>':
         return []; // It does nothing until `Use`, which is refused.
       default:
@@ -87,20 +109,24 @@ export class Loader {
         if (this.#isRootGuessed && !path.isAbsolute(given))
           this.warn(directive, `${directive.name} ${problem}`);
       }
-      return files.flatMap((file) => this.load(file));
+      return files.flatMap((file) => this.problems.attempt(() => this.#read(file)) ?? []);
     });
   }
 
   /** A condition that cannot be decided is an error only if it matters. */
-  #holds(section: Directive): boolean {
-    const atStake =
-      findRelevant(section.children) ?? section.children.find(({ key }) => key === '<virtualhost>');
+  #conditional(section: Directive): Directive[] {
+    const { children } = section;
     try {
-      return this.#decide(section);
-    } catch (error) {
-      if (atStake) throw error;
-      return false;
+      if (!this.#decide(section)) {
+        if (section.key === '<ifmodule>') this.#variables.passOver(children);
+        return [];
+      }
+    } catch (doubt) {
+      const atStake = findRelevant(children) ?? children.find(({ key }) => key === '<virtualhost>');
+      if (atStake || !(doubt instanceof ApacheConfigError)) throw doubt;
+      return [{ ...section, doubt }];
     }
+    return this.#expandAll(children);
   }
 
   #decide(section: Directive): boolean {

@@ -34,6 +34,7 @@ export class Modules {
     if (this.#stated.has(name)) return this.#stated.get(name);
     if (this.#loaded.has(name)) return true;
     const isWholeServer = [...this.#loaded].some((loaded) => loaded.startsWith('mpm_'));
-    return isWholeServer && !OFTEN_BUILT_IN.includes(name) ? false : undefined;
+    if (!isWholeServer) return name === 'alias' || undefined; // Every distribution turns it on.
+    return OFTEN_BUILT_IN.includes(name) ? undefined : false;
   }
 }

@@ -27,6 +27,15 @@ export class Variables {
     this.#defined.set(name, { value, flaw: directive.flaw });
   }
 
+  /** A name that the file defines only for a module that is absent, as Debian's does for CGI, is not defined. */
+  passOver(directives: Directive[]): void {
+    for (const { key, text, children } of directives) {
+      const name = text.replace(/\s.*|["']/gs, '');
+      if (key === 'define' && !this.#defined.has(name)) this.#defined.set(name, undefined);
+      this.passOver(children);
+    }
+  }
+
   undefine(directive: Directive): void {
     this.#defined.set(argumentsOf(directive, 'a name')[0], undefined);
   }

@@ -1,7 +1,8 @@
-import { blame, type Warn } from '../problems';
+import { blame } from '../problems';
 import type { Directive } from '../syntax/parse';
-import { asBytes, forBytes, fromPcre, fromWildcards, hasWildcard } from '../syntax/patterns';
-import { wordsOf, wrong } from '../syntax/words';
+import { asBytes, forBytes } from '../syntax/patterns';
+
+const NOT_ASCII = /[^\0-\x7f]/;
 
 /** The paths that a section covers: those under a prefix, or those that match a pattern. */
 export type Location = Prefix | Pattern;
@@ -17,22 +18,8 @@ export interface Pattern {
   anyCase: RegExp;
 }
 
-export function readLocation(section: Directive, warn: Warn): Location {
-  const words = wordsOf(section);
-  const hasTilde = section.key === '<location>' && words[0] === '~';
-  const [path, extra] = words.slice(hasTilde ? 1 : 0);
-  if (!path || extra !== undefined) throw wrong(section, 'takes one path. Quote a path that has spaces.');
-  if (/%[\da-f]{2}/i.test(path))
-    warn(
-      section,
-      `${section.name} is compared with the decoded path. Write the character, not its %-escape.`,
-    );
-
-  if (hasTilde || section.key === '<locationmatch>') return pattern(section, () => fromPcre(path));
-  if (!path.startsWith('/')) throw wrong(section, 'needs a path that begins with "/".');
-  return hasWildcard(path)
-    ? pattern(section, () => fromWildcards(path))
-    : { prefix: path, folded: fold(path) };
+export function prefix(path: string): Prefix {
+  return { prefix: path, folded: fold(path) };
 }
 
 /** Whether Apache would apply the section to this decoded path. */
@@ -48,10 +35,10 @@ export function isUnder(prefix: string, path: string): boolean {
 
 /** Equal for names that Express, or a file system that ignores case or Unicode forms, takes for the same. */
 export function fold(path: string): string {
-  return path.toLowerCase().toUpperCase().normalize();
+  return NOT_ASCII.test(path) ? path.toLowerCase().toUpperCase().normalize() : path.toUpperCase();
 }
 
-function pattern(section: Directive, compile: () => RegExp): Pattern {
+export function pattern(section: Directive, compile: () => RegExp): Pattern {
   return blame(section, section.name, () => {
     const compiled = compile();
     return { exact: forBytes(compiled), anyCase: new RegExp(compiled.source, 'is') };

@@ -13,12 +13,26 @@ const KEPT_ESCAPES = [
   /%(?:2[d-f]|3\d|[46][1-9a-f]|[57][\da]|5f|7e)/i, // a route's fixed text, where %61 is not "a"
 ];
 
+/** Equal only for requests that have the same readings. The query is left out, unless it is malformed. */
+export function spellingOf({ url, originalUrl, baseUrl }: Request): string {
+  const sent = withoutQuery(originalUrl);
+  if (url === originalUrl && baseUrl === '' && sent.startsWith('/')) return sent;
+  return JSON.stringify([sent, baseUrl, withoutQuery(url)]);
+}
+
+function withoutQuery(target: string): string {
+  const end = target.indexOf('?');
+  return end < 0 || /[#\s]/.test(target) ? target : target.slice(0, end + 1);
+}
+
 /**
  * Every path that this request may be taken for, Apache's reading first; `undefined` if it is malformed.
  * Express routes on the path as sent, whereas express.static decodes and resolves it.
  */
 export function readingsOf(req: Request): string[] | undefined {
   const sent = pathsIn(req.originalUrl);
+  if (sent?.length === 1 && req.url === req.originalUrl && req.baseUrl === '' && !NEEDS_READING.test(req.url))
+    return sent;
   // Middleware may have rewritten the URL. At the mount point itself, Express adds a slash that was not sent.
   const routed = pathsIn(req.url)?.map((path) =>
     path === '/' && sent?.[0] === req.baseUrl ? req.baseUrl : req.baseUrl + path,

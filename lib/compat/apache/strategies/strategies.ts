@@ -1,37 +1,29 @@
 import { LdapError, LdapPooledStrategy } from '../../../index';
-import type { LoginPolicy } from '../access/policy';
+import type { Source } from '../access/policy';
 import type { ServerSettings } from '../directives/mod-ldap';
 import type { ApacheRouterOptions } from '../options';
-import { blame, type Warn } from '../problems';
+import { blame, type Problems, type Warn } from '../problems';
 import { type SharedCache, toSharedCache } from './shared-cache';
 import { toStrategyOptions } from './translate';
 
-/** A router's strategies: one for each distinct set of LDAP settings, so that equal Locations share a cache. */
+/** A router's strategies: one for each distinct set of LDAP settings, so that equal sections share a cache. */
 export class Strategies {
   readonly #byKey = new Map<string, LdapPooledStrategy>();
-  readonly #byPolicy = new WeakMap<LoginPolicy, LdapPooledStrategy>();
   readonly #server: ServerSettings;
   readonly #given: ApacheRouterOptions;
   readonly #warn: Warn;
   readonly #sharedCache: SharedCache;
   #isClosed = false;
 
-  constructor(server: ServerSettings, given: ApacheRouterOptions, warn: Warn) {
+  constructor(server: ServerSettings, given: ApacheRouterOptions, warn: Warn, problems: Problems) {
     this.#server = server;
     this.#given = given;
     this.#warn = warn;
-    this.#sharedCache = toSharedCache(server, given);
+    this.#sharedCache = problems.attempt(() => toSharedCache(server, given));
   }
 
   all(): LdapPooledStrategy[] {
     return [...this.#byKey.values()];
-  }
-
-  for(policy: LoginPolicy): LdapPooledStrategy {
-    if (this.#isClosed) throw new LdapError('UNAVAILABLE', 'The router has been closed.');
-    const strategy = this.#byPolicy.get(policy) ?? this.#find(policy);
-    this.#byPolicy.set(policy, strategy);
-    return strategy;
   }
 
   async close(): Promise<void> {
@@ -39,9 +31,10 @@ export class Strategies {
     await Promise.all(this.all().map((strategy) => strategy.close()));
   }
 
-  #find(policy: LoginPolicy): LdapPooledStrategy {
-    const { url, bindsAsUser, bindPattern } = policy.ldap;
-    const options = toStrategyOptions(policy, this.#server, this.#given, this.#warn);
+  for(source: Source): LdapPooledStrategy {
+    if (this.#isClosed) throw new LdapError('UNAVAILABLE', 'The router has been closed.');
+    const { url, bindsAsUser, bindPattern } = source.ldap;
+    const options = toStrategyOptions(source, this.#server, this.#given, this.#warn);
     const key = keyOf([options, bindsAsUser, String(bindPattern?.pattern), bindPattern?.template]);
     const name = `apache-${this.#byKey.size + 1}`;
     const strategy =

@@ -1,13 +1,21 @@
-import { escapeDN, type StrategyOptions } from '../../../index';
-import type { LoginPolicy } from '../access/policy';
+import { escapeDN, type GroupOptions, type StrategyOptions, type TlsOptions } from '../../../index';
+import type { Source } from '../access/policy';
 import type { AuthLdapSettings } from '../directives/auth-ldap';
+import { toTlsOptions } from '../directives/certificates';
 import type { ServerSettings } from '../directives/mod-ldap';
 import type { ApacheRouterOptions } from '../options';
 import type { Warn } from '../problems';
 
-/** The strategy options for a Location. What the file leaves unsaid is left to `poolManager` and the defaults. */
+/** Spelt out, because a strategy that detects Active Directory would follow groups that Apache does not. */
+const APACHE_GROUPS: GroupOptions = {
+  attributes: ['member', 'uniqueMember'],
+  subGroupAttributes: ['member', 'uniqueMember'],
+  subGroupClasses: ['groupOfNames', 'groupOfUniqueNames'],
+};
+
+/** The strategy options for a section. What the file leaves unsaid is left to `poolManager` and the defaults. */
 export function toStrategyOptions(
-  { ldap, route }: LoginPolicy,
+  { ldap, route }: Source,
   server: ServerSettings,
   given: ApacheRouterOptions,
   warn: Warn,
@@ -16,7 +24,7 @@ export function toStrategyOptions(
   const mode = ldap.url.mode ?? server.tls.mode;
   const isEncrypted = mode === 'ssl' || mode === 'starttls';
   const certificates = route?.certificates ?? server.certificates;
-  if (certificates && mode === undefined) {
+  if ((certificates ?? given.tls?.ca ?? given.tls?.systemCAs) && mode === undefined) {
     warn(
       ldap.url.place,
       'AuthLDAPURL is not encrypted, so the certificates go unused. Use ldaps://, or add TLS after the URL (NONE if this is meant).',
@@ -27,16 +35,25 @@ export function toStrategyOptions(
     ...{ activeDirectory, attributes, binaryAttributes, staleIfErrorMs, watch },
     ...server.connection,
     ...ldap.options,
-    url: ldap.url.text,
+    url: ldap.url.scheme + ldap.url.hosts + ldap.url.search,
     bindAsUser: ldap.bindsAsUser ? bindName(ldap.bindPattern) : undefined,
-    groups: ldap.groups,
+    groups: { ...(activeDirectory ? {} : APACHE_GROUPS), ...ldap.groups },
     cache: server.cache,
     opCache: server.opCache,
     debug: given.debug ?? server.connection.debug,
     pool: { ...given.pool, ...server.connection.pool },
     referrals: { ...given.referrals, ...route?.referrals },
-    tls: { ...server.tls, mode, ...(isEncrypted && { ...given.tls, ...certificates?.files }) },
+    tls: {
+      ...server.tls,
+      mode,
+      ...(isEncrypted &&
+        combined(given.tls, certificates && toTlsOptions(certificates, server.certificates))),
+    },
   };
+}
+
+function combined(given: TlsOptions = {}, ofFile: TlsOptions = {}): TlsOptions {
+  return { ...given, ...ofFile, ...(given.ca && ofFile.ca && { ca: [ofFile.ca, given.ca].flat() }) };
 }
 
 function bindName(bindPattern: AuthLdapSettings['bindPattern']): (username: string) => string {

@@ -1,4 +1,4 @@
-import { ApacheConfigError, type Place } from '../problems';
+import { ApacheConfigError, type Place, type Problems } from '../problems';
 import { decode, logicalLines } from './lines';
 
 /** A directive, or a section with the directives in it. */
@@ -11,6 +11,8 @@ export interface Directive extends Place {
   text: string;
   /** Why the arguments cannot be used. It does no harm in a directive that is ignored. */
   flaw?: string;
+  /** Why a condition such as `<IfModule>` is still here: it could not be decided, and holds no rule. */
+  doubt?: ApacheConfigError;
   children: Directive[];
 }
 
@@ -19,8 +21,8 @@ const OPENING = /^<([a-z]\w*)(?:\s(.*))?>(?:\s+#.*)?$/is;
 const CLOSING = /^<\/([a-z]\w*)\s*>(?:\s+#.*)?$/is;
 const MAX_NESTING = 64;
 
-/** Turns one file into a tree. It knows the syntax, and no directive. */
-export function parse(bytes: Buffer, file: string): Directive[] {
+/** Turns one file into a tree. It knows the syntax, and no directive. `problems` gets the lines that can be passed over. */
+export function parse(bytes: Buffer, file: string, problems?: Problems): Directive[] {
   const top: Directive[] = [];
   const open: Directive[] = [];
 
@@ -31,7 +33,9 @@ export function parse(bytes: Buffer, file: string): Directive[] {
       checkClosing(open.pop(), closed, place);
       continue;
     }
-    const directive = toDirective(text, place);
+    const read = (): Directive => toDirective(text, place);
+    const directive = problems && !/^<|\0/.test(text) ? problems.attempt(read) : read();
+    if (!directive) continue;
     (open.at(-1)?.children ?? top).push(directive);
     if (isSection(directive) && open.push(directive) > MAX_NESTING)
       throw new ApacheConfigError(place, `Sections may be nested at most ${MAX_NESTING} deep.`);

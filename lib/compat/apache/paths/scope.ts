@@ -1,0 +1,142 @@
+import { posix } from 'node:path';
+import type { Warn } from '../problems';
+import type { Directive } from '../syntax/parse';
+import { fromPcre, fromWildcards, hasWildcard } from '../syntax/patterns';
+import { wordsOf, wrong } from '../syntax/words';
+import { covers, fold, isUnder, type Location, pattern, prefix } from './location';
+
+/** What Apache makes of a request, and so what its sections are compared with. */
+export interface Target {
+  /** The decoded URL path. */
+  path: string;
+  /** Where the path leads on disk, unless it is proxied. */
+  file?: string;
+  /** `file` up to the segment that is taken for the file's name. The rest is a script's extra path. */
+  script?: string;
+  /** The URL that the request is proxied to. */
+  backend?: string;
+  /** A guess, which counts only if a section of this kind applies to it. */
+  needs?: Scope['kind'];
+}
+
+/** The requests that a section applies to. */
+export interface Scope {
+  kind: 'url' | 'folder' | 'file' | 'proxy';
+  /** The section's argument. */
+  text: string;
+  isRegex: boolean;
+  location: Location;
+  /** The `<Directory>` around a `<Files>`. */
+  within?: Scope;
+}
+
+const KINDS = new Map<string, Scope['kind']>([
+  ['location', 'url'],
+  ['directory', 'folder'],
+  ['files', 'file'],
+  ['proxy', 'proxy'],
+]);
+
+/** `undefined` for anything but `<Location>`, `<Directory>`, `<Files>`, `<Proxy>` and their `Match` forms. */
+export function kindOf({ key }: Directive): Scope['kind'] | undefined {
+  return KINDS.get(/^<(\w+?)(?:match)?>$/.exec(key)?.[1] ?? '');
+}
+
+export function readScope(section: Directive, kind: Scope['kind'], warn: Warn): Scope {
+  const words = wordsOf(section);
+  const isMatch = section.key.endsWith('match>');
+  const hasTilde = !isMatch && words[0] === '~';
+  const [text, extra] = words.slice(hasTilde ? 1 : 0);
+  if (!text || extra !== undefined) throw wrong(section, 'takes one path. Quote a path that has spaces.');
+  if (kind === 'url' && /%[\da-f]{2}/i.test(text))
+    warn(
+      section,
+      `${section.name} is compared with the decoded path. Write the character, not its %-escape.`,
+    );
+
+  const matching = (compile: () => RegExp, isRegex = false): Scope => ({
+    kind,
+    text,
+    isRegex,
+    location: pattern(section, compile),
+  });
+  if (isMatch || hasTilde) return matching(() => fromPcre(text), true);
+  if (kind === 'proxy') return matching(() => backendPattern(text));
+  if (kind === 'file') {
+    if (text.includes('/'))
+      throw wrong(section, 'takes a name, and never matches a path. Put it in a <Directory>.');
+    return matching(() => fromWildcards(text));
+  }
+
+  const path = kind === 'folder' ? diskPath(text) : text;
+  if (!path.startsWith('/')) throw wrong(section, 'needs a path that begins with "/".');
+  if (!hasWildcard(path)) return literalScope(kind, path);
+  if (kind === 'url') return matching(() => fromWildcards(path));
+  return { ...matching(() => new RegExp(`${fromWildcards(path).source.slice(0, -1)}\\/`, 's')), text: path };
+}
+
+export function literalScope(kind: 'url' | 'folder', text: string): Scope {
+  return { kind, text, isRegex: false, location: prefix(text) };
+}
+
+/** One spelling for a path on disk, with no last slash. `C:\www` becomes `/C:/www`. */
+export function diskPath(text: string): string {
+  const path = /^[a-z]:[/\\]/i.test(text)
+    ? `/${text.charAt(0).toUpperCase()}${text.slice(1).replaceAll('\\', '/')}`
+    : text;
+  return posix.normalize(path).replace(/(?<=.)\/$/, '');
+}
+
+/** Whether Apache would apply the section. */
+export function appliesTo(scope: Scope, target: Target): boolean {
+  const subject = subjectOf(scope, target);
+  if (subject === undefined || !covers(scope.location, subject)) return false;
+  return !scope.within || appliesTo(scope.within, target);
+}
+
+/** Whether it would in another letter case or Unicode form. A Location's prefix is tried by respelling the path. */
+export function mayApplyTo(scope: Scope, target: Target): boolean {
+  const { location, within, kind } = scope;
+  const subject = subjectOf(scope, target);
+  if (subject === undefined || (within && !mayApplyTo(within, target))) return false;
+  if ('prefix' in location) return kind === 'folder' && isUnder(location.folded, fold(subject));
+  return location.anyCase.test(subject) || location.anyCase.test(subject.normalize('NFKC'));
+}
+
+/** Apache merges folders from the root down, then their patterns, then files, and Locations last. */
+export function inMergeOrder<T extends { scope: Scope }>(sections: T[]): T[] {
+  const depth = ({ text }: Scope): number => (text === '/' ? 0 : text.split('/').length);
+  const byFolder = (left: Scope, right: Scope): number =>
+    Number(left.isRegex) - Number(right.isRegex) || depth(left) - depth(right);
+  const ofKind = (kind: Scope['kind']): T[] => sections.filter(({ scope }) => scope.kind === kind);
+
+  return [
+    ...ofKind('folder').sort((left, right) => byFolder(left.scope, right.scope)),
+    ...ofKind('file').sort(({ scope: { within: left } }, { scope: { within: right } }) =>
+      left && right ? byFolder(left, right) : Number(Boolean(left)) - Number(Boolean(right)),
+    ),
+    ...ofKind('proxy'),
+    ...ofKind('url'),
+  ];
+}
+
+function subjectOf({ kind, location, isRegex }: Scope, target: Target): string | undefined {
+  const { path, file, script, backend } = target;
+  switch (kind) {
+    case 'url':
+      return path;
+    case 'proxy':
+      return backend;
+    case 'file':
+      return script?.slice(script.lastIndexOf('/') + 1);
+    case 'folder':
+      if ('prefix' in location) return file;
+      return isRegex ? script?.replace(/^\/(?=[a-z]:\/)/i, '') : script;
+  }
+}
+
+/** In a `<Proxy>`, a wildcard matches slashes too, and a URL without one is a prefix. */
+function backendPattern(text: string): RegExp {
+  const { source } = fromWildcards(hasWildcard(text) ? text : `${text}*`);
+  return new RegExp(source.replaceAll('[^/]', '.'), 's');
+}
