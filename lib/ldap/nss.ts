@@ -1,5 +1,14 @@
 import type { KeyObject, X509Certificate } from 'node:crypto';
-import { accessSync, constants, readdirSync } from 'node:fs';
+import {
+  accessSync,
+  constants,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { hasCode, messageOf } from '../errors';
 import { parseCertificates } from './certificate-files';
@@ -19,8 +28,10 @@ export interface KeyPair {
 }
 
 interface Database {
-  /** As the tools want it: `sql:/path` or `dbm:/path`. */
-  address: string;
+  kind: string;
+  folder: string;
+  /** Those that hold its certificates and keys. */
+  files: string[];
   password: string | undefined;
 }
 
@@ -32,17 +43,18 @@ interface Listed {
 
 /** Newest first, since an upgrade leaves the old files behind. */
 const KINDS = [
-  { kind: 'sql', file: 'cert9.db' },
-  { kind: 'dbm', file: 'cert8.db' },
-  { kind: 'dbm', file: 'cert7.db' },
+  { kind: 'sql', file: 'cert9.db', keyFile: 'key4.db' },
+  { kind: 'dbm', file: 'cert8.db', keyFile: 'key3.db' },
+  { kind: 'dbm', file: 'cert7.db', keyFile: 'key3.db' },
 ];
+const MEMORY_FOLDER = '/dev/shm';
 /** pk12util insists on one. It guards nothing: the export goes through a pipe to this process alone. */
 const EXPORT_PASSPHRASE = 'piped';
 
 /** The CAs that a Netscape database trusts for servers, and the client certificate of that nickname. */
 export function readNssDatabase(source: NssSource): { authorities: X509Certificate[]; client?: KeyPair } {
   try {
-    const database = { address: addressOf(source.database), password: source.password };
+    const database = { ...locate(source.database), password: source.password };
     const listed = list(database);
     const client = source.nickname === undefined ? undefined : keyPair(database, listed, source.nickname);
     const authorities = nicknamesWith('C', listed).flatMap((nickname) => trusted(database, nickname));
@@ -52,7 +64,7 @@ export function readNssDatabase(source: NssSource): { authorities: X509Certifica
   }
 }
 
-function addressOf(database: string): string {
+function locate(database: string): Omit<Database, 'password'> {
   const [, wanted, folder = ''] = /^(?:(sql|dbm):)?(.*)$/s.exec(database) ?? [];
   const kinds = KINDS.filter(({ kind }) => kind === (wanted ?? kind));
   try {
@@ -61,7 +73,7 @@ function addressOf(database: string): string {
     if (found) {
       // The tools would call an unreadable database "an old, unsupported format".
       accessSync(join(folder, found.file), constants.R_OK);
-      return `${found.kind}:${resolve(folder)}`;
+      return { kind: found.kind, folder: resolve(folder), files: [found.file, found.keyFile] };
     }
   } catch (cause) {
     if (hasCode(cause, 'ENOTDIR')) throw new Error('is a file: name the folder that holds it', { cause });
@@ -71,8 +83,8 @@ function addressOf(database: string): string {
   throw new Error(`is not a Netscape database: it holds no ${kinds.map(({ file }) => file).join(' or ')}`);
 }
 
-function show({ address, password }: Database, ...args: string[]): Buffer {
-  return runNssTool('certutil', ['-L', '-d', address, '-f', STANDARD_INPUT, ...args], password);
+function show({ kind, folder, password }: Database, ...args: string[]): Buffer {
+  return runNssTool('certutil', ['-L', '-d', `${kind}:${folder}`, '-f', STANDARD_INPUT, ...args], password);
 }
 
 function list(database: Database): Listed[] {
@@ -101,7 +113,30 @@ function trusted(database: Database, nickname: string): X509Certificate[] {
   );
 }
 
-function keyPair({ address, password }: Database, listed: Listed[], wanted: string): KeyPair {
+function isWritable(path: string): boolean {
+  try {
+    accessSync(path, constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** pk12util opens a database for writing even to export, and would upgrade a cert7.db. It gets a private copy then. */
+function withWritable<T>({ kind, folder, files }: Database, work: (address: string) => T): T {
+  const paths = [folder, ...files.map((file) => join(folder, file))];
+  if (paths.every(isWritable) && !files.includes('cert7.db')) return work(`${kind}:${folder}`);
+  const copy = mkdtempSync(join(isWritable(MEMORY_FOLDER) ? MEMORY_FOLDER : tmpdir(), 'ldap-nss-'));
+  try {
+    for (const file of files)
+      writeFileSync(join(copy, file), readFileSync(join(folder, file)), { mode: 0o600 });
+    return work(`${kind}:${copy}`);
+  } finally {
+    rmSync(copy, { recursive: true, force: true });
+  }
+}
+
+function keyPair(database: Database, listed: Listed[], wanted: string): KeyPair {
   const nicknames = nicknamesWith('u', listed);
   // A nickname with a colon in it is listed behind the name of its token.
   const nickname = nicknames.find((name) => name === wanted || name === `NSS Certificate DB:${wanted}`);
@@ -110,10 +145,14 @@ function keyPair({ address, password }: Database, listed: Listed[], wanted: stri
     throw new Error(`has no certificate with a key under tls.nss.nickname "${wanted}". It has: ${choices}`);
   }
   const output = ['-o', STANDARD_OUTPUT, '-W', EXPORT_PASSPHRASE, '-C', 'NONE'];
-  const { keys, certificates } = unpackPkcs12(
-    runNssTool('pk12util', ['-d', address, '-n', nickname, '-k', STANDARD_INPUT, ...output], password),
-    EXPORT_PASSPHRASE,
+  const exported = withWritable(database, (address) =>
+    runNssTool(
+      'pk12util',
+      ['-d', address, '-n', nickname, '-k', STANDARD_INPUT, ...output],
+      database.password,
+    ),
   );
+  const { keys, certificates } = unpackPkcs12(exported, EXPORT_PASSPHRASE);
 
   // A renewal leaves the old certificate under the same nickname.
   const keyOf = (certificate: X509Certificate): KeyObject | undefined =>

@@ -2,6 +2,7 @@
 
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
+const os = require('node:os');
 const path = require('node:path');
 const { inspect } = require('node:util');
 const express = require('express');
@@ -82,6 +83,20 @@ describe.each(['sql', 'dbm'])('a database of the kind %s', (kind) => {
     const open = { database: createNssDatabase({ kind, clients }), nickname: 'web' };
     expect(await logIn(using({ nss: open, ca: serverCA.cert }))).toBe('alice');
     await expectFailure(logIn(using({ nss: open })), 'TLS_FAILED', /tls\.ca/);
+  });
+
+  test('can be read by an account that may not write to it', () => {
+    const copy = fs.mkdtempSync(path.join(os.tmpdir(), 'read-only-nss-'));
+    fs.cpSync(database, copy, { recursive: true });
+    for (const file of fs.readdirSync(copy)) fs.chmodSync(path.join(copy, file), 0o444);
+    fs.chmodSync(copy, 0o755);
+    const program = `const { poolManager } = require('passport-ldap-pooled');
+      if (process.getuid() === 0) process.setuid('nobody');
+      poolManager.configure({ tls: { nss: JSON.parse(process.env.NSS) } });`;
+    const env = { ...process.env, NSS: JSON.stringify({ ...nss, database: copy }) };
+    const { status, stderr } = spawnSync(process.execPath, ['-e', program], { env, encoding: 'utf8' });
+    fs.rmSync(copy, { recursive: true });
+    expect({ status, stderr }).toEqual({ status: 0, stderr: '' });
   });
 
   test('is left as it was', () => {
