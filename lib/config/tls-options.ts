@@ -1,4 +1,4 @@
-import type { SecureVersion } from 'node:tls';
+import type { PeerCertificate, SecureContext, SecureVersion } from 'node:tls';
 
 /** How connections are encrypted. Naming `ca`, `cert`, `key`, `pfx` or `nss` replaces all five of the layers above. */
 export interface TlsOptions {
@@ -33,4 +33,8 @@ export interface TlsOptions {
   minVersion?: SecureVersion;
   /** An OpenSSL cipher list. @defaultValue Node's */
   ciphers?: string;
+  /** From `tls.createSecureContext()`, for what the options above cannot say. It stands in for the certificates, `minVersion` and `ciphers`. */
+  secureContext?: SecureContext;
+  /** Replaces Node's check of the name, once the chain has passed. Return or throw an error to refuse. */
+  checkServerIdentity?: (host: string, certificate: PeerCertificate) => Error | undefined;
 }

@@ -1,13 +1,18 @@
+import { randomUUID } from 'node:crypto';
 import { createSecureContext, type SecureContext } from 'node:tls';
 import type { CertificateSource } from '../ldap/certificate-files';
 import { type Certificates, loadCertificates } from '../ldap/certificates';
+import type { TlsContext } from '../ldap/dial';
 import type { NssSource } from '../ldap/nss';
 import { loadSystemCAs, nodeCAs, type SystemCAs } from '../ldap/system-cas';
 import type { TlsMode } from '../ldap/url';
-import { type Check, check, flag, isText, listOf, oneOf, options, text } from './checks';
+import { callback, type Check, check, flag, isRecord, isText, listOf, oneOf, options, text } from './checks';
 import type { TlsOptions } from './tls-options';
 
-export interface TlsSettings extends Pick<TlsOptions, 'servername' | 'minVersion' | 'ciphers'> {
+export interface TlsSettings extends Pick<
+  TlsOptions,
+  'servername' | 'minVersion' | 'ciphers' | 'secureContext' | 'checkServerIdentity'
+> {
   mode: TlsMode;
   verifyServerCert: boolean;
   certificates?: Certificates;
@@ -44,6 +49,11 @@ const tlsOptions = options({
     'an OpenSSL cipher list that Node supports',
     (value) => isText(value) && isCipherList(value),
   ),
+  secureContext: check<SecureContext>(
+    'the result of tls.createSecureContext()',
+    (value) => isRecord(value) && isRecord(value.context),
+  ),
+  checkServerIdentity: callback<TlsOptions['checkServerIdentity']>(),
 });
 
 function isCipherList(ciphers: string): boolean {
@@ -62,19 +72,40 @@ export const tls: Check<Partial<TlsSettings>> = (value, name) => {
     settings.certificates = loadCertificates({ ca, nss, cert, key, pfx, passphrase });
   // A layer that names its CAs means those alone, whatever an earlier one trusted.
   if ((systemCAs ?? ca ?? nss) !== undefined) settings.systemCAs = systemCAs ? loadSystemCAs() : undefined;
-  return settings;
+  if (!settings.secureContext)
+    return settings.certificates ? { ...settings, secureContext: undefined } : settings;
+  assertContextAlone(settings);
+  return { ...settings, ...Object.fromEntries(PARTS_OF_CONTEXT.map((part) => [part, undefined])) };
 };
 
+const PARTS_OF_CONTEXT = ['certificates', 'systemCAs', 'minVersion', 'ciphers'] as const;
+
+/** Node would ignore them in silence. */
+function assertContextAlone(settings: Partial<TlsSettings>): void {
+  if (PARTS_OF_CONTEXT.some((part) => settings[part]))
+    throw new TypeError(
+      'tls.secureContext cannot be combined with certificates, systemCAs, minVersion or ciphers',
+    );
+}
+
 /** The context for connections under these settings. */
-export function secureContextFor({
-  certificates,
-  systemCAs,
-  minVersion,
-  ciphers,
-}: TlsSettings): SecureContext {
+export function secureContextFor(settings: TlsSettings): TlsContext {
+  const { certificates, systemCAs, minVersion, ciphers, secureContext, checkServerIdentity } = settings;
+  if (secureContext) assertContextAlone(settings);
   const material = certificates?.material.reveal();
   const ca = systemCAs ? [...(material?.ca ?? nodeCAs()), ...systemCAs.certificates()] : material?.ca;
-  return createSecureContext({ ...material, ca, minVersion, ciphers });
+  return {
+    ...(secureContext ?? createSecureContext({ ...material, ca, minVersion, ciphers })),
+    checkServerIdentity,
+  };
+}
+
+const identities = new WeakMap<object, string>();
+
+/** What cannot be looked into equals only itself, and nothing in another process. */
+function identityOf(value: object | undefined): string | undefined {
+  if (value && !identities.has(value)) identities.set(value, randomUUID());
+  return value && identities.get(value);
 }
 
 /** Equal for settings that trust, and prove, the same. It is part of the names of shared records. */
@@ -86,5 +117,11 @@ export function tlsKey(tls: TlsSettings): unknown[] {
     tls.minVersion,
     tls.ciphers,
   ];
-  return tls.systemCAs ? [...key, tls.systemCAs.fingerprint] : key;
+  const rest = [
+    tls.systemCAs?.fingerprint,
+    identityOf(tls.secureContext),
+    identityOf(tls.checkServerIdentity),
+  ];
+  // Stored records were named without the rest.
+  return rest.some(Boolean) ? [...key, ...rest] : key;
 }

@@ -1,17 +1,20 @@
 import net from 'node:net';
 import tls from 'node:tls';
+import { types } from 'node:util';
 import { messageOf } from '../errors';
-import { handshakeFault, ServerFault } from './fault';
+import { certificateFault, handshakeFault, IF_PLAIN_PORT, IF_TLS_PORT, ServerFault } from './fault';
 import { requestStartTls } from './start-tls';
+import { connectTcp } from './tcp';
 import { type Address, formatAddress } from './url';
 
-const KEEP_ALIVE_MS = 30_000;
-/** Plain sockets all read into this, which spares an allocation of its size for each reply. */
-const READ_BUFFER = Buffer.allocUnsafeSlow(65_536);
+/** What a handshake offers and accepts. */
+export interface TlsContext extends tls.SecureContext {
+  checkServerIdentity?: typeof tls.checkServerIdentity;
+}
 
 export interface DialOptions {
   address: Address;
-  secureContext: () => tls.SecureContext;
+  secureContext: () => TlsContext;
   verifyServerCert: boolean;
   /** The name that the certificate must carry, if not the host dialled. */
   servername: string | undefined;
@@ -32,83 +35,91 @@ export function dial(options: DialOptions): Promise<Dialled> {
   const server = formatAddress(address);
 
   return new Promise((resolve, reject) => {
-    const emitCopy = (length: number): boolean => {
-      const chunk = Buffer.allocUnsafe(length);
-      READ_BUFFER.copy(chunk, 0, 0, length);
-      tcp.emit('data', chunk);
-      return true;
-    };
-    const tcp: net.Socket = net.connect({
-      host: address.host,
-      port: address.port,
-      noDelay: true,
-      keepAlive: true,
-      keepAliveInitialDelay: KEEP_ALIVE_MS,
-      signal: background,
-      onread: address.mode === 'none' ? { buffer: READ_BUFFER, callback: emitCopy } : undefined,
-    });
-    let socket = tcp;
+    let socket: net.Socket | undefined;
     let stage = 'the connection';
+    /** A port of the other kind shows only as a hang-up or a silence. */
+    let hint = '';
     let wasAskedForCertificate = false;
 
     const fail = (fault: ServerFault): void => {
       clearTimeout(timer);
-      socket.destroy();
+      giveUp();
+      socket?.destroy();
       reject(fault);
     };
-    const onError = (error: Error): void =>
-      fail(
-        socket === tcp
-          ? new ServerFault('unreachable', `Cannot connect to ${server}: ${messageOf(error)}.`, error)
-          : handshakeFault(server, error, wasAskedForCertificate),
-      );
+    const unreachable = (problem: string, cause?: Error): void =>
+      fail(new ServerFault('unreachable', `${problem}. ${hint}`.trim(), cause));
+    const onError = (error: Error): void => {
+      if (!(socket instanceof tls.TLSSocket))
+        unreachable(`Cannot connect to ${server}: ${messageOf(error)}`, error);
+      else if (options.verifyServerCert && (socket.authorizationError as Error | null))
+        fail(certificateFault(server, error));
+      else fail(handshakeFault(address, error, wasAskedForCertificate));
+    };
     const onClose = (): void =>
       onError(Object.assign(new Error(`it hung up during ${stage}`), { code: 'ECONNRESET' }));
     const onTimeout = (): void =>
-      fail(
-        new ServerFault(
-          'unreachable',
-          `${server} did not complete ${stage} within connectTimeoutMs (${connectTimeoutMs} ms).`,
-        ),
-      );
-    const succeed = (): void => {
-      clearTimeout(timer);
-      tcp.off('close', onClose);
-      resolve({ socket, wasAskedForCertificate });
-    };
-    const handshake = (): void => {
-      stage = 'the TLS handshake';
-      const secured = secure(tcp, options).on('error', onError).once('secureConnect', succeed);
-      // A client learns the server's signature algorithms only from a request for a certificate. They are read
-      // as the keys are made, because a socket that has failed no longer tells.
-      secured.on('keylog', () => (wasAskedForCertificate = secured.getSharedSigalgs().length > 0));
-      socket = secured;
-    };
+      unreachable(`${server} did not complete ${stage} within connectTimeoutMs (${connectTimeoutMs} ms)`);
 
-    const timer = connectTimeoutMs > 0 ? setTimeout(onTimeout, connectTimeoutMs) : undefined;
-    if (background) {
-      timer?.unref();
-      tcp.unref();
-    }
-    tcp.on('error', onError).once('close', onClose);
-    tcp.once('connect', () => {
+    const onConnect = (tcp: net.Socket): void => {
+      const succeed = (): void => {
+        clearTimeout(timer);
+        tcp.off('close', onClose);
+        resolve({ socket: socket ?? tcp, wasAskedForCertificate });
+      };
+      const handshake = (): void => {
+        stage = 'the TLS handshake';
+        hint = address.mode === 'ssl' ? IF_PLAIN_PORT : '';
+        try {
+          const secured = secure(tcp, options).on('error', onError).once('secureConnect', succeed);
+          // A client learns the server's signature algorithms only from a request for a certificate. They are read
+          // as the keys are made, because a socket that has failed no longer tells.
+          secured.on('keylog', () => (wasAskedForCertificate = secured.getSharedSigalgs().length > 0));
+          socket = secured;
+        } catch (error) {
+          fail(new ServerFault('tls', `TLS with ${server} cannot start: ${messageOf(error)}.`, error));
+        }
+      };
+
+      socket = tcp.on('error', onError).once('close', onClose);
       if (address.mode === 'none') succeed();
       else if (address.mode === 'ssl') handshake();
       else {
         stage = 'StartTLS';
+        hint = IF_TLS_PORT;
         requestStartTls(tcp, server, handshake, fail);
       }
-    });
+    };
+
+    const { host, port, mode } = address;
+    const giveUp = connectTcp({ host, port, staysPlain: mode === 'none', background }, onConnect, onError);
+    const timer = connectTimeoutMs > 0 ? setTimeout(onTimeout, connectTimeoutMs) : undefined;
+    if (background) timer?.unref();
   });
 }
 
 function secure(socket: net.Socket, options: DialOptions): tls.TLSSocket {
   const name = options.servername ?? options.address.host;
+  const { checkServerIdentity = tls.checkServerIdentity, ...secureContext } = options.secureContext();
   return tls.connect({
     socket,
     host: name,
     servername: net.isIP(name) ? undefined : name, // SNI may not carry an address
-    secureContext: options.secureContext(),
+    secureContext,
     rejectUnauthorized: options.verifyServerCert,
+    checkServerIdentity(host, certificate) {
+      try {
+        const verdict: unknown = checkServerIdentity(host, certificate);
+        return verdict ? asError(verdict) : undefined;
+      } catch (error) {
+        return asError(error); // Node would let it end the process
+      }
+    },
   });
+}
+
+function asError(refusal: unknown): Error {
+  return types.isNativeError(refusal) && refusal.message
+    ? refusal
+    : new Error('checkServerIdentity refused the certificate');
 }

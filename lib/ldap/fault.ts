@@ -1,4 +1,6 @@
+import type { Socket } from 'node:net';
 import { LdapError, messageOf, printable } from '../errors';
+import { type Address, formatAddress } from './url';
 
 const CODE_BY_KIND = {
   /** No connection could be made. */
@@ -40,18 +42,20 @@ export class CertificateHangUp extends ServerFault {
   }
 }
 
-const TLS_ADVICE: [RegExp, string][] = [
+export const IF_TLS_PORT = 'If this is the TLS port, write ldaps:// in url.';
+export const IF_PLAIN_PORT =
+  "If this is the plain port, write ldap:// in url and set tls.mode to 'starttls'.";
+
+/** By Node's code for the problem, or by OpenSSL's words where Node has no code. */
+const CERTIFICATE_ADVICE: [RegExp, string][] = [
   [/ALTNAME_INVALID/, 'Use a host name that the certificate lists, or set tls.servername.'],
   [/^CERT_(HAS_EXPIRED|NOT_YET_VALID)/, "Renew the server's certificate, or check this machine's clock."],
+  [/^CRL_|_CRL\b/, 'Give a current revocation list for each CA in the chain.'],
   [
-    /WRONG_VERSION_NUMBER|PACKET_LENGTH/,
-    "This port does not speak TLS; try ldap:// with tls.mode 'starttls'.",
+    /^UNABLE_TO_|SELF_SIGNED|^CERT_(UNTRUSTED|SIGNATURE_FAILURE)/,
+    "Set tls.ca to the certificate of the CA that signed the server's, or set tls.systemCAs if this machine trusts that CA.",
   ],
-  [/^ERR_(SSL|TLS)_|^EPROTO$/, 'Check tls.minVersion and tls.ciphers.'],
-  [
-    /CERT|^UNABLE_TO_|^INVALID_(CA|PURPOSE)/,
-    "Set tls.ca to the certificate of the CA that signed the server's.",
-  ],
+  [/too weak/, 'Have it issued again, with SHA-256 and a key of 2048 bits or more.'],
 ];
 
 /** OpenSSL's `message` is a line of its error stack; its `reason` is for people. */
@@ -59,17 +63,58 @@ export function reasonOf(error: unknown): string {
   return printable((error as { reason?: string }).reason ?? messageOf(error));
 }
 
-/** Sorts the error of a TLS handshake into a refusal or an outage. */
-export function handshakeFault(server: string, error: Error, wasAskedForCertificate: boolean): ServerFault {
-  const { code = '' } = error as { code?: string };
+const codeOf = (error: Error): string => String((error as { code?: string }).code);
+
+/** The server's certificate did not pass. Whatever the reason, that is no outage. */
+export function certificateFault(server: string, error: Error): ServerFault {
+  const reason = reasonOf(error);
+  const advice =
+    CERTIFICATE_ADVICE.find(([pattern]) => pattern.test(`${codeOf(error)} ${reason}`))?.[1] ??
+    'The server needs another certificate or chain.';
+  return new ServerFault('tls', `TLS with ${server} failed: ${reason}. ${advice}`, error);
+}
+
+/** Sorts any other error of a TLS handshake into a refusal or an outage. */
+export function handshakeFault(address: Address, error: Error, wasAskedForCertificate: boolean): ServerFault {
+  const server = formatAddress(address);
+  const code = codeOf(error);
   const isHangUp = /^E(?:CONNRESET|PIPE)$/.test(code);
   if (wasAskedForCertificate && (isHangUp || code.includes('_ALERT_')))
     return new CertificateHangUp(server, error);
 
-  const problem = `TLS with ${server} failed: ${reasonOf(error)}.`;
-  const advice = TLS_ADVICE.find(([pattern]) => pattern.test(code))?.[1];
-  if (advice) return new ServerFault('tls', `${problem} ${advice}`, error);
+  const fault = (kind: FaultKind, advice: string): ServerFault =>
+    new ServerFault(kind, `TLS with ${server} failed: ${reasonOf(error)}. ${advice}`.trim(), error);
+  const ifPlainPort = address.mode === 'ssl' ? IF_PLAIN_PORT : '';
+  if (/WRONG_VERSION_NUMBER|PACKET_LENGTH/.test(code))
+    return fault('tls', `This port does not speak TLS. ${ifPlainPort}`);
+  if (code.includes('LEGACY_RENEGOTIATION'))
+    return fault('tls', 'Update the server, or give a tls.secureContext with SSL_OP_LEGACY_SERVER_CONNECT.');
+  if (/^ERR_(?:O?SSL|TLS)_|^EPROTO$/.test(code)) return fault('tls', 'Check tls.minVersion and tls.ciphers.');
   // A load balancer with no server behind it hangs up in just the same way.
-  const hint = 'If the server is up, check that this port speaks TLS, and tls.minVersion and tls.ciphers.';
-  return new ServerFault('unreachable', `${problem} ${hint}`, error);
+  return fault(
+    'unreachable',
+    `If the server is up, check that this port speaks TLS, and tls.minVersion and tls.ciphers. ${ifPlainPort}`,
+  );
+}
+
+/** An open connection ended. A TLS port does that to a plain request, before it has sent a byte. */
+export function lostFault(server: string, socket: Socket, error: Error): ServerFault {
+  const hint = socket.bytesRead === 0 && !('encrypted' in socket) ? IF_TLS_PORT : '';
+  return new ServerFault(
+    'lost',
+    `Lost the connection to ${server}: ${reasonOf(error)}. ${hint}`.trim(),
+    error,
+  );
+}
+
+/** How other TLS ports answer a plain request. */
+export function isTlsAlert(bytes: Buffer | undefined): boolean {
+  return bytes?.[0] === 0x15 && bytes[1] === 3;
+}
+
+/** `chunk` is the first of the bytes that could not be used. */
+export function malformedFault(server: string, chunk: Buffer | undefined, error: unknown): ServerFault {
+  const problem = isTlsAlert(chunk) ? `it is a TLS alert. ${IF_TLS_PORT}` : `${messageOf(error)}.`;
+  const message = `Closed the connection to ${server} over a reply that cannot be used: ${problem}`;
+  return new ServerFault('malformed', message, error);
 }

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { messageOf } from '../errors';
-import { ServerFault } from './fault';
+import { IF_TLS_PORT, isTlsAlert, ServerFault } from './fault';
 import { Framer } from './framing';
 import { decodeReply, UNSOLICITED } from './replies';
 import { START_TLS } from './requests';
@@ -35,8 +35,10 @@ export function requestStartTls(
       if (id !== START_TLS_MESSAGE_ID || extra || framer.isMidMessage) throw new Error('it sent stray data');
       onAccepted();
     } catch (error) {
-      const advice = 'Enable TLS on the server, or use ldaps://.';
-      onFault(new ServerFault('tls', `${server} refused StartTLS: ${messageOf(error)}. ${advice}`, error));
+      const problem = isTlsAlert(chunk)
+        ? `it sent a TLS alert. ${IF_TLS_PORT}`
+        : `${messageOf(error)}. Enable TLS on the server, or use ldaps://.`;
+      onFault(new ServerFault('tls', `${server} refused StartTLS: ${problem}`, error));
     }
   };
   socket.on('data', onData).write(START_TLS.encode(START_TLS_MESSAGE_ID));

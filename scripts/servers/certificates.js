@@ -26,13 +26,13 @@ function openssl(...args) {
   return execFileSync('openssl', args.flat(), { stdio: 'pipe' });
 }
 
-function issue({ name, issuer, extensions, keyType = 'ec', days = 30 }) {
+function issue({ name, issuer, extensions, keyType = 'ec', days = 30, digest = 'sha256' }) {
   const [cert, key, request, config] = ['cert.pem', 'key.pem', 'request.pem', 'openssl.cnf'].map(scratchFile);
   const lines = ['[req]', 'prompt=no', 'distinguished_name=dn', '[dn]', `CN=${name}`, '[ext]', ...extensions];
   fs.writeFileSync(config, `${lines.join('\n')}\n`);
   openssl('req', '-new', '-nodes', NEW_KEY[keyType], ['-config', config, '-keyout', key, '-out', request]);
   openssl(
-    ['x509', '-req', '-sha256', '-in', request, '-out', cert, '-extfile', config, '-extensions', 'ext'],
+    ['x509', '-req', `-${digest}`, '-in', request, '-out', cert, '-extfile', config, '-extensions', 'ext'],
     ['-days', String(days), '-set_serial', String(randomInt(1, 2 ** 47))],
     issuer ? ['-CA', issuer.cert, '-CAkey', issuer.key] : ['-signkey', key],
   );
@@ -41,9 +41,9 @@ function issue({ name, issuer, extensions, keyType = 'ec', days = 30 }) {
 }
 
 /** A certificate authority; with `issuer`, an intermediate one. `server` and `client` return `{ cert, key, ca }`. */
-function createCA({ name = 'Sample CA', issuer } = {}) {
+function createCA({ name = 'Sample CA', issuer, extensions: more = [] } = {}) {
   const extensions = ['basicConstraints=critical,CA:TRUE', 'keyUsage=critical,keyCertSign,cRLSign'];
-  const authority = issue({ name, issuer, extensions });
+  const authority = issue({ name, issuer, extensions: [...extensions, ...more] });
   const leaf = (options) => ({ ...issue({ ...options, issuer: authority }), ca: authority.cert });
   return {
     ...authority,

@@ -5,6 +5,9 @@ const net = require('node:net');
 const os = require('node:os');
 const { pipeline } = require('node:stream');
 const tls = require('node:tls');
+const express = require('express');
+const { ldapOverrides } = require('passport-ldap-pooled');
+const request = require('supertest');
 const support = require('../support');
 const ber = require('../support/ber');
 const { expectFailure, fixtures, logIn, serverStats } = require('../support/connections');
@@ -146,8 +149,65 @@ test('tls.ciphers limits what is offered', async () => {
   await expect(logIn(offering('ECDHE-RSA-AES128-GCM-SHA256'))).rejects.toThrow(/tls\.ciphers/);
 });
 
-test('ldaps:// to a plain port asks whether the port speaks TLS', () =>
-  expectFailure(logIn(strategyAt(`ldaps://127.0.0.1:${servers.plain.port}`)), 'UNAVAILABLE', /speaks TLS/));
+test('ldaps:// to a plain port says what to write', () =>
+  expectFailure(
+    logIn(strategyAt(`ldaps://127.0.0.1:${servers.plain.port}`)),
+    'UNAVAILABLE',
+    /speaks TLS.*write ldap:\/\/.*'starttls'/,
+  ));
+
+describe('ldap:// to a TLS port says what to write', () => {
+  const ALERT = Buffer.from('15030300020246', 'hex');
+  const alerting = () => temporary(ber.startScriptedServer((_, socket) => socket.end(ALERT)));
+
+  test.each([['starttls', 'TLS_FAILED']])('in mode %s', async (mode, codeForAlert) => {
+    const at = (port) => logIn(strategyAt(`ldap://127.0.0.1:${port}`, { tls: { mode } }));
+    await expectFailure(at(servers.byAddress.ldapsPort), 'UNAVAILABLE', /write ldaps:\/\//);
+    await expectFailure(at((await alerting()).port), codeForAlert, /TLS alert.*write ldaps:\/\//);
+  });
+});
+
+describe('tls.checkServerIdentity', () => {
+  const checkedBy = (checkServerIdentity, options) =>
+    logIn(strategyAt(servers.byName.ldapsUrl, { tls: { ca, checkServerIdentity, ...options } }));
+
+  test('replaces the check of the name, but not that of the chain', async () => {
+    const accept = jest.fn();
+    expect(await checkedBy(accept)).toBe('alice');
+    expect(accept).toHaveBeenCalledWith(
+      '127.0.0.1',
+      expect.objectContaining({ subject: { CN: 'Sample server' } }),
+    );
+    await expectFailure(checkedBy(accept, { ca: stranger.cert }), 'TLS_FAILED', /Set tls\.ca/);
+  });
+
+  test.each([
+    ['returns an error', () => new Error('wrong pin')],
+    ['throws', (_, certificate) => certificate.no.such],
+    ['returns a promise', async () => {}],
+  ])("refuses if it %s, and borrows no other function's connection", async (_, refuse) => {
+    await checkedBy(() => undefined);
+    await expectFailure(checkedBy(refuse), 'TLS_FAILED');
+  });
+});
+
+test('tls.secureContext stands in for the certificates, and is never combined with them', async () => {
+  const trusting = (file) => ({ secureContext: tls.createSecureContext({ ca: fs.readFileSync(file) }) });
+  const at = (options) => strategyAt(servers.byAddress.ldapsUrl, { tls: options });
+  expect(await logIn(at(trusting(ca)))).toBe('alice');
+  await expectFailure(logIn(at(trusting(stranger.cert))), 'TLS_FAILED');
+  expect(() => at({ ...trusting(ca), minVersion: 'TLSv1.3' })).toThrow(/cannot be combined/);
+
+  const overriding = (route) => {
+    const app = express().use(ldapOverrides({ tls: route }), at(trusting(ca)).basicAuth(), (_, res) =>
+      res.end(),
+    );
+    return request(app).get('/').auth('alice', passwordOf('alice'));
+  };
+  await overriding({ ca }).expect(200);
+  await overriding({ ca: stranger.cert }).expect(500);
+  await overriding({ minVersion: 'TLSv1.3' }).expect(500);
+});
 
 test('a refused StartTLS ends the login, with no bind in clear', async () => {
   const relay = await relayTo(servers.plain.port);
@@ -200,6 +260,58 @@ describe('behind a TLS proxy', () => {
       await expectFailure(logIn(strategyAt(ldapsUrl, { tls: { ca } })), 'TLS_FAILED', /alert.*tls\.cert/);
     },
   );
+
+  const pem = (...files) => files.map((file) => fs.readFileSync(file, 'utf8')).join('');
+  const forward = (socket) =>
+    pipeline(socket, net.connect(servers.plain.port, '127.0.0.1'), socket, () => {});
+  const below = (issuer, ...extensions) => createCA({ name: `CA ${Math.random()}`, issuer, extensions });
+
+  /** The leaf comes first. */
+  async function urlPresenting(...chain) {
+    const cert = pem(...chain.map((link) => link.cert));
+    const options = { cert, key: pem(chain[0].key), ciphers: 'DEFAULT:@SECLEVEL=0' };
+    return (await startProxy(options, forward)).ldapsUrl;
+  }
+
+  test.each([
+    ['a SHA-1 signature', /too weak.*SHA-256/, () => [authority.server({ digest: 'sha1' })]],
+    [
+      'a broken name constraint',
+      /subtree violation/,
+      (issuer = below(authority, 'nameConstraints=critical,permitted;DNS:other.example')) => [
+        issuer.server(),
+        issuer,
+      ],
+    ],
+    [
+      'too long a path',
+      /path length/,
+      (upper = below(authority, 'basicConstraints=critical,CA:TRUE,pathlen:0'), lower = below(upper)) => [
+        lower.server(),
+        lower,
+        upper,
+      ],
+    ],
+    [
+      'an unknown critical extension',
+      /critical extension/,
+      () => [authority.server({ extensions: ['1.2.3.4=critical,ASN1:NULL'] })],
+    ],
+    ["a client's purpose", /purpose/, () => [authority.client()]],
+  ])('a certificate with %s is TLS_FAILED, not an outage', async (_, message, chain) =>
+    expectFailure(logIn(strategyAt(await urlPresenting(...chain()), { tls: { ca } })), 'TLS_FAILED', message),
+  );
+
+  test('tls.ca may be the issuing CA without its root, and vouches for no more than that CA', async () => {
+    const [issuing, sibling] = [below(authority), below(authority)];
+    const through = async (...chain) =>
+      logIn(strategyAt(await urlPresenting(...chain), { tls: { ca: issuing.cert } }));
+    expect(await through(issuing.server())).toBe('alice');
+    expect(await through(issuing.server(), issuing, authority)).toBe('alice');
+    await expectFailure(through(sibling.server(), sibling, authority), 'TLS_FAILED', /Set tls\.ca/);
+    await expectFailure(through(issuing.server({ days: -1 })), 'TLS_FAILED', /expired/);
+    await expectFailure(through(issuing.client()), 'TLS_FAILED', /purpose/);
+  });
 
   test('hang-ups by one that asked for no certificate are an outage', async () => {
     const { ldapsUrl } = await startProxy({}, (socket) => socket.end());

@@ -1,0 +1,103 @@
+import dns from 'node:dns';
+import net from 'node:net';
+
+const KEEP_ALIVE_MS = 30_000;
+/** How long one address has to itself before the next is tried too (RFC 8305). */
+const HEAD_START_MS = 250;
+/** Plain sockets all read into this, which spares an allocation of its size for each reply. */
+const READ_BUFFER = Buffer.allocUnsafeSlow(65_536);
+
+interface TcpPlan {
+  host: string;
+  port: number;
+  /** Whether it will never be handed to TLS. */
+  staysPlain: boolean;
+  /** As in DialOptions. */
+  background: AbortSignal | undefined;
+}
+
+/**
+ * Connects to whichever of the host's addresses answers first, and returns a function that gives up.
+ * Node's own `autoSelectFamily` drops an attempt as it starts the next, so a slow address would never win.
+ */
+export function connectTcp(
+  plan: TcpPlan,
+  onConnect: (socket: net.Socket) => void,
+  onError: (error: Error) => void,
+): () => void {
+  const attempts = new Set<net.Socket>();
+  const errors: Error[] = [];
+  let untried: string[] = [];
+  let timer: NodeJS.Timeout | undefined;
+  let isOver = false;
+
+  const stop = (): void => {
+    isOver = true;
+    clearTimeout(timer);
+    for (const attempt of attempts) attempt.destroy();
+  };
+  const tryNext = (): void => {
+    clearTimeout(timer);
+    const host = untried.shift();
+    if (host === undefined) {
+      if (attempts.size === 0) onError(combined(errors));
+      return;
+    }
+    const socket = open({ ...plan, host });
+    attempts.add(socket);
+    socket.on('error', (error) => {
+      if (isOver || !attempts.delete(socket)) return;
+      errors.push(error);
+      tryNext();
+    });
+    socket.once('connect', () => {
+      attempts.delete(socket);
+      stop();
+      onConnect(socket);
+    });
+    if (untried.length > 0) timer = setTimeout(tryNext, HEAD_START_MS).unref();
+  };
+
+  const hints = process.platform === 'win32' ? 0 : dns.ADDRCONFIG; // as node:net asks
+  dns.lookup(plan.host, { all: true, hints }, (error, addresses) => {
+    if (isOver) return;
+    if (error) errors.push(error);
+    else untried = alternating(addresses);
+    tryNext();
+  });
+  return stop;
+}
+
+function open({ host, port, staysPlain, background }: TcpPlan): net.Socket {
+  const emitCopy = (length: number): boolean => {
+    const chunk = Buffer.allocUnsafe(length);
+    READ_BUFFER.copy(chunk, 0, 0, length);
+    socket.emit('data', chunk);
+    return true;
+  };
+  const socket: net.Socket = net.connect({
+    host,
+    port,
+    noDelay: true,
+    keepAlive: true,
+    keepAliveInitialDelay: KEEP_ALIVE_MS,
+    signal: background,
+    onread: staysPlain ? { buffer: READ_BUFFER, callback: emitCopy } : undefined,
+  });
+  return background ? socket.unref() : socket;
+}
+
+/** IPv4 and IPv6 in turn, so that a family with no route costs one head start. */
+function alternating(addresses: dns.LookupAddress[]): string[] {
+  const preferred = addresses.filter(({ family }) => family === addresses[0]?.family);
+  const others = addresses.filter((address) => !preferred.includes(address));
+  const inTurn = addresses.flatMap((_, index) => [preferred[index], others[index]]);
+  return [...new Set(inTurn.flatMap((found) => found?.address ?? []))];
+}
+
+function combined(errors: NodeJS.ErrnoException[]): Error {
+  const [first] = errors;
+  if (first && errors.length === 1) return first;
+  const all = new AggregateError(errors, errors.map(({ message }) => message).join(', '));
+  return Object.assign(all, { code: first?.code });
+}
