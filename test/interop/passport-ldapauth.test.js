@@ -2,12 +2,17 @@
 
 // The same options and requests go to passport-ldapauth and to its stand-in.
 
+const { constants } = require('node:crypto');
 const fs = require('node:fs');
+const { createRequire } = require('node:module');
+const { createSecureContext } = require('node:tls');
 const { poolManager } = require('passport-ldap-pooled');
 const StandIn = require('passport-ldap-pooled/ldapauth');
 const Original = require('passport-ldapauth');
 const support = require('../support');
 const { GROUP_SEARCH, post, refused, serverOptions } = require('../support/ldapauth');
+
+const ldapjs = createRequire(require.resolve('passport-ldapauth'))('ldapjs');
 
 const { GROUPS, PEOPLE, SERVICE, SUFFIX, passwordOf, person, userDN } = support;
 
@@ -156,8 +161,75 @@ describe('on OpenLDAP', () => {
     ['a URL with a path', () => ({ url: `${slapd.url}/${GROUPS}?cn?one` })],
     ['ldaps://', () => ({ url: slapd.ldapsUrl, tlsOptions: { ca: [ca] } })],
     ['ldaps:// unchecked', () => ({ url: slapd.ldapsUrl, tlsOptions: { rejectUnauthorized: false } })],
+    ['a URL with a user and a fragment', () => ({ url: `${slapd.url.replace('//', '//a:b@')}#c` })],
+    ['a scope by its number', () => ({ searchScope: 1 })],
+    ['a DN object', () => ({ bindDN: ldapjs.parseDN(SERVICE.bindDN) })],
+    [
+      'a filter object',
+      () => ({ ...GROUP_SEARCH, groupSearchFilter: () => ldapjs.parseFilter('(cn=staff)') }),
+    ],
+    ['nulls', () => ({ bindDN: null, bindCredentials: null, searchAttributes: null, tlsOptions: null })],
     ['tlsOptions beside ldap://', () => ({ tlsOptions: { ca: 'not a certificate' } })],
   ])('%s', (_, extra) => expectSame(() => [{ server: server(extra()) }], form('alice'), ALICE));
+
+  const client = support.createCA().client();
+  const [cert, key] = [client.cert, client.key].map((file) => fs.readFileSync(file));
+  const overLdaps = (tlsOptions) => () => [
+    { server: server({ url: slapd.ldapsUrl, tlsOptions: tlsOptions() }) },
+  ];
+
+  test.each([
+    ['no CAs, unchecked', () => ({ rejectUnauthorized: false, ca: [] })],
+    ['a path for the CA, unchecked', () => ({ rejectUnauthorized: false, ca: ['ca.pem'] })],
+    ['a blank CA', () => ({ ca: ['', String(ca)] })],
+    ['a CA that is cut short', () => ({ ca: `${ca}${String(ca).slice(0, 99)}` })],
+    ['blanks', () => ({ ca, cert: '', key: null, pfx: undefined, passphrase: '', servername: '', crl: [] })],
+    ['a certificate with no key', () => ({ ca, cert })],
+    ['a key with no certificate', () => ({ ca, key })],
+    ['a key as an object', () => ({ ca, cert: [cert], key: [{ pem: key }] })],
+    ['secureOptions', () => ({ ca, secureOptions: constants.SSL_OP_LEGACY_SERVER_CONNECT })],
+    ['secureProtocol', () => ({ ca, secureProtocol: 'TLS_method' })],
+    ['maxVersion and ecdhCurve', () => ({ ca, maxVersion: 'TLSv1.2', ecdhCurve: 'auto' })],
+    ['secureContext', () => ({ secureContext: createSecureContext({ ca }) })],
+    ['checkServerIdentity', () => ({ ca, servername: 'other.example', checkServerIdentity() {} })],
+    ['host and port', () => ({ ca, host: 'localhost', port: slapd.ldapsPort })],
+    ['names that Node does not know', () => ({ ca, strictSSL: false, agent: false })],
+  ])('tlsOptions with %s', (_, tlsOptions) => expectSame(overLdaps(tlsOptions), form('alice'), ALICE));
+
+  test.each([
+    ['no CAs', () => ({ ca: [] })],
+    ['"false" as text', () => ({ rejectUnauthorized: 'false' })],
+    ['a misspelt rejectUnauthorized', () => ({ rejectUnauthorised: false })],
+    ['a check that refuses', () => ({ ca, checkServerIdentity: () => new Error('wrong pin') })],
+    ['a port where nothing listens', () => ({ ca, port: nowhere.port })],
+  ])('tlsOptions with %s fail in both', async (_, tlsOptions) => {
+    for (const outcome of await both(overLdaps(tlsOptions), form('alice')))
+      expect(outcome).toHaveProperty('error');
+  });
+
+  test('a server without secure renegotiation needs secureOptions in both', async () => {
+    const globalConfig = ['TLSCipherSuite NORMAL:-VERS-TLS1.3:%DISABLE_SAFE_RENEGOTIATION'];
+    const old = await support.startDirectory({ tls: support.createCA().server(), globalConfig });
+    const using = (secureOptions) => () => [
+      { server: server({ url: old.ldapsUrl, tlsOptions: { rejectUnauthorized: false, secureOptions } }) },
+    ];
+    try {
+      for (const { error } of await both(using(), form('alice')))
+        expect(error.message).toMatch(/legacy renegotiation/);
+      await expectSame(using(constants.SSL_OP_LEGACY_SERVER_CONNECT), form('alice'), ALICE);
+    } finally {
+      await old.stop();
+    }
+  });
+
+  test('verify finds what an options function gave in this.options', () => {
+    function verify(user, done) {
+      done(null, this.options.server.searchBase);
+    }
+    return expectSame(() => [(done) => done(null, { server: server() }), verify], form('alice'), {
+      user: PEOPLE,
+    });
+  });
 
   test.each(['Credentials', 'adminPassword'])('adminDn with %s', async (alias) => {
     const aliased = () => {

@@ -22,8 +22,14 @@ export interface Running extends Pick<PassportStrategy, 'success' | 'error'> {
 
 export function authenticate(this: Running, req: IncomingMessage, messages?: Messages): void {
   const proceed = (error: unknown, options: Options | null): void => {
-    if (error) this.fail(error);
-    else guarded(this, () => answer(this, req, options, messages));
+    if (error) {
+      this.fail(error);
+      return;
+    }
+    // For `verify`. Passport gives each request its own `this`.
+    if (options !== this.options)
+      Object.defineProperty(this, 'options', { value: options, writable: true, configurable: true });
+    guarded(this, () => answer(this, req, options, messages));
   };
   const { getOptions } = this;
   if (!getOptions) proceed(null, this.options);

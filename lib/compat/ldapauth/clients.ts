@@ -6,11 +6,16 @@ import {
   LdapError,
   type SearchOptions,
 } from '../../index';
+import { warnOnce } from '../../warning';
 import { digest } from './digest';
+import { isOwnServer, noteOwnServers } from './own-servers';
 import type { Account, Settings } from './settings';
+import { passTlsThrough, translateTls } from './tls-options';
 
 const MAX_SERVERS = 256;
 const MAX_POOLED_ACCOUNTS = 16;
+/** Less than the second for which Jest waits for a run to exit. */
+const OWN_SERVER_IDLE_MS = 500;
 
 /** The clients for one set of connection options. */
 export class Clients {
@@ -19,10 +24,13 @@ export class Clients {
   readonly #connection: LdapClientOptions;
   readonly #byAccount = new Map<string, LdapClient>();
   readonly #logins = new Set<Promise<unknown>>();
+  readonly #discard: () => void;
+  #idleTimer: NodeJS.Timeout | undefined;
 
-  constructor(connection: LdapClientOptions) {
+  constructor(connection: LdapClientOptions, discard: () => void) {
     this.anonymous = new LdapClient(connection);
     this.#connection = connection;
+    this.#discard = discard;
   }
 
   /** Searches as a service account. The first few get pools of their own, and any others bind for each search. */
@@ -41,11 +49,17 @@ export class Clients {
   /** Keeps the clients open until `login` ends. */
   hold<T>(login: Promise<T>): Promise<T> {
     this.#logins.add(login);
-    return login.finally(() => this.#logins.delete(login));
+    clearTimeout(this.#idleTimer);
+    return login.finally(() => {
+      this.#logins.delete(login);
+      if (this.#logins.size === 0 && [this.#connection.url].flat().some(isOwnServer))
+        this.#idleTimer = setTimeout(this.#discard, OWN_SERVER_IDLE_MS).unref();
+    });
   }
 
   async close(): Promise<void> {
     await Promise.allSettled(this.#logins);
+    clearTimeout(this.#idleTimer);
     await Promise.all([this.anonymous, ...this.#byAccount.values()].map((client) => client.close()));
   }
 
@@ -64,12 +78,17 @@ const byConnection = new LRUCache<string, Clients>({
 });
 
 /** Options are compared by content, since an options function makes new ones every time. */
-export function clientsFor({ connection, hasIdleTlsOptions }: Settings): Clients {
-  const key = digest(connection, hasIdleTlsOptions);
+export function clientsFor(settings: Settings): Clients {
+  const { connection, tls, hasIdleTlsOptions } = settings;
+  const key = digest(connection, tls, hasIdleTlsOptions);
   const known = byConnection.get(key);
   if (known) return known;
 
-  const clients = new Clients(connection);
+  noteOwnServers();
+  const discard = (): void => {
+    if (byConnection.peek(key) === clients) byConnection.delete(key);
+  };
+  const clients = createClients(settings, discard);
   byConnection.set(key, clients);
   if (hasIdleTlsOptions) {
     process.emitWarning(
@@ -78,4 +97,25 @@ export function clientsFor({ connection, hasIdleTlsOptions }: Settings): Clients
     );
   }
   return clients;
+}
+
+/** Node puts up with more than our `tls` does, such as an empty list of CAs or a certificate with no key. */
+function createClients({ connection, tls }: Settings, discard: () => void): Clients {
+  if (!tls) return new Clients(connection, discard);
+  const asNodeWould = (): Clients => new Clients({ ...connection, tls: passTlsThrough(tls) }, discard);
+  const translated = translateTls(tls);
+  if (!translated) return asNodeWould();
+  try {
+    return new Clients({ ...connection, tls: translated }, discard);
+  } catch (objection) {
+    let clients: Clients;
+    try {
+      clients = asNodeWould();
+    } catch {
+      throw objection; // it says more than OpenSSL does
+    }
+    if (tls.link.verifyServerCert !== false)
+      warnOnce(`server.tlsOptions go to Node as they are, but check them: ${(objection as Error).message}`);
+    return clients;
+  }
 }

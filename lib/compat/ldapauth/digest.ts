@@ -2,6 +2,30 @@ import { createHmac, randomBytes } from 'node:crypto';
 
 const KEY = randomBytes(32);
 
+const serials = new WeakMap<object, number>();
+let lastSerial = 0;
+
+/** A value that cannot be compared by content. In a digest it equals only itself. */
+export class Identity<T> {
+  readonly serial: number | undefined;
+  readonly #value: T;
+
+  static of<T>(value: T): Identity<T> | undefined {
+    return value ? new Identity(value) : undefined;
+  }
+
+  private constructor(value: T) {
+    const key = Object(value) as object;
+    if (!serials.has(key)) serials.set(key, ++lastSerial);
+    this.serial = serials.get(key);
+    this.#value = value;
+  }
+
+  get value(): T {
+    return this.#value;
+  }
+}
+
 /** Equal for equal data. It is keyed, so it says nothing about a password among the parts. */
 export function digest(...parts: unknown[]): string {
   return createHmac('sha256', KEY)
@@ -11,7 +35,8 @@ export function digest(...parts: unknown[]): string {
 
 /** A Buffer's own JSON is a list of numbers, which is slow to write for a bundle of CAs. */
 function compact(value: unknown): unknown {
-  if (Buffer.isBuffer(value)) return { bytes: value.toString('base64') };
+  if (ArrayBuffer.isView(value))
+    return { bytes: Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString('base64') };
   if (typeof value === 'function') return { function: true };
   if (typeof value !== 'object' || value === null) return value;
   return Object.entries(value).map(([name, item]) => [name, compact(item)]);

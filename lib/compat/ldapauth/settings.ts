@@ -1,8 +1,9 @@
+import { isIPv6 } from 'node:net';
 import type { LdapClientOptions, SearchOptions } from '../../index';
 import { isText } from './credentials';
 import { fillFilter, standardFilter } from './filters';
-import { translateTls } from './tls-options';
-import type { ServerOptions } from './types';
+import { type NodeTlsOptions, readTlsOptions, withoutBlanks } from './tls-options';
+import type { Scope, ServerOptions } from './types';
 import { type PlainEntry, soleValue } from './user';
 
 export type Account = NonNullable<SearchOptions['bindAs']>;
@@ -10,7 +11,8 @@ type Place = Pick<SearchOptions, 'base' | 'scope' | 'attributes'>;
 
 /** The `server` options, with aliases and defaults resolved. */
 export interface Settings {
-  connection: LdapClientOptions;
+  connection: LdapClientOptions & { url: string[] };
+  tls: NodeTlsOptions | undefined;
   /** Whether `tlsOptions` are set although nothing turns TLS on. */
   hasIdleTlsOptions: boolean;
   account: Account | undefined;
@@ -28,24 +30,24 @@ export function readSettings(server: Partial<ServerOptions> | undefined): Settin
   if (!searchFilter) throw new TypeError('Search filter not defined (opts.searchFilter)');
   if (typeof searchBase !== 'string') throw new TypeError('Search base not defined (opts.searchBase)');
 
-  const urls = [server.url].flat().map(withoutPath);
+  const tlsOptions = withoutBlanks(server.tlsOptions);
+  const urls = [server.url].flat().map((url) => addressOf(url, tlsOptions));
   const starttls = Boolean(server.starttls);
   const usesTls = starttls || urls.some((url) => /^\s*ldaps:/i.test(url));
-  const tlsOptions = server.tlsOptions ?? {};
   const groupDnProperty = server.groupDnProperty || 'dn';
   return {
     connection: {
       url: urls,
-      tls: usesTls ? translateTls(tlsOptions, urls, starttls) : undefined,
       referrals: { follow: false }, // as in ldapjs
       timeoutMs: milliseconds(server.timeout),
       connectTimeoutMs: milliseconds(server.connectTimeout),
     },
-    hasIdleTlsOptions: !usesTls && Object.values(tlsOptions).some((value) => value !== undefined),
+    tls: usesTls ? readTlsOptions(tlsOptions, starttls) : undefined,
+    hasIdleTlsOptions: !usesTls && Object.keys(tlsOptions).length > 0,
     account: readAccount(server),
     users: {
       base: searchBase,
-      scope: server.searchScope || 'sub',
+      scope: scopeOf(server.searchScope),
       attributes: searchAttributes ? [...new Set([searchAttributes, groupDnProperty].flat())] : [],
       filter: searchFilter,
     },
@@ -56,10 +58,27 @@ export function readSettings(server: Partial<ServerOptions> | undefined): Settin
   };
 }
 
-/** ldapjs ignores whatever follows the port. */
-function withoutPath(url: unknown): string {
+/** ldapjs reads only the host and port, and for `ldaps://` Node prefers those in the TLS options. */
+function addressOf(url: unknown, tlsOptions: { host?: unknown; port?: unknown }): string {
   if (typeof url !== 'string') throw new TypeError('server.url must be a string or a list of strings');
-  return url.replace(/(?<=^[^/]*\/\/[^/?]*)[/?].*/s, '');
+  const address = url.trim().replace(/^([^/]*\/\/)(?:[^/?#]*@)?([^/?#]*).*/s, '$1$2');
+  const [, ownHost, ownPort = 636] = /^ldaps:\/\/(.*?)(?::(\d+))?$/i.exec(address) ?? [];
+  if (ownHost === undefined || !(tlsOptions.host || tlsOptions.port)) return address;
+  const { host = ownHost, port = ownPort } = tlsOptions as { host?: string; port?: number };
+  return `ldaps://${isIPv6(host) ? `[${host}]` : host}:${port}`;
+}
+
+/** ldapjs takes the protocol's numbers too; but 0, for `base`, counts as unset. */
+function scopeOf(scope: Scope | 1 | 2 | undefined): Scope {
+  if (scope === 1) return 'one';
+  return !scope || scope === 2 ? 'sub' : scope;
+}
+
+/** ldapjs's DN and filter objects print as what they stand for. */
+function asText(value: unknown): unknown {
+  const text =
+    typeof value === 'object' && value !== null ? (value as { toString(): string }).toString() : '';
+  return text.includes('=') ? text : value;
 }
 
 /** Limits often come from environment variables, as text. */
@@ -74,7 +93,7 @@ function readAccount(server: Partial<ServerOptions>): Account | undefined {
     const name = names.find((candidate) => candidate in server);
     return name && server[name];
   };
-  const dn = firstOf('bindDn', 'bindDN', 'adminDn') ?? '';
+  const dn = asText(firstOf('bindDn', 'bindDN', 'adminDn')) ?? '';
   const password = firstOf('bindCredentials', 'Credentials', 'adminPassword');
   if (dn === '') return undefined;
   if (isText(dn) && isText(password)) return { dn, password };
@@ -88,7 +107,7 @@ function readGroups(server: Partial<ServerOptions>, dnProperty: string): Setting
   if (!base || !filter) return undefined;
   return {
     base,
-    scope: server.groupSearchScope || 'sub',
+    scope: scopeOf(server.groupSearchScope),
     attributes: [server.groupSearchAttributes || []].flat(),
     filterFor(user) {
       if (typeof filter === 'string')
@@ -96,7 +115,7 @@ function readGroups(server: Partial<ServerOptions>, dnProperty: string): Setting
           dn: () => soleValue(user, dnProperty),
           username: () => soleValue(user, 'uid'),
         });
-      const made: unknown = filter(user);
+      const made = asText(filter(user));
       // No filter at all would put the user in every group.
       if (!isText(made)) throw new TypeError('server.groupSearchFilter must return a non-empty string');
       return standardFilter(made);

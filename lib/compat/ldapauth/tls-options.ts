@@ -1,15 +1,32 @@
+import { createSecureContext } from 'node:tls';
 import type { TlsOptions } from '../../index';
+import { Identity } from './digest';
 
-type Given = Record<string, unknown>;
+/** Those of `server.tlsOptions` that have an effect. */
+export interface NodeTlsOptions {
+  /** What Node makes a secure context from. */
+  context: Record<string, unknown>;
+  secureContext: Identity<TlsOptions['secureContext']> | undefined;
+  checkServerIdentity: Identity<TlsOptions['checkServerIdentity']> | undefined;
+  link: Pick<TlsOptions, 'mode' | 'verifyServerCert' | 'servername'>;
+}
 
-const HONOURED = 'ca cert key pfx passphrase rejectUnauthorized servername minVersion ciphers'.split(' ');
-
-/** These tune the socket, or mean something to servers only. */
-const HARMLESS = `
-  requestCert honorCipherOrder dhparam sessionIdContext sessionTimeout ticketKeys handshakeTimeout session
-  enableTrace highWaterMark timeout keepAlive keepAliveInitialDelay noDelay`
-  .trim()
-  .split(/\s+/);
+const TRANSLATED = ['ca', 'cert', 'key', 'pfx', 'passphrase', 'minVersion', 'ciphers'];
+const CONTEXT_OPTIONS = [
+  ...TRANSLATED,
+  ...[
+    'secureProtocol',
+    'maxVersion',
+    'secureOptions',
+    'crl',
+    'ecdhCurve',
+    'sigalgs',
+    'allowPartialTrustChain',
+  ],
+  ...['clientCertEngine', 'privateKeyEngine', 'privateKeyIdentifier'],
+];
+/** These change where a connection leads or what it accepts, and a pool has no way to honour them. */
+const REFUSED = ['path', 'socket', 'lookup', 'minDHSize', 'pskCallback'];
 
 const VERSION_BY_METHOD = new Map<unknown, TlsOptions['minVersion']>([
   ['TLSv1_method', 'TLSv1'],
@@ -18,46 +35,84 @@ const VERSION_BY_METHOD = new Map<unknown, TlsOptions['minVersion']>([
   ['TLSv1_2_client_method', 'TLSv1.2'],
 ]);
 
-/** From Node's TLS options to ours. Throws rather than drop one that could make a connection safer. */
-export function translateTls(tlsOptions: object, urls: string[], starttls: boolean): TlsOptions {
-  const given: Given = Object.fromEntries(
-    Object.entries(tlsOptions).filter(([, value]) => value !== undefined && value !== null && value !== ''),
-  );
-  const refused = Object.keys(given).find((name) => !isAcceptable(name, given, urls, starttls));
+/** The source, without spaces, of a function such as `() => undefined`. */
+const EMPTY_FUNCTION =
+  /^(?!async)\w*\([\w,]*\)(?:=>)?(?:undefined|null|void0|\{(?:return(?:undefined|null|void0)?;?)?\})$/;
+const acceptAnyName = (): undefined => undefined;
+
+/** Programs fill these from settings that may be blank. Node takes anything but an object for no options. */
+export function withoutBlanks(tlsOptions: unknown): Record<string, unknown> {
+  const entries = typeof tlsOptions === 'object' ? Object.entries(tlsOptions ?? {}) : [];
+  return Object.fromEntries(entries.filter(([, value]) => (value ?? '') !== ''));
+}
+
+/** Ignores the names that Node ignores. Throws rather than drop one that could make a connection safer. */
+export function readTlsOptions(given: Record<string, unknown>, starttls: boolean): NodeTlsOptions {
+  const refused = REFUSED.find((name) => given[name]);
   if (refused) {
     throw new TypeError(
-      `server.tlsOptions.${refused} cannot be honoured, and is not ignored since that could weaken TLS. ` +
-        `Remove it. The options that work are ${HONOURED.join(', ')}.`,
+      `server.tlsOptions.${refused} cannot be honoured, and is not ignored since that could weaken TLS. Remove it.`,
     );
   }
-  const { ca, cert, key, pfx, passphrase, rejectUnauthorized, servername, host } = given;
+  const { rejectUnauthorized, servername, host, secureContext, checkServerIdentity } = given;
   // The client checks the types.
   return {
-    mode: starttls ? 'starttls' : undefined,
+    context: Object.fromEntries(
+      CONTEXT_OPTIONS.filter((name) => given[name]).map((name) => [name, given[name]]),
+    ),
+    secureContext: Identity.of(secureContext),
+    checkServerIdentity: Identity.of(rejectUnauthorized === false ? undefined : shared(checkServerIdentity)),
+    link: {
+      mode: starttls ? 'starttls' : undefined,
+      verifyServerCert: rejectUnauthorized === undefined ? undefined : rejectUnauthorized !== false,
+      servername: servername || (starttls ? host : undefined),
+    },
+  } as NodeTlsOptions;
+}
+
+/** An options function makes its `() => undefined` anew each time, and each would get its own connections. */
+function shared(check: unknown): unknown {
+  const isEmpty = typeof check === 'function' && EMPTY_FUNCTION.test(String(check).replace(/\s/g, ''));
+  return isEmpty ? acceptAnyName : check;
+}
+
+/** As our own options, which read more kinds of file than Node does; `undefined` if they cannot say it all. */
+export function translateTls(options: NodeTlsOptions): TlsOptions | undefined {
+  const { context } = options;
+  const { ca, cert, key, pfx, passphrase, ciphers, secureProtocol, maxVersion } = context;
+  const isTranslated = (name: string): boolean =>
+    TRANSLATED.includes(name) ||
+    (name === 'secureProtocol' && VERSION_BY_METHOD.has(secureProtocol)) ||
+    (name === 'maxVersion' && maxVersion === 'TLSv1.3');
+  if (options.secureContext || !Object.keys(context).every(isTranslated)) return undefined;
+  return {
+    ...options.link,
+    checkServerIdentity: options.checkServerIdentity?.value,
     ca: Array.isArray(ca) ? ca.map(toBytes) : toBytes(ca),
     cert: toBytes(sole(cert)),
     key: toBytes(sole(key)),
     pfx: toBytes(sole(pfx)),
     passphrase: (cert ?? pfx) ? passphrase : undefined,
-    verifyServerCert: rejectUnauthorized === undefined ? undefined : rejectUnauthorized !== false,
-    servername: servername ?? (starttls ? host : undefined),
-    minVersion: given.minVersion ?? VERSION_BY_METHOD.get(given.secureProtocol),
-    ciphers: given.ciphers,
+    minVersion: context.minVersion ?? VERSION_BY_METHOD.get(secureProtocol),
+    ciphers,
   } as TlsOptions;
 }
 
-function isAcceptable(name: string, given: Given, urls: string[], starttls: boolean): boolean {
-  switch (name) {
-    case 'secureProtocol':
-      return VERSION_BY_METHOD.has(given.secureProtocol);
-    case 'maxVersion':
-      return given.maxVersion === 'TLSv1.3';
-    case 'checkServerIdentity': // Node disregards its verdict then
-      return given.rejectUnauthorized === false;
-    case 'host': // the name to expect after StartTLS, but otherwise the host to dial
-      return starttls || urls.every((url) => URL.canParse(url) && new URL(url).hostname === given.host);
-    default:
-      return HONOURED.includes(name) || HARMLESS.includes(name);
+/** With a context that Node makes, and so with just the meaning that the options had for passport-ldapauth. */
+export function passTlsThrough({
+  context,
+  secureContext,
+  checkServerIdentity,
+  link,
+}: NodeTlsOptions): TlsOptions {
+  try {
+    return {
+      ...link,
+      checkServerIdentity: checkServerIdentity?.value,
+      secureContext: secureContext?.value ?? createSecureContext(context),
+    };
+  } catch (cause) {
+    throw new TypeError(`server.tlsOptions cannot be used: ${(cause as Error).message}`, { cause });
   }
 }
 

@@ -1,7 +1,11 @@
 'use strict';
 
 const { execFileSync } = require('node:child_process');
+const { once } = require('node:events');
 const fs = require('node:fs');
+const net = require('node:net');
+const { pipeline } = require('node:stream');
+const tls = require('node:tls');
 const { inherits, inspect } = require('node:util');
 const { PassportStrategy } = require('@nestjs/passport');
 const { poolManager } = require('passport-ldap-pooled');
@@ -89,6 +93,18 @@ describe('the module', () => {
     expect(await logIn(new Renamed({ server: server() }), 'alice')).toMatchObject(admitted('alice'));
   });
 
+  test("gives verify each request's own options", async () => {
+    const strategy = new Strategy(
+      ({ body }, done) => done(null, { server: server(), tenant: body.username }),
+      function (user, done) {
+        done(null, this.options.tenant);
+      },
+    );
+    const outcomes = await Promise.all(['alice', 'bob'].map((uid) => logIn(strategy, uid)));
+    expect(outcomes).toMatchObject([{ user: 'alice' }, { user: 'bob' }]);
+    expect(strategy.options).toBeNull();
+  });
+
   test('changes no option and shows no secret', async () => {
     const options = { server: server({ ...GROUP_SEARCH, searchAttributes: ['uid'], cache: true }) };
     const before = JSON.stringify(options);
@@ -162,7 +178,7 @@ describe('connections', () => {
   test('certificates are parsed once, not for each request', async () => {
     const strategy = perRequest(withTls);
     await logIn(strategy, 'alice');
-    const createSecureContext = jest.spyOn(require('node:tls'), 'createSecureContext');
+    const createSecureContext = jest.spyOn(tls, 'createSecureContext');
     await logIn(strategy, 'bob');
     expect(createSecureContext).not.toHaveBeenCalled();
     await logIn(strategyFor({ ...withTls(), timeout: 54_321 }), 'bob');
@@ -196,6 +212,18 @@ describe('connections', () => {
     });
     expect(traffic.connections).toBe(16 + 1);
     expect((await through('carol', 'wrong')).error.code).toBe('SERVICE_BIND_FAILED');
+  });
+
+  test('to a server in this process end by themselves, so that it can close; others stay', async () => {
+    const own = net.createServer((socket) =>
+      pipeline(socket, net.connect(slapd.port, '127.0.0.1'), socket, () => {}),
+    );
+    await once(own.listen(0, '127.0.0.1'), 'listening');
+    const inProcess = strategyFor({ url: `ldap://127.0.0.1:${own.address().port}` });
+    await logIn(strategyFor(), 'alice');
+    expect(await logIn(inProcess, 'alice')).toMatchObject(admitted('alice'));
+    await once(own.close(), 'close');
+    expect((await slapd.traffic(() => logIn(strategyFor(), 'alice'))).connections).toBe(0);
   });
 
   test('ever new settings push out the oldest, whose logins still finish', async () => {
@@ -332,17 +360,61 @@ describe('TLS', () => {
   });
 
   test.each([
-    ['checkServerIdentity', () => undefined],
-    ['crl', 'a list'],
-    ['secureContext', {}],
-    ['secureOptions', 1],
-    ['maxVersion', 'TLSv1.2'],
-    ['secureProtocol', 'SSLv3_method'],
-    ['host', 'localhost'],
+    ['lookup', () => undefined],
+    ['path', 'a.socket'],
+    ['minDHSize', 4096],
   ])('%s is refused, not dropped', async (name, value) => {
     const attempt = async () =>
       expect((await overLdaps({ ca, [name]: value })).error.message).toContain(`tlsOptions.${name} cannot`);
     expect((await slapd.traffic(attempt)).connections).toBe(0);
+  });
+
+  test.each([
+    ['a list of no CAs', () => ({ ca: [] })],
+    ['a context with no CA', () => ({ ca, secureContext: tls.createSecureContext() })],
+    ['a check that refuses', () => ({ ca, checkServerIdentity: () => new Error('wrong pin') })],
+    ['a revocation list that is none', () => ({ ca, crl: 'a list' })],
+    ['a protocol that is gone', () => ({ ca, secureProtocol: 'SSLv3_method' })],
+    ['a version below the minimum', () => ({ ca, maxVersion: 'TLSv1.1' })],
+  ])('%s is not dropped', async (_, tlsOptions) => {
+    const attempt = async () => expect(await overLdaps(tlsOptions())).toHaveProperty('error');
+    expect((await slapd.traffic(attempt)).binds).toBe(0);
+  });
+
+  test('what Node ignores does not fail the login, but is named', async () => {
+    const emitWarning = jest.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    const cert = fs.readFileSync(authority.client().cert);
+    expect(await overLdaps({ ca: ['', ca], cert })).toMatchObject(admitted('alice'));
+    expect(await overLdaps({ ca: [], rejectUnauthorized: false })).toMatchObject(admitted('alice'));
+    expect(emitWarning.mock.calls).toEqual([[expect.stringMatching(/check them: tls\.ca/), 'LdapWarning']]);
+  });
+
+  test('two checks of the same source share neither connections nor cached logins', async () => {
+    const pinned =
+      (name) =>
+      (_, { subject }) =>
+        subject.CN === name ? undefined : new Error('wrong pin');
+    const strategy = perRequest(({ body }) => ({
+      url: slapd.ldapsUrl,
+      cache: true,
+      tlsOptions: { ca, checkServerIdentity: pinned(body.pin) },
+    }));
+    expect(await logIn(strategy, 'alice', undefined, { pin: 'Sample server' })).toMatchObject(
+      admitted('alice'),
+    );
+    expect((await logIn(strategy, 'alice', undefined, { pin: 'other' })).error.code).toBe('TLS_FAILED');
+  });
+
+  test('a check that is empty shares connections, however often it is made', async () => {
+    const tlsOptions = () => ({
+      ca,
+      secureOptions: 4,
+      servername: 'other.example',
+      checkServerIdentity: () => undefined,
+    });
+    await overLdaps(tlsOptions());
+    const again = async () => expect(await overLdaps(tlsOptions())).toMatchObject(admitted('alice'));
+    expect((await slapd.traffic(again)).connections).toBe(0);
   });
 
   test('options that change nothing for the worse are accepted', async () => {
