@@ -106,6 +106,16 @@ module.exports = function rules({ directory, server, samples, strategy, newName,
     expect(await verdictsOn('kim', { group: dn }, options)).toEqual(NO);
   });
 
+  const showsUniqueMember = server.dialect !== 'active-directory' && !server.isFreeIpa;
+  testIf(showsUniqueMember, 'a groupOfUniqueNames nests', async () => {
+    const dn = `cn=unique,${directory.groups}`;
+    const { username, dn: userDN } = await newUser();
+    const uniqueMember = await directory.addGroup(newName(), [userDN]);
+    await directory.admin.add({ dn, objectClass: 'groupOfUniqueNames', cn: 'unique', uniqueMember });
+    expect(await verdictsOn(username, { group: dn })).toEqual(YES);
+    expect(await verdictsOn('kim', { group: dn })).toEqual(NO);
+  });
+
   const hasGroupOfUrls = server.hasDynamicGroups || (server.dialect === '389' && !server.isFreeIpa);
   testIf(hasGroupOfUrls, 'a dynamic group is not taken for an empty one', async () => {
     const { username } = await newUser();
