@@ -7,6 +7,7 @@ export type {
 export type {
   ActiveDirectoryOptions,
   CacheOptions,
+  DialectName,
   GroupOptions,
   SharedCacheOptions,
   WatchOptions,

@@ -1,5 +1,7 @@
 import { LRUCache } from 'lru-cache';
+import { hasCode } from '../errors';
 import { withDeadline } from '../maybe-async';
+import { Revocations } from './revocations';
 import type { CacheStats } from './stats';
 
 export interface CacheLimits {
@@ -19,6 +21,8 @@ export interface Loaded<V> {
 export interface CacheEntry<V> extends Loaded<V> {
   /** When the directory was asked, by `performance.now()`. */
   loadedAt: number;
+  /** See Revocations. */
+  epoch?: number;
 }
 
 /** Lets expired entries answer while their source is away. */
@@ -32,7 +36,9 @@ export interface CacheHooks<V> {
   stale?: StalePolicy;
   /** Loads wait for this, if there is anything to wait for. */
   starting?: () => Promise<unknown> | undefined;
-  onDrop?: (key: string, value: V) => void;
+  /** Whether a value has come to an end of its own, before its lifetime has. */
+  hasEnded?: (value: V) => boolean;
+  onDrop?: (key: string, entry: CacheEntry<V>) => void;
   /** The source has contradicted an expired entry. */
   onRefuted?: (value: V) => void;
 }
@@ -44,10 +50,22 @@ export interface LoadOptions<V> {
   staleKey?: string;
   accepts?: (value: V) => boolean;
   store?: (entry: CacheEntry<V>) => void;
+  /** Whether the caller still waits. `fetch` is told whether any caller does. */
+  isWanted?: () => boolean;
 }
 
 /** In a known outage, how long a request that has an expired entry to fall back on waits for a fresh one. */
 const OUTAGE_WAIT_MS = 1000;
+/** After that, how often it looks whether an outage has become known. */
+const OUTAGE_CHECK_MS = 100;
+const MAX_REVOKED_TAGS = 50_000;
+/** Deleting more than this at once would hold up the event loop. */
+const MAX_SWEPT = 5000;
+
+interface Load<V> {
+  outcome: Promise<CacheEntry<V> | undefined>;
+  callers: (() => boolean)[];
+}
 
 /** A bounded cache with fixed lifetimes, honest counters and one load in flight per key. */
 export class Cache<V> {
@@ -55,10 +73,13 @@ export class Cache<V> {
   readonly #limits: CacheLimits;
   readonly #hooks: CacheHooks<V>;
   readonly #entries: LRUCache<string, CacheEntry<V>>;
-  readonly #loads = new Map<string, Promise<CacheEntry<V> | undefined>>();
+  readonly #loads = new Map<string, Load<V>>();
   readonly #counts = { hits: 0, misses: 0, staleHits: 0, inserts: 0, removals: 0, evictions: 0, expiries: 0 };
-  /** Counts invalidations, so that a load can tell whether one overtook it. */
-  #epoch = 0;
+  readonly #revocations = new Revocations();
+  /** Loads that began before this epoch are not stored. */
+  #disownedAt = 0;
+  /** At this epoch, no entry was void. */
+  #sweptAt = 0;
 
   constructor(limits: CacheLimits, hooks: CacheHooks<V> = {}) {
     this.#limits = limits;
@@ -67,8 +88,9 @@ export class Cache<V> {
     this.#entries = new LRUCache({
       max: this.isEnabled ? limits.entries : 1,
       dispose: (entry, key, reason) => {
-        hooks.onDrop?.(key, entry.value);
-        if (!this.isLive(entry)) this.#counts.expiries++;
+        hooks.onDrop?.(key, entry);
+        if (this.#revocations.voids(entry)) this.#counts.removals++;
+        else if (!this.isLive(entry)) this.#counts.expiries++;
         else if (reason === 'evict') this.#counts.evictions++;
         else if (reason === 'delete') this.#counts.removals++;
       },
@@ -86,7 +108,7 @@ export class Cache<V> {
 
   /** Counts a hit or a miss. A live entry that `accepts` turns down is a miss, and keeps its place in line. */
   get(key: string, accepts?: (value: V) => boolean): CacheEntry<V> | undefined {
-    const entry = accepts ? this.#entries.peek(key) : this.#entries.get(key);
+    const entry = this.#unlessVoid(key, accepts ? this.#entries.peek(key) : this.#entries.get(key));
     if (entry && this.isLive(entry) && (!accepts || accepts(entry.value))) {
       this.#counts.hits++;
       return accepts ? this.#entries.get(key) : entry;
@@ -98,13 +120,13 @@ export class Cache<V> {
 
   /** An entry, live or not, with no effect on counters or eviction order. */
   peek(key: string): CacheEntry<V> | undefined {
-    return this.#entries.peek(key);
+    return this.#unlessVoid(key, this.#entries.peek(key));
   }
 
   /** Runs `fetch`, or joins an equal run in flight. The outcome is stored unless an invalidation overtook it. */
   load<L extends Loaded<V> | undefined>(
     key: string,
-    fetch: () => Promise<L>,
+    fetch: (isWanted: () => boolean) => Promise<L>,
     options: LoadOptions<V> = {},
   ): Promise<CacheEntry<V> | Extract<L, undefined>> {
     const starting = this.#hooks.starting?.();
@@ -119,6 +141,7 @@ export class Cache<V> {
 
   set(key: string, entry: CacheEntry<V>): void {
     this.#counts.inserts++;
+    entry.epoch ??= this.#revocations.epoch;
     this.#entries.set(key, entry);
   }
 
@@ -126,47 +149,87 @@ export class Cache<V> {
     this.#entries.delete(key);
   }
 
-  /** Drops the entries that carry one of `tags`, or all of them, and disowns the loads in flight. */
-  invalidate(tags?: ReadonlySet<string>): void {
-    this.#epoch++;
+  /** Voids the entries that carry one of `tags`, or all of them, and disowns the loads in flight. */
+  invalidate(tags?: Iterable<string>): void {
+    this.evict(tags);
+    this.#disownedAt = this.#revocations.epoch;
+  }
+
+  /** The same for a stream of changes, which must not keep every load from being stored: only those that it touches. */
+  evict(tags?: Iterable<string>): void {
+    this.#revocations.add(tags);
     this.#loads.clear();
-    const doomed: string[] = [];
-    this.#entries.forEach((entry, key) => {
-      if (!tags || entry.tags.some((tag) => tags.has(tag))) doomed.push(key);
-    });
-    for (const key of doomed) this.#entries.delete(key);
+    if (this.#revocations.size <= MAX_REVOKED_TAGS) return;
+    this.#sweep();
+    this.#revocations.compact();
   }
 
   /** Most recently used first, expired ones included. Looking changes nothing. */
-  entries(): Iterable<[string, CacheEntry<V>]> {
-    return this.#entries.entries();
+  *entries(): Iterable<[string, CacheEntry<V>]> {
+    for (const pair of this.#entries.entries()) if (!this.#revocations.voids(pair[1])) yield pair;
+  }
+
+  /** The entries that could still answer, be it only in an outage. */
+  usable(): CacheEntry<V>[] {
+    const oldest = performance.now() - this.#limits.ttlMs - (this.#hooks.stale?.graceMs ?? 0);
+    const usable: CacheEntry<V>[] = [];
+    for (const entry of this.#entries.values())
+      if (entry.loadedAt > oldest && !this.#revocations.voids(entry)) usable.push(entry);
+    return usable;
   }
 
   stats(): CacheStats {
     const { entries, ttlMs } = this.#limits;
-    return { entries: this.#entries.size, maxEntries: this.isEnabled ? entries : 0, ttlMs, ...this.#counts };
+    const left = this.#sweep();
+    const removals = this.#counts.removals + left;
+    return {
+      entries: this.#entries.size - left,
+      maxEntries: this.isEnabled ? entries : 0,
+      ttlMs,
+      ...this.#counts,
+      removals,
+    };
+  }
+
+  #unlessVoid(key: string, entry: CacheEntry<V> | undefined): CacheEntry<V> | undefined {
+    if (!entry || !(this.#revocations.voids(entry) || this.#hooks.hasEnded?.(entry.value))) return entry;
+    this.#entries.delete(key);
+    return undefined;
+  }
+
+  /** Judges every entry, deletes some of the void ones, and returns how many of those are left. */
+  #sweep(): number {
+    if (this.#sweptAt === this.#revocations.epoch) return 0;
+    const doomed: string[] = [];
+    this.#entries.forEach((entry, key) => this.#revocations.voids(entry) && doomed.push(key));
+    for (const key of doomed.splice(0, MAX_SWEPT)) this.#entries.delete(key);
+    if (doomed.length === 0) this.#sweptAt = this.#revocations.epoch;
+    return doomed.length;
   }
 
   #join(
     key: string,
-    fetch: () => Promise<Loaded<V> | undefined>,
-    { mergeKey = key, store = (entry) => this.set(key, entry) }: LoadOptions<V>,
+    fetch: (isWanted: () => boolean) => Promise<Loaded<V> | undefined>,
+    { mergeKey = key, store = (entry) => this.set(key, entry), isWanted = () => true }: LoadOptions<V>,
   ): Promise<CacheEntry<V> | undefined> {
     const inFlight = this.#loads.get(mergeKey);
-    if (inFlight) return inFlight;
+    inFlight?.callers.push(isWanted);
+    if (inFlight) return inFlight.outcome;
 
-    const [epoch, startedAt] = [this.#epoch, performance.now()];
+    const [{ epoch }, startedAt, callers] = [this.#revocations, performance.now(), [isWanted]];
     const run = async (): Promise<CacheEntry<V> | undefined> => {
-      const loaded = await fetch();
+      const loaded = await fetch(() => callers.some((isWaiting) => isWaiting()));
       if (!loaded) return undefined;
       const { value, tags, loadedAt = startedAt } = loaded;
-      const entry = { value, tags, loadedAt: Math.min(startedAt, loadedAt) };
-      if (this.isEnabled && epoch === this.#epoch) store(entry);
+      const entry = { value, tags, loadedAt: Math.min(startedAt, loadedAt), epoch };
+      if (this.isEnabled && epoch >= this.#disownedAt && !this.#revocations.voids(entry)) store(entry);
       return entry;
     };
-    const load = run().finally(() => epoch === this.#epoch && this.#loads.delete(mergeKey));
-    if (this.isEnabled) this.#loads.set(mergeKey, load);
-    return load;
+    const outcome = run().finally(
+      () => this.#loads.get(mergeKey)?.callers === callers && this.#loads.delete(mergeKey),
+    );
+    if (this.isEnabled) this.#loads.set(mergeKey, { outcome, callers });
+    return outcome;
   }
 
   async #orStale(
@@ -186,17 +249,20 @@ export class Cache<V> {
     };
     load.then(
       (entry) => forgetIf(entry === undefined || staleKey === key),
-      (error: unknown) => forgetIf(!policy.isOutage(error)),
+      (error: unknown) => forgetIf(!hasCode(error, 'UNAVAILABLE')),
     );
 
     const impatience = new Error();
-    try {
-      return await (policy.isOutage() ? withDeadline(load, OUTAGE_WAIT_MS, () => impatience) : load);
-    } catch (error) {
-      const isOutage = error === impatience ? policy.isOutage() : policy.isOutage(error);
-      if (!isOutage || this.peek(staleKey) !== expired || !this.isUsable(expired)) return load;
-      this.#counts.staleHits++;
-      return expired;
+    for (let waitMs = OUTAGE_WAIT_MS; ; waitMs = OUTAGE_CHECK_MS) {
+      try {
+        return await withDeadline(load, waitMs, () => impatience);
+      } catch (error) {
+        if (this.peek(staleKey) !== expired || !this.isUsable(expired)) return load;
+        if (policy.isOutage(error === impatience ? undefined : error)) break;
+        if (error !== impatience) throw error;
+      }
     }
+    this.#counts.staleHits++;
+    return expired;
   }
 }

@@ -1,8 +1,18 @@
 import { Cache, type CacheEntry, type CacheHooks, type CacheLimits, type Loaded } from './cache';
-import type { Account, LoginRecord } from './login-record';
-import { contradicts, type Proof } from './shared/journal';
+import { Guesses } from './guesses';
+import { KeyIndex } from './key-index';
+import {
+  type Account,
+  hasClosed,
+  IDENTITY_PREFIX,
+  identityOfAccount,
+  identityTag,
+  type LoginRecord,
+  proofOf,
+} from './login-record';
+import { contradicts, type Proof, type Revocation } from './shared/journal';
 import type { SharedNamespace } from './shared/namespace';
-import { proofOf, SharedLogins } from './shared/shared-logins';
+import { SharedLogins } from './shared/shared-logins';
 import { Verifiers } from './verifier';
 
 /** Keeps lookups by DN apart from names, which never hold this character. */
@@ -10,54 +20,77 @@ const DN_PREFIX = '\0';
 /** Stops one user from filling the cache with "kim", "Kim", "kIm" and so on. */
 const MAX_SPELLINGS = 16;
 
+export interface LoginHooks extends Pick<CacheHooks<unknown>, 'stale' | 'starting'> {
+  /** Whether a tag is one user's own, and so can be asked for with `tagged`. */
+  isUserTag: (tag: string) => boolean;
+  /** Reaches every cache of the strategy, in every process. */
+  revoke: (revocation: Revocation) => void;
+}
+
+/** One login at the directory, which several requests may be waiting for. */
+export interface Attempt<A> {
+  isWanted: () => boolean;
+  /** Without `account`, the refusal is for whoever is cached under the name. */
+  onRefusal: (account: A | undefined, isClosed: boolean) => void;
+}
+
+type Fetch<A> = (attempt: Attempt<A>) => Promise<Loaded<A>>;
+
+const always = (): boolean => true;
+
 /**
  * The search/bind cache. Keys are names exactly as typed, because only the directory knows which spellings are
  * the same user.
  */
 export class LoginCache<A extends Account> {
   readonly records: Cache<LoginRecord<A>>;
+  readonly #hooks: LoginHooks;
   readonly #verifiers: Verifiers;
   readonly #shared: SharedLogins<A> | undefined;
-  readonly #keysByDN = new Map<string, string[]>();
+  readonly #guesses: Guesses;
+  readonly #byDN = new KeyIndex();
+  readonly #byTag = new KeyIndex();
 
-  constructor(
-    limits: CacheLimits,
-    hooks: Omit<CacheHooks<unknown>, 'onDrop' | 'onRefuted'> = {},
-    namespace?: SharedNamespace<A>,
-  ) {
+  constructor(limits: CacheLimits, hooks: LoginHooks, namespace?: SharedNamespace<A>) {
     this.records = new Cache(limits, {
       ...hooks,
-      onDrop: (key, { account }) => this.#unindex(account.dn, key),
+      hasEnded: ({ account }) => hasClosed(account),
+      onDrop: (key, entry) => {
+        this.#byDN.remove([entry.value.account.dn], key);
+        this.#byTag.remove(this.#ownTags(entry), key);
+      },
       onRefuted: ({ account }) => {
-        for (const key of this.#keysByDN.get(account.dn) ?? [])
-          if (!this.#isLive(key)) this.records.delete(key);
+        for (const key of this.#keysOf(account)) if (!this.#isLive(key)) this.records.delete(key);
       },
     });
+    this.#hooks = hooks;
     this.#verifiers = namespace?.shared.verifiers ?? new Verifiers();
     this.#shared = namespace && this.records.isEnabled ? new SharedLogins(namespace) : undefined;
+    this.#guesses = new Guesses(limits.entries);
   }
 
   getLogin(name: string, password: string): A | undefined {
     return this.records.get(name, (record) => this.#holds(record, password))?.value.account;
   }
 
-  /** `fetch` rejects a wrong password, so nothing is stored and nothing evicted. */
-  async loadLogin(name: string, password: string, fetch: () => Promise<Loaded<A>>): Promise<A> {
+  /** `fetch` rejects a wrong password, so nothing is stored. */
+  async loadLogin(name: string, password: string, isWanted = always, fetch: Fetch<A>): Promise<A> {
     // With the cache off nothing is merged either: a one-time password must not admit two requests.
-    if (!this.records.isEnabled) return (await fetch()).value;
+    if (!this.records.isEnabled) return (await fetch({ isWanted, onRefusal: () => undefined })).value;
     const startedAt = performance.now();
     const accepts = (record: LoginRecord<A>): boolean => this.#holds(record, password);
 
     const entry = await this.records.load(
       name,
-      async () => (await this.#shared?.read(name, accepts)) ?? this.#prove(name, password, fetch),
+      (isAnyWanted) => this.#check(name, password, isAnyWanted, fetch),
       {
         mergeKey: `${DN_PREFIX}${DN_PREFIX}${this.#verifiers.of(name, password)}`,
         accepts,
+        isWanted,
         store: (loaded) => {
           if (this.#shared?.isOutdated(loaded.value, startedAt)) return;
           const { later } = this.#dropRivals(
-            loaded.value.account.dn,
+            this.#keysOf(loaded.value.account),
             (record) => !accepts(record),
             loaded.loadedAt,
           );
@@ -75,7 +108,7 @@ export class LoginCache<A extends Account> {
 
   getByDN(dn: string): A | undefined {
     const isLive = (key: string): boolean => this.#isLive(key);
-    return this.getByName(this.#keysByDN.get(dn)?.find(isLive) ?? DN_PREFIX + dn);
+    return this.getByName(this.#byDN.get(dn).find(isLive) ?? DN_PREFIX + dn);
   }
 
   async loadByName(
@@ -86,7 +119,8 @@ export class LoginCache<A extends Account> {
     const entry = await this.records.load(
       name,
       async () => {
-        const loaded = await (this.#shared ? this.#shared.accounts.through(name, fetch) : fetch());
+        const loaded = await (this.#shared?.accounts.through(name, fetch, ({ value }) => !hasClosed(value)) ??
+          fetch());
         return loaded && { ...loaded, value: { account: loaded.value } };
       },
       {
@@ -101,22 +135,34 @@ export class LoginCache<A extends Account> {
 
   loadByDN(dn: string, fetch: () => Promise<Loaded<A> | undefined>): Promise<A | undefined> {
     // In an outage, the expired entry of the user's login can answer for their session.
-    return this.loadByName(DN_PREFIX + dn, fetch, this.#keysByDN.get(dn)?.[0]);
+    return this.loadByName(DN_PREFIX + dn, fetch, this.#byDN.get(dn)[0]);
+  }
+
+  /** The accounts that are held with one of a user's own tags. */
+  tagged(tag: string): A[] {
+    return this.#byTag.get(tag).flatMap((key) => this.records.peek(key)?.value.account ?? []);
   }
 
   /** This password has been proved under other settings. Any other that is held for the same user goes. */
-  keepOnly({ dn }: A, password: string): void {
-    this.#dropRivals(dn, (record) => !this.#holds(record, password));
+  keepOnly(account: A, password: string): void {
+    this.#dropRivals(this.#keysOf(account), (record) => !this.#holds(record, password));
   }
 
   /** Some process has proved a password. Any other that is held for the same user goes. */
   noteProof(proof: Proof, isKnownChange: boolean): void {
+    const tag = IDENTITY_PREFIX + (proof.identity ?? proof.account);
     this.#shared?.hear(proof);
-    const { dropped } = this.#dropRivals(proof.dn, ({ account, verifier = '' }) =>
-      contradicts(proofOf(account, verifier), proof),
-    );
+    if (proof.verifier !== '') this.#guesses.reset(tag);
+    const isRival = ({ account, verifier = '' }: LoginRecord<A>): boolean =>
+      contradicts(proofOf(account, verifier), proof);
+    const { dropped } = this.#dropRivals(this.#keysAt(proof.dn, tag), isRival);
     // The prover did not know that it was a change, so the old password's record may still be accepted.
     if (dropped > 0 && !isKnownChange) this.#shared?.revokeAll(proof).catch(() => undefined);
+  }
+
+  /** The directory has said that this account may not log in. */
+  noteClosed(account: A): void {
+    if (this.records.isEnabled) this.#noteRefusal(account, true);
   }
 
   #holds({ account, verifier }: LoginRecord<A>, password: string): boolean {
@@ -128,30 +174,70 @@ export class LoginCache<A extends Account> {
     return entry !== undefined && this.records.isLive(entry);
   }
 
-  async #prove(
+  /** Tries the shared cache, then the directory. A wrong password counts once, as soon as anything shows it wrong. */
+  async #check(
     name: string,
     password: string,
-    fetch: () => Promise<Loaded<A>>,
+    isWanted: () => boolean,
+    fetch: Fetch<A>,
   ): Promise<Loaded<LoginRecord<A>>> {
+    let guessed: A | undefined;
+    const matches = (record: LoginRecord<A>): boolean => {
+      if (this.#holds(record, password)) return true;
+      if (record.verifier !== undefined && !guessed)
+        this.#noteRefusal((guessed = record.account), false, true);
+      return false;
+    };
+    const held = this.records.peek(name)?.value;
+    if (held) matches(held);
+    const found = await this.#shared?.read(name, matches);
+    if (found) return found;
+
     const shared = this.#shared?.accounts.shared;
     const [position, loadedAt] = [shared?.position, performance.now()];
-    const { value: account, tags } = await fetch();
+    const { value: account, tags } = await fetch({
+      isWanted,
+      onRefusal: (refused = guessed ?? held?.account, isClosed) => {
+        if (refused && (isClosed || !guessed)) this.#noteRefusal(refused, isClosed, guessed !== undefined);
+      },
+    });
     const entry = { value: { account, verifier: this.#verifiers.of(account.dn, password) }, tags, loadedAt };
+    this.#guesses.reset(identityTag(account));
 
     // The old password goes now, even if an invalidation keeps the new one from being stored.
-    const { dropped } = this.#dropRivals(account.dn, (record) => !this.#holds(record, password), loadedAt);
+    const { dropped } = this.#dropRivals(
+      this.#keysOf(account),
+      (record) => !this.#holds(record, password),
+      loadedAt,
+    );
     if (this.#shared) shared?.inBackground(this.#shared.write(name, entry, position, dropped > 0));
     return entry;
   }
 
+  /** Guesses end the passwords alone, so that a stranger cannot end a session in an outage. */
+  #noteRefusal(account: A, isClosed: boolean, isShared = false): void {
+    const tag = identityTag(account);
+    const isTarget = (key: string): boolean => {
+      const record = this.records.peek(key)?.value;
+      return record !== undefined && (isClosed || record.verifier !== undefined);
+    };
+    if (!this.#guesses.add(tag, { isHeld: isShared || this.#keysOf(account).some(isTarget), isClosed }))
+      return;
+    this.#hooks.revoke(
+      isClosed
+        ? { tags: [tag, ...account.tags.filter(this.#hooks.isUserTag)] }
+        : { proof: proofOf(account, '') },
+    );
+  }
+
   /** Drops the user's other passwords, under any spelling, unless they were proved after `time`. */
   #dropRivals(
-    dn: string,
+    keys: string[],
     isRival: (record: LoginRecord<A>) => boolean,
     time = Infinity,
   ): { dropped: number; later: number } {
     const count = { dropped: 0, later: 0 };
-    for (const key of this.#keysByDN.get(dn) ?? []) {
+    for (const key of keys) {
       const rival = this.records.peek(key);
       if (rival?.value.verifier === undefined || !isRival(rival.value)) continue;
       if (rival.loadedAt <= time) this.records.delete(key);
@@ -161,16 +247,31 @@ export class LoginCache<A extends Account> {
   }
 
   #store(key: string, entry: CacheEntry<LoginRecord<A>>): void {
+    const { account } = entry.value;
+    this.#keysOf(account).forEach((other, index) => {
+      const { value, loadedAt = Infinity } = this.records.peek(other) ?? {};
+      // The user has moved, or somebody else had this DN.
+      const isFormer =
+        value?.account.dn !== account.dn || identityOfAccount(value.account) !== identityOfAccount(account);
+      if (other !== key && ((isFormer && loadedAt <= entry.loadedAt) || index >= MAX_SPELLINGS - 1))
+        this.records.delete(other);
+    });
     this.records.set(key, entry);
-    const { dn } = entry.value.account;
-    const keys = [key].concat(this.#keysByDN.get(dn) ?? []);
-    this.#keysByDN.set(dn, keys);
-    for (const oldest of keys.slice(MAX_SPELLINGS)) this.records.delete(oldest);
+    this.#byDN.add([account.dn], key);
+    this.#byTag.add(this.#ownTags(entry), key);
   }
 
-  #unindex(dn: string, key: string): void {
-    const remaining = this.#keysByDN.get(dn)?.filter((other) => other !== key) ?? [];
-    if (remaining.length > 0) this.#keysByDN.set(dn, remaining);
-    else this.#keysByDN.delete(dn);
+  /** A record that an earlier release shared has no identity among its tags. */
+  #ownTags({ value: { account }, tags }: CacheEntry<LoginRecord<A>>): string[] {
+    const own = tags.filter(this.#hooks.isUserTag);
+    return own.some((tag) => tag.startsWith(IDENTITY_PREFIX)) ? own : [...own, identityTag(account)];
+  }
+
+  #keysOf(account: A): string[] {
+    return this.#keysAt(account.dn, identityTag(account));
+  }
+
+  #keysAt(dn: string, identity: string): string[] {
+    return [...new Set([...this.#byDN.get(dn), ...this.#byTag.get(identity)])];
   }
 }

@@ -1,7 +1,15 @@
+import { hash } from 'node:crypto';
+import type { Proof } from './shared/journal';
+
 export interface Account {
   id: string;
+  /** What stays with the account when it moves, where `id` is something else. */
+  identity?: string;
+  /** From this time on the account is closed, as `Date.now()` counts. */
+  closesAt?: number;
   /** The directory's own spelling, and so one identity for all the names that lead to it. */
   dn: string;
+  tags: string[];
   /** Differs between versions of the entry, where that is being watched. */
   stamp?: string;
 }
@@ -10,4 +18,32 @@ export interface LoginRecord<A> {
   account: A;
   /** Absent for a lookup, which proves no password. */
   verifier?: string;
+}
+
+export const identityOfAccount = ({ id, identity = id }: Pick<Account, 'id' | 'identity'>): string =>
+  identity;
+
+/** Short enough for the journal, in which it names an account. */
+export const digest = (id: string): string => hash('sha256', id, 'base64').slice(0, 11);
+
+export const IDENTITY_PREFIX = 'id:';
+
+export const identityTag = (account: Pick<Account, 'id' | 'identity'>): string =>
+  IDENTITY_PREFIX + digest(identityOfAccount(account));
+
+/** False if the tags name another account. Those that an earlier release wrote name none. */
+export function mayBeAbout(tags: readonly string[], account: Account): boolean {
+  return tags.includes(identityTag(account)) || !tags.some((tag) => tag.startsWith(IDENTITY_PREFIX));
+}
+
+export const hasClosed = ({ closesAt }: Account): boolean => closesAt !== undefined && closesAt <= Date.now();
+
+/** By id, since replicas agree on it, and two directories with the same DN do not. */
+export function proofOf({ id, dn, identity }: Account, verifier: string): Proof {
+  return {
+    dn,
+    account: digest(id),
+    verifier: verifier.slice(0, 11),
+    ...(identity && { identity: digest(identity) }),
+  };
 }

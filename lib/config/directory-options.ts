@@ -1,6 +1,9 @@
 import type { SharedStore } from '../shared-store';
 import type { ConnectionOptions } from './connection-options';
 
+/** The kinds of server that the package knows. */
+export type DialectName = 'openldap' | 'active-directory' | '389' | 'generic';
+
 /** How groups list their members. */
 export interface GroupOptions {
   /** Attributes that list users. `memberUid` always holds names. @defaultValue `['member', 'uniqueMember']` */
@@ -45,12 +48,18 @@ export interface SharedCacheOptions {
 export interface WatchOptions {
   /** @defaultValue 2000 */
   intervalMs?: number;
+  /** Uses the server's change notices, where it has them, besides polling. @defaultValue `true` */
+  push?: boolean;
 }
 
 /** Which directory to ask, how to find users and groups in it, and how long to remember. */
 export interface DirectoryOptions extends ConnectionOptions {
   /** `ldap[s]://host[:port][ host2…]/base?attributes?scope?filter`, or a list of URLs for failover. */
   url: string | readonly string[];
+  /** The kind of server. `'auto'` reads the root DSE once, and falls back on `'generic'`. @defaultValue `'auto'` */
+  dialect?: 'auto' | DialectName;
+  /** The attribute behind `profile.id`, such as `ipaUniqueID`. @defaultValue `entryUUID`, `objectGUID` or the DN */
+  idAttribute?: string;
   /** Where users are. @defaultValue the URL's base */
   baseDN?: string | readonly string[];
   /** A filter with `{{username}}` in it. A filter in the URL applies as well. */
@@ -84,6 +93,6 @@ export interface DirectoryOptions extends ConnectionOptions {
   staleIfErrorMs?: number;
   /** Shares the caches, and their invalidation, with other processes. */
   sharedCache?: SharedCacheOptions;
-  /** Polls the directory and forgets what has changed, so that a revocation takes two intervals at most. */
+  /** Watches the directory and forgets what has changed, so that a revocation takes two intervals at most. */
   watch?: boolean | WatchOptions;
 }

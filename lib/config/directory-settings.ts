@@ -49,6 +49,8 @@ export interface ActiveDirectorySettings {
 /** Directory options, checked and with defaults applied. */
 export interface DirectorySettings {
   connection: Layer;
+  dialect: NonNullable<DirectoryOptions['dialect']>;
+  idAttribute: string | undefined;
   users: UserSearch;
   service: ServiceAccount | undefined;
   bindAsUser: BindAsUser | undefined;
@@ -59,6 +61,8 @@ export interface DirectorySettings {
   derefAliases: DerefAliases;
   compareDNOnServer: boolean;
   groups: GroupSettings;
+  /** For rules, if the server turns out to be Active Directory. Absent where the options say how groups nest. */
+  domainGroups: GroupSettings | undefined;
   activeDirectory: ActiveDirectorySettings | undefined;
   cache: Required<CacheOptions>;
   opCache: Required<CacheOptions>;
@@ -112,6 +116,8 @@ function isBindTemplate(template: string): boolean {
 export const DIRECTORY_CHECKS = {
   url: listOf(text),
   baseDN: listOf(check<string>('a DN', (value) => value === '' || (isText(value) && isDN(value)))),
+  dialect: oneOf('auto', 'openldap', 'active-directory', '389', 'generic'),
+  idAttribute: attributeName,
   userFilter: text,
   bindDN: text,
   bindPassword: check<BindPassword>(
@@ -141,7 +147,7 @@ export const DIRECTORY_CHECKS = {
   opCache: cache,
   staleIfErrorMs: integer(0, Number.MAX_SAFE_INTEGER),
   sharedCache,
-  watch: switchable(options({ intervalMs: integer(10) })),
+  watch: switchable(options({ intervalMs: integer(10), push: flag })),
   ...CONNECTION_CHECKS,
 };
 
@@ -159,6 +165,8 @@ export function resolveDirectorySettings(given: CheckedOptions): DirectorySettin
 
   return {
     connection: Object.fromEntries(Object.entries(given).filter(([key]) => key in CONNECTION_CHECKS)),
+    dialect: given.dialect ?? 'auto',
+    idAttribute: given.idAttribute,
     users: resolveUserSearch({ url, baseDN, userFilter, isActiveDirectory: activeDirectory !== undefined }),
     service: serviceAccount(given),
     bindAsUser,
@@ -168,18 +176,24 @@ export function resolveDirectorySettings(given: CheckedOptions): DirectorySettin
     binaryAttributes: given.binaryAttributes ?? [],
     derefAliases: given.derefAliases ?? 'always',
     compareDNOnServer: given.compareDNOnServer ?? true,
-    groups: groupSettings(given),
+    groups: groupSettings(activeDirectory ? ACTIVE_DIRECTORY_GROUPS : DEFAULT_GROUPS, given),
+    domainGroups:
+      activeDirectory || !describesGroups(given) ? groupSettings(ACTIVE_DIRECTORY_GROUPS, given) : undefined,
     activeDirectory,
     cache: { ...DEFAULT_CACHE, ...given.cache },
     opCache: { ...DEFAULT_CACHE, ...given.opCache },
     staleIfErrorMs: given.staleIfErrorMs ?? 0,
     sharedCache: given.sharedCache,
-    watch: given.watch && { intervalMs: 2000, ...given.watch },
+    watch: given.watch && { intervalMs: 2000, push: true, ...given.watch },
   };
 }
 
-function groupSettings({ groups: given, activeDirectory }: CheckedOptions): GroupSettings {
-  const groups = { ...(activeDirectory ? ACTIVE_DIRECTORY_GROUPS : DEFAULT_GROUPS), ...given };
+function describesGroups({ groups = {} }: CheckedOptions): boolean {
+  return Object.keys(groups).some((key) => key !== 'baseDN' && key !== 'maxDepth');
+}
+
+function groupSettings(defaults: GroupDefaults, given: CheckedOptions): GroupSettings {
+  const groups = { ...defaults, ...given.groups };
   const holdsNames = (attribute: string): boolean =>
     !groups.attributeIsDN || attribute.toLowerCase() === 'memberuid';
   return { ...groups, nameAttributes: groups.attributes.filter(holdsNames) };

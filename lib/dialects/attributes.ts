@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import type { DirectorySettings } from '../config/directory-settings';
 
 /** An attribute's value: text, or a Buffer for binary attributes and for bytes that are not UTF-8. */
 export type AttributeValue = string | Buffer;
@@ -50,3 +51,15 @@ function ownCopy(bytes: Buffer): Buffer {
   bytes.copy(copy);
   return copy;
 }
+
+/** Whether a filter or a list of attributes names one that the server derives from groups or roles. */
+export function mentionsMemberships(text: string): boolean {
+  return /memberOf|nsRole|tokenGroups|groupMembership/i.test(text);
+}
+
+/** The selector of all attributes that brings a user's memberships along. */
+export const membershipSelector = (settings: DirectorySettings): string =>
+  settings.activeDirectory ? '*' : '+';
+
+/** Active Directory works these out only for a read of one entry, and fails a wider search that asks for them. */
+export const needsOwnRead = (description: string): boolean => typeOf(description).startsWith('tokengroups');

@@ -1,29 +1,45 @@
+import type { DialectName } from '../config/directory-options';
 import type { Entry, Result } from '../ldap/results';
 import type { BoundClient, FoundEntry } from '../pool/bound-client';
+import type { Changes } from './changes';
 
 /** All that is true of one kind of directory server. */
 export interface Dialect {
-  name: 'openldap' | 'active-directory' | 'generic';
+  name: DialectName;
+  /** This dialect, as far as the root DSE shows it to hold; `undefined` for another kind of server. */
+  recognize(rootDSE: Entry): Dialect | undefined;
   accounts: Accounts;
+  /** Whether a user's bind may carry the password policy control. Some servers hang up on any control. */
+  takesPolicyControl(user?: Entry): boolean;
   /** Whether a compare may stand in for a search. */
   trustsCompare: boolean;
-  /** Whether an attribute exists. A server may answer for a misspelt one as for one that an entry lacks. */
-  knowsAttribute?: (client: BoundClient, type: string) => Promise<boolean>;
+  /** Whether reading an entry may give its DN as we spelt it, rather than as it is stored. */
+  echoesDN: boolean;
+  /** Whether a dynamic group's members show in compares and searches. */
+  expandsDynamicGroups: boolean;
+  /** Whether an attribute exists. Absent where the server objects to a misspelt one by itself. */
+  knowsAttribute?: (client: BoundClient, type: string, user: Member) => Promise<boolean>;
   /** Absent where groups only list their members, and the nesting is ours to follow. */
   nesting?: Nesting;
   changes: Changes;
 }
 
-/** How a server describes an account. */
+/** How a server describes an account. Every dialect's way is read on every server: see accounts.ts. */
 export interface Accounts {
   /** What to fetch with a user, apart by whether `*` or `+` covers it. */
   attributes: { ordinary: string[]; operational: string[] };
   /** The entry's lasting identity, as text. */
-  idOf(entry: Entry): string | undefined;
-  /** Without a bind, only the entry can say so. */
-  isClosed(entry: Entry): boolean;
-  /** What a user's bind means, if this server has its own way to say it. */
-  refusalOf(result: Result): RefusalCode | undefined;
+  identityOf(entry: Entry): string | undefined;
+  /** Each way in which the entry says that the account is closed, or will be. */
+  closuresOf(entry: Entry): (Closure | false | undefined)[];
+  /** What the result of a user's bind means, if this server has its own way to say it. */
+  refusalOf?(result: Result): RefusalCode | undefined;
+}
+
+export interface Closure {
+  code: RefusalCode;
+  /** From when, as `Date.now()` counts. */
+  at: number;
 }
 
 export type RefusalCode =
@@ -48,15 +64,6 @@ export interface Nesting {
   groupsInChain(client: BoundClient, user: Member, primary: string[], base: string): Promise<string[]>;
   /** Whether `isInChain` says no only because it may not see the user's memberships. */
   isHidden(client: BoundClient, user: Member): Promise<boolean>;
-}
-
-/** How a server tells of changes. */
-export interface Changes {
-  /** Rises with every write to an entry. */
-  versionAttribute: string;
-  groupClasses: string[];
-  /** Names the server whose versions these are, where one address can stand for many. */
-  whichServer?: (client: BoundClient) => Promise<string>;
 }
 
 /** The ways to type one user's name, where there are several. */

@@ -1,38 +1,36 @@
 import type { DirectorySettings } from '../config/directory-settings';
-import type { Entry, Result } from '../ldap/results';
+import { readIfAllowed } from '../pool/answers';
+import type { BoundClient } from '../pool/bound-client';
+import { ds389 } from './389';
 import { activeDirectory } from './active-directory';
 import { DomainSpellings } from './active-directory/spellings';
-import type { Accounts, Dialect, RefusalCode, Spellings } from './dialect';
+import type { Dialect, Spellings } from './dialect';
 import { generic } from './generic';
 import { openldap } from './openldap';
 
-export function dialectFor(settings: DirectorySettings): Dialect {
-  return settings.activeDirectory ? activeDirectory : openldap;
+/** In the order in which they are asked. A new kind of server is one more folder, and one more item here. */
+export const DIALECTS = [ds389, activeDirectory, openldap, generic];
+
+const ROOT_ATTRIBUTES = [
+  'objectClass',
+  'vendorName',
+  'vendorVersion',
+  'supportedControl',
+  'supportedCapabilities',
+];
+
+/** The dialect that the settings name; `undefined` if it is to be detected. */
+export function givenDialect({ dialect, activeDirectory: domain }: DirectorySettings): Dialect | undefined {
+  const named = DIALECTS.find(({ name }) => name === dialect);
+  return domain ? { ...(named ?? activeDirectory), nesting: activeDirectory.nesting } : named;
+}
+
+/** Reads the root DSE. One that is hidden means `generic`; no answer at all rejects. */
+export async function detectDialect(client: BoundClient): Promise<Dialect> {
+  const rootDSE = await readIfAllowed(client, '', { attributes: ROOT_ATTRIBUTES });
+  return (rootDSE && DIALECTS.map((dialect) => dialect.recognize(rootDSE)).find(Boolean)) ?? generic;
 }
 
 export function spellingsFor({ activeDirectory: domain, users }: DirectorySettings): Spellings | undefined {
   return domain && new DomainSpellings(users, domain);
 }
-
-/** What to fetch with a user. */
-export function accountAttributes(settings: DirectorySettings): Accounts['attributes'] {
-  const { ordinary } = dialectFor(settings).accounts.attributes;
-  return { ...openldap.accounts.attributes, ordinary: [...new Set(['objectGUID', ...ordinary])] };
-}
-
-export function idOf(entry: Entry): string | undefined {
-  return generic.accounts.idOf(entry) ?? activeDirectory.accounts.idOf(entry);
-}
-
-export function refusalOf(result: Result): RefusalCode | undefined {
-  return activeDirectory.accounts.refusalOf(result) ?? generic.accounts.refusalOf(result);
-}
-
-/** Whether a filter or a list of attributes names one that the server derives from groups. */
-export function mentionsMemberships(text: string): boolean {
-  return /memberOf/i.test(text);
-}
-
-/** The selector of all attributes that brings a user's memberships along. */
-export const membershipSelector = (settings: DirectorySettings): string =>
-  settings.activeDirectory ? '*' : '+';

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { type Entry, textsOf } from '../ldap/results';
 
 /** Each changes with every write to an entry, however close together: OpenLDAP's, then Active Directory's. */
-const VERSION_ATTRIBUTES = ['entryCSN', 'uSNChanged'];
+export const VERSION_ATTRIBUTES = ['entryCSN', 'uSNChanged', 'entryusn'];
 
 /** A replica can lock an account without giving the entry a new version. */
 export const STAMP_ATTRIBUTES = [...VERSION_ATTRIBUTES, 'pwdAccountLockedTime', 'lockoutTime'];

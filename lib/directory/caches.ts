@@ -1,15 +1,23 @@
 import { Cache, type CacheEntry, type Loaded } from '../cache/cache';
 import { LoginCache } from '../cache/login-cache';
+import type { Revocation } from '../cache/shared/journal';
 import { type Confirm, SharedNamespace } from '../cache/shared/namespace';
 import type { SharedCache } from '../cache/shared/shared-cache';
 import type { DirectorySettings } from '../config/directory-settings';
+import { sharedScope } from '../config/shared-scope';
 import type { Verdict } from '../pool/answers';
 import type { DirectoryServer } from './server';
-import { sharedScope } from './shared-scope';
+import { isUserTag } from './tags';
 import type { User } from './users/user';
 
 /** What the compare cache remembers: a verdict, or a list such as the groups that hold a group. */
 export type Fact = Verdict | string[];
+
+/** How a fact is known in the shared cache, whose keys are a stored format. */
+export interface SharedFact {
+  key: string;
+  accepts?: (entry: CacheEntry<unknown>) => boolean;
+}
 
 /** What `watch` asks of the caches. */
 export interface Vigil {
@@ -29,7 +37,13 @@ export class Caches {
   readonly #sharedFacts: SharedNamespace<Fact | string> | undefined;
   readonly #watch: Vigil | undefined;
 
-  constructor(settings: DirectorySettings, server: DirectoryServer, shared?: SharedCache, watch?: Vigil) {
+  constructor(
+    settings: DirectorySettings,
+    server: DirectoryServer,
+    revoke: (revocation: Revocation) => void,
+    shared?: SharedCache,
+    watch?: Vigil,
+  ) {
     const { cache, opCache, staleIfErrorMs } = settings;
     const stale =
       staleIfErrorMs > 0 ? { graceMs: staleIfErrorMs, isOutage: server.isOutage.bind(server) } : undefined;
@@ -41,10 +55,16 @@ export class Caches {
       watch?.start()?.then(beforeLogin) ?? shared?.starting;
 
     const part = <V>(name: string, ttlMs: number, confirm?: Confirm<V>): SharedNamespace<V> | undefined =>
-      shared && new SharedNamespace(shared, `${name} ${sharedScope(settings, server.set)}`, ttlMs, confirm);
+      shared &&
+      new SharedNamespace(
+        shared,
+        `${name} ${sharedScope(settings, server.set.addresses, server.set.settings)}`,
+        ttlMs,
+        confirm,
+      );
     const sharedUsers = part('users', cache.ttlMs, watch?.confirmUser.bind(watch));
 
-    this.logins = new LoginCache(cache, { stale, starting: beforeLogin }, sharedUsers);
+    this.logins = new LoginCache(cache, { stale, starting: beforeLogin, isUserTag, revoke }, sharedUsers);
     this.compares = new Cache(opCache, { stale, starting: beforeFact });
     this.dnCompares = new Cache(opCache, { stale, starting: beforeFact });
     this.#sharedFacts = part<Fact | string>('facts', opCache.ttlMs, watch?.confirmFact.bind(watch));
@@ -61,9 +81,12 @@ export class Caches {
     cache: Cache<V>,
     key: string,
     ask: () => Promise<Loaded<V>>,
+    sharedAs: SharedFact = { key },
   ): Promise<CacheEntry<V>> {
     const shared = this.#sharedFacts as SharedNamespace<V> | undefined;
     if (!shared || !cache.isEnabled) return cache.load(key, ask);
-    return cache.load(key, () => shared.through(`${this.#watch?.position ?? ''}\0${key}`, ask));
+    return cache.load(key, () =>
+      shared.through(`${this.#watch?.position ?? ''}\0${sharedAs.key}`, ask, sharedAs.accepts),
+    );
   }
 }

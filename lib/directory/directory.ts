@@ -1,4 +1,5 @@
 import type { SharedCacheStats } from '../cache/stats';
+import type { DialectName } from '../config/directory-options';
 import type { DirectorySettings } from '../config/directory-settings';
 import { spellingsFor } from '../dialects';
 import { LdapError } from '../errors';
@@ -47,8 +48,16 @@ export class Directory {
     directories.add(this);
   }
 
-  /** The user whose name and password these are. Throws or rejects with an LdapError otherwise. */
-  login(route: Route | undefined, name: unknown, password: unknown): MaybeAsync<Login> {
+  /**
+   * The user whose name and password these are. Throws or rejects with an LdapError otherwise. Once `isWanted` is
+   * false, the password is not sent, unless another request waits for the same answer.
+   */
+  login(
+    route: Route | undefined,
+    name: unknown,
+    password: unknown,
+    isWanted?: () => boolean,
+  ): MaybeAsync<Login> {
     const view = this.#open().for(route);
     const { trace } = view.server;
     const startedAt = LoginLog.startTime(trace);
@@ -67,7 +76,7 @@ export class Directory {
     };
     const login = cached
       ? this.#admit(view, cached, name, password)
-      : this.#loginAtServer(view, detached(name), password);
+      : this.#loginAtServer(view, detached(name), password, isWanted);
     return isPending(login) ? pools.track(login.then(succeed, fail)) : succeed(login);
   }
 
@@ -116,16 +125,21 @@ export class Directory {
   invalidate(nameOrDN: string): Promise<void> {
     const views = this.#open();
     const logins = views.all().map((view) => view.caches.logins);
-    return views.forget(tagsToForget(nameOrDN, logins, spellingsFor(this.settings)));
+    return views.forget({ tags: tagsToForget(nameOrDN, logins, spellingsFor(this.settings)) });
   }
 
   flush(): Promise<void> {
-    return this.#open().forget(undefined);
+    return this.#open().forget({});
   }
 
   /** Writes to the debug trace. */
   trace(line: string): void {
     if (!this.#isClosed) this.views.for().server.trace?.(line);
+  }
+
+  /** `undefined` until it has been detected. */
+  dialect(): DialectName | undefined {
+    return this.views.all().find(({ server }) => server.knownDialect)?.server.knownDialect?.name;
   }
 
   /** `undefined` without `sharedCache`. */
@@ -157,9 +171,9 @@ export class Directory {
     return this.views;
   }
 
-  async #loginAtServer(view: View, name: string, password: string): Promise<Login> {
-    const user = await view.caches.logins.loadLogin(name, password, () =>
-      view.authenticator.authenticate(name, new Secret(password)),
+  async #loginAtServer(view: View, name: string, password: string, isWanted?: () => boolean): Promise<Login> {
+    const user = await view.caches.logins.loadLogin(name, password, isWanted, (attempt) =>
+      view.authenticator.authenticate(name, new Secret(password), attempt),
     );
     for (const other of this.views.all()) if (other !== view) other.caches.logins.keepOnly(user, password);
     return this.#admit(view, user, name, password);

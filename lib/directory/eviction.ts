@@ -1,35 +1,27 @@
 import type { Cache, CacheEntry } from '../cache/cache';
 import type { LoginCache } from '../cache/login-cache';
+import { identityTag } from '../cache/login-record';
 import type { Spellings } from '../dialects/dialect';
 import { isDN } from '../ldap/dn';
 import type { Caches } from './caches';
-import { ANY_GROUP, dnTag, groupsBehind, groupTag, nameTag } from './tags';
+import { ANY_GROUP, dnTag, groupsBehind, groupTag, nameTag, UNWATCHABLE } from './tags';
 import type { User } from './users/user';
 import type { Watched } from './watch/watcher';
 
 /** The tags of everything that the caches may know about a user or a group, under any spelling. */
-export function tagsToForget(
-  nameOrDN: string,
-  logins: LoginCache<User>[],
-  spellings?: Spellings,
-): Set<string> {
-  const tags = new Set([nameTag(nameOrDN)]);
-  if (spellings) tags.add(nameTag(spellings.accountOf(nameOrDN)));
-  if (isDN(nameOrDN)) tags.add(dnTag(nameOrDN)).add(groupTag(nameOrDN));
+export function tagsToForget(nameOrDN: string, logins: LoginCache<User>[], spellings?: Spellings): string[] {
+  const named = [nameTag(nameOrDN), nameTag(spellings?.accountOf(nameOrDN) ?? nameOrDN)];
+  const held = (tag: string): User[] => logins.flatMap((cache) => cache.tagged(tag));
+  if (isDN(nameOrDN)) named.push(dnTag(nameOrDN), groupTag(nameOrDN));
+  if (isDN(nameOrDN) && held(dnTag(nameOrDN)).length === 0) named.push(ANY_GROUP);
 
-  // A name may have been typed in a way that only one entry knows of; its DN leads to the others.
-  const users = logins
-    .flatMap(({ records }) => [...records.entries()])
-    .filter(([, entry]) => entry.tags.some((tag) => tags.has(tag)));
-  for (const [, entry] of users) tags.add(dnTag(entry.value.account.dn));
-
-  const isUserDN = users.some(([, entry]) => entry.tags.includes(dnTag(nameOrDN)));
-  if (isDN(nameOrDN) && !isUserDN) tags.add(ANY_GROUP);
-  return tags;
+  // A name may have been typed in a way that only one entry knows of; the user's DN leads to the others.
+  return [
+    ...new Set([...named, ...named.flatMap(held).flatMap((user) => [dnTag(user.dn), identityTag(user)])]),
+  ];
 }
 
-const usableEntries = <V>(cache: Cache<V>): CacheEntry<V>[] =>
-  Array.from(cache.entries(), ([, entry]) => entry).filter((entry) => cache.isUsable(entry));
+const usableEntries = <V>(cache: Cache<V>): CacheEntry<V>[] => cache.usable();
 
 /** Tells the watcher what the caches hold, and evicts what it reports. */
 export class Evictor implements Watched {
@@ -66,7 +58,7 @@ export class Evictor implements Watched {
     const unknown = usableEntries(caches.dnCompares).flatMap(({ value, tags }) =>
       value === null ? tags : [],
     );
-    const unwatchable = new Set([...groups.map(groupTag), ...unknown]);
-    if (unwatchable.size > 0) caches.invalidate(unwatchable);
+    const unwatchable = new Set([...groups.map(groupTag), ...unknown, UNWATCHABLE]);
+    for (const cache of [caches.logins.records, caches.compares, caches.dnCompares]) cache.evict(unwatchable);
   }
 }

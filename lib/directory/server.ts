@@ -1,30 +1,66 @@
 import type { DirectorySettings } from '../config/directory-settings';
-import { dialectFor } from '../dialects';
+import { detectDialect, givenDialect } from '../dialects';
 import type { Dialect } from '../dialects/dialect';
+import { generic } from '../dialects/generic';
 import { hasCode } from '../errors';
+import { textsOf } from '../ldap/results';
+import type { MaybeAsync } from '../maybe-async';
+import { readIfAllowed } from '../pool/answers';
 import { BoundClient } from '../pool/bound-client';
-import { type Identity, ServiceIdentity } from '../pool/identity';
+import { BorrowedIdentity, type Identity, ServiceIdentity } from '../pool/identity';
 import type { ServerSet } from '../pool/server-set';
 import type { Trace } from '../pool/trace';
+import type { Secret } from '../secret';
+import { assertUserBound } from './users/bind-outcome';
 
 /** A directory server with its replicas, and the identities under which it is asked. */
 export class DirectoryServer {
   readonly set: ServerSet;
   readonly trace: Trace;
   readonly service: BoundClient;
-  readonly dialect: Dialect;
+  /** `undefined` until it has been detected. */
+  knownDialect: Dialect | undefined;
+  readonly #someBase: string;
+  #namingContexts: string[] | undefined;
+  #detecting: Promise<Dialect> | undefined;
   readonly #serviceIdentity: ServiceIdentity;
 
   constructor(settings: DirectorySettings, set: ServerSet) {
     this.set = set;
     this.trace = set.trace;
-    this.dialect = dialectFor(settings);
+    this.knownDialect = givenDialect(settings);
+    this.#someBase = settings.users.bases[0] ?? '';
     this.#serviceIdentity = new ServiceIdentity(settings.service, set.own);
     this.service = this.clientFor(this.#serviceIdentity);
   }
 
+  /** Detected once. An outage rejects, and the next caller tries again. */
+  dialect(): MaybeAsync<Dialect> {
+    if (this.knownDialect) return this.knownDialect;
+    return (this.#detecting ??= this.#detect()
+      .then((dialect) => {
+        if (dialect === generic) this.#namingContexts = []; // the root DSE is hidden
+        this.trace?.(`the dialect is '${dialect.name}'`);
+        return (this.knownDialect = dialect);
+      })
+      .finally(() => (this.#detecting = undefined)));
+  }
+
+  /** The tops of the server's trees, as far as it shows them. */
+  async namingContexts(client: BoundClient): Promise<string[]> {
+    if (this.#namingContexts) return this.#namingContexts;
+    const rootDSE = await readIfAllowed(client, '', { attributes: ['namingContexts'] });
+    return (this.#namingContexts = rootDSE ? textsOf(rootDSE, 'namingContexts') : []);
+  }
+
   clientFor(identity: Identity): BoundClient {
     return new BoundClient(this.set, identity);
+  }
+
+  /** Binds as a user when it is first used. */
+  clientAs(name: string, password: Secret, dialect: Dialect): BoundClient {
+    const asksPolicy = dialect.takesPolicyControl();
+    return this.clientFor(new BorrowedIdentity(name, password, assertUserBound, { asksPolicy }));
   }
 
   /** Whether none of the replicas answers and, given an error, whether that is what it reports. */
@@ -41,4 +77,21 @@ export class DirectoryServer {
   async close(): Promise<void> {
     await Promise.all([this.#serviceIdentity.close(this.set.heldEndpoints), this.set.close()]);
   }
+
+  /** A server that fails on its root DSE both before and after another read has worked is hiding it. */
+  async #detect(): Promise<Dialect> {
+    try {
+      return await detectDialect(this.service);
+    } catch (error) {
+      if (this.#someBase === '' || !isFault(error)) throw error;
+      await readIfAllowed(this.service, this.#someBase);
+      return detectDialect(this.service).catch((again: unknown) => {
+        if (isFault(again)) return generic;
+        throw again;
+      });
+    }
+  }
 }
+
+const isFault = (error: unknown): boolean =>
+  hasCode(error, 'UNAVAILABLE') || hasCode(error, 'DIRECTORY_ERROR');

@@ -1,14 +1,16 @@
 import type { Cache, CacheEntry, Loaded } from '../cache/cache';
+import { identityOfAccount, mayBeAbout } from '../cache/login-record';
 import type { DirectorySettings } from '../config/directory-settings';
+import type { Dialect } from '../dialects/dialect';
+import { generic } from '../dialects/generic';
 import type { MaybeAsync } from '../maybe-async';
-import { readEntry } from '../pool/answers';
 import type { BoundClient } from '../pool/bound-client';
-import { BorrowedIdentity } from '../pool/identity';
 import type { Secret } from '../secret';
-import type { Caches, Fact } from './caches';
+import type { Caches, Fact, SharedFact } from './caches';
+import { resolveDN } from './same-entry';
 import type { DirectoryServer } from './server';
-import { dnTag } from './tags';
-import { assertUserBound, passwordRequired } from './users/bind-outcome';
+import { dnTag, groupTag } from './tags';
+import { passwordRequired } from './users/bind-outcome';
 import type { UserFinder } from './users/finder';
 import type { User } from './users/user';
 
@@ -17,6 +19,8 @@ type AsUser = 'searchAsUser' | 'compareAsUser';
 
 /** One question's cache key for each user, since a long key takes longer to build and hash than to look up. */
 export type KeyMemo = WeakMap<User, string>;
+
+type Ask<V> = (client: BoundClient) => Promise<Loaded<V>>;
 
 /** What a cached fact answers: `test` of the entry `dn`, against `value`. */
 interface Question {
@@ -54,38 +58,59 @@ export class Subject {
     this.credentials = credentials;
   }
 
+  /** A client for the questions of this kind. The dialect is known by the time that any is asked. */
   client(asUser: AsUser): BoundClient {
-    if (!this.sources.settings[asUser]) return this.sources.server.service;
+    const { settings, server } = this.sources;
+    if (!settings[asUser]) return server.service;
     if (!this.credentials) throw passwordRequired(asUser);
-    return (this.#ownClient ??= this.sources.server.clientFor(
-      new BorrowedIdentity(this.user.dn, this.credentials.password, assertUserBound),
-    ));
+    return (this.#ownClient ??= server.clientAs(this.user.dn, this.credentials.password, this.dialect));
+  }
+
+  /** For use while asking: `recall` has waited for it. */
+  get dialect(): Dialect {
+    return this.sources.server.knownDialect ?? generic;
   }
 
   /** The cached answer to a question, or else the directory's. */
   recall<F extends Fact>(
     asUser: AsUser,
-    { dn, test, value, keys }: Question & { keys?: KeyMemo },
-    ask: (client: BoundClient) => Promise<Loaded<F>>,
+    question: Question & { keys?: KeyMemo },
+    ask: Ask<F>,
   ): MaybeAsync<CacheEntry<F>> {
     const { user } = this;
+    const { dn, test, value, keys } = question;
+    const isAboutUser = dn === user.dn || value === user.dn;
     let key = keys?.get(user);
     if (key === undefined) {
-      // Under `watch`, what was learnt of a user holds for one version of their entry.
-      const stamp = dn === user.dn || value === user.dn ? user.stamp : '';
-      key = [this.#askedAs(asUser), dn, test, stamp, value].join('\0');
+      // What was learnt of a user holds for that entry, not for another at its DN; under `watch`, for one version.
+      key = [
+        this.#askedAs(asUser),
+        dn,
+        test,
+        isAboutUser ? (user.stamp ?? identityOfAccount(user)) : '',
+        value,
+      ].join('\0');
       keys?.set(user, key);
     }
-    return this.#recall(this.sources.caches.compares, asUser, key, ask) as MaybeAsync<CacheEntry<F>>;
+    const { compares } = this.sources.caches;
+    return (this.#cached(compares, asUser, key) ??
+      this.#load(compares, asUser, key, ask, {
+        key: [this.#askedAs(asUser), dn, test, isAboutUser ? user.stamp : '', value].join('\0'),
+        accepts: ({ tags }) => !isAboutUser || mayBeAbout(tags, user),
+      })) as MaybeAsync<CacheEntry<F>>;
   }
 
   /** The server's own spelling of a DN. */
   resolveDN(dn: string): MaybeAsync<CacheEntry<string | null>> {
+    const { caches, settings } = this.sources;
     const key = `${this.#askedAs('searchAsUser')}\0${dn}`;
-    return this.#recall(this.sources.caches.dnCompares, 'searchAsUser', key, async (client) => {
-      const entry = await readEntry(client, dn, { derefAliases: this.sources.settings.derefAliases });
-      return { value: entry?.dn ?? null, tags: [dnTag(dn), dnTag(entry?.dn ?? dn)] };
-    });
+    return (
+      this.#cached(caches.dnCompares, 'searchAsUser', key) ??
+      this.#load(caches.dnCompares, 'searchAsUser', key, async (client) => {
+        const value = await resolveDN(client, this.dialect, dn, settings.derefAliases);
+        return { value, tags: [dnTag(dn), dnTag(value ?? dn), groupTag(dn)] };
+      })
+    );
   }
 
   /** What one user was allowed to see says nothing about what another may. */
@@ -93,18 +118,33 @@ export class Subject {
     return this.sources.settings[asUser] ? this.user.dn : '';
   }
 
-  #recall<V extends Fact | string>(
+  #cached<V>(cache: Cache<V>, asUser: AsUser, key: string): CacheEntry<V> | undefined {
+    if (!this.credentials && this.sources.settings[asUser]) throw passwordRequired(asUser);
+    const cached = cache.get(key);
+    if (cached) {
+      this.sources.server.trace?.(
+        `cache hit: ${Object.values(readQuestion(key)).slice(1).filter(Boolean).join(' ')} -> ${JSON.stringify(cached.value)}`,
+      );
+    }
+    return cached;
+  }
+
+  #load<V extends Fact | string>(
     cache: Cache<V>,
     asUser: AsUser,
     key: string,
-    ask: (client: BoundClient) => Promise<Loaded<V>>,
-  ): MaybeAsync<CacheEntry<V>> {
-    const client = this.client(asUser);
-    const cached = cache.get(key);
-    if (!cached) return this.sources.caches.loadFact(cache, key, () => ask(client));
-    this.sources.server.trace?.(
-      `cache hit: ${key.slice(key.indexOf('\0') + 1).replace(/\0+/g, ' ')} -> ${JSON.stringify(cached.value)}`,
+    ask: Ask<V>,
+    shared?: SharedFact,
+  ): Promise<CacheEntry<V>> {
+    const { caches, server } = this.sources;
+    return caches.loadFact(
+      cache,
+      key,
+      async () => {
+        await server.dialect();
+        return ask(this.client(asUser));
+      },
+      shared,
     );
-    return cached;
   }
 }

@@ -13,6 +13,12 @@ export const groupTag = (dn: string): string => GROUP_PREFIX + foldDN(dn);
 /** On answers that a change to any group could overturn, such as "no" to a nested membership. */
 export const ANY_GROUP = 'groups';
 
+/** On answers that a deletion could overturn, where nobody knows which. A poll cannot vouch for them. */
+export const UNWATCHABLE = 'unwatchable';
+
+/** Whether a tag is one user's own. */
+export const isUserTag = (tag: string): boolean => /^(?:dn|name|id):/.test(tag);
+
 /** The DNs in the groups' tags. */
 export function groupsBehind({ tags }: { tags: readonly string[] }): string[] {
   return tags.filter((tag) => tag.startsWith(GROUP_PREFIX)).map((tag) => tag.slice(GROUP_PREFIX.length));

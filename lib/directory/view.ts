@@ -1,3 +1,4 @@
+import type { Revocation } from '../cache/shared/journal';
 import type { SharedCache } from '../cache/shared/shared-cache';
 import type { DirectorySettings } from '../config/directory-settings';
 import type { ServerSet } from '../pool/server-set';
@@ -22,19 +23,22 @@ export class View {
   readonly sources: Sources;
   readonly watcher: Watcher | undefined;
 
-  /** `forget` reaches the other views and processes too. */
+  /** `revoke` reaches the other views and processes too. */
   constructor(
     settings: DirectorySettings,
     set: ServerSet,
     shared: SharedCache | undefined,
-    forget: (tags: Set<string>) => void,
+    revoke: (revocation: Revocation) => void,
   ) {
     const server = (this.server = new DirectoryServer(settings, set));
     const finder = new UserFinder(settings, server.trace);
-    const evictor = new Evictor(() => this.caches, forget);
+    const evictor = new Evictor(
+      () => this.caches,
+      (tags) => revoke({ tags: [...tags] }),
+    );
     this.watcher =
       settings.watch && new Watcher(settings, settings.watch.intervalMs, server, finder, evictor);
-    this.caches = new Caches(settings, server, shared, this.watcher);
+    this.caches = new Caches(settings, server, revoke, shared, this.watcher);
     this.authenticator = new Authenticator(settings, server, finder);
     this.lookup = new Lookup(settings, server, finder, this.caches.logins);
     this.sources = { settings, server, finder, caches: this.caches };

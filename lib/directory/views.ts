@@ -6,6 +6,7 @@ import type { DirectorySettings } from '../config/directory-settings';
 import { LdapError } from '../errors';
 import { addressOf, formatAddress } from '../ldap/url';
 import { pools } from '../pool/manager';
+import { warnOnce } from '../warning';
 import { View } from './view';
 
 /** The overrides that a request has passed through, in order. Equal routes are the same array. */
@@ -37,9 +38,8 @@ export class Views {
     return this.#shared?.stats;
   }
 
-  /** Forgets what carries one of `tags`, or everything: here at once, and then in the other processes. */
-  async forget(tags: Set<string> | undefined): Promise<void> {
-    const revocation = { tags: tags && [...tags] };
+  /** Forgets what a revocation names: here at once, and then in the other processes. */
+  async forget(revocation: Revocation): Promise<void> {
     this.#revoke(revocation);
     await this.#sharedCache()?.revoke(revocation);
   }
@@ -90,12 +90,20 @@ export class Views {
       );
     }
 
+    const meantTls = layers.findLast(({ tls }) => tls?.mode ?? tls?.verifyServerCert)?.tls;
+    if (plain && meantTls?.verifyServerCert && !meantTls.mode) {
+      warnOnce(
+        `tls.verifyServerCert is set, but ${formatAddress(plain)} is not encrypted, so passwords travel in clear. ` +
+          "Use ldaps://, or set tls.mode to 'starttls'.",
+      );
+    }
+
     const key = JSON.stringify([addresses, trustKey(connection)]);
     if (!this.#byKey.has(key) && this.#byKey.size >= MAX_VIEWS) {
       throw new RangeError(`A strategy can serve at most ${MAX_VIEWS} different sets of overrides`);
     }
     // If the store is away, the revocation waits for it, and the status page says so.
-    const forget = (tags: Set<string>): void => void this.forget(tags).catch(() => undefined);
+    const forget = (revocation: Revocation): void => void this.forget(revocation).catch(() => undefined);
     const view =
       this.#byKey.get(key) ??
       new View(

@@ -43,3 +43,8 @@ export function lastLogin(req: IncomingMessage, directory?: Directory): Subject 
   while (login && directory && login.directory !== directory) login = login.earlier;
   return login?.subject;
 }
+
+/** An adapter or a test may make a request that has no socket. */
+export function hasHungUp(req: Partial<IncomingMessage>): boolean {
+  return req.socket?.destroyed === true;
+}

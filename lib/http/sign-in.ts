@@ -4,7 +4,7 @@ import type { Subject } from '../directory/subject';
 import { isRefusal, type LdapError } from '../errors';
 import { asError, settle } from '../maybe-async';
 import type { HttpSettings } from './options';
-import { recordLogin, routeOf } from './request-state';
+import { hasHungUp, recordLogin, routeOf } from './request-state';
 import type { Verifier } from './verify';
 
 /** Everything that one strategy's middleware works with. */
@@ -14,7 +14,7 @@ export interface StrategyContext {
   verify: Verifier;
 }
 
-/** Exactly one of these is called. */
+/** One of these is called, unless the client has hung up. */
 interface SignInHandlers {
   success(user: unknown, info: unknown, subject: Subject): void;
   /** `info` is `{ message, code }` from the directory, or whatever `verify` gave with its `false`. */
@@ -29,9 +29,12 @@ export function signIn(
   { username, password }: { username: string; password: string },
   handlers: SignInHandlers,
 ): void {
+  let wasDeferred = false;
+  const isWanted = (): boolean => !wasDeferred || !hasHungUp(req);
   settle(
-    () => directory.login(routeOf(req), username, password),
-    ({ subject, profile }) =>
+    () => directory.login(routeOf(req), username, password, isWanted),
+    ({ subject, profile }) => {
+      if (!isWanted()) return;
       verify(req, profile, (error, user, info) => {
         if (error) handlers.error(asError(error));
         else if (!user) handlers.refuse(info);
@@ -39,10 +42,13 @@ export function signIn(
           recordLogin(req, directory, subject);
           handlers.success(user, info, subject);
         }
-      }),
+      });
+    },
     (error) => {
+      if (!isWanted()) return;
       if (isRefusal(error)) handlers.refuse({ message: error.message, code: error.code }, error);
       else handlers.error(error);
     },
   );
+  wasDeferred = true;
 }

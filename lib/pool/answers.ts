@@ -1,9 +1,9 @@
-import { LdapError } from '../errors';
+import { hasCode, LdapError } from '../errors';
 import { ANY_ENTRY, type Filter } from '../ldap/filter';
 import { NO_ATTRIBUTES, type Search } from '../ldap/requests';
 import { describeResult, type Result, ResultCode, resultError } from '../ldap/results';
-import type { Origin } from './chase';
 import type { BoundClient, FoundEntry } from './bound-client';
+import type { Origin } from './chase';
 
 /** `null` where the question names something that the directory does not have, such as a missing group. */
 export type Verdict = boolean | null;
@@ -69,4 +69,15 @@ export async function readEntry(
     throw directoryError(`Reading "${dn}"`, result);
   if (gap && entries.length === 0) throw gap;
   return entries[0];
+}
+
+/** `readEntry` for what a server may keep to itself: any refusal counts as "no such entry". */
+export function readIfAllowed(client: BoundClient, dn: string, read?: Read): Promise<FoundEntry | undefined> {
+  return readEntry(client, dn, read).catch((error: unknown) => {
+    const isAnswer =
+      error instanceof LdapError &&
+      (error.cause as { resultCode?: number } | undefined)?.resultCode !== undefined;
+    if (hasCode(error, 'REFERRAL_FAILED') || (isAnswer && error.code === 'DIRECTORY_ERROR')) return undefined;
+    throw error;
+  });
 }

@@ -1,9 +1,19 @@
 import { LdapError } from '../errors';
 import type { Filter } from '../ldap/filter';
 import { NO_ATTRIBUTES } from '../ldap/requests';
-import type { Origin } from './chase';
-import type { BoundClient } from './bound-client';
+import type { Entry } from '../ldap/results';
+import type { MaybeAsync } from '../maybe-async';
 import { assertSearched } from './answers';
+import type { BoundClient } from './bound-client';
+import type { Origin } from './chase';
+
+interface Listing {
+  origin?: Origin;
+  expected?: number;
+  /** Fetched for `onEntry`. */
+  attributes?: string[];
+  onEntry?: (entry: Entry) => void;
+}
 
 /** A reference could not be searched. As an error it is never cached, yet it carries what was found. */
 export class PartialList extends LdapError {
@@ -15,16 +25,29 @@ export class PartialList extends LdapError {
   }
 }
 
+/** Takes a list for what it is worth, even if it is incomplete. */
+export async function evenIfPartial(
+  list: MaybeAsync<string[]>,
+): Promise<{ groups: string[]; gap?: LdapError }> {
+  try {
+    return { groups: await list };
+  } catch (error) {
+    if (error instanceof PartialList) return { groups: error.groups, gap: error };
+    throw error;
+  }
+}
+
 /** The DNs of all the groups under `base` that match. Once `expected` are found, nothing can be missing. */
 export async function listGroups(
   client: BoundClient,
   base: string,
   filter: Filter,
-  { origin, expected = Infinity }: { origin?: Origin; expected?: number } = {},
+  { origin, expected = Infinity, attributes = NO_ATTRIBUTES, onEntry }: Listing = {},
 ): Promise<string[]> {
-  const search = { base, scope: 'sub', filter, attributes: NO_ATTRIBUTES, derefAliases: 'never' } as const;
+  const search = { base, scope: 'sub', filter, attributes, derefAliases: 'never' } as const;
   const { result, entries, gap } = await client.search(search, origin);
   assertSearched(result, base, 'groups.baseDN');
+  if (onEntry) entries.forEach(onEntry);
   const groups = entries.map((entry) => entry.dn);
   if (gap && groups.length < expected) throw new PartialList(gap, groups);
   return groups;

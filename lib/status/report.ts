@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import type { CacheStats, SharedCacheStats } from '../cache/stats';
+import type { DialectName } from '../config/directory-options';
 import type { LoginOutcome } from '../diagnostics';
 import { directories, type Directory } from '../directory/directory';
 import type { Refusal, WatchStats } from '../directory/stats';
@@ -19,6 +20,8 @@ export interface StatusReport extends PoolManagerStats {
 /** One strategy in a `StatusReport`. */
 export interface StrategyStatus {
   name: string;
+  /** The kind of server. Absent until it has been detected, at the first login or lookup. */
+  dialect?: DialectName;
   /** How many logins ended in each way. An outcome that has not occurred is absent. */
   logins: Partial<Record<LoginOutcome, number>>;
   /** One for the strategy's own settings, and one for each different set of overrides that a request has used. */
@@ -65,6 +68,7 @@ export function statusReport(): StatusReport {
 function strategyStatus(directory: Directory): StrategyStatus {
   return {
     name: directory.name,
+    dialect: directory.dialect(),
     logins: { ...directory.log.counts },
     caches: directory.views.all().map((view) => cacheSetStatus(view.sources)),
     refusals: directory.log.refusals,

@@ -7,6 +7,8 @@ import { randomBytes } from 'node:crypto';
 export interface Proof {
   dn: string;
   account: string;
+  /** Where `account` does not outlast a move. */
+  identity?: string;
   verifier: string;
 }
 
@@ -44,7 +46,9 @@ function voidsEverything({ tags, proof }: Revocation): boolean {
 }
 
 export function contradicts(one: Proof, other: Proof): boolean {
-  return one.account === other.account && one.verifier !== other.verifier;
+  const isSameUser =
+    one.account === other.account || (one.identity !== undefined && one.identity === other.identity);
+  return isSameUser && one.verifier !== other.verifier;
 }
 
 export function voids(revocation: Revocation, tags: readonly string[], proof: Proof | undefined): boolean {

@@ -2,7 +2,7 @@ import type { CacheEntry, Loaded } from '../cache';
 import type { Proof } from './journal';
 import type { SharedCache } from './shared-cache';
 
-export type Confirm<V> = (entry: CacheEntry<V>) => Promise<boolean>;
+export type Confirm<V> = (entry: CacheEntry<V>, key: string) => Promise<boolean>;
 
 /** One in-process cache's part of the shared cache. */
 export class SharedNamespace<V> {
@@ -33,8 +33,8 @@ export class SharedNamespace<V> {
   }
 
   /** Whether an entry that was read, if any, may answer. Counts the hit or miss. */
-  async accepts(entry: CacheEntry<V> | undefined): Promise<boolean> {
-    const isHit = entry !== undefined && (!this.#confirm || (await this.#confirm(entry)));
+  async accepts(key: string, entry: CacheEntry<V> | undefined): Promise<boolean> {
+    const isHit = entry !== undefined && (!this.#confirm || (await this.#confirm(entry, key)));
     this.shared.count(isHit ? 'hits' : 'misses');
     return isHit;
   }
@@ -43,9 +43,10 @@ export class SharedNamespace<V> {
   async through<L extends Loaded<V> | undefined>(
     key: string,
     fetch: () => Promise<L>,
+    fits: (entry: CacheEntry<V>) => boolean = () => true,
   ): Promise<Loaded<V> | L> {
     const found = await this.read(key);
-    if ((await this.accepts(found)) && found) return found;
+    if ((await this.accepts(key, found && fits(found) ? found : undefined)) && found) return found;
 
     const [position, startedAt] = [this.shared.position, performance.now()];
     const loaded = await fetch();

@@ -1,7 +1,6 @@
-import { hash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { CacheEntry, Loaded } from '../cache';
-import type { Account, LoginRecord } from '../login-record';
+import { type Account, hasClosed, identityOfAccount, type LoginRecord, proofOf } from '../login-record';
 import { contradicts, type Proof } from './journal';
 import type { SharedNamespace } from './namespace';
 
@@ -12,11 +11,6 @@ interface PasswordRecord {
   verifier: string;
   /** Ties the password to the version of the entry that it was proved against. */
   stamp: string | undefined;
-}
-
-/** By id, since replicas agree on it, and two directories with the same DN do not. */
-export function proofOf({ id, dn }: Account, verifier: string): Proof {
-  return { dn, account: hash('sha256', id, 'base64').slice(0, 11), verifier: verifier.slice(0, 11) };
 }
 
 /** Logins in the shared cache: a record from name to account, and one from account to password. */
@@ -35,14 +29,17 @@ export class SharedLogins<A extends Account> {
     matches: (record: LoginRecord<A>) => boolean,
   ): Promise<Loaded<LoginRecord<A>> | undefined> {
     const found = await this.accounts.read(name);
-    const password = found && (await this.#passwords.read(passwordKey(found.value)));
+    const passwords = found ? await this.#passwordsOf(found.value) : [];
+    const [password] = passwords;
     const record = found && password && { account: found.value, verifier: password.value.verifier };
     const isProved =
       record &&
+      !hasClosed(record.account) &&
+      passwords.every(({ value }) => value.verifier === record.verifier) &&
       password.value.stamp === found.value.stamp &&
-      matches(record) &&
-      !this.isOutdated(record, password.loadedAt);
-    if (!(await this.accounts.accepts(isProved ? found : undefined)) || !record) return undefined;
+      !this.isOutdated(record, password.loadedAt) &&
+      matches(record);
+    if (!(await this.accounts.accepts(name, isProved ? found : undefined)) || !record) return undefined;
     return { value: record, tags: found.tags, loadedAt: Math.min(found.loadedAt, password.loadedAt) };
   }
 
@@ -60,22 +57,24 @@ export class SharedLogins<A extends Account> {
     const { account, verifier } = entry.value;
     const proof = proofOf(account, verifier);
 
-    const stored = await this.#passwords.read(passwordKey(account));
-    const differs = stored !== undefined && stored.value.verifier !== verifier;
-    if (this.isOutdated(entry.value, entry.loadedAt) || (differs && stored.loadedAt > entry.loadedAt)) {
+    const others = (await this.#passwordsOf(account)).filter(({ value }) => value.verifier !== verifier);
+    if (
+      this.isOutdated(entry.value, entry.loadedAt) ||
+      others.some(({ loadedAt }) => loadedAt > entry.loadedAt)
+    ) {
       await this.revokeAll(proof);
       return;
     }
     const [isWritten] = await Promise.all([
       this.#passwords.write(
-        passwordKey(account),
+        identityOfAccount(account),
         { ...entry, value: { verifier, stamp: account.stamp } },
         position,
         proof,
       ),
       this.accounts.write(name, { ...entry, value: account }, position),
     ]);
-    if (isChange || differs || !isWritten) await shared.revoke({ proof });
+    if (isChange || others.length > 0 || !isWritten) await shared.revoke({ proof });
     else shared.announce(proof);
   }
 
@@ -85,15 +84,23 @@ export class SharedLogins<A extends Account> {
   }
 
   hear(proof: Proof): void {
-    this.#heard.set(proof.account, { proof, at: performance.now() });
+    const heard = { proof, at: performance.now() };
+    this.#heard.set(proof.account, heard).set(proof.identity ?? proof.account, heard);
   }
 
   /** Whether some process has proved another password since `time`. */
   isOutdated({ account, verifier }: LoginRecord<A>, time: number): boolean {
     const proof = proofOf(account, verifier ?? '');
-    const heard = this.#heard.get(proof.account);
-    return heard !== undefined && heard.at >= time && contradicts(heard.proof, proof);
+    return [proof.account, proof.identity ?? proof.account].some((key) => {
+      const heard = this.#heard.get(key);
+      return heard !== undefined && heard.at >= time && contradicts(heard.proof, proof);
+    });
+  }
+
+  /** The record is filed by identity, so that it follows a user who moves. Version 0.1 files it by id and DN. */
+  async #passwordsOf(account: Account): Promise<CacheEntry<PasswordRecord>[]> {
+    const keys = [identityOfAccount(account), `${account.id}\0${account.dn}`];
+    const found = await Promise.all(keys.map((key) => this.#passwords.read(key)));
+    return found.filter((record) => record !== undefined);
   }
 }
-
-const passwordKey = ({ id, dn }: Account): string => `${id}\0${dn}`;

@@ -3,11 +3,16 @@ import { domainOf } from '../../ldap/dn';
 import { equals, matchesByRule, or, parseFilter } from '../../ldap/filter';
 import { textsOf, valuesOf } from '../../ldap/results';
 import { readEntry } from '../../pool/answers';
+import type { BoundClient } from '../../pool/bound-client';
 import { listGroups } from '../../pool/list';
+import { says } from '../closures';
 import type { Nesting } from '../dialect';
 
 /** LDAP_MATCHING_RULE_IN_CHAIN: the server follows the links, at any depth, in one operation. */
 const IN_CHAIN = '1.2.840.113556.1.4.1941';
+
+/** The capability of AD LDS. */
+export const LIGHTWEIGHT = '1.2.840.113556.1.4.1851';
 
 export const nesting: Nesting = {
   /** The primary group is the one membership that neither `member` nor `memberOf` shows. */
@@ -15,6 +20,7 @@ export const nesting: Nesting = {
     const entry = await readEntry(client, dn, { attributes: ['objectSid', 'primaryGroupID'], origin });
     const [userSid] = entry ? valuesOf(entry, 'objectSid') : [];
     const [relativeId] = entry ? textsOf(entry, 'primaryGroupID') : [];
+    if (entry && !relativeId && (await isLightweight(client))) return [];
     if (!userSid || !relativeId) throw unreadable(`read objectSid and primaryGroupID of "${dn}"`);
 
     // A group's SID is the user's, with the group's relative id in the last four bytes.
@@ -48,6 +54,12 @@ export const nesting: Nesting = {
     return (await listGroups(client, domainOf(dn) ?? dn, equals('member', dn), { origin })).length > 0;
   },
 };
+
+/** AD LDS has no primary groups. */
+async function isLightweight(client: BoundClient): Promise<boolean> {
+  const root = await readEntry(client, '', { attributes: ['supportedCapabilities'] });
+  return root !== undefined && says(root, 'supportedCapabilities', LIGHTWEIGHT);
+}
 
 const unreadable = (action: string): LdapError =>
   new LdapError('DIRECTORY_ERROR', `Cannot ${action}. Check bindDN's rights.`);

@@ -1,23 +1,29 @@
 import { textsOf } from '../../ldap/results';
-import { readEntry } from '../../pool/answers';
+import { says } from '../closures';
 import type { Dialect } from '../dialect';
-import { accounts } from './account';
-import { nesting } from './groups';
-import { knowsAttribute } from './schema';
+import { activeDirectoryAccounts } from './accounts';
+import { activeDirectoryChanges } from './changes';
+import { LIGHTWEIGHT, nesting } from './groups';
+import { isInSchemaPartition } from './schema';
+
+/** The capabilities of a domain controller and of AD LDS. */
+const CAPABILITIES = ['1.2.840.113556.1.4.800', LIGHTWEIGHT];
 
 export const activeDirectory: Dialect = {
   name: 'active-directory',
-  accounts,
+  recognize(rootDSE) {
+    // authentik claims the capabilities too. Windows names no vendor.
+    const isImitation = textsOf(rootDSE, 'vendorName').some((vendor) => !/samba|microsoft/i.test(vendor));
+    const isCapable = CAPABILITIES.some((oid) => says(rootDSE, 'supportedCapabilities', oid));
+    return isCapable && !isImitation ? activeDirectory : undefined;
+  },
+  accounts: activeDirectoryAccounts,
+  takesPolicyControl: () => false,
   // Samba pastes the value of a compare into a filter, where "*" matches everything and "(" is an error.
   trustsCompare: false,
-  knowsAttribute,
+  echoesDN: false,
+  expandsDynamicGroups: false,
+  knowsAttribute: isInSchemaPartition,
   nesting,
-  changes: {
-    versionAttribute: 'uSNChanged',
-    groupClasses: ['group'],
-    async whichServer(client) {
-      const root = await readEntry(client, '', { attributes: ['dsServiceName'] });
-      return String(root && textsOf(root, 'dsServiceName'));
-    },
-  },
+  changes: activeDirectoryChanges,
 };

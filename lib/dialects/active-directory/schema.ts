@@ -4,7 +4,7 @@ import { textsOf } from '../../ldap/results';
 import { assertSearched, readEntry } from '../../pool/answers';
 import type { BoundClient } from '../../pool/bound-client';
 
-export async function knowsAttribute(client: BoundClient, type: string): Promise<boolean> {
+export async function isInSchemaPartition(client: BoundClient, type: string): Promise<boolean> {
   const root = await readEntry(client, '', { attributes: ['schemaNamingContext'] });
   const [base] = root ? textsOf(root, 'schemaNamingContext') : [];
   if (base === undefined) return false;

@@ -1,11 +1,12 @@
 import { completeRanges, hasRanges } from '../../dialects/active-directory/ranges';
 import { LdapError } from '../../errors';
 import { assertSearched } from '../../pool/answers';
+import type { BoundClient } from '../../pool/bound-client';
 import type { Origin } from '../../pool/chase';
-import { BorrowedIdentity } from '../../pool/identity';
 import { pools } from '../../pool/manager';
 import { Secret } from '../../secret';
-import { assertUserBound, refusal } from '../users/bind-outcome';
+import type { DirectoryServer } from '../server';
+import { refusal } from '../users/bind-outcome';
 import { isSendable } from '../users/input';
 import type { View } from '../view';
 import { Views } from '../views';
@@ -45,7 +46,7 @@ export class LdapClient {
   search(options: SearchOptions): Promise<LdapEntry[]> {
     return this.#run(async (view) => {
       const { search, bindAs: user } = resolveSearch(options);
-      const client = user ? view.server.clientFor(borrow(user.dn, user.password)) : view.server.service;
+      const client = user ? await borrow(view.server, user.dn, user.password) : view.server.service;
       const { result, entries, gap } = await client.search(search);
       assertSearched(result, search.base, 'base');
       if (gap) throw gap;
@@ -70,9 +71,13 @@ export class LdapClient {
     return this.#run(async (view) => {
       if (!isSendable(password)) throw refusal();
       if (user === undefined) await view.authenticator.decoy.bind();
-      const [dn, origin] = user && typeof user === 'object' ? [user.dn, this.#origins.get(user)] : [user];
+      const [dn, origin, given] =
+        user && typeof user === 'object' ? [user.dn, this.#origins.get(user), user.attributes] : [user];
       if (!isSendable(dn)) throw refusal();
-      await view.authenticator.bindAs({ dn, origin }, new Secret(password));
+      await view.authenticator.bindAs(
+        { dn, origin, attributes: new Map(Object.entries(given ?? {})) },
+        new Secret(password),
+      );
     });
   }
 
@@ -97,7 +102,7 @@ export class LdapClient {
 }
 
 /** Some servers take an empty name or password for an anonymous bind, and answer "success". */
-function borrow(name: unknown, password: unknown): BorrowedIdentity {
+async function borrow(server: DirectoryServer, name: unknown, password: unknown): Promise<BoundClient> {
   if (!isSendable(name) || !isSendable(password)) throw refusal();
-  return new BorrowedIdentity(name, new Secret(password), assertUserBound);
+  return server.clientAs(name, new Secret(password), await server.dialect());
 }

@@ -13,7 +13,7 @@ import { parseLdapUrl } from '../../ldap/url';
 
 /** The options of an `LdapClient`. They mean what they mean for a strategy. */
 export interface LdapClientOptions
-  extends ConnectionOptions, Pick<DirectoryOptions, 'bindDN' | 'bindPassword'> {
+  extends ConnectionOptions, Pick<DirectoryOptions, 'bindDN' | 'bindPassword' | 'dialect'> {
   /** `ldap[s]://host[:port][ host2…]`, or a list of such URLs for failover. Each search names its own base. */
   url: string | readonly string[];
 }
@@ -34,8 +34,8 @@ export interface SearchOptions {
 
 const string = check<string>('a string', (value) => typeof value === 'string');
 
-const { url, bindDN, bindPassword } = DIRECTORY_CHECKS;
-const clientOptions = options({ url, bindDN, bindPassword, ...CONNECTION_CHECKS });
+const { url, bindDN, bindPassword, dialect } = DIRECTORY_CHECKS;
+const clientOptions = options({ url, bindDN, bindPassword, dialect, ...CONNECTION_CHECKS });
 
 export function resolveClientSettings(given: unknown): DirectorySettings {
   const checked = clientOptions(given, '');

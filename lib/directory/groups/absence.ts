@@ -1,43 +1,65 @@
+import { identityOfAccount } from '../../cache/login-record';
 import type { GroupSettings } from '../../config/directory-settings';
-import { and, equals, type Filter, not, or, parseFilter } from '../../ldap/filter';
+import { identityOf } from '../../dialects/accounts';
+import { equals, type Filter, not, or, parseFilter } from '../../ldap/filter';
 import { readEntry } from '../../pool/answers';
 import type { Subject } from '../subject';
-import { ANY_GROUP, groupTag } from '../tags';
-import type { Evidence } from './evidence';
-import { listsByName } from './listing';
+import { type Grouping, listsByName } from './listing';
 
-const USUAL_MEMBER_ATTRIBUTES = ['member', 'uniqueMember', 'memberUid'];
+/** The usual attributes that list members, and the classes that use each. */
+const USUAL_LISTS = new Map([
+  ['member', ['groupOfNames', 'groupOfMembers', 'group']],
+  ['uniquemember', ['groupOfUniqueNames']],
+  ['memberuid', ['posixGroup']],
+]);
 
 const has = (attribute: string): Filter => parseFilter(`(${attribute}=*)`);
+const isOfClass = (names: string[]): Filter => or(...names.map((name) => equals('objectClass', name)));
+
+const DYNAMIC = or(isOfClass(['groupOfURLs', 'dynamicGroup']), has('memberURL'), has('memberQueryURL'));
+
+type Matches = (filter: Filter) => Promise<boolean>;
 
 /** Whether we would have found the user in this group, had they been in it. */
 export async function couldSeeMembership(
   subject: Subject,
+  { settings, nesting }: Grouping,
   groupDN: string,
-  evidence: Evidence,
 ): Promise<boolean> {
-  const { user, sources } = subject;
-  const { groups } = sources.settings;
-  if (user.isNameGuessed && listsByName(groups)) return false;
+  const [{ user, dialect }, client] = [subject, subject.client('searchAsUser')];
+  if (user.isNameGuessed && listsByName(settings)) return false;
 
-  const question = { dn: groupDN, test: '(searchable group)', value: '' };
-  const isSearchable = await subject.recall('searchAsUser', question, async (client) => ({
-    value: (await readEntry(client, groupDN, { filter: searchableGroup(groups) })) !== undefined,
-    tags: [groupTag(groupDN), ANY_GROUP],
-  }));
-  if (!evidence.use(isSearchable)) return false;
+  const matches: Matches = async (filter) => (await readEntry(client, groupDN, { filter })) !== undefined;
+  const showsMembers = await matches(or(...settings.attributes.map(has)));
+  if (!(showsMembers && dialect.expandsDynamicGroups) && (await matches(DYNAMIC))) return false;
+  if (!showsMembers && !(await isEmptyGroup(matches, settings))) return false;
 
   // A user who has moved since their entry was cached is listed under another DN by now.
-  if (!(await readEntry(subject.client('searchAsUser'), user.dn, { origin: user.origin }))) return false;
-  return (
-    groups.maxDepth !== 'any' ||
-    !(await sources.server.dialect.nesting?.isHidden(subject.client('searchAsUser'), user))
-  );
+  const { origin, dn } = user;
+  const entry = await readEntry(client, dn, { origin, attributes: subject.sources.finder.reader.requested });
+  const known = identityOfAccount(user);
+  if (!entry || (known !== dn && (identityOf(entry) ?? known) !== known)) return false;
+  return settings.maxDepth !== 'any' || !(await nesting?.isHidden(client, user));
 }
 
-/** Matches a group that shows members where we look for them, or that plainly has none. */
-function searchableGroup({ attributes, subGroupClasses }: GroupSettings): Filter {
-  const isGroup = or(...[...subGroupClasses, 'posixGroup'].map((name) => equals('objectClass', name)));
-  const isEmpty = not(or(...[...attributes, ...USUAL_MEMBER_ATTRIBUTES].map(has)));
-  return or(...attributes.map(has), and(isGroup, isEmpty));
+/** An attribute that we may not search matches neither way, so each that the group's classes use must be seen absent. */
+async function isEmptyGroup(
+  matches: Matches,
+  { attributes, subGroupClasses }: GroupSettings,
+): Promise<boolean> {
+  if (await matches(or(...Array.from(USUAL_LISTS.keys(), has)))) return false;
+
+  const usual = [...USUAL_LISTS.values()].flat().map((name) => name.toLowerCase());
+  const unusual = subGroupClasses.filter((name) => !usual.includes(name.toLowerCase()));
+  const lists = new Map(USUAL_LISTS);
+  for (const attribute of attributes.map((name) => name.toLowerCase()))
+    lists.set(attribute, [...(lists.get(attribute) ?? subGroupClasses), ...unusual]);
+
+  let isGroup = false;
+  for (const [attribute, classes] of lists) {
+    if (!(await matches(isOfClass(classes)))) continue;
+    if (!(await matches(not(has(attribute))))) return false;
+    isGroup = true;
+  }
+  return isGroup;
 }

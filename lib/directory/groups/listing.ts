@@ -1,6 +1,13 @@
 import type { GroupSettings } from '../../config/directory-settings';
+import type { Nesting } from '../../dialects/dialect';
 import { ANY_ENTRY, equals, type Filter, not, or } from '../../ldap/filter';
 import type { User } from '../users/user';
+
+/** How groups hold their members, and what the server adds to that. */
+export interface Grouping {
+  settings: GroupSettings;
+  nesting: Nesting | undefined;
+}
 
 export function listsByName(settings: GroupSettings): boolean {
   return settings.nameAttributes.length > 0;

@@ -1,17 +1,17 @@
 import type { CacheEntry, Loaded } from '../../cache/cache';
-import { depthBelow, domainOf } from '../../ldap/dn';
+import type { GroupSettings } from '../../config/directory-settings';
+import { depthBelow, domainOf, foldDN } from '../../ldap/dn';
 import type { MaybeAsync } from '../../maybe-async';
 import type { Verdict } from '../../pool/answers';
-import { listGroups } from '../../pool/list';
-import { compare } from '../rules/compare';
+import { evenIfPartial, listGroups } from '../../pool/list';
+import { holdsValue } from '../rules/compare';
+import { isSameEntry } from '../same-entry';
 import type { KeyMemo, Subject } from '../subject';
 import { ANY_GROUP, groupTag } from '../tags';
 import { couldSeeMembership } from './absence';
-import { Evidence } from './evidence';
-import { groupsInChain, isInChain } from './in-chain';
-import { askedByName, listsUser, memberships } from './listing';
+import { askedByName, type Grouping, listsUser, memberships } from './listing';
 import { searchRoot, wholeRoot } from './search-root';
-import { UpwardWalk } from './walk';
+import { type Reached, UpwardWalk } from './walk';
 
 /** Whether the user is in a group, directly or through sub-groups. Where a "no" would grant, set `mustProveNo`. */
 export function isMember(
@@ -24,85 +24,115 @@ export function isMember(
   const test = `(member${askedByName(sources.settings.groups, user)}${mustProveNo ? ', both ways' : ''})`;
   const question = { dn: groupDN, test, value: user.dn, keys };
   return subject.recall('compareAsUser', question, async (): Promise<Loaded<Verdict>> => {
+    const { groups, domainGroups } = sources.settings;
+    const nesting = domainGroups && subject.dialect.nesting;
+    const how = { settings: nesting ? domainGroups : groups, nesting };
+
     const tags = [...user.tags, groupTag(groupDN)];
-    const direct = await isListed(subject, groupDN);
+    const direct = await isListed(subject, how.settings, groupDN);
     if (direct !== false) return { value: direct, tags };
 
-    const evidence = new Evidence();
-    const chain = await findChain(subject, groupDN, mustProveNo, evidence);
-    if (chain === null) return { value: null, tags: [...tags, ANY_GROUP], loadedAt: evidence.loadedAt };
-    if (chain.length === 0) evidence.assertComplete();
-    const isDoubtful =
-      chain.length === 0 && mustProveNo && !(await couldSeeMembership(subject, groupDN, evidence));
+    const { value, groups: behind, loadedAt } = await isNested(subject, how, groupDN, mustProveNo);
+    const isDoubtful = value === false && mustProveNo && !(await couldSeeMembership(subject, how, groupDN));
     return {
-      value: isDoubtful ? null : chain.length > 0,
-      tags: [...tags, ...chain.map(groupTag), ANY_GROUP],
-      loadedAt: evidence.loadedAt,
+      value: isDoubtful ? null : value,
+      tags: [...tags, ...behind.map(groupTag), ANY_GROUP],
+      loadedAt,
     };
   });
 }
 
-async function isListed(subject: Subject, dn: string): Promise<Verdict> {
+async function isListed(subject: Subject, settings: GroupSettings, dn: string): Promise<Verdict> {
   let verdict: Verdict = null;
-  for (const { attribute, value } of memberships(subject.sources.settings.groups, subject.user)) {
+  for (const { attribute, value } of memberships(settings, subject.user)) {
     // A schema without uniqueMember must not spoil the answer that member gave.
-    verdict = (await compare(subject, { dn, attribute, value })) ?? verdict;
+    verdict = (await holdsValue(subject, { dn, attribute, value }, {})) ?? verdict;
     if (verdict) break;
   }
   return verdict;
 }
 
-/** The groups through which the user may be in this one: none if they are not in it, `null` if it is missing. */
-async function findChain(
+/** With a "yes" come the groups through which the user may be in this one. */
+async function isNested(
   subject: Subject,
+  how: Grouping,
   groupDN: string,
   mustProveNo: boolean,
-  evidence: Evidence,
-): Promise<string[] | null> {
-  const { groups, watch } = subject.sources.settings;
-  if (groups.maxDepth === 0 && !subject.sources.server.dialect.nesting) return [];
-  const group = evidence.use(await subject.resolveDN(groupDN));
-  if (group === null) return null;
+): Promise<Reached & { value: Verdict }> {
+  const { settings, nesting } = how;
+  if (settings.maxDepth === 0 && !nesting) return { value: false, groups: [] };
+  const { value: group, loadedAt: resolvedAt } = await subject.resolveDN(groupDN);
+  if (group === null) return { value: null, groups: [], loadedAt: resolvedAt };
 
-  if (groups.maxDepth !== 'any') {
-    const found = await searchRoot(subject, group);
-    const reached = await new UpwardWalk(subject, found.root, evidence).run(groups.maxDepth, group);
-    if (reached.has(group)) return [...reached];
-    if (mustProveNo) wholeRoot(found, groups.baseDN);
-    return [];
-  }
-  if (!(await isInChain(subject, group, evidence))) return [];
-  if (!watch) return [group];
-  // The server does not say which groups lie in between, and the watcher must know them to see one deleted.
-  const all = await evidence.gather(groupsInChain(subject, domainOf(group) ?? group, evidence));
-  return all.includes(group) ? all : [];
+  const client = subject.client('searchAsUser');
+  const top = settings.maxDepth === 'any' ? undefined : await searchRoot(subject, group);
+  const {
+    groups,
+    gap,
+    loadedAt = Infinity,
+  } = await (top ? walk(subject, how, top.root, group) : chainTo(subject, how, group));
+
+  // The group may have been respelt since the DN cache heard of it.
+  const spellings = [group, groupDN].map(foldDN);
+  let value = false;
+  for (const found of groups.filter((dn) => spellings.includes(foldDN(dn))))
+    for (const wanted of [group, groupDN])
+      value ||= (await isSameEntry(client, subject.dialect, found, wanted)) !== false;
+
+  if (!value && gap) throw gap;
+  if (!value && mustProveNo && top) wholeRoot(top, settings.baseDN);
+  return { value, groups: value ? groups : [], loadedAt: Math.min(loadedAt, resolvedAt) };
 }
 
-/** The DNs of all the user's groups, nested ones included, in order. */
+async function walk(
+  subject: Subject,
+  { settings, nesting }: Grouping,
+  base: string,
+  wanted?: string,
+): Promise<Reached> {
+  const primary = (await nesting?.primaryGroups(subject.client('searchAsUser'), subject.user)) ?? [];
+  return new UpwardWalk(subject, settings, base, Number(settings.maxDepth)).run(primary, wanted);
+}
+
+/** Leaves the nesting to the server. Finds nothing unless the group holds the user. */
+async function chainTo(subject: Subject, { nesting }: Grouping, group: string): Promise<Reached> {
+  const [{ user, sources }, client] = [subject, subject.client('searchAsUser')];
+  if (!nesting) return { groups: [] };
+  let isIn = await nesting.isInChain(client, user, group);
+  const primary = isIn && !sources.settings.watch ? [] : await nesting.primaryGroups(client, user);
+  for (const dn of primary)
+    isIn ||= dn === group || (await nesting.isInChain(client, { dn, origin: user.origin }, group));
+  if (!isIn || !sources.settings.watch) return { groups: isIn ? [group] : primary };
+
+  // The server does not say which groups lie in between, and the watcher must know them to see one deleted.
+  return evenIfPartial(nesting.groupsInChain(client, user, primary, domainOf(group) ?? group));
+}
+
+/** The DNs of all the user's groups, nested ones included, in order. Detecting a dialect does not change them. */
 export function groupsOf(subject: Subject): MaybeAsync<CacheEntry<string[]>> {
   const { user, sources } = subject;
   const settings = sources.settings.groups;
   const question = { dn: user.dn, test: `(groups${askedByName(settings, user)})`, value: '' };
   return subject.recall('searchAsUser', question, async (client) => {
     const base = settings.baseDN ?? wholeRoot(await searchRoot(subject, user.dn), undefined);
-    const evidence = new Evidence();
-    let groups: string[];
-    if (settings.maxDepth === 'any') groups = await groupsInChain(subject, base, evidence);
-    else {
+    const nesting = sources.finder.spellings && subject.dialect.nesting;
+    let found: Reached;
+    if (nesting && settings.maxDepth === 'any') {
+      found = {
+        groups: await nesting.groupsInChain(client, user, await nesting.primaryGroups(client, user), base),
+      };
+    } else {
       // A group of any class can list the user; only some classes nest.
       const [direct, nested] = await Promise.all([
         listGroups(client, base, listsUser(settings, user)),
-        new UpwardWalk(subject, base, evidence).run(settings.maxDepth),
+        walk(subject, { settings, nesting }, base),
       ]);
-      groups = [...new Set([...direct, ...nested])];
       // The walk also starts from the primary group, wherever that lies.
-      if (sources.server.dialect.nesting) groups = groups.filter((group) => depthBelow(group, base) >= 0);
+      const inside = nesting ? nested.groups.filter((group) => depthBelow(group, base) >= 0) : nested.groups;
+      found = { ...nested, groups: [...new Set([...direct, ...inside])] };
     }
-    evidence.assertComplete();
-    return {
-      value: groups.sort(),
-      tags: [...user.tags, ...groups.map(groupTag), ANY_GROUP],
-      loadedAt: evidence.loadedAt,
-    };
+    const { groups, gap, loadedAt } = found;
+    if (gap) throw gap;
+    return { value: groups.sort(), tags: [...user.tags, ...groups.map(groupTag), ANY_GROUP], loadedAt };
   });
 }

@@ -1,8 +1,7 @@
 import { LdapError } from '../../errors';
 import { ancestorsOf, depthBelow, domainOf } from '../../ldap/dn';
-import { textsOf } from '../../ldap/results';
+import { readIfAllowed } from '../../pool/answers';
 import type { BoundClient } from '../../pool/bound-client';
-import { readEntry } from '../../pool/answers';
 import type { Subject } from '../subject';
 
 export interface SearchRoot {
@@ -11,17 +10,16 @@ export interface SearchRoot {
   hiddenTop?: string;
 }
 
-/** The highest entry above `dn` that we may search from. Sub-groups can lie anywhere below it. */
-export async function findSearchRoot(client: BoundClient, dn: string): Promise<SearchRoot> {
-  const rootDSE = await readEntry(client, '', { attributes: ['namingContexts'] });
-  const contexts = (rootDSE ? textsOf(rootDSE, 'namingContexts') : []).filter(
-    (top) => top && depthBelow(dn, top) > 0,
-  );
+/** The highest entry above `dn` that we may search from. Sub-groups can lie anywhere below it. `listed`: the naming contexts. */
+export async function findSearchRoot(client: BoundClient, listed: string[], dn: string): Promise<SearchRoot> {
+  const contexts = listed.filter((top) => top && depthBelow(dn, top) > 0);
+  // eDirectory and Domino keep entries right below the root, which is then the place to search from.
+  if (contexts.length === 0 && (listed.includes('') || ancestorsOf(dn).length === 0)) return { root: '' };
   const tops = contexts.length > 0 ? contexts : [domainOf(dn) ?? ''];
 
   const candidates = ancestorsOf(dn).filter((above) => tops.some((top) => depthBelow(above, top) >= 0));
   for (const root of candidates) {
-    if (!(await readEntry(client, root))) continue;
+    if (!(await readIfAllowed(client, root))) continue;
     const isTop = root === candidates[0] || tops.some((top) => depthBelow(root, top) === 0);
     return isTop ? { root } : { root, hiddenTop: candidates[0] };
   }
@@ -35,7 +33,11 @@ export async function findSearchRoot(client: BoundClient, dn: string): Promise<S
 export async function searchRoot(subject: Subject, dn: string): Promise<SearchRoot> {
   const question = { dn: ancestorsOf(dn).at(-1) ?? dn, test: '(search root)', value: '' };
   const { value } = await subject.recall('searchAsUser', question, async (client) => {
-    const { root, hiddenTop } = await findSearchRoot(client, dn);
+    const { root, hiddenTop } = await findSearchRoot(
+      client,
+      await subject.sources.server.namingContexts(client),
+      dn,
+    );
     return { value: hiddenTop ? [root, hiddenTop] : [root], tags: [] };
   });
   const [root = '', hiddenTop] = value;

@@ -1,17 +1,25 @@
+import { hash } from 'node:crypto';
 import type { GroupSettings } from '../../config/directory-settings';
+import { stampOf, VERSION_ATTRIBUTES } from '../../dialects/stamp';
 import { LdapError } from '../../errors';
 import { and, equals, type Filter, or } from '../../ldap/filter';
-import { listGroups } from '../../pool/list';
+import type { Entry } from '../../ldap/results';
+import { evenIfPartial, listGroups } from '../../pool/list';
 import type { Subject } from '../subject';
 import { ANY_GROUP, groupTag } from '../tags';
-import type { Evidence } from './evidence';
-import { primaryGroups } from './in-chain';
-import { askedByName, listsUser } from './listing';
+import { listsUser } from './listing';
 
-/** Up to this many groups are asked about one by one, so that other users can share each answer. */
-const MAX_SINGLE_SEARCHES = 16;
-const GROUPS_PER_BATCH = 100;
+const GROUPS_PER_SEARCH = 100;
 const MAX_GROUPS = 20_000;
+
+/** The groups that a walk has found. */
+export interface Reached {
+  groups: string[];
+  /** Part of the tree could not be searched: a "yes" still stands, but a "no" or a list does not. */
+  gap?: LdapError;
+  /** Set if they were found by an earlier walk. */
+  loadedAt?: number;
+}
 
 /**
  * Walks from a user up through the groups that hold them, a level at a time. Going up rather than down means
@@ -21,67 +29,79 @@ export class UpwardWalk {
   readonly #subject: Subject;
   readonly #settings: GroupSettings;
   readonly #base: string;
-  readonly #evidence: Evidence;
+  readonly #maxDepth: number;
 
-  constructor(subject: Subject, base: string, evidence: Evidence) {
+  constructor(subject: Subject, settings: GroupSettings, base: string, maxDepth: number) {
     this.#subject = subject;
-    this.#settings = subject.sources.settings.groups;
+    this.#settings = settings;
     this.#base = base;
-    this.#evidence = evidence;
+    this.#maxDepth = maxDepth;
   }
 
-  /** Every group within `maxDepth` of those that list the user. It stops early on reaching `wanted`. */
-  async run(maxDepth: number, wanted?: string): Promise<Set<string>> {
-    const seen = new Set(await this.#firstLevel());
+  /** Every group within `maxDepth` of those that list the user, and of `primary`. It stops early at `wanted`. */
+  async run(primary: string[], wanted?: string): Promise<Reached> {
+    const stamps: (string | undefined)[] = primary.map(() => undefined);
+    const listsIt = listsUser(this.#settings, this.#subject.user);
+    const first = await evenIfPartial(this.#holders(listsIt, (entry) => stamps.push(stampOf(entry))));
+    const climb = (): Promise<Reached> => this.#climb([...first.groups, ...primary], wanted, first.gap);
+    if (first.gap || stamps.length === 0 || stamps.includes(undefined)) return climb();
+
+    // Joining what was read at different times could make a chain that never was. But if the user's groups are at
+    // the versions that an earlier walk began with, the user was in them then, and so in all that it found.
+    const start = hash('sha256', [this.#base, this.#maxDepth, ...stamps.sort()].join(), 'base64');
+    const question = { dn: first.groups[0] ?? '', test: '(nested in)', value: start };
+    let own: Promise<Reached> | undefined;
+    const recalled = this.#subject.recall('searchAsUser', question, async () => {
+      const { groups, gap } = await (own = climb());
+      if (gap) throw gap;
+      return { value: groups, tags: [...groups.map(groupTag), ANY_GROUP] };
+    });
+    const known = await Promise.resolve(recalled).catch(() => undefined);
+    if (own !== undefined || !known) return own ?? climb();
+
+    // That the user is in no further group must be true now.
+    const isEnough =
+      (wanted !== undefined && known.value.includes(wanted)) || (await this.#isClosed(known.value));
+    return isEnough ? { groups: known.value, loadedAt: known.loadedAt } : climb();
+  }
+
+  async #climb(first: string[], wanted: string | undefined, gap: LdapError | undefined): Promise<Reached> {
+    const seen = new Set(first);
     let level = [...seen];
-    for (let depth = 0; depth < maxDepth && level.length > 0 && !seen.has(wanted ?? ''); depth++) {
-      level = [...new Set(await this.#parentsOf(level))].filter((group) => !seen.has(group));
+    for (let depth = 0; depth < this.#maxDepth && level.length > 0 && !seen.has(wanted ?? ''); depth++) {
+      const parents = await this.#parentsOf(level);
+      gap ??= parents.gap;
+      level = [...new Set(parents.groups)].filter((group) => !seen.has(group));
       for (const group of level) seen.add(group);
       if (seen.size > MAX_GROUPS) {
         const message = `"${this.#subject.user.dn}" is in more than ${MAX_GROUPS} groups. Lower groups.maxDepth.`;
         throw new LdapError('DIRECTORY_ERROR', message);
       }
     }
-    return seen;
+    return { groups: [...seen], gap };
   }
 
-  async #firstLevel(): Promise<string[]> {
-    const { user } = this.#subject;
-    const test = `(held by${askedByName(this.#settings, user)})`;
-    const listed = await this.#cachedHolders(user.dn, test, listsUser(this.#settings, user), user.tags);
-    return [...listed, ...(await primaryGroups(this.#subject, this.#evidence))];
+  /** Whether no other group holds any of these. */
+  async #isClosed(groups: string[]): Promise<boolean> {
+    const [parents, known] = [await this.#parentsOf(groups), new Set(groups)];
+    return !parents.gap && parents.groups.every((group) => known.has(group));
   }
 
-  async #parentsOf(groups: string[]): Promise<string[]> {
-    const searches: Promise<string[]>[] = [];
-    if (groups.length <= MAX_SINGLE_SEARCHES) {
-      for (const group of groups)
-        searches.push(this.#cachedHolders(group, '(held by)', this.#listsAnyOf([group]), []));
-    } else {
-      for (let start = 0; start < groups.length; start += GROUPS_PER_BATCH) {
-        const batch = groups.slice(start, start + GROUPS_PER_BATCH);
-        searches.push(this.#evidence.gather(this.#holders(this.#listsAnyOf(batch))));
-      }
+  async #parentsOf(groups: string[]): Promise<Reached> {
+    const searches: Promise<Reached>[] = [];
+    for (let start = 0; start < groups.length; start += GROUPS_PER_SEARCH) {
+      const terms = groups
+        .slice(start, start + GROUPS_PER_SEARCH)
+        .flatMap((dn) => this.#settings.subGroupAttributes.map((attribute) => equals(attribute, dn)));
+      searches.push(evenIfPartial(this.#holders(or(...terms))));
     }
-    return (await Promise.all(searches)).flat();
+    const parts = await Promise.all(searches);
+    return { groups: parts.flatMap((part) => part.groups), gap: parts.find((part) => part.gap)?.gap };
   }
 
-  #listsAnyOf(groups: string[]): Filter {
-    return or(
-      ...groups.flatMap((dn) => this.#settings.subGroupAttributes.map((attribute) => equals(attribute, dn))),
-    );
-  }
-
-  async #cachedHolders(dn: string, test: string, listsIt: Filter, tags: string[]): Promise<string[]> {
-    const holders = this.#subject.recall('searchAsUser', { dn, test, value: this.#base }, async () => {
-      const groups = await this.#holders(listsIt);
-      return { value: groups, tags: [...tags, ...groups.map(groupTag), ANY_GROUP] };
-    });
-    return this.#evidence.gather(holders);
-  }
-
-  async #holders(listsIt: Filter): Promise<string[]> {
+  #holders(listsIt: Filter, onEntry?: (entry: Entry) => void): Promise<string[]> {
     const canNest = or(...this.#settings.subGroupClasses.map((name) => equals('objectClass', name)));
-    return listGroups(this.#subject.client('searchAsUser'), this.#base, and(canNest, listsIt));
+    const listing = onEntry && { attributes: VERSION_ATTRIBUTES, onEntry };
+    return listGroups(this.#subject.client('searchAsUser'), this.#base, and(canNest, listsIt), listing);
   }
 }

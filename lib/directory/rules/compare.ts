@@ -1,37 +1,68 @@
-import { equals } from '../../ldap/filter';
+import { mentionsMemberships } from '../../dialects/attributes';
+import { parseDN } from '../../ldap/dn';
+import { equals, not } from '../../ldap/filter';
 import { type Comparison, NO_ATTRIBUTES } from '../../ldap/requests';
 import { type Result, ResultCode } from '../../ldap/results';
+import { directoryError, isMissing, readEntry, type Verdict } from '../../pool/answers';
 import type { Origin } from '../../pool/chase';
-import type { BoundClient } from '../../pool/bound-client';
-import { directoryError, isMissing, type Verdict } from '../../pool/answers';
 import type { Subject } from '../subject';
+import { isInSchema } from './schema';
 
-/** Whether an entry holds a value, by the server's own matching rule. */
-export async function compare(subject: Subject, comparison: Comparison, origin?: Origin): Promise<Verdict> {
-  const ask = subject.sources.server.dialect.trustsCompare ? askByCompare : askBySearch;
-  const result = await ask(subject.client('compareAsUser'), comparison, origin);
-  const { code } = result;
-  if (code === ResultCode.compareTrue) return true;
-  if (code === ResultCode.compareFalse || code === ResultCode.noSuchAttribute) return false;
-  if (isMissing(result) || code === ResultCode.undefinedAttributeType) return null;
-  if (code === ResultCode.invalidAttributeSyntax) return null;
-  throw directoryError(`The compare on "${comparison.dn}"`, result);
+const UNTESTABLE: number[] = [ResultCode.undefinedAttributeType, ResultCode.invalidAttributeSyntax];
+/** These speak of the operation, where other refusals may speak of the attribute. */
+const NO_COMPARE: number[] = [ResultCode.protocolError, ResultCode.unwillingToPerform];
+
+interface Asking {
+  mustProveNo?: boolean;
+  origin?: Origin;
+  /** The entry is the user's, not a group. */
+  isOfUser?: boolean;
 }
 
-function askByCompare(client: BoundClient, comparison: Comparison, origin: Origin): Promise<Result> {
-  return client.compare(comparison, origin);
-}
+/**
+ * Whether an entry holds a value, by the server's own matching rule. A search says "no" to what it may not or
+ * cannot evaluate, so with `mustProveNo` its "no" is checked.
+ */
+export async function holdsValue(
+  subject: Subject,
+  comparison: Comparison,
+  { mustProveNo, origin, isOfUser }: Asking,
+): Promise<Verdict> {
+  const client = subject.client('compareAsUser');
+  const { dn, attribute, value } = comparison;
+  let refused: Result | undefined;
 
-async function askBySearch(
-  client: BoundClient,
-  { dn, attribute, value }: Comparison,
-  origin: Origin,
-): Promise<Result> {
+  if (subject.dialect.trustsCompare) {
+    const result = await client.compare(comparison, origin);
+    const isAbsent = result.code === ResultCode.noSuchAttribute;
+    if (result.code === ResultCode.compareTrue) return true;
+    if (isMissing(result) || UNTESTABLE.includes(result.code)) return null;
+    if (!isAbsent && result.code !== ResultCode.compareFalse) refused = result;
+    // A compare does not see values that the server works out, such as memberships, but a search does.
+    else if (!isOfUser || !(isAbsent || mentionsMemberships(attribute))) return false;
+    else mustProveNo &&= isAbsent && mentionsMemberships(attribute);
+  }
+
   const filter = equals(attribute, value);
-  const { result, entries } = await client.search(
-    { base: dn, scope: 'base', filter, attributes: NO_ATTRIBUTES, derefAliases: 'never' },
-    origin,
-  );
-  if (result.code !== ResultCode.success) return result;
-  return { ...result, code: entries.length > 0 ? ResultCode.compareTrue : ResultCode.compareFalse };
+  const search = {
+    base: dn,
+    scope: 'base',
+    filter,
+    attributes: NO_ATTRIBUTES,
+    derefAliases: 'never',
+  } as const;
+  const { result, entries } = await client.search(search, origin);
+  if (isMissing(result) || UNTESTABLE.includes(result.code)) return null;
+  if (result.code !== ResultCode.success) throw directoryError(`The test of "${dn}"`, refused ?? result);
+  if (entries.some((entry) => isAtDepthOf(entry.dn, dn))) return true;
+  if (!mustProveNo && !refused) return false;
+
+  if (await readEntry(client, dn, { filter: not(filter), origin }))
+    return (await isInSchema(subject, [attribute])) ? false : null;
+  if (refused && !NO_COMPARE.includes(refused.code)) throw directoryError(`The compare on "${dn}"`, refused);
+  return mustProveNo ? null : false;
 }
+
+/** lldap answers a read of a folder with the entries below it. */
+const isAtDepthOf = (found: string, asked: string): boolean =>
+  found === asked || parseDN(found)?.length === parseDN(asked)?.length;

@@ -54,7 +54,9 @@ function compile(rule: unknown, place: Place): Judge {
 
   switch (kind) {
     case 'user':
-      return any(listOf(text)(value, name).map((user) => judge(hasName(user), `the user "${user}"`)));
+      return any(
+        listOf(text)(value, name).map((user) => judge(hasName(user, isNegated), `the user "${user}"`)),
+      );
     case 'group':
       return any(
         listOf(dn)(value, name).map((group) => judge(inGroup(group, isNegated), `the group "${group}"`)),

@@ -1,14 +1,15 @@
-import { mentionsMemberships } from '../../dialects';
-import { foldDN, isDN } from '../../ldap/dn';
-import { escapeFilter, type Filter, not, parenthesize, parseFilter } from '../../ldap/filter';
+import { mentionsMemberships } from '../../dialects/attributes';
+import { foldDN } from '../../ldap/dn';
+import { type Filter, not } from '../../ldap/filter';
 import { andThen, type MaybeAsync } from '../../maybe-async';
 import { readEntry, type Verdict } from '../../pool/answers';
-import { compare } from './compare';
 import { isMember } from '../groups/membership';
+import { isSameEntry } from '../same-entry';
 import type { KeyMemo, Subject } from '../subject';
-import { ANY_GROUP, dnTag, groupTag } from '../tags';
+import { ANY_GROUP, dnTag, groupTag, UNWATCHABLE } from '../tags';
 import type { User } from '../users/user';
-import { attributesIn, isInSchema } from './schema';
+import { holdsValue } from './compare';
+import { attributesIn, isInSchema, negatedAttributesIn } from './schema';
 
 // A directory often answers what it cannot evaluate, or may not tell, with a plain "no". Where a "no" would
 // grant, `mustProveNo` makes a test ask further, and answer `null` unless the "no" is real.
@@ -18,15 +19,9 @@ export type Test = (subject: Subject) => MaybeAsync<Verdict>;
 
 const valueOf = (entry: { value: Verdict }): Verdict => entry.value;
 
-/** An answer about memberships changes with the groups, not only with the user's entry. */
-function tagsFor(user: User, filter: string): string[] {
-  if (!mentionsMemberships(filter)) return user.tags;
-  const items =
-    parenthesize(filter)
-      .match(/\([^()]*\)/g)
-      ?.filter(mentionsMemberships) ?? [];
-  const groups = items.map((item) => String((parseFilter(item) as { value?: unknown }).value)).filter(isDN);
-  return [...user.tags, ...groups.map(groupTag), ANY_GROUP];
+/** An answer about memberships changes with the groups too, those in between included, which it does not name. */
+function tagsFor(user: User, tested: string): string[] {
+  return mentionsMemberships(tested) ? [...user.tags, ANY_GROUP, UNWATCHABLE] : user.tags;
 }
 
 export function inGroup(groupDN: string, mustProveNo: boolean): Test {
@@ -39,26 +34,22 @@ export function hasAttribute(attribute: string, value: string, mustProveNo: bool
   return (subject) => {
     const { user } = subject;
     const { dn, origin } = user;
-    const answer = subject.recall('compareAsUser', { dn, test, value }, async () => {
-      const verdict = await compare(subject, { dn, attribute, value }, origin);
-      const isDoubtful = verdict === false && mustProveNo && !(await isInSchema(subject, [attribute]));
-      return {
-        value: isDoubtful ? null : verdict,
-        tags: tagsFor(user, `(${attribute}=${escapeFilter(value)})`),
-      };
-    });
+    const answer = subject.recall('compareAsUser', { dn, test, value }, async () => ({
+      value: await holdsValue(subject, { dn, attribute, value }, { mustProveNo, origin, isOfUser: true }),
+      tags: tagsFor(user, attribute),
+    }));
     return andThen(answer, valueOf);
   };
 }
 
-export function hasName(name: string): Test {
+export function hasName(name: string, mustProveNo: boolean): Test {
   return (subject) => {
     const { sources, user } = subject;
     if (!user.isNameGuessed && user.names.includes(name)) return true;
     const { users } = sources.settings;
     return sources.finder.spellings
       ? logsInAs(subject, name)
-      : hasAttribute(users.loginAttribute, name, false)(subject);
+      : hasAttribute(users.loginAttribute, name, mustProveNo)(subject);
   };
 }
 
@@ -70,9 +61,13 @@ function logsInAs(subject: Subject, name: string): MaybeAsync<Verdict> {
     { dn: user.dn, test: '(user)', value: name },
     async (client) => {
       const [entry, rival] = await sources.finder.allNamed(client, name);
-      const isSame = entry?.dn === user.dn;
+      const isSame =
+        entry !== undefined && (await isSameEntry(client, subject.dialect, entry.dn, user.dn)) === true;
       const isCertain = !rival && (isSame || (await sources.finder.byDN(client, user.dn)) !== undefined);
-      return { value: isCertain ? isSame : null, tags: entry ? [...user.tags, dnTag(entry.dn)] : user.tags };
+      return {
+        value: isCertain ? isSame : null,
+        tags: entry ? [...user.tags, dnTag(entry.dn), ...(isSame ? [] : [groupTag(entry.dn)])] : user.tags,
+      };
     },
   );
   return andThen(answer, valueOf);
@@ -86,7 +81,8 @@ export function hasDN(dn: string): Test {
     if (!sources.settings.compareDNOnServer) return foldDN(user.dn) === folded;
     return andThen(subject.resolveDN(dn), ({ value }) => {
       if (value === user.dn) return true;
-      return foldDN(user.dn) === folded ? isEntryAt(subject, dn) : false;
+      const lookalike = [dn, value].find((spelling) => spelling && foldDN(spelling) === foldDN(user.dn));
+      return lookalike ? isEntryAt(subject, lookalike) : false;
     });
   };
 }
@@ -98,8 +94,7 @@ function isEntryAt(subject: Subject, dn: string): MaybeAsync<Verdict> {
     'searchAsUser',
     { dn, test: '(same entry)', value: user.dn },
     async (client) => {
-      const entry = await readEntry(client, dn);
-      return { value: entry ? entry.dn === user.dn : null, tags: user.tags };
+      return { value: await isSameEntry(client, subject.dialect, dn, user.dn), tags: user.tags };
     },
   );
   return andThen(answer, valueOf);
@@ -117,7 +112,9 @@ export function matchesFilter(text: string, filter: Filter, mustProveNo: boolean
         (await matches(not(filter))) && isInSchema(subject, attributesIn(text));
 
       const verdict = await matches(filter);
-      const isDoubtful = !verdict && mustProveNo && !(await isRealNo());
+      const isDoubtful = verdict
+        ? !(await isInSchema(subject, negatedAttributesIn(text)))
+        : mustProveNo && !(await isRealNo());
       return { value: isDoubtful ? null : verdict, tags: tagsFor(user, text) };
     });
     return andThen(answer, valueOf);

@@ -1,7 +1,6 @@
-import { refusalOf } from '../../dialects';
+import { refusalOf } from '../../dialects/accounts';
 import type { RefusalCode } from '../../dialects/dialect';
 import { LdapError } from '../../errors';
-import { passwordPolicyError } from '../../ldap/controls';
 import { type Result, ResultCode, resultError } from '../../ldap/results';
 import { directoryError } from '../../pool/answers';
 
@@ -16,20 +15,15 @@ const MESSAGES: Record<RefusalCode, string> = {
   LOGON_RESTRICTED: 'The account may not log in at this time or from this place.',
 };
 
-/** By the `error` of the password policy control. */
-const POLICY_REASONS: RefusalCode[] = ['PASSWORD_EXPIRED', 'ACCOUNT_LOCKED', 'PASSWORD_MUST_CHANGE'];
-
 export function refusal(code: RefusalCode = 'INVALID_CREDENTIALS', cause?: Error): LdapError {
   return new LdapError(code, MESSAGES[code], { cause });
 }
 
 /** Throws unless the result of a user's bind lets them in. A password policy can say no to a successful bind. */
 export function assertUserBound(result: Result): void {
-  const policyError = passwordPolicyError(result);
-  if (result.code === ResultCode.success && policyError === undefined) return;
-  const code =
-    policyError === undefined ? refusalOf(result) : (POLICY_REASONS[policyError] ?? 'LOGON_RESTRICTED');
-  throw code ? refusal(code, resultError(result)) : directoryError("The user's bind", result);
+  const code = refusalOf(result);
+  if (code) throw refusal(code, resultError(result));
+  if (result.code !== ResultCode.success) throw directoryError("The user's bind", result);
 }
 
 export function passwordRequired(option: string): LdapError {

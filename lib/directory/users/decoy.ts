@@ -27,11 +27,16 @@ export class Decoy {
   }
 
   /** Binds as nobody, for as long as a bind usually takes. */
-  async bind(): Promise<void> {
+  async bind(isWanted?: () => boolean): Promise<void> {
     const startedAt = performance.now();
-    const nobody = new BorrowedIdentity(this.#dn, new Secret(randomUUID()), (result) => {
-      if (demandsTls(result)) assertUserBound(result);
-    });
+    const nobody = new BorrowedIdentity(
+      this.#dn,
+      new Secret(randomUUID()),
+      (result) => {
+        if (demandsTls(result)) assertUserBound(result);
+      },
+      { asksPolicy: false, isWanted },
+    );
     // A fault that would meet every real name too must not make this one stand out.
     await nobody.prove(this.#serverSet, undefined).catch((error: unknown) => {
       if (!hasCode(error, 'REFERRAL_FAILED')) throw error;

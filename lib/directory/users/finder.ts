@@ -8,6 +8,7 @@ import { depthBelow, domainOf, foldDN } from '../../ldap/dn';
 import { type Filter, parseFilter } from '../../ldap/filter';
 import type { DerefAliases } from '../../ldap/requests';
 import { ResultCode } from '../../ldap/results';
+import type { MaybeAsync } from '../../maybe-async';
 import { assertSearched, readEntry } from '../../pool/answers';
 import type { BoundClient, FoundEntry } from '../../pool/bound-client';
 import type { Trace } from '../../pool/trace';
@@ -43,15 +44,13 @@ export class UserFinder {
       this.#trace?.(`"${name}" is ambiguous: more than one entry matches`);
       return undefined;
     }
-    if (entry && hasRanges(entry)) await completeRanges(client, entry);
-    return entry;
+    return entry && this.#complete(client, entry);
   }
 
   /** The entry at a DN, if it still matches the user filter. */
   async byDN(client: BoundClient, dn: string): Promise<FoundEntry | undefined> {
     const entry = await readEntry(client, dn, { filter: this.anyUser, attributes: this.reader.requested });
-    if (entry && hasRanges(entry)) await completeRanges(client, entry);
-    return entry;
+    return entry && this.#complete(client, entry);
   }
 
   /** The users that go by a name: none, one, or some of several. */
@@ -67,6 +66,21 @@ export class UserFinder {
       const depth = depthBelow(dn, base);
       return { base: depth === 0, one: depth === 1, sub: depth >= 0 }[this.#users.scope];
     });
+  }
+
+  /** Fetches what a server hands out only on further request. */
+  #complete(client: BoundClient, entry: FoundEntry): MaybeAsync<FoundEntry> {
+    const attributes = this.reader.requestedAlone;
+    if (attributes.length === 0 && !hasRanges(entry)) return entry;
+    return (async () => {
+      const more =
+        attributes.length > 0
+          ? await readEntry(client, entry.dn, { attributes, origin: entry.origin })
+          : undefined;
+      for (const [description, values] of more?.attributes ?? []) entry.attributes.set(description, values);
+      await completeRanges(client, entry);
+      return entry;
+    })();
   }
 
   #restricted(nameFilter: string): Filter {

@@ -1,10 +1,13 @@
 import type { Loaded } from '../../cache/cache';
+import type { Attempt } from '../../cache/login-cache';
+import { hasClosed } from '../../cache/login-record';
 import { invalid } from '../../config/checks';
 import type { DirectorySettings } from '../../config/directory-settings';
 import { USERNAME } from '../../config/user-filter';
-import type { Member } from '../../dialects/dialect';
-import { isRefusal } from '../../errors';
+import { closureOf, mustChangePassword } from '../../dialects/accounts';
+import { isRefusal, type LdapError } from '../../errors';
 import { escapeDN } from '../../ldap/dn';
+import type { Entry, Result } from '../../ldap/results';
 import type { FoundEntry } from '../../pool/bound-client';
 import { BorrowedIdentity } from '../../pool/identity';
 import type { Secret } from '../../secret';
@@ -31,57 +34,79 @@ export class Authenticator {
   }
 
   /** Asks the directory who `name` is and whether this is their password. Rejects if it is not. */
-  async authenticate(name: string, password: Secret): Promise<Loaded<User>> {
+  authenticate(name: string, password: Secret, attempt: Attempt<User>): Promise<Loaded<User>> {
     const { bindAsUser } = this.#settings;
-    const entry = await (bindAsUser
-      ? this.#bindThenSearch(name, password, bindAsUser)
-      : this.#searchThenBind(name, password));
-    const user = this.#finder.reader.read(entry, name);
-    return { value: user, tags: user.tags };
+    return bindAsUser
+      ? this.#bindThenSearch(name, password, attempt, bindAsUser)
+      : this.#searchThenBind(name, password, attempt);
   }
 
-  /** Throws unless this is the entry's password. */
-  async bindAs(entry: Member, password: Secret): Promise<void> {
+  /** Throws unless this is the password of an account that may log in. */
+  async bindAs(entry: FoundEntry, password: Secret, isWanted?: () => boolean): Promise<void> {
     if (entry.dn === '') throw refusal(); // some servers take an empty name for an anonymous bind
+    const asksPolicy = (await this.#server.dialect()).takesPolicyControl(entry);
     const startedAt = performance.now();
-    const identity = new BorrowedIdentity(entry.dn, password, (result) => {
+    const assertBound = (result: Result): void => {
       this.decoy.noteRealBind(startedAt);
       assertUserBound(result);
-    });
-    await identity.prove(this.#server.set, entry.origin);
+    };
+    await new BorrowedIdentity(entry.dn, password, assertBound, { asksPolicy, isWanted }).prove(
+      this.#server.set,
+      entry.origin,
+    );
+    assertOpen(entry, asksPolicy);
   }
 
-  async #searchThenBind(name: string, password: Secret): Promise<FoundEntry> {
+  async #searchThenBind(name: string, password: Secret, attempt: Attempt<User>): Promise<Loaded<User>> {
     const entry = await this.#finder.byName(this.#server.service, name);
     if (!entry) {
-      await this.decoy.bind();
+      attempt.onRefusal(undefined, true);
+      await this.#server.dialect(); // as for a name that exists
+      await this.decoy.bind(attempt.isWanted);
       throw refusal();
     }
-    await this.bindAs(entry, password);
-    return entry;
+    const loaded = this.#finder.reader.read(entry, name);
+    try {
+      await this.bindAs(entry, password, attempt.isWanted);
+      return loaded;
+    } catch (error) {
+      if (isRefusal(error)) attempt.onRefusal(loaded.value, isAboutAccount(error) || hasClosed(loaded.value));
+      throw error;
+    }
   }
 
-  async #bindThenSearch(name: string, password: Secret, how: BindAsUser): Promise<FoundEntry> {
+  async #bindThenSearch(
+    name: string,
+    password: Secret,
+    attempt: Attempt<User>,
+    how: BindAsUser,
+  ): Promise<Loaded<User>> {
     const bindName: unknown = typeof how === 'string' ? this.#fillBindName(how, name) : await how(name);
     if (!bindName) throw refusal();
     if (typeof bindName !== 'string') throw invalid('What bindAsUser returns', 'a string', bindName);
 
+    const { isWanted } = attempt;
+    const asksPolicy = (await this.#server.dialect()).takesPolicyControl();
     const startedAt = performance.now();
-    const identity = new BorrowedIdentity(bindName, password, (result) => {
+    const assertBound = (result: Result): void => {
       assertUserBound(result);
       this.decoy.noteRealBind(startedAt); // only a success shows that the name was real
-    });
+    };
+    const identity = new BorrowedIdentity(bindName, password, assertBound, { asksPolicy, isWanted });
     try {
       const entry = await this.#finder.byName(this.#server.clientFor(identity), name);
       if (!entry) throw refusal();
       // The bind proved the password for a name, and the search may have found somebody else under it.
       // And `watch` takes the entry's version for that of the password, so the bind must come after the search.
       const { watch, cache } = this.#settings;
-      if (entry.dn !== bindName || (watch && cache.entries > 0 && cache.ttlMs > 0))
-        await this.bindAs(entry, password);
-      return entry;
+      if (entry.dn === bindName && !(watch && cache.entries > 0 && cache.ttlMs > 0))
+        assertOpen(entry, asksPolicy);
+      else await this.bindAs(entry, password, isWanted);
+      return this.#finder.reader.read(entry, name);
     } catch (error) {
-      if (isRefusal(error)) await this.decoy.waitOut(startedAt);
+      if (!isRefusal(error)) throw error;
+      attempt.onRefusal(undefined, isAboutAccount(error));
+      await this.decoy.waitOut(startedAt);
       throw error;
     }
   }
@@ -97,4 +122,14 @@ export class Authenticator {
     if (template === USERNAME || account !== name) return name;
     return /[@\\]/.test(name) ? undefined : template.split(USERNAME).join(name);
   }
+}
+
+const isAboutAccount = ({ code }: LdapError): boolean => code !== 'INVALID_CREDENTIALS';
+
+/** A server may accept the password of an account that its entry closes. Only then is the reason told. */
+function assertOpen(entry: Entry, wasPolicyAsked: boolean): void {
+  const closure = closureOf(entry);
+  const isReset = !wasPolicyAsked && mustChangePassword(entry);
+  const code = closure && closure.at <= Date.now() ? closure.code : isReset && 'PASSWORD_MUST_CHANGE';
+  if (code) throw refusal(code, new Error(`success, but the entry says ${code}`));
 }

@@ -1,9 +1,12 @@
 import type { Loaded } from '../../cache/cache';
 import type { LoginCache } from '../../cache/login-cache';
+import { hasClosed } from '../../cache/login-record';
 import type { DirectorySettings } from '../../config/directory-settings';
-import { foldDN } from '../../ldap/dn';
+import { assertStateShown } from '../../dialects/accounts';
+import { foldDN, isDN } from '../../ldap/dn';
 import { andThen, type MaybeAsync } from '../../maybe-async';
 import type { BoundClient, FoundEntry } from '../../pool/bound-client';
+import { storedSpelling } from '../same-entry';
 import type { DirectoryServer } from '../server';
 import { passwordRequired } from './bind-outcome';
 import type { UserFinder } from './finder';
@@ -24,6 +27,7 @@ const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 export class Lookup {
   /** False where the directory can only be asked with a user's own password. */
   readonly isPossible: boolean;
+  readonly #settings: DirectorySettings;
   readonly #server: DirectoryServer;
   readonly #finder: UserFinder;
   readonly #logins: LoginCache<User>;
@@ -35,6 +39,7 @@ export class Lookup {
     logins: LoginCache<User>,
   ) {
     this.isPossible = !settings.bindAsUser || !settings.searchAsUser || settings.service !== undefined;
+    this.#settings = settings;
     this.#server = server;
     this.#finder = finder;
     this.#logins = logins;
@@ -55,19 +60,18 @@ export class Lookup {
   }
 
   /** Finds a remembered user again. They must still be someone whom a login could find. */
-  byReference({ dn, username, provider, id }: UserReference): MaybeAsync<User | undefined> {
+  byReference(reference: UserReference): MaybeAsync<User | undefined> {
+    const { dn, username } = reference;
     const client = this.#client();
     const load = (): MaybeAsync<User | undefined> =>
       this.#finder.isInScope(dn)
-        ? this.#logins.loadByDN(dn, async () => this.#toUser(await this.#finder.byDN(client, dn), undefined))
+        ? this.#logins.loadByDN(dn, async () => this.#toUser(await this.#finder.byDN(client, dn)))
         : andThen(this.byName(username), (user) =>
             user && foldDN(user.dn) === foldDN(dn) ? user : undefined,
           );
 
     return andThen(this.#logins.getByDN(dn) ?? load(), (user) => {
-      // The same DN in another directory, or given to a newcomer, is another person.
-      const isOther =
-        user && provider === 'ldap' && id !== user.id && UUID.test(String(id)) && UUID.test(user.id);
+      const isOther = user && this.#isOther(reference, user);
       if (isOther)
         this.#server.trace?.(`"${dn}" is another entry than the one in the profile: its id differs`);
       return isOther ? undefined : user;
@@ -80,13 +84,21 @@ export class Lookup {
     return this.#server.service;
   }
 
-  #toUser(entry: FoundEntry | undefined, typedName: string | undefined): Loaded<User> | undefined {
+  async #toUser(entry: FoundEntry | undefined, typedName?: string): Promise<Loaded<User> | undefined> {
+    const dialect = await this.#server.dialect();
     if (!entry) return undefined;
-    if (this.#server.dialect.accounts.isClosed(entry)) {
-      this.#server.trace?.(`"${entry.dn}" is disabled or has expired`);
-      return undefined;
-    }
-    const user = this.#finder.reader.read(entry, typedName);
-    return { value: user, tags: user.tags };
+    assertStateShown(entry, this.#settings);
+    if (typedName === undefined) entry.dn = await storedSpelling(this.#server.service, dialect, entry);
+    const loaded = this.#finder.reader.read(entry, typedName);
+    if (!hasClosed(loaded.value)) return loaded;
+    this.#server.trace?.(`"${entry.dn}" is disabled or has expired`);
+    this.#logins.noteClosed(loaded.value);
+    return undefined;
+  }
+
+  /** The same DN in another directory, or given to a newcomer, is another person. */
+  #isOther({ provider, id }: UserReference, user: User): boolean {
+    if (provider !== 'ldap' || typeof id !== 'string' || id === user.id || id === user.identity) return false;
+    return this.#settings.idAttribute ? !isDN(id) : UUID.test(id) && UUID.test(user.identity ?? user.id);
   }
 }

@@ -1,23 +1,32 @@
+import type { Loaded } from '../../cache/cache';
+import { identityTag } from '../../cache/login-record';
 import type { DirectorySettings } from '../../config/directory-settings';
 import { nameAttributesOf } from '../../config/user-filter';
-import { accountAttributes, idOf, membershipSelector, mentionsMemberships } from '../../dialects';
+import { accountAttributes, closureOf, identityOf, idIn, usualIdOf } from '../../dialects/accounts';
 import {
   type AttributeValue,
   decodeValues,
   isBinaryAttribute,
   isPasswordAttribute,
+  membershipSelector,
+  mentionsMemberships,
+  needsOwnRead,
   profileKey,
 } from '../../dialects/attributes';
 import { STAMP_ATTRIBUTES, stampOf } from '../../dialects/stamp';
-import { parseDN } from '../../ldap/dn';
-import { textsOf } from '../../ldap/results';
+import { isDN, parseDN } from '../../ldap/dn';
+import { type Entry, textsOf } from '../../ldap/results';
 import type { FoundEntry } from '../../pool/bound-client';
 import type { Origin } from '../../pool/chase';
-import { ANY_GROUP, dnTag, nameTag } from '../tags';
+import { ANY_GROUP, dnTag, groupTag, nameTag, UNWATCHABLE } from '../tags';
 
 /** A user's entry as the cache keeps it. Applications only ever see copies, as profiles. */
 export interface User {
   id: string;
+  /** The entry's lasting identity, where `id` is something else. */
+  identity?: string;
+  /** From this time on the account is closed, as `Date.now()` counts. */
+  closesAt?: number;
   /** The server's own spelling. */
   dn: string;
   /** The values of the login attribute. The first is the profile's `username`. */
@@ -44,8 +53,11 @@ const PROFILE_ATTRIBUTES = ['cn', 'displayName', 'mail'];
 /** Knows which attributes to fetch, and turns an entry into a User. */
 export class UserReader {
   readonly requested: string[];
+  /** Those that a search cannot bring along. */
+  readonly requestedAlone: string[];
+  readonly #idAttribute: string | undefined;
   readonly #loginAttribute: string;
-  readonly #nameAttributes: string[];
+  readonly nameAttributes: string[];
   /** Fetched for our own use, and left out of the profile. */
   readonly #hidden: Set<string>;
   readonly #binary: Set<string>;
@@ -57,7 +69,7 @@ export class UserReader {
 
   /** `otherNames`: attributes that hold a name which the user filter does not mention. */
   constructor(settings: DirectorySettings, otherNames: string[]) {
-    const { users, attributes, binaryAttributes, watch, cache, opCache } = settings;
+    const { users, attributes, binaryAttributes, idAttribute, watch, cache, opCache } = settings;
     const wanted = [
       users.loginAttribute,
       ...users.urlAttributes,
@@ -70,15 +82,21 @@ export class UserReader {
     const unasked = [
       ...(wanted.includes('*') ? [] : [...matched, ...ordinary]),
       ...(wanted.includes('+') ? [] : operational),
+      ...(idAttribute && !wanted.includes('*') ? [idAttribute] : []),
       ...(watch ? STAMP_ATTRIBUTES : []),
     ];
 
     const wantedKeys = new Set(wanted.map(profileKey));
     this.#hidden = new Set(unasked.map(profileKey).filter((key) => !wantedKeys.has(key)));
-    this.requested = [...new Set([...wanted, ...unasked])].filter((name) => !isPasswordAttribute(name));
+    const all = [...new Set([...wanted, ...unasked, idAttribute ?? []].flat())].filter(
+      (name) => !isPasswordAttribute(name),
+    );
+    this.requested = all.filter((name) => !needsOwnRead(name));
+    this.requestedAlone = all.filter(needsOwnRead);
+    this.#idAttribute = idAttribute;
     this.#binary = new Set(binaryAttributes.map(profileKey));
     this.#loginAttribute = users.loginAttribute;
-    this.#nameAttributes = [...new Set(matched)];
+    this.nameAttributes = [...new Set([users.loginAttribute, ...matched])];
     this.#dependsOnGroups =
       wanted.includes(membershipSelector(settings)) ||
       mentionsMemberships([users.nameFilter, ...users.restrictions, ...wanted].join());
@@ -87,7 +105,7 @@ export class UserReader {
   }
 
   /** `typedName` is the name that found the entry, if one did. */
-  read(entry: FoundEntry, typedName: string | undefined): User {
+  read(entry: FoundEntry, typedName: string | undefined): Loaded<User> {
     const attributes: User['attributes'] = {};
     for (const [description, values] of entry.attributes) {
       const { key, isShown, isBinary } = this.#treatmentOf(description);
@@ -98,25 +116,38 @@ export class UserReader {
     const names = textsOf(entry, this.#loginAttribute);
     const [name = typedName ?? parseDN(entry.dn)?.[0]?.[0]?.value ?? entry.dn, ...aliases] = names;
 
-    return {
-      id: idOf(entry) ?? entry.dn,
+    const id = this.#idAttribute ? idIn(entry, this.#idAttribute) : (usualIdOf(entry) ?? entry.dn);
+    const user: User = {
+      id,
       dn: entry.dn,
       names: [name, ...aliases],
       isNameGuessed: names.length === 0,
       attributes,
       origin: entry.origin,
-      tags: this.#isAnythingCached
-        ? this.#tagsOf(entry, [name, typedName ?? name, ...aliases], attributes)
-        : [],
-      ...(this.#isWatched && { stamp: stampOf(entry) }),
+      tags: [],
     };
+    const [identity = id, closure] = [identityOf(entry), closureOf(entry)];
+    if (identity !== id) user.identity = identity;
+    if (closure) user.closesAt = Math.max(closure.at, 0);
+    if (this.#isWatched) user.stamp = stampOf(entry);
+    if (!this.#isAnythingCached) return { value: user, tags: user.tags };
+
+    const memberships = Object.keys(attributes).filter(mentionsMemberships);
+    const spellings = [name, typedName ?? name, ...this.namesOf(entry)];
+    const tags = new Set([dnTag(entry.dn), identityTag(user), ...spellings.map(nameTag)]);
+    if (this.#dependsOnGroups || memberships.length > 0) tags.add(ANY_GROUP);
+    user.tags = [...tags];
+    // Deleting a group changes these, and leaves no new version on any entry.
+    const groups = this.#isWatched ? memberships.flatMap((key) => attributes[key] ?? []) : [];
+    const behind = groups.map((group) =>
+      typeof group === 'string' && isDN(group) ? groupTag(group) : UNWATCHABLE,
+    );
+    return { value: user, tags: behind.length > 0 ? [...user.tags, ...behind] : user.tags };
   }
 
-  #tagsOf(entry: FoundEntry, names: string[], attributes: User['attributes']): string[] {
-    const spellings = new Set([...names, ...this.#nameAttributes.flatMap((type) => textsOf(entry, type))]);
-    const tags = new Set([dnTag(entry.dn), ...Array.from(spellings, nameTag)]);
-    if (this.#dependsOnGroups || Object.keys(attributes).some(mentionsMemberships)) tags.add(ANY_GROUP);
-    return [...tags];
+  /** The names that could find an entry. */
+  namesOf(entry: Entry): string[] {
+    return this.nameAttributes.flatMap((type) => textsOf(entry, type));
   }
 
   #treatmentOf(description: string): Treatment {

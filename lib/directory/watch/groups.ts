@@ -1,4 +1,5 @@
 import type { DirectorySettings } from '../../config/directory-settings';
+import { generic } from '../../dialects/generic';
 import { LdapError } from '../../errors';
 import { depthBelow, foldDN, parseDN } from '../../ldap/dn';
 import { and, equals, escapeFilter, type Filter, or, parseFilter } from '../../ldap/filter';
@@ -40,7 +41,7 @@ export class GroupWatch {
   #seen = new Set<string>();
 
   constructor(settings: DirectorySettings, directory: DirectoryServer) {
-    const { versionAttribute, groupClasses } = directory.dialect.changes;
+    const { versionAttribute, groupClasses } = (directory.knownDialect ?? generic).changes;
     const classes = new Set([...settings.groups.subGroupClasses, ...groupClasses]);
     this.#settings = settings;
     this.#directory = directory;
@@ -142,7 +143,7 @@ export class GroupWatch {
   }
 
   async #whichServer(): Promise<string> {
-    const { set, service, dialect } = this.#directory;
+    const { set, service, knownDialect: dialect = generic } = this.#directory;
     const name = await dialect.changes.whichServer?.(service);
     const preferred = set.own.find((endpoint) => endpoint.health.state !== 'down');
     return [preferred?.url, set.counters.failovers, name].join(' ');
@@ -154,7 +155,11 @@ export class GroupWatch {
     const roots = new Set<string>();
     for (const base of [...settings.users.bases, settings.groups.baseDN ?? []].flat()) {
       if ([...roots].some((root) => depthBelow(base, root) >= 0)) continue;
-      roots.add(base && (await findSearchRoot(service, `cn=any,${base}`)).root);
+      roots.add(
+        base &&
+          (await findSearchRoot(service, await this.#directory.namingContexts(service), `cn=any,${base}`))
+            .root,
+      );
     }
     return (this.#roots = [...roots]);
   }

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { CacheEntry } from '../../cache/cache';
 import type { DirectorySettings } from '../../config/directory-settings';
+import { generic } from '../../dialects/generic';
 import { hasCode, LdapError, messageOf } from '../../errors';
 import { pools } from '../../pool/manager';
 import type { DirectoryServer } from '../server';
@@ -142,7 +143,7 @@ export class Watcher {
     const users = this.#watched.users();
     const unstamped = users.find((user) => user.stamp === undefined);
     if (unstamped) {
-      const { versionAttribute } = this.#server.dialect.changes;
+      const { versionAttribute } = generic.changes;
       const message = `watch cannot follow "${unstamped.dn}": bindDN may not read its ${versionAttribute}.`;
       throw new LdapError('DIRECTORY_ERROR', message);
     }

@@ -1,11 +1,16 @@
-import { LdapError } from '../../errors';
-import { type Entry, ResultCode, textsOf, valuesOf } from '../../ldap/results';
+import { ResultCode, textsOf, valuesOf } from '../../ldap/results';
+import { DISABLED, expiry, says } from '../closures';
 import type { Accounts, RefusalCode } from '../dialect';
 
 const DISABLED_FLAG = 0x2;
 /** Windows counts time in ticks of 100 ns from this moment. */
 const WINDOWS_EPOCH_MS = Date.UTC(1601, 0, 1);
 const TICKS_PER_MS = 10_000;
+/** This, like 0, means that an account has no end. */
+const NEVER_TICKS = 2 ** 63;
+
+/** One of these is in every account's entry: the first in a domain, the others in AD LDS. */
+export const STATE_WITNESSES = ['userAccountControl', 'msDS-UserAccountDisabled', 'msDS-UserPasswordExpired'];
 
 /** By the "data" field in the diagnostic. 525 and 52e stay alike, so names cannot be probed. */
 const REASONS = new Map<string | undefined, RefusalCode>([
@@ -21,13 +26,23 @@ const REASONS = new Map<string | undefined, RefusalCode>([
   ['775', 'ACCOUNT_LOCKED'],
 ]);
 
-export const accounts: Accounts = {
-  attributes: { ordinary: ['objectGUID', 'userAccountControl', 'accountExpires'], operational: [] },
-  idOf(entry) {
+export const activeDirectoryAccounts: Accounts = {
+  attributes: {
+    ordinary: ['objectGUID', 'userAccountControl', 'accountExpires', 'msDS-UserAccountDisabled'],
+    operational: [],
+  },
+  identityOf(entry) {
     const [guid] = valuesOf(entry, 'objectGUID');
     return guid?.length === 16 ? formatGuid(guid) : undefined;
   },
-  isClosed,
+  closuresOf(entry) {
+    const endTicks = Number(textsOf(entry, 'accountExpires')[0] ?? 0);
+    return [
+      (Number(textsOf(entry, 'userAccountControl')[0]) & DISABLED_FLAG) !== 0 && DISABLED,
+      says(entry, 'msDS-UserAccountDisabled', 'true') && DISABLED,
+      endTicks > 0 && endTicks < NEVER_TICKS && expiry(WINDOWS_EPOCH_MS + endTicks / TICKS_PER_MS),
+    ];
+  },
   refusalOf: ({ code, diagnostic }) =>
     code === ResultCode.invalidCredentials
       ? REASONS.get(/\bdata ([\da-f]+)\b/.exec(diagnostic.toLowerCase())?.[1])
@@ -35,7 +50,7 @@ export const accounts: Accounts = {
 };
 
 /** Windows stores the first three fields of a GUID little-endian. */
-function formatGuid(bytes: Buffer): string {
+export function formatGuid(bytes: Buffer): string {
   const field = (start: number, end: number): Buffer => Buffer.from(bytes.subarray(start, end));
   const fields = [
     field(0, 4).reverse(),
@@ -45,17 +60,4 @@ function formatGuid(bytes: Buffer): string {
     field(10, 16),
   ];
   return fields.map((part) => part.toString('hex')).join('-');
-}
-
-function isClosed(entry: Entry): boolean {
-  const [flags] = textsOf(entry, 'userAccountControl');
-  if (flags === undefined) {
-    throw new LdapError(
-      'DIRECTORY_ERROR',
-      `Cannot tell whether "${entry.dn}" is disabled. Let bindDN read userAccountControl.`,
-    );
-  }
-  const endTicks = Number(textsOf(entry, 'accountExpires')[0] ?? 0); // 0 means never
-  const hasExpired = endTicks > 0 && WINDOWS_EPOCH_MS + endTicks / TICKS_PER_MS <= Date.now();
-  return hasExpired || (Number(flags) & DISABLED_FLAG) !== 0;
 }

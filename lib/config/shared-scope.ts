@@ -1,16 +1,20 @@
-import { trustKey } from '../config/connection-settings';
-import type { DirectorySettings } from '../config/directory-settings';
-import type { ServerSet } from '../pool/server-set';
+import type { Address } from '../ldap/url';
+import { type ConnectionSettings, trustKey } from './connection-settings';
+import type { DirectorySettings } from './directory-settings';
 
 /**
  * Equal in all processes whose answers are interchangeable: the same servers, search, identity, TLS and referral
  * settings. It is part of the name of every shared record, so changing it turns stored records into misses.
  */
-export function sharedScope(settings: DirectorySettings, serverSet: ServerSet): string {
-  const { users, groups, activeDirectory, bindAsUser } = settings;
+export function sharedScope(
+  settings: DirectorySettings,
+  addresses: Address[],
+  connection: ConnectionSettings,
+): string {
+  const { users, groups, activeDirectory, bindAsUser, dialect, idAttribute } = settings;
   return JSON.stringify([
-    serverSet.addresses.map(({ host, port, mode }) => `${mode} ${host} ${port}`).sort(),
-    trustKey(serverSet.settings),
+    addresses.map(({ host, port, mode }) => `${mode} ${host} ${port}`).sort(),
+    trustKey(connection),
     [settings.service?.dn, bindAsUser?.toString(), settings.searchAsUser, settings.compareAsUser],
     [
       users.bases,
@@ -24,5 +28,6 @@ export function sharedScope(settings: DirectorySettings, serverSet: ServerSet): 
     [groups.attributes, groups.attributeIsDN, groups.subGroupAttributes, groups.subGroupClasses],
     [groups.maxDepth, groups.baseDN],
     activeDirectory && [activeDirectory.domain, activeDirectory.upnSuffixes],
+    ...(dialect === 'auto' && !idAttribute ? [] : [dialect, idAttribute]),
   ]);
 }

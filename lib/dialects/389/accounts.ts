@@ -1,0 +1,25 @@
+import { ResultCode, textsOf } from '../../ldap/results';
+import { DISABLED, expiry, says, timeOf } from '../closures';
+import type { Accounts } from '../dialect';
+
+/** Sent unasked, with a bind that succeeds. */
+const PASSWORD_EXPIRED_CONTROL = '2.16.840.1.113730.3.4.4';
+
+export const ds389Accounts: Accounts = {
+  attributes: {
+    ordinary: ['ipaUniqueID', 'krbPrincipalExpiration'],
+    operational: ['nsUniqueId', 'nsAccountLock'],
+  },
+  identityOf: (entry) => textsOf(entry, 'ipaUniqueID')[0] ?? textsOf(entry, 'nsUniqueId')[0],
+  closuresOf(entry) {
+    const end = timeOf(entry, 'krbPrincipalExpiration');
+    return [says(entry, 'nsAccountLock', 'true') && DISABLED, end !== 0 && expiry(end)]; // Kerberos writes 1970 for never
+  },
+  refusalOf({ code, diagnostic, controls }) {
+    if (code === ResultCode.success)
+      return controls?.has(PASSWORD_EXPIRED_CONTROL) ? 'PASSWORD_MUST_CHANGE' : undefined;
+    // Its policy control calls this a lockout.
+    const isDisabled = code === ResultCode.unwillingToPerform && /account inactivated/i.test(diagnostic);
+    return isDisabled ? 'ACCOUNT_DISABLED' : undefined;
+  },
+};

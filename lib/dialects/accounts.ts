@@ -1,0 +1,82 @@
+import { isUtf8 } from 'node:buffer';
+import type { DirectorySettings } from '../config/directory-settings';
+import { LdapError } from '../errors';
+import { type Entry, type Result, ResultCode, valuesOf } from '../ldap/results';
+import { activeDirectoryAccounts, formatGuid, STATE_WITNESSES } from './active-directory/accounts';
+import { isBinaryAttribute } from './attributes';
+import { says } from './closures';
+import type { Accounts, Closure, RefusalCode } from './dialect';
+import { DIALECTS } from './index';
+import { openldapAccounts } from './openldap/accounts';
+
+// A proxy may front any kind of server, and a root DSE may be hidden. So what an entry or a bind says in any
+// dialect's words is believed, whichever dialect is in use.
+
+const ALL = DIALECTS.map(({ accounts }) => accounts);
+
+const PLAIN_REFUSALS: number[] = [
+  ResultCode.invalidCredentials,
+  ResultCode.noSuchObject,
+  ResultCode.invalidDNSyntax,
+  ResultCode.inappropriateAuthentication,
+  ResultCode.insufficientAccessRights,
+];
+
+/** What to fetch with a user. */
+export function accountAttributes(settings: DirectorySettings): Accounts['attributes'] {
+  const ordinary = ALL.flatMap(({ attributes }) => attributes.ordinary);
+  const operational = ALL.flatMap(({ attributes }) => attributes.operational);
+  const witnesses = settings.activeDirectory
+    ? STATE_WITNESSES.filter((type) => !ordinary.includes(type))
+    : [];
+  return { ordinary, operational: [...operational, ...witnesses] };
+}
+
+/** `profile.id` when `idAttribute` is unset. Applications have stored it, so no further attribute may join these. */
+export function usualIdOf(entry: Entry): string | undefined {
+  return openldapAccounts.identityOf(entry) ?? activeDirectoryAccounts.identityOf(entry);
+}
+
+/** What stays with an entry when it moves, and does not pass to another at its DN. */
+export function identityOf(entry: Entry): string | undefined {
+  return ALL.reduce((found, accounts) => found ?? accounts.identityOf(entry), usualIdOf(entry));
+}
+
+/** The one value of an identifying attribute, as text. */
+export function idIn(entry: Entry, attribute: string): string {
+  const [value, second] = valuesOf(entry, attribute);
+  if (!value?.length || second) {
+    const problem = `"${entry.dn}" must have one ${attribute} that bindDN may read. Check idAttribute.`;
+    throw new LdapError('DIRECTORY_ERROR', problem);
+  }
+  if (isUtf8(value) && !isBinaryAttribute(attribute, new Set())) return value.toString();
+  return /.guid$/i.test(attribute) && value.length === 16 ? formatGuid(value) : value.toString('hex');
+}
+
+/** The first moment from which the account is closed, be it past or to come. */
+export function closureOf(entry: Entry): Closure | undefined {
+  let first: Closure | undefined;
+  for (const accounts of ALL)
+    for (const closure of accounts.closuresOf(entry))
+      if (closure && closure.at < (first?.at ?? Infinity)) first = closure;
+  return first;
+}
+
+/** Throws where every account has a state, and this entry's is hidden. */
+export function assertStateShown(entry: Entry, settings: DirectorySettings): void {
+  if (!settings.activeDirectory || STATE_WITNESSES.some((type) => valuesOf(entry, type).length > 0)) return;
+  const message = `Cannot tell whether "${entry.dn}" is disabled. Let bindDN read userAccountControl.`;
+  throw new LdapError('DIRECTORY_ERROR', message);
+}
+
+/** Why a user's bind does not let them in. `undefined` for a success, and for a fault of the server. */
+export function refusalOf(result: Result): RefusalCode | undefined {
+  const own = ALL.reduce<RefusalCode | undefined>(
+    (found, accounts) => found ?? accounts.refusalOf?.(result),
+    undefined,
+  );
+  return own ?? (PLAIN_REFUSALS.includes(result.code) ? 'INVALID_CREDENTIALS' : undefined);
+}
+
+/** What a successful bind without the password policy control does not tell. */
+export const mustChangePassword = (entry: Entry): boolean => says(entry, 'pwdReset', 'true');

@@ -1,0 +1,27 @@
+import { type Entry, textsOf } from '../ldap/results';
+import type { Closure } from './dialect';
+
+export const DISABLED: Closure = { code: 'ACCOUNT_DISABLED', at: -Infinity };
+
+const GENERALIZED_TIME = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)?(\d\d)?([.,]\d+)?(?:Z|([+-]\d\d)(\d\d)?)?$/i;
+
+/** Whether an attribute has this value, in any letter case. */
+export function says(entry: Entry, attribute: string, value: string): boolean {
+  return textsOf(entry, attribute).some((text) => text.trim().toLowerCase() === value);
+}
+
+/** A GeneralizedTime (RFC 4517, section 3.3.13) in milliseconds: NaN if malformed, `undefined` if absent. */
+export function timeOf(entry: Entry, attribute: string): number | undefined {
+  const [text] = textsOf(entry, attribute);
+  if (text === undefined) return undefined;
+  const [, year, month, day, hour, minute, second, fraction = '0', zone = '+00', zoneMinutes = '00'] =
+    GENERALIZED_TIME.exec(text.trim()) ?? [];
+  const unitMs = second ? 1000 : minute ? 60_000 : 3_600_000;
+  const time = `${[year, month, day].join('-')}T${[hour, minute ?? '00', '00'].join(':')}${zone}:${zoneMinutes}`;
+  return Date.parse(time) + Number(second ?? 0) * 1000 + Number(fraction.replace(',', '.')) * unitMs;
+}
+
+/** An end date that cannot be read counts as past. */
+export function expiry(at: number | undefined): Closure | undefined {
+  return at === undefined ? undefined : { code: 'ACCOUNT_EXPIRED', at: Number.isNaN(at) ? -Infinity : at };
+}

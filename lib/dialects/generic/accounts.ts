@@ -1,0 +1,43 @@
+import { ResultCode, textsOf, valuesOf } from '../../ldap/results';
+import { DISABLED, expiry, says, timeOf } from '../closures';
+import type { Accounts, RefusalCode } from '../dialect';
+
+type Wording = [pattern: RegExp, code: RefusalCode][];
+
+/** The numbers are eDirectory's. */
+const STATES: Wording = [
+  [
+    /inactiv|disabled account|(?:account|user|login)\b.*\b(?:disabled|deactivated|suspended)|\(-220\)/i,
+    'ACCOUNT_DISABLED',
+  ],
+  [/\block(?:ed|out)\b|too many failed|\(-197\)/i, 'ACCOUNT_LOCKED'],
+  [/password\b.*\bexpired|\(-222\)/i, 'PASSWORD_EXPIRED'],
+  [/\bexpired\b/i, 'ACCOUNT_EXPIRED'],
+  [/\(-21[789]\)/, 'LOGON_RESTRICTED'],
+];
+
+/** Result 53 is a fault of the server unless its text speaks of the account. 49 may quote the user's name. */
+const WORDS = new Map<number, Wording>([
+  [ResultCode.unwillingToPerform, STATES],
+  [ResultCode.constraintViolation, STATES],
+  [ResultCode.invalidCredentials, [[/\bpassword expired|\(-222\)/i, 'PASSWORD_EXPIRED']]],
+]);
+
+/** For directories that have no dialect of their own: eDirectory, Domino, authentik, GLAuth. */
+export const genericAccounts: Accounts = {
+  attributes: {
+    ordinary: ['loginDisabled', 'loginExpirationTime', 'ak-active', 'accountStatus'],
+    operational: ['GUID', 'dominoUNID'],
+  },
+  identityOf: (entry) => valuesOf(entry, 'GUID')[0]?.toString('hex') ?? textsOf(entry, 'dominoUNID')[0],
+  closuresOf: (entry) => [
+    says(entry, 'loginDisabled', 'true') && DISABLED,
+    says(entry, 'ak-active', 'false') && DISABLED,
+    says(entry, 'accountStatus', 'inactive') && DISABLED,
+    expiry(timeOf(entry, 'loginExpirationTime')),
+  ],
+  refusalOf({ code, diagnostic }) {
+    const byWords = WORDS.get(code)?.find(([pattern]) => pattern.test(diagnostic));
+    return byWords?.[1] ?? (code === ResultCode.constraintViolation ? 'ACCOUNT_LOCKED' : undefined);
+  },
+};

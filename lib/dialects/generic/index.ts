@@ -1,0 +1,24 @@
+import type { Entry } from '../../ldap/results';
+import { says } from '../closures';
+import type { Dialect } from '../dialect';
+import { genericAccounts } from './accounts';
+import { genericChanges } from './changes';
+import { knowsAttribute } from './schema';
+
+const PASSWORD_POLICY = '1.3.6.1.4.1.42.2.27.8.5.1';
+
+export const offersPolicyControl = (rootDSE: Entry): boolean =>
+  says(rootDSE, 'supportedControl', PASSWORD_POLICY);
+
+/** Assumes only bind and search. The other dialects say where they can do more. */
+export const generic: Dialect = {
+  name: 'generic',
+  recognize: (rootDSE) => ({ ...generic, takesPolicyControl: () => offersPolicyControl(rootDSE) }),
+  accounts: genericAccounts,
+  takesPolicyControl: () => false,
+  trustsCompare: false,
+  echoesDN: true,
+  expandsDynamicGroups: false,
+  knowsAttribute,
+  changes: genericChanges,
+};

@@ -1,0 +1,46 @@
+import { ancestorsOf } from '../../ldap/dn';
+import { equals, not, parseFilter } from '../../ldap/filter';
+import { textsOf, valuesOf } from '../../ldap/results';
+import { readEntry, readIfAllowed } from '../../pool/answers';
+import type { BoundClient, FoundEntry } from '../../pool/bound-client';
+import type { Member } from '../dialect';
+
+/** No schema has this. A server that cannot evaluate an unknown attribute matches neither it nor its negation. */
+const LENIENCY_TEST = not(equals('noSuchAttributeInAnySchema', 'x'));
+
+const DEFINITION = /^\(\s*([\w.-]+)(?:\s+NAME\s+('[^']*'|\([^)]*\)))?/;
+
+/** Any of three signs will do, since a server need not publish its schema. */
+export async function knowsAttribute(client: BoundClient, type: string, user: Member): Promise<boolean> {
+  const { dn, origin } = user;
+  const isLenient = await readIfAllowed(client, dn, { filter: LENIENCY_TEST, origin });
+  const entry = await readEntry(client, dn, { attributes: ['subschemaSubentry'], origin });
+  if (!entry) return false;
+  return !isLenient || (await isDefined(client, type, entry)) || isInUse(client, type, user);
+}
+
+async function isDefined(client: BoundClient, type: string, user: FoundEntry): Promise<boolean> {
+  const [dn = 'cn=schema'] = textsOf(user, 'subschemaSubentry');
+  const filter = equals('objectClass', 'subschema');
+  const schema = await readIfAllowed(client, dn, {
+    filter,
+    attributes: ['attributeTypes'],
+    origin: user.origin,
+  });
+  return (schema ? textsOf(schema, 'attributeTypes') : []).some((definition) => {
+    const [, oid = '', names = ''] = DEFINITION.exec(definition) ?? [];
+    return `${oid} ${names}`
+      .toLowerCase()
+      .split(/[\s'()]+/)
+      .includes(type.toLowerCase());
+  });
+}
+
+/** Asks for the values too, since some servers ignore a filter that they do not understand. */
+async function isInUse(client: BoundClient, type: string, { dn, origin }: Member): Promise<boolean> {
+  const base = ancestorsOf(dn).at(-1) ?? dn;
+  const filter = parseFilter(`(${type}=*)`);
+  const search = { base, scope: 'sub', filter, derefAliases: 'never', sizeLimit: 1 } as const;
+  const { entries } = await client.search({ ...search, attributes: [type] }, origin);
+  return entries.some((entry) => valuesOf(entry, type).length > 0);
+}
