@@ -1,13 +1,13 @@
 import type { SharedCacheStats } from '../../cache/stats';
-import type { Refusal, WatchStats } from '../../directory/stats';
+import type { Refusal } from '../../directory/stats';
 import type { StrategyStatus } from '../report';
 import { cacheBlock } from './caches';
-import { count, duration, moment, NO_FIGURE, percent } from './format';
+import { count, moment, percent } from './format';
 import { html, type Markup } from './html';
 import { badge, breakable, code, type Column, errorNote, facts, note, stateBadge, table } from './parts';
+import { watchBlock } from './watch';
 
 const UNFOLDED_REFUSALS = 5;
-const WATCH_TONES = { idle: 'plain', watching: 'good', failing: 'bad' } as const;
 
 const REFUSAL_COLUMNS: Column<Refusal>[] = [
   { heading: 'When', kind: 'brief', cell: ({ at }) => moment(at) },
@@ -55,19 +55,6 @@ function sharedCacheBlock(stats: SharedCacheStats): Markup {
       ['Writes', count(writes)],
       ['Rejected records', count(rejected)],
       ['Errors', count(errors)],
-    ])}
-  </div>`;
-}
-
-function watchBlock({ state, intervalMs, lastPollAt, lastError, polls, changes }: WatchStats): Markup {
-  return html`<div class="block">
-    <h3><b>Watch</b> ${badge(WATCH_TONES[state], state)}</h3>
-    ${errorNote(lastError, state === 'failing')}
-    ${facts([
-      ['Interval', duration(intervalMs)],
-      ['Last poll', lastPollAt ? moment(lastPollAt) : NO_FIGURE],
-      ['Polls', count(polls)],
-      ['Changes found', count(changes)],
     ])}
   </div>`;
 }

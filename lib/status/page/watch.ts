@@ -1,0 +1,19 @@
+import type { WatchStats } from '../../directory/stats';
+import { count, duration, moment, NO_FIGURE } from './format';
+import { html, type Markup } from './html';
+import { badge, errorNote, facts } from './parts';
+
+const WATCH_TONES = { idle: 'plain', watching: 'good', failing: 'bad' } as const;
+
+export function watchBlock({ state, intervalMs, lastPollAt, lastError, polls, changes }: WatchStats): Markup {
+  return html`<div class="block">
+    <h3><b>Watch</b> ${badge(WATCH_TONES[state], state)}</h3>
+    ${errorNote(lastError, state === 'failing')}
+    ${facts([
+      ['Interval', duration(intervalMs)],
+      ['Last poll', lastPollAt ? moment(lastPollAt) : NO_FIGURE],
+      ['Polls', count(polls)],
+      ['Changes found', count(changes)],
+    ])}
+  </div>`;
+}
