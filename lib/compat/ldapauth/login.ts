@@ -3,6 +3,7 @@ import { type Clients, clientsFor } from './clients';
 import { arePlausible, type Credentials } from './credentials';
 import { fillFilter } from './filters';
 import type { Login, LoginCache } from './login-cache';
+import { asWanted, mustChangePassword, withPwdReset } from './password-reset';
 import type { Settings } from './settings';
 import { type PlainEntry, soleValue, toPlainEntry } from './user';
 
@@ -39,19 +40,26 @@ async function askDirectory(clients: Clients, attempt: Attempt): Promise<Login> 
       ? clients.anonymous.search({ ...options, bindAs: account })
       : clients.searchAs(account, options);
 
-  const matches = await search({ ...users, filter: fillFilter(users.filter, { username: () => username }) });
+  const wanted = users.attributes ?? [];
+  const matches = await search({
+    ...users,
+    attributes: withPwdReset(wanted),
+    filter: fillFilter(users.filter, { username: () => username }),
+  });
   if (matches.length > 1) {
     const message = `unexpected number of matches (${matches.length}) for ${JSON.stringify(username)} username`;
     throw new LdapError('DIRECTORY_ERROR', message);
   }
-  const [entry] = matches;
-  if (!entry) {
+  const [found] = matches;
+  if (!found) {
     await clients.anonymous.verifyPassword(undefined, password); // takes as long as a wrong password
     throw refusal();
   }
+  const entry = asWanted(found, wanted);
   const name = soleValue(toPlainEntry(entry, false), settings.bindProperty);
   const isProvedBySearch = bindsAsUser && name === account?.dn;
   if (!isProvedBySearch) await clients.anonymous.verifyPassword(name, password);
+  if (mustChangePassword(found)) throw new LdapError('PASSWORD_MUST_CHANGE', 'The password must be changed.');
 
   if (!groups) return { startedAt, entry };
   const { filterFor, ...place } = groups;

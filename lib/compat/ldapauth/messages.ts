@@ -41,7 +41,10 @@ export function failure(reason: Reason, messages: Messages | undefined): { messa
 /** Why a login is answered with 401; `undefined` for an error that is no such answer. */
 export function reasonOf(error: unknown): Reason | undefined {
   if (!(error instanceof LdapError)) return undefined;
-  const { resultCode, message = '' } = (error.cause ?? {}) as { resultCode?: number; message?: string };
+  const { resultCode = SUCCESS, message = '' } = (error.cause ?? {}) as {
+    resultCode?: number;
+    message?: string;
+  };
   if (error.code === 'BAD_BASE' && resultCode === NO_SUCH_OBJECT) return 'noSuchObject';
   if (error.status !== 401) return undefined;
   if (resultCode === CONSTRAINT_VIOLATION) return 'constraintViolation';

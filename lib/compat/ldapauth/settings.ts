@@ -38,6 +38,7 @@ export function readSettings(server: Partial<ServerOptions> | undefined): Settin
   return {
     connection: {
       url: urls,
+      dialect: 'generic', // passport-ldapauth sends no control and reads no root DSE
       referrals: { follow: false }, // as in ldapjs
       timeoutMs: milliseconds(server.timeout),
       connectTimeoutMs: milliseconds(server.connectTimeout),

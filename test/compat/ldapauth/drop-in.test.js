@@ -11,6 +11,7 @@ const { PassportStrategy } = require('@nestjs/passport');
 const { poolManager } = require('passport-ldap-pooled');
 const Strategy = require('passport-ldap-pooled/ldapauth');
 const support = require('../../support');
+const { startGateway } = require('../../support/gateway');
 const { GROUP_SEARCH, logIn, post, refused, serverOptions } = require('../../support/ldapauth');
 
 const { ADMINS, GROUPS, STAFF, SUFFIX, eventually, group, passwordOf, person, userDN } = support;
@@ -46,6 +47,7 @@ beforeAll(async () => {
       },
       person('reset', { pwdReset: 'TRUE' }),
       person('changer'),
+      person('settled', { pwdReset: 'FALSE' }),
       ...ACCOUNTS.map((uid) => person(uid)),
       ...ODD_NAMES.map((uid, index) =>
         person(uid, { dn: oddDN(index), userPassword: 'odd', cn: `odd (${index}) $& {{username}}` }),
@@ -155,8 +157,19 @@ describe('credentials', () => {
     expect(await logIn(strategyFor(), name, passwordOf('alice'))).toEqual(refused());
   });
 
+  test('give a user with pwdReset only if it was asked for', async () => {
+    const pwdResetWith = async (searchAttributes) =>
+      (await logIn(strategyFor({ searchAttributes }), 'settled')).user.pwdReset;
+    const lists = [undefined, ['uid'], ['+'], ['pwdreset']];
+    expect(await Promise.all(lists.map(pwdResetWith))).toEqual([undefined, undefined, 'FALSE', 'FALSE']);
+  });
+
   test('whose password must be changed are refused', async () => {
     expect(await logIn(strategyFor(), 'reset')).toEqual(refused('User must reset password'));
+    expect(await logIn(strategyFor({ searchAttributes: ['uid'] }), 'reset')).toEqual(
+      refused('User must reset password'),
+    );
+    expect(await logIn(strategyFor(), 'reset', 'wrong')).toEqual(refused());
   });
 });
 
@@ -173,6 +186,30 @@ describe('connections', () => {
         expect(await logIn(strategy, 'alice')).toMatchObject(admitted('alice'));
     });
     expect(traffic).toMatchObject({ connections: 2, binds: 6, searches: 5 });
+  });
+
+  test('carry no control, and read no root DSE', async () => {
+    const gateway = await startGateway(slapd, (request) =>
+      request.hasControls || (request.operation === 'search' && request.dn === '')
+        ? request.hangUp()
+        : request.forward(),
+    );
+    try {
+      const strategy = strategyFor({ url: gateway.url });
+      const requests = await gateway.requests(async () => {
+        expect(await logIn(strategy, 'alice')).toMatchObject(admitted('alice'));
+        expect(await logIn(strategy, 'nobody')).toEqual(refused());
+      });
+      expect(requests.map(({ operation }) => operation)).toEqual([
+        'bind',
+        'search',
+        'bind',
+        'search',
+        'bind',
+      ]);
+    } finally {
+      await gateway.stop();
+    }
   });
 
   test('certificates are parsed once, not for each request', async () => {
