@@ -22,6 +22,12 @@ export interface PoolOptions {
   acquireTimeoutMs?: number;
   /** A connection that was idle this long must answer a probe before it is used. @defaultValue 30000 */
   probeAfterMs?: number;
+  /**
+   * Whether a new connection for users' binds is first bound as the service account. A second-factor proxy needs
+   * this, since it lets the first bind of each connection pass unchallenged.
+   * @defaultValue `true`, but `false` with `ttlMs: 0`
+   */
+  serviceBindFirst?: boolean;
 }
 
 /** The settings that a route may change. */

@@ -1,4 +1,4 @@
-import { check, integer, listOf, oneOf, options } from './checks';
+import { check, flag, integer, listOf, oneOf, options } from './checks';
 import type { ConnectionOptions, PoolOptions } from './connection-options';
 import { type HostPattern, hostPattern } from './host-pattern';
 import { tls, tlsKey, type TlsSettings } from './tls-settings';
@@ -13,7 +13,7 @@ export interface ReferralSettings {
 export interface ConnectionSettings extends Required<Omit<ConnectionOptions, 'tls' | 'referrals' | 'pool'>> {
   tls: TlsSettings;
   referrals: ReferralSettings;
-  pool: Required<PoolOptions>;
+  pool: Required<Omit<PoolOptions, 'serviceBindFirst'>> & Pick<PoolOptions, 'serviceBindFirst'>;
 }
 
 /** The checked options of the process, a strategy or a route. */
@@ -55,6 +55,7 @@ export const CONNECTION_CHECKS = {
     maxWaiting: integer(0),
     acquireTimeoutMs: integer(1),
     probeAfterMs: integer(0),
+    serviceBindFirst: flag,
   }),
   debug: check<ConnectionSettings['debug']>('true, false or a function', (value) =>
     ['boolean', 'function'].includes(typeof value),
@@ -69,6 +70,10 @@ export function applyLayer(settings: ConnectionSettings, layer: Layer): Connecti
     referrals: { ...settings.referrals, ...layer.referrals },
     pool: { ...settings.pool, ...layer.pool },
   };
+}
+
+export function bindsServiceFirst({ pool }: ConnectionSettings): boolean {
+  return pool.serviceBindFirst ?? pool.ttlMs !== 0;
 }
 
 /** Whether one of these layers names a certificate or a TLS setting, and no later one sets the mode alone. */

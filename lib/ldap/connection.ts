@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { TLSSocket } from 'node:tls';
 import { messageOf } from '../errors';
 import { dial, type Dialled, type DialOptions } from './dial';
@@ -6,13 +7,15 @@ import { CertificateHangUp, reasonOf, ServerFault } from './fault';
 import { Framer } from './framing';
 import { checkItemCount, checkReplySize } from './limits';
 import { decodeReply, UNSOLICITED } from './replies';
-import { encodeUnbind, type Request, WHO_AM_I } from './requests';
-import { describeResult, type Entry, type SearchResult } from './results';
+import { encodeUnbind, isBind, READ_ROOT, type Request, WHO_AM_I } from './requests';
+import { describeResult, type Entry, type Result, type SearchResult } from './results';
 import { START_TLS_MESSAGE_ID } from './start-tls';
 import { atEndOfTurn } from './turn';
 import { formatAddress } from './url';
 
 const MAX_MESSAGE_ID = 2 ** 31 - 1;
+/** How long a request has to itself before another asks the same. */
+const HEAD_START_MS = 500;
 
 function joined(parts: Buffer[]): Buffer {
   const [first] = parts;
@@ -20,7 +23,7 @@ function joined(parts: Buffer[]): Buffer {
 }
 
 interface Pending {
-  resultTag: number;
+  request: Request;
   /** Takes each entry of a search that does not end. Nothing of such a search is kept. */
   onEntry: ((entry: Entry) => void) | undefined;
   entries: Entry[];
@@ -44,11 +47,19 @@ export class Connection {
   readonly closed: Promise<void>;
   /** Marks whose credentials the last bind carried. */
   boundBy: symbol | undefined;
+  /** Whether it has carried a user's bind. */
+  wasLent = false;
+  bindsAnswered = 0;
+  /** Rises whenever the server sends anything. */
+  chunksRead = 0;
+  readonly openedAt = performance.now();
 
   readonly #socket: Socket;
   readonly #isBackground: boolean;
   readonly #framer = new Framer();
   readonly #pending = new Map<number, Pending>();
+  /** Requests whose answers nobody waits for. */
+  readonly #ignored = new Set<number>();
   /** What has come, and what is to go, in this turn of the event loop. */
   #inbox: Buffer[] = [];
   #outbox: Buffer[] = [];
@@ -61,20 +72,33 @@ export class Connection {
   /** Whether to read only one chunk in each turn, since the server may send without end. */
   #isPaced = false;
 
-  static async open(options: DialOptions): Promise<Connection> {
+  /** `cancel` ends a connection that is not in the background. */
+  static async open(options: DialOptions, cancel?: AbortSignal): Promise<Connection> {
+    // A dial that can be aborted does not hold the process by itself.
+    const hold = cancel && setInterval(() => undefined, 2 ** 30);
     try {
-      return await Connection.#openOnce(options);
+      return await Connection.#openOnce(options, cancel, WHO_AM_I);
     } catch (error) {
       // One hang-up may be chance: Active Directory asks every client for a certificate, and needs none.
-      if (error instanceof CertificateHangUp) return Connection.#openOnce(options);
+      if (error instanceof CertificateHangUp && !cancel?.aborted)
+        return await Connection.#openOnce(options, cancel, READ_ROOT);
       throw error;
+    } finally {
+      clearInterval(hold);
     }
   }
 
-  static async #openOnce(options: DialOptions): Promise<Connection> {
-    const connection = new Connection(await dial(options), options);
+  static async #openOnce(
+    options: DialOptions,
+    cancel: AbortSignal | undefined,
+    question: Request,
+  ): Promise<Connection> {
+    const connection = new Connection(
+      await dial({ ...options, background: options.background ?? cancel }),
+      options,
+    );
     // Any answer shows that the certificate passed, and no password is spent on finding out.
-    if (connection.#isOnTrial) await connection.send(WHO_AM_I, options.connectTimeoutMs);
+    if (connection.#isOnTrial) await connection.ask(question, READ_ROOT, options.connectTimeoutMs);
     return connection;
   }
 
@@ -85,6 +109,7 @@ export class Connection {
     this.#isBackground = background !== undefined;
     this.closed = new Promise((resolve) => socket.once('close', () => resolve()));
     socket.on('data', (chunk: Buffer) => {
+      this.chunksRead++;
       if (this.#isPaced) socket.pause();
       if (this.#inbox.push(chunk) === 1) atEndOfTurn(() => this.#readInbox());
     });
@@ -95,6 +120,14 @@ export class Connection {
 
   get isOpen(): boolean {
     return this.#fault === undefined;
+  }
+
+  get isWaiting(): boolean {
+    return this.#pending.size > 0;
+  }
+
+  get hasRepeatableWork(): boolean {
+    return [...this.#pending.values()].some(({ request }) => request.isRepeatable);
   }
 
   /** Such as `TLSv1.3`; absent on a plain connection. */
@@ -118,14 +151,61 @@ export class Connection {
     return this.#request(request, 0, onEntry);
   }
 
+  /** Asks `first`, and soon `second` too, until one is answered. The connection must have no other work. */
+  async ask(
+    first: Request,
+    second: Request,
+    timeoutMs: number,
+  ): Promise<{ result: Result; answered: Request }> {
+    let timer: NodeJS.Timeout | undefined;
+    try {
+      return await new Promise((resolve, reject) => {
+        const send = (answered: Request): void =>
+          void this.send(answered, timeoutMs).then((result) => resolve({ result, answered }), reject);
+        send(first);
+        if (second !== first) timer = setTimeout(send, HEAD_START_MS, second).unref();
+      });
+    } finally {
+      clearTimeout(timer);
+      for (const id of this.#pending.keys()) this.#ignored.add(id);
+      this.#pending.clear();
+      this.#socket.unref();
+    }
+  }
+
+  /** Sends a request only so that `chunksRead` rises if the server is there. */
+  ping(request: Request): void {
+    const id = this.#nextMessageId();
+    this.#ignored.add(id);
+    this.#post(request.encode(id));
+  }
+
+  /**
+   * Sends the waiting reads on `other` too, and gives each caller the first answer. The oldest goes last and a
+   * little later, since it may only be slow, and the one that holds up the rest.
+   */
+  async repeatOn(other: Connection): Promise<void> {
+    const reads = [...this.#pending].filter(([, { request }]) => request.isRepeatable);
+    await Promise.allSettled(
+      reads.map(async ([id, pending], index) => {
+        if (index === 0) await sleep(HEAD_START_MS, undefined, { ref: false });
+        if (this.#pending.has(id)) pending.resolve(await other.send(pending.request, pending.timeoutMs));
+      }),
+    );
+  }
+
+  /** Ends the connection, and rejects its requests with `fault`. */
+  abort(fault: ServerFault): void {
+    this.#end(fault);
+  }
+
   #request(request: Request, timeoutMs: number, onEntry: Pending['onEntry']): Promise<SearchResult> {
     return new Promise((resolve, reject) => {
       if (this.#fault) throw this.#fault;
       const id = this.#nextMessageId();
       const bytes = request.encode(id);
-      const { resultTag } = request;
       this.#pending.set(id, {
-        resultTag,
+        request,
         onEntry,
         entries: [],
         references: [],
@@ -138,7 +218,7 @@ export class Connection {
       });
 
       if (this.#pending.size === 1 && !this.#isBackground) this.#socket.ref();
-      if (this.#outbox.push(bytes) === 1) atEndOfTurn(() => this.#writeOutbox());
+      this.#post(bytes);
     });
   }
 
@@ -151,6 +231,10 @@ export class Connection {
 
   #nextMessageId(): number {
     return (this.#lastMessageId = (this.#lastMessageId % MAX_MESSAGE_ID) + 1);
+  }
+
+  #post(bytes: Buffer): void {
+    if (this.#outbox.push(bytes) === 1) atEndOfTurn(() => this.#writeOutbox());
   }
 
   #writeOutbox(): void {
@@ -187,7 +271,11 @@ export class Connection {
       return;
     }
     const pending = this.#pending.get(reply.id);
-    if (!pending) throw new Error('it answers no request');
+    if (!pending) {
+      if (reply.kind !== 'aside' && !this.#ignored.has(reply.id)) throw new Error('it answers no request');
+      if (reply.kind === 'result') this.#ignored.delete(reply.id);
+      return;
+    }
     if (pending.onEntry && reply.kind !== 'result') {
       if (reply.kind === 'entry') pending.onEntry(reply.entry);
       return;
@@ -198,7 +286,8 @@ export class Connection {
     if (reply.kind === 'entry') pending.entries.push(reply.entry);
     else if (reply.kind === 'reference') pending.references.push(reply.urls);
     else if (reply.kind === 'result') {
-      if (reply.tag !== pending.resultTag) throw new Error('it answers another kind of request');
+      if (reply.tag !== pending.request.resultTag) throw new Error('it answers another kind of request');
+      if (isBind(pending.request)) this.bindsAnswered++;
       this.#pending.delete(reply.id);
       if (this.#pending.size === 0) this.#socket.unref();
       const { code, diagnostic, referrals, controls } = reply.result;

@@ -1,5 +1,6 @@
-import { Ber, BerReader, type BerWriter, Control, PagedResultsControl } from 'ldapts';
+import { Ber, type BerReader, type BerWriter, Control, PagedResultsControl } from 'ldapts';
 import { LdapError } from '../errors';
+import { PaddedBerReader } from './ber-reader';
 import { enter, present, readBytes, SEQUENCE } from './replies';
 import type { Result } from './results';
 
@@ -34,7 +35,7 @@ function readControl<T>(result: Result, oid: string, read: (reader: BerReader) =
   const value = result.controls?.get(oid);
   if (!value?.length) return undefined;
   try {
-    const reader = new BerReader(value);
+    const reader = new PaddedBerReader(value);
     enter(reader, SEQUENCE);
     return read(reader);
   } catch (cause) {

@@ -20,14 +20,34 @@ const ATTRIBUTE = /^(?:[a-z][\w-]*|\d+(?:\.\d+)+)(?:;[\w-]+)*$/i;
 const ITEM = /^([^=~<>:]*)(?:(:dn)?(?::([\w.-]+))?(:=)|([~<>]?=))(.*)$/is;
 const COMPARISONS = { '~=': ApproximateFilter, '>=': GreaterThanEqualsFilter, '<=': LessThanEqualsFilter };
 
-export const and = (...filters: Filter[]): Filter => new AndFilter({ filters });
-export const or = (...filters: Filter[]): Filter => new OrFilter({ filters });
-export const not = (filter: Filter): Filter => new NotFilter({ filter });
+export const ANY_ENTRY: Filter = new PresenceFilter({ attribute: 'objectClass' });
+
+// Few servers take the (&) and (|) of RFC 4526, so they are worked out here. What may be left is one of these.
+const ALWAYS: Filter = new PresenceFilter({ attribute: 'objectClass' });
+const NEVER: Filter = new AndFilter({ filters: [ALWAYS, new NotFilter({ filter: ALWAYS })] });
+
+function allOf(parts: Filter[]): Filter {
+  if (parts.includes(NEVER)) return NEVER;
+  const filters = parts.filter((part) => part !== ALWAYS);
+  return filters.length > 0 ? new AndFilter({ filters }) : ALWAYS;
+}
+
+function anyOf(parts: Filter[]): Filter {
+  if (parts.includes(ALWAYS)) return ALWAYS;
+  const filters = parts.filter((part) => part !== NEVER);
+  return filters.length > 0 ? new OrFilter({ filters }) : NEVER;
+}
+
+export const and = (...filters: Filter[]): Filter => allOf(filters);
+export const or = (...filters: Filter[]): Filter => anyOf(filters);
+export function not(filter: Filter): Filter {
+  if (filter === ALWAYS) return NEVER;
+  return filter === NEVER ? ALWAYS : new NotFilter({ filter });
+}
 export const equals = (attribute: string, value: string | Buffer): Filter =>
   new EqualityFilter({ attribute, value });
 export const matchesByRule = (attribute: string, rule: string, value: string): Filter =>
   new ExtensibleFilter({ matchType: attribute, rule, value });
-export const ANY_ENTRY: Filter = new PresenceFilter({ attribute: 'objectClass' });
 
 export function isAttributeName(text: string): boolean {
   return ATTRIBUTE.test(text);
@@ -85,9 +105,9 @@ export function parseFilter(source: string): Filter {
     }
     expect(operator);
     if (operator === '!') return not(readFilter(depth + 1));
-    const filters = [readFilter(depth + 1)];
+    const filters: Filter[] = [];
     while (text[position] === '(') filters.push(readFilter(depth + 1));
-    return operator === '&' ? new AndFilter({ filters }) : new OrFilter({ filters });
+    return operator === '&' ? allOf(filters) : anyOf(filters);
   };
 
   const filter = readFilter(0);

@@ -1,4 +1,4 @@
-import { BerReader } from 'ldapts';
+import { PaddedBerReader } from './ber-reader';
 import { checkReplySize } from './limits';
 import { SEQUENCE } from './replies';
 
@@ -19,7 +19,7 @@ export class Framer {
     if (this.#buffered < this.#needed) return [];
 
     const data = this.#chunks.length === 1 ? chunk : Buffer.concat(this.#chunks);
-    const reader = new BerReader(data);
+    const reader = new PaddedBerReader(data);
     const messages: Buffer[] = [];
     let start = 0;
     this.#needed = 0;

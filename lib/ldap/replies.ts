@@ -1,4 +1,5 @@
-import { Ber, BerReader, ProtocolOperation } from 'ldapts';
+import { Ber, type BerReader, ProtocolOperation } from 'ldapts';
+import { PaddedBerReader } from './ber-reader';
 import { checkItemCount } from './limits';
 import type { Entry, Result } from './results';
 
@@ -9,7 +10,8 @@ import type { Entry, Result } from './results';
 export type Reply = { id: number; items: number } & (
   | { kind: 'entry'; entry: Entry }
   | { kind: 'reference'; urls: string[] }
-  | { kind: 'intermediate' }
+  /** An intermediate response, or a notice that does not end the connection. */
+  | { kind: 'aside' }
   | { kind: 'result'; tag: number; result: Result }
 );
 
@@ -19,9 +21,11 @@ export const UNSOLICITED = 0;
 export const SEQUENCE = 0x30;
 const SET = 0x31;
 const REFERRAL = 0xa3;
+const RESPONSE_NAME = 0x8a;
 const INTERMEDIATE_RESPONSE = 0x79;
+const NOTICE_OF_DISCONNECTION = '1.3.6.1.4.1.1466.20036';
 
-class ReplyReader extends BerReader {
+class ReplyReader extends PaddedBerReader {
   items = 1;
 }
 
@@ -108,6 +112,20 @@ function readResult(reader: ReplyReader, end: number): Result {
   return { code, diagnostic, referrals, controls: readControls(reader) };
 }
 
+/** Active Directory puts the name outside the response, so a notice without one counts as a disconnection. */
+function isDisconnection(reader: BerReader, end: number): boolean {
+  const start = reader.offset;
+  let name: string | undefined;
+  while (reader.offset < end) {
+    const tag = reader.peek();
+    const fieldEnd = enter(reader);
+    if (tag === RESPONSE_NAME) name = reader.buffer.toString('utf8', reader.offset, fieldEnd);
+    reader.offset = fieldEnd;
+  }
+  reader.offset = start;
+  return !name || name === NOTICE_OF_DISCONNECTION;
+}
+
 /** Decodes one whole LDAPMessage, or throws. */
 export function decodeReply(message: Buffer): Reply {
   const reader = new ReplyReader(message);
@@ -122,6 +140,7 @@ export function decodeReply(message: Buffer): Reply {
   if (tag === ProtocolOperation.LDAP_RES_SEARCH_ENTRY) {
     return { id, kind: 'entry', entry: readEntry(reader, end), items: reader.items };
   }
-  if (tag === INTERMEDIATE_RESPONSE) return { id, kind: 'intermediate', items: reader.items };
+  if (tag === INTERMEDIATE_RESPONSE || (id === UNSOLICITED && !isDisconnection(reader, end)))
+    return { id, kind: 'aside', items: reader.items };
   return { id, kind: 'result', tag, result: readResult(reader, end), items: reader.items };
 }

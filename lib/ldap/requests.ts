@@ -10,7 +10,7 @@ import {
 } from 'ldapts';
 import { EncodedControl, PASSWORD_POLICY_REQUEST, type RequestControl } from './controls';
 import { envelope } from './envelope';
-import type { Filter } from './filter';
+import { ANY_ENTRY, type Filter } from './filter';
 import type { Scope } from './url';
 
 export type DerefAliases = 'always' | 'never' | 'search' | 'find';
@@ -37,6 +37,8 @@ export interface Comparison {
 export interface Request {
   encode(messageId: number): Buffer;
   resultTag: number;
+  /** Whether it changes nothing, and means the same on any connection with the same identity. */
+  isRepeatable?: boolean;
 }
 
 /** The attribute list that asks for no attributes (RFC 4511, section 4.5.1.8). */
@@ -74,6 +76,7 @@ export function searchRequest(search: Search): Request {
         }),
       ),
     resultTag: ProtocolOperation.LDAP_RES_SEARCH,
+    isRepeatable: !page,
   };
 }
 
@@ -81,6 +84,7 @@ export function compareRequest({ dn, attribute, value }: Comparison): Request {
   return {
     encode: (messageId) => envelope(new CompareRequest({ messageId, dn, attribute, value })),
     resultTag: ProtocolOperation.LDAP_RES_COMPARE,
+    isRepeatable: true,
   };
 }
 
@@ -93,6 +97,20 @@ function extendedRequest(oid: string): Request {
 
 export const START_TLS = extendedRequest('1.3.6.1.4.1.1466.20037');
 export const WHO_AM_I = extendedRequest('1.3.6.1.4.1.4203.1.11.3');
+
+/** A question for servers that know only bind and search. It is about one connection, and so not repeatable. */
+export const READ_ROOT: Request = {
+  ...searchRequest({
+    base: '',
+    scope: 'base',
+    filter: ANY_ENTRY,
+    attributes: NO_ATTRIBUTES,
+    derefAliases: 'never',
+  }),
+  isRepeatable: false,
+};
+
+export const isBind = ({ resultTag }: Request): boolean => resultTag === ProtocolOperation.LDAP_RES_BIND;
 
 export function encodeUnbind(messageId: number): Buffer {
   return new UnbindRequest({ messageId }).write();

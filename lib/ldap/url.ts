@@ -27,6 +27,7 @@ export interface LdapUrl {
 
 const URL_PARTS = /^(ldaps?):\/\/([^/?]*)\/?(.*)$/is;
 const HOST_AND_PORT = /^(?:\[(.+)\]|([\p{L}\d_.-]*))(?::(\d{1,5}))?$/u;
+const EXTENSION = /^!?(?:[a-z][a-z\d-]*|\d+(?:\.\d+)+)(?:=|$)/i;
 const SCOPES = new Map<string, Scope>([
   ['base', 'base'],
   ['one', 'one'],
@@ -49,13 +50,11 @@ export function parseLdapUrl(text: string): LdapUrl {
     .split(/(?:\s|%20)+/)
     .map((host) => ({ ...parseHost(host), ldaps }));
 
-  const [baseDN = '', attributes = '', scopeName, filter, ...extensions] = search
-    .split('?')
-    .map(percentDecode);
+  const parts = search.split('?');
+  const [baseDN = '', attributes = '', scopeName, filter] = parts.slice(0, 4).map(percentDecode);
   const scope = scopeName ? SCOPES.get(scopeName.toLowerCase()) : undefined;
   if (scopeName && !scope) throw new SyntaxError('its scope must be base, one or sub');
-  if (extensions.some(Boolean))
-    throw new SyntaxError('it has too many "?"; write %3F for one inside a value');
+  checkExtensions(parts.slice(4));
 
   return {
     hosts,
@@ -64,6 +63,15 @@ export function parseLdapUrl(text: string): LdapUrl {
     scope,
     filter: filter === '' ? undefined : filter,
   };
+}
+
+/** None is supported. RFC 4516 has a client ignore such an extension, unless "!" marks it as critical. */
+function checkExtensions([list, ...rest]: string[]): void {
+  const extensions = list ? list.split(',').map(percentDecode) : [];
+  if (rest.some(Boolean) || !extensions.every((extension) => EXTENSION.test(extension)))
+    throw new SyntaxError('it has too many "?"; write %3F for one inside a value');
+  if (extensions.some((extension) => extension.startsWith('!')))
+    throw new SyntaxError('it has a critical extension, marked "!", and none is supported');
 }
 
 /** Parses `host`, `host:port` or `[v6]:port`. The host is empty where none is named. */

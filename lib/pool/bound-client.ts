@@ -1,4 +1,5 @@
 import { LdapError } from '../errors';
+import type { Connection } from '../ldap/connection';
 import type { Comparison, Search } from '../ldap/requests';
 import { describeResult, type Entry, type Result, ResultCode, type SearchResult } from '../ldap/results';
 import { type Address, formatAddress } from '../ldap/url';
@@ -9,6 +10,9 @@ import type { ServerSet } from './server-set';
 import { compareOperation, searchOperation } from './operation';
 import { searchInPages } from './paging';
 import { allowedTarget, Trail } from './referrals';
+
+/** A server that answers a search, and this often not its first page, cannot page. That is no outage. */
+const PAGING_TRIES = 2;
 
 export interface FoundEntry extends Entry {
   origin: Origin;
@@ -50,9 +54,7 @@ export class BoundClient {
       this.#serverSet,
       { origin, dn: comparison.dn, trail: undefined },
       (endpoint, at) =>
-        this.#identityAt(at).use(endpoint, (connection) =>
-          endpoint.send(connection, compareOperation({ ...comparison, dn: at.dn })),
-        ),
+        this.#identityAt(at).send(endpoint, compareOperation({ ...comparison, dn: at.dn }), this.#serverSet),
     );
     return answer.result;
   }
@@ -84,11 +86,15 @@ export class BoundClient {
 
   /** Paging costs a connection of its own, so it is used only once the server has cut a result short. */
   async #searchOn(endpoint: Endpoint, identity: Identity, search: Search): Promise<SearchResult> {
-    const result = await identity.use(endpoint, (connection) =>
-      endpoint.send(connection, searchOperation(search)),
-    );
-    if (result.code !== ResultCode.sizeLimitExceeded || search.sizeLimit) return result;
-    return identity.use(endpoint, (connection) => searchInPages(endpoint, connection, search), true);
+    for (let tries = 0; ; tries++) {
+      const result = await identity.send(endpoint, searchOperation(search), this.#serverSet);
+      if (result.code !== ResultCode.sizeLimitExceeded || search.sizeLimit || tries === PAGING_TRIES)
+        return result;
+      const inPages = (connection: Connection): Promise<SearchResult | undefined> =>
+        searchInPages(endpoint, connection, search);
+      const whole = await identity.use(endpoint, inPages, true, this.#serverSet);
+      if (whole) return whole;
+    }
   }
 
   /** Searches the part of the tree behind one reference. */

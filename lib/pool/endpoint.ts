@@ -3,37 +3,51 @@ import type { ConnectionSettings } from '../config/connection-settings';
 import type { ServiceAccount } from '../config/directory-settings';
 import { secureContextFor } from '../config/tls-settings';
 import { operationChannel } from '../diagnostics';
+import { LdapError } from '../errors';
 import { Connection } from '../ldap/connection';
 import { ServerFault } from '../ldap/fault';
-import { WHO_AM_I } from '../ldap/requests';
-import { describeResult, isBusy, type SearchResult } from '../ldap/results';
+import { describeResult, isBusy, type Result, type SearchResult } from '../ldap/results';
 import { type Address, formatAddress } from '../ldap/url';
-import { bindOperation, type Operation } from './operation';
-import { Pool } from './pool';
+import { BindQuota } from './bind-quota';
+import { NameQueues } from './name-queues';
+import { type Operation, serviceBindOperation } from './operation';
+import { Pool, type PoolPlan } from './pool';
+import { Prober } from './prober';
 import { ServerHealth } from './server-health';
 import { assertServiceBound, currentPassword } from './service-bind';
+import { ServiceLogins } from './service-logins';
 import { ServicePools } from './service-pools';
-import type { Counters, PoolStats, ServerStats } from './stats';
+import { type Counters, listPools, type PoolStats, type ServerStats } from './stats';
 import { createTrace, type Trace } from './trace';
+import { PING_AFTER_MS, Watchdog } from './watchdog';
 
 /** Well under slapd's limit of 100 pending operations, past which it drops the connection. */
 const OPERATIONS_PER_CONNECTION = 32;
 const PROBE_TIMEOUT_MS = 1000;
+/** A `timeoutMs` up to this ends a stuck connection about as soon as the watchdog would find it. */
+const SHORT_TIMEOUT_MS = 1500;
+
+type PoolLabel = Pick<PoolStats, 'kind' | 'bindDN'>;
 
 /** One server under one set of connection settings: its pools and its health. */
 export class Endpoint {
   readonly address: Address;
   readonly url: string;
   readonly health: ServerHealth;
-  /** Connections for users' binds, one borrower at a time. */
-  readonly bindPool: Pool;
+  readonly watchdog: Watchdog;
+  /** Connections for users' binds, one borrower at a time, by the account that they are first bound as. */
+  readonly bindPools: ServicePools;
+  readonly nameQueues: NameQueues;
+  readonly bindQuota = new BindQuota();
   /** Connections that stay bound as a service account, and carry many operations at once. */
   readonly servicePools: ServicePools;
 
   readonly #settings: ConnectionSettings;
   readonly #counters: Counters;
   readonly #trace: Trace;
-  readonly #pools = new Map<Pool, Pick<PoolStats, 'kind' | 'bindDN'>>();
+  readonly #pools = new Map<Pool, PoolLabel>();
+  readonly #serviceLogins: ServiceLogins;
+  readonly #prober = new Prober();
   #secureContext: SecureContext | undefined;
   #certificateExpiry: Date | undefined;
   #isClosed = false;
@@ -45,20 +59,30 @@ export class Endpoint {
     this.#counters = counters;
     this.#trace = createTrace(settings.debug);
     this.health = new ServerHealth(this.url, (signal) => this.#checkInBackground(signal));
-    this.bindPool = this.#addPool({ kind: 'bind' }, 1, () => this.#connect());
-    this.servicePools = new ServicePools(
-      (account) => {
-        const open = account ? this.#serviceOpener(account) : () => this.#connect();
-        return this.#addPool({ kind: 'service', bindDN: account?.dn }, OPERATIONS_PER_CONNECTION, open);
+    this.watchdog = new Watchdog({
+      server: this.url,
+      ask: (signal) => this.#showsLife(signal),
+      ping: (connection) => this.#prober.ping(connection),
+      onHung: (fault) => {
+        this.#trace?.(fault.message);
+        this.health.failed(fault);
+        this.health.watchForRecovery();
       },
-      (pool) => pool.close().finally(() => this.#pools.delete(pool)),
-    );
+      onAlive: () => this.health.answered(),
+      onEvict: (fault) => this.#failed(fault, performance.now()),
+    });
+    this.#serviceLogins = new ServiceLogins(this.#connectAs.bind(this), settings.connectTimeoutMs);
+    this.nameQueues = new NameQueues(this.url, settings.pool);
+    const discard = (pool: Pool): Promise<void> => pool.close().finally(() => this.#pools.delete(pool));
+    this.bindPools = new ServicePools((account) => this.#addBindPool(account), discard);
+    this.servicePools = new ServicePools((account) => this.#addServicePool(account), discard);
   }
 
   /** Resolves to the server's answer, or records and throws a ServerFault. */
   async send(connection: Connection, operation: Operation): Promise<SearchResult> {
     const startedAt = performance.now();
     let result: SearchResult;
+    this.watchdog.wake();
     try {
       result = await connection.send(operation.request, this.#settings.timeoutMs);
     } catch (error) {
@@ -87,17 +111,50 @@ export class Endpoint {
       verifyServerCert: isEncrypted && tls.verifyServerCert,
       hasClientCertificate: isEncrypted && tls.certificates?.hasClientCertificate === true,
       certificateExpiresAt: this.#certificateExpiry?.toJSON(),
-      pools: Array.from(this.#pools, ([pool, label]) => ({ ...label, ...pool.counts() })),
+      pools: listPools(
+        Array.from(this.#pools, ([pool, label]) => ({ ...label, ...pool.counts() })),
+        this.nameQueues.waiting,
+        this.#settings.pool.max,
+      ),
     };
   }
 
-  #addPool(
-    label: Pick<PoolStats, 'kind' | 'bindDN'>,
-    capacity: number,
-    open: () => Promise<Connection>,
-  ): Pool {
-    const probe = this.#probe.bind(this);
-    const pool = new Pool({ name: this.url, limits: this.#settings.pool, capacity, open, probe });
+  #addBindPool(account: ServiceAccount | undefined): Pool {
+    const pool: Pool = this.#addPool(
+      { kind: 'bind' },
+      {
+        capacity: 1,
+        open: () => this.#openFor(pool, account),
+        probe: async (connection) => this.#prober.canProbeBindConnections && this.#probe(connection, false),
+        isSpent: (connection) => this.bindQuota.isSpent(connection),
+      },
+    );
+    return pool;
+  }
+
+  #addServicePool(account: ServiceAccount | undefined): Pool {
+    const { watchdog } = this;
+    const { timeoutMs } = this.#settings;
+    const pool: Pool = this.#addPool(
+      { kind: 'service', bindDN: account?.dn },
+      {
+        capacity: OPERATIONS_PER_CONNECTION,
+        open: async () => {
+          const connection = await this.#openFor(pool, account);
+          if (timeoutMs === 0 || timeoutMs > SHORT_TIMEOUT_MS)
+            watchdog.whenStuck(connection, () => void this.#askAgain(connection, pool, account));
+          return connection;
+        },
+        probe: (connection) => this.#probe(connection, true),
+        // Some servers answer one request at a time. Waiting there should cost no more than a new connection would.
+        isLagging: (connection) => watchdog.quietMs(connection) > Math.min(watchdog.dialMs, PING_AFTER_MS),
+      },
+    );
+    return pool;
+  }
+
+  #addPool(label: PoolLabel, plan: Omit<PoolPlan, 'name' | 'limits'>): Pool {
+    const pool = new Pool({ name: this.url, limits: this.#settings.pool, ...plan });
     this.#pools.set(pool, label);
     if (this.#isClosed) void pool.close();
     return pool;
@@ -105,18 +162,7 @@ export class Endpoint {
 
   /** A connection of the caller's own, outside the pools. `background` is as in DialOptions. */
   dial(background?: AbortSignal): Promise<Connection> {
-    const { connectTimeoutMs, tls } = this.#settings;
-    const { verifyServerCert, servername } = tls;
-    const secureContext = (): SecureContext => (this.#secureContext ??= secureContextFor(tls));
-    const { address } = this;
-    return Connection.open({
-      address,
-      secureContext,
-      verifyServerCert,
-      servername,
-      connectTimeoutMs,
-      background,
-    });
+    return this.#dial(background, undefined);
   }
 
   /** As `dial`, bound as `account`. It never keeps the process alive, and closes when `signal` aborts. */
@@ -128,7 +174,7 @@ export class Endpoint {
     try {
       this.#counters.operations.bind++;
       const result = await connection.send(
-        bindOperation(account.dn, password).request,
+        serviceBindOperation(account.dn, password).request,
         this.#settings.timeoutMs,
       );
       if (isBusy(result)) throw new ServerFault('busy', `${this.url} answered ${describeResult(result)}.`);
@@ -140,10 +186,28 @@ export class Endpoint {
     }
   }
 
+  async #dial(background: AbortSignal | undefined, cancel: AbortSignal | undefined): Promise<Connection> {
+    const { connectTimeoutMs, tls } = this.#settings;
+    const { verifyServerCert, servername } = tls;
+    const secureContext = (): SecureContext => (this.#secureContext ??= secureContextFor(tls));
+    const options = {
+      address: this.address,
+      secureContext,
+      verifyServerCert,
+      servername,
+      connectTimeoutMs,
+      background,
+    };
+    const startedAt = performance.now();
+    const connection = await Connection.open(options, cancel);
+    this.watchdog.dialMs = performance.now() - startedAt;
+    return connection;
+  }
+
   async #connect(): Promise<Connection> {
     const startedAt = performance.now();
     try {
-      const connection = await this.dial();
+      const connection = await this.watchdog.watch((cancel) => this.#dial(undefined, cancel));
       this.#certificateExpiry = connection.certificateExpiry;
       this.#trace?.(`${this.url} connected, TLS: ${this.#describeTls(connection)} (${elapsed(startedAt)})`);
       return connection;
@@ -160,20 +224,25 @@ export class Endpoint {
     return `${this.address.mode}, ${tlsVersion}, ${server}, ${client} client certificate`;
   }
 
-  /** Connections that are asked for together follow the first, so a refused password is sent once, not by each. */
-  #serviceOpener(account: ServiceAccount): () => Promise<Connection> {
-    let first: Promise<Connection> | undefined;
-    return () => {
-      if (first) return first.then(() => this.#connectAs(account));
-      return (first = this.#connectAs(account).finally(() => (first = undefined)));
-    };
+  async #openFor(pool: Pool, account: ServiceAccount | undefined): Promise<Connection> {
+    if (!account) return this.#connect();
+    try {
+      return await this.#serviceLogins.open(account, this.#pools.get(pool)?.kind === 'bind');
+    } catch (error) {
+      // Each waiter would send the refused password again.
+      if (error instanceof LdapError && error.code === 'SERVICE_BIND_FAILED') pool.rejectWaiters(error);
+      throw error;
+    }
   }
 
-  async #connectAs(account: ServiceAccount): Promise<Connection> {
-    const password = await currentPassword(account, this.#settings.connectTimeoutMs);
+  async #connectAs(account: ServiceAccount, password: string): Promise<Connection> {
     const connection = await this.#connect();
     try {
-      assertServiceBound(await this.send(connection, bindOperation(account.dn, password)), account, this.url);
+      assertServiceBound(
+        await this.send(connection, serviceBindOperation(account.dn, password)),
+        account,
+        this.url,
+      );
       return connection;
     } catch (error) {
       connection.close();
@@ -181,11 +250,29 @@ export class Endpoint {
     }
   }
 
-  /** Any answer will do, even "unsupported". It is no search, since a user may be bound here. */
-  async #probe(connection: Connection, limitMs = PROBE_TIMEOUT_MS): Promise<boolean> {
+  /**
+   * A dropped connection looks just like a slow search on a server that answers one request at a time. So its work
+   * is not ended, but asked again on a spare connection, and the first answer counts.
+   */
+  async #askAgain(stuck: Connection, pool: Pool, account: ServiceAccount | undefined): Promise<void> {
+    this.#trace?.(`${this.url} answers, but not on one connection; asking again on a new one`);
+    for (const other of this.#pools.keys()) other.retireSilentSince(performance.now() - PING_AFTER_MS);
+    const spare = await this.#openFor(pool, account).catch(() => undefined);
+    if (!spare) return; // the work still has its own deadline
+    await Promise.race([stuck.repeatOn(spare), stuck.closed]);
+    spare.close();
+  }
+
+  /** Whether a connection that sat idle still answers. Any answer will do, even "unsupported". */
+  async #probe(connection: Connection, maySearch: boolean): Promise<boolean> {
     const startedAt = performance.now();
+    this.watchdog.wake();
     try {
-      await connection.send(WHO_AM_I, Math.min(limitMs, this.#settings.timeoutMs || Infinity));
+      await this.#prober.ask(
+        connection,
+        Math.min(PROBE_TIMEOUT_MS, this.#settings.timeoutMs || Infinity),
+        maySearch,
+      );
       return true;
     } catch {
       this.#trace?.(`${this.url} an idle connection failed its probe; replacing the idle ones`);
@@ -194,15 +281,27 @@ export class Endpoint {
     }
   }
 
-  async #checkInBackground(signal: AbortSignal): Promise<void> {
+  async #askOnNewConnection(signal: AbortSignal, timeoutMs: number): Promise<Result> {
     const connection = await this.dial(signal);
     try {
-      if (isBusy(await connection.send(WHO_AM_I, PROBE_TIMEOUT_MS)))
-        throw new Error('The server is still busy.');
-      this.#trace?.(`${this.url} answers again`);
+      return await this.#prober.ask(connection, timeoutMs);
     } finally {
       connection.close();
     }
+  }
+
+  /** A server that hangs up on the question is not hung, and its slow work must not be ended for that. */
+  #showsLife(signal: AbortSignal): Promise<boolean> {
+    return this.#askOnNewConnection(signal, 0).then(
+      () => true,
+      (error: unknown) => !(error instanceof ServerFault && error.kind === 'unreachable'),
+    );
+  }
+
+  async #checkInBackground(signal: AbortSignal): Promise<void> {
+    if (isBusy(await this.#askOnNewConnection(signal, PROBE_TIMEOUT_MS)))
+      throw new Error('The server is still busy.');
+    this.#trace?.(`${this.url} answers again`);
   }
 
   /** What killed one connection has usually killed its neighbours, so nobody else should wait to find that out. */
@@ -210,9 +309,10 @@ export class Endpoint {
     if (!(error instanceof ServerFault)) return error;
     this.#trace?.(error.message);
     this.health.failed(error);
+    const isOutage = error.kind === 'unreachable' || error.kind === 'silent' || error.kind === 'tls';
+    if (isOutage) this.nameQueues.rejectWaiters(error);
     for (const pool of this.#pools.keys()) {
-      if (error.kind === 'unreachable' || error.kind === 'silent' || error.kind === 'tls')
-        pool.rejectWaiters(error);
+      if (isOutage) pool.rejectWaiters(error);
       if (error.kind === 'lost' || error.kind === 'silent') pool.retireSilentSince(startedAt);
     }
     return error;

@@ -5,7 +5,8 @@ import { functionId } from './function-id';
 import { Counters, type PoolManagerStats } from './stats';
 
 function endpointKey({ host, port, mode }: Address, settings: ConnectionSettings): string {
-  const { connectTimeoutMs, timeoutMs, pool, debug } = settings;
+  const { connectTimeoutMs, timeoutMs, debug } = settings;
+  const pool = { ...settings.pool, serviceBindFirst: undefined }; // it chooses among an endpoint's pools
   const tracer = typeof debug === 'function' ? functionId(debug) : debug;
   return JSON.stringify([host, port, mode, connectTimeoutMs, timeoutMs, pool, tracer, trustKey(settings)]);
 }

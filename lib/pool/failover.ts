@@ -4,6 +4,7 @@ import { isRefusal, LdapError } from '../errors';
 import { ServerFault } from '../ldap/fault';
 import type { Address } from '../ldap/url';
 import type { Endpoint } from './endpoint';
+import { Interruption } from './interruption';
 import { PoolOverload } from './pool';
 import type { Counters } from './stats';
 import type { Trace } from './trace';
@@ -39,6 +40,8 @@ export async function withFailover<T>(
   attempt: (endpoint: Endpoint) => Promise<T>,
 ): Promise<Answered<T>> {
   const { retries, retryDelayMs } = settings;
+  // A search that blocks each server it is sent to must get to finish on the last.
+  let mayLeave = endpoints.length - 1;
   for (let round = 0; ; round++) {
     const faults: LdapError[] = [];
     for (const endpoint of inOrderOfHealth(endpoints)) {
@@ -46,6 +49,8 @@ export async function withFailover<T>(
         counters.failovers++;
         trace?.(`failing over to ${endpoint.url}`);
       }
+      const exit = mayLeave > 0 && (() => endpoints.some((other) => other !== endpoint && !isDown(other)));
+      if (exit) endpoint.watchdog.exits.add(exit);
       try {
         const result = await attempt(endpoint);
         endpoint.health.answered();
@@ -55,13 +60,17 @@ export async function withFailover<T>(
         if (endpoints.length > 1) endpoint.health.watchForRecovery();
         // A silent server fills its pool long before the first of its requests times out.
         if (!(error instanceof ServerFault || error instanceof PoolOverload)) throw error;
+        if (error instanceof Interruption && error.kind === 'silent') mayLeave--;
         faults.push(error);
+      } finally {
+        if (exit) endpoint.watchdog.exits.delete(exit);
       }
     }
-    if (round >= retries || !faults.some(mayPass))
+    const allowed = faults.some((fault) => fault instanceof Interruption) ? retries + 1 : retries;
+    if (round >= allowed || !faults.some(mayPass))
       throw summarize(faults, endpoints === own ? OWN_ADVICE : REFERRED_ADVICE);
     counters.retries++;
-    trace?.(`no server answered; retry ${round + 1} of ${retries} in ${retryDelayMs} ms`);
+    trace?.(`no server answered; retry ${round + 1} of ${allowed} in ${retryDelayMs} ms`);
     if (retryDelayMs > 0) await sleep(retryDelayMs);
   }
 }

@@ -1,52 +1,30 @@
-import type { ServiceAccount } from '../config/directory-settings';
 import { LdapError, messageOf } from '../errors';
 import type { Connection } from '../ldap/connection';
 import { isServerFault } from '../ldap/fault';
-import type { Result } from '../ldap/results';
+import { type Result, ResultCode, type SearchResult } from '../ldap/results';
+import { isPending } from '../maybe-async';
 import type { Secret } from '../secret';
 import { chase, type Origin } from './chase';
 import type { Endpoint } from './endpoint';
+import type { NameQueue } from './name-queues';
+import { bindOperation, type Operation } from './operation';
+import type { Borrower } from './pool';
 import type { ServerSet } from './server-set';
-import { bindOperation } from './operation';
 
-/** Who an operation runs as: it lends a connection that is bound that way. */
+export { ANONYMOUS, ServiceIdentity } from './service-identity';
+
+type Work<T> = (connection: Connection) => Promise<T>;
+
+/** Who an operation runs as. `serverSet` is the set on whose behalf `endpoint` is asked. */
 export interface Identity {
-  use<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>, alone?: boolean): Promise<T>;
+  /** Lends a connection that is bound this way. With `alone`, nothing else runs on it meanwhile. */
+  use<T>(endpoint: Endpoint, work: Work<T>, alone: boolean, serverSet: ServerSet): Promise<T>;
+  send(endpoint: Endpoint, operation: Operation, serverSet: ServerSet): Promise<SearchResult>;
 }
-
-/** A service account, or nobody. Its connections stay bound. */
-export class ServiceIdentity implements Identity {
-  readonly account: ServiceAccount | undefined;
-  #isClosed = false;
-
-  constructor(account: ServiceAccount | undefined, endpoints: Endpoint[] = []) {
-    this.account = account;
-    for (const endpoint of endpoints) endpoint.servicePools.hold(this);
-  }
-
-  use<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>, alone?: boolean): Promise<T> {
-    const running = endpoint.servicePools.poolOf(this).use(work, alone);
-    if (this.#isClosed) void endpoint.servicePools.release(this); // the later steps of work that was in flight
-    return running;
-  }
-
-  /** Ends the connections that have gone silent with work on them, which is then tried again on new ones. */
-  probeBusy(endpoints: Endpoint[], limitMs: number): void {
-    if (!this.#isClosed)
-      for (const endpoint of endpoints) endpoint.servicePools.hold(this).pool?.probeBusy(limitMs);
-  }
-
-  /** Closes the account's connections to these servers, unless an equal identity uses them. */
-  async close(endpoints: Endpoint[]): Promise<void> {
-    this.#isClosed = true;
-    await Promise.all(endpoints.map((endpoint) => endpoint.servicePools.release(this)));
-  }
-}
-
-export const ANONYMOUS = new ServiceIdentity(undefined);
 
 /** A bind that gets no answer may have been refused all the same, and each refusal counts towards a lockout. */
 const MAX_UNANSWERED_BINDS = 2;
+const ONE_BIND_ADVICE = ' If a proxy there takes one bind on each connection, set pool.ttlMs to 0.';
 
 /** Whoever asked has gone, so the bind was not sent. It says nothing about the server or the password. */
 export class Abandoned extends LdapError {
@@ -60,19 +38,21 @@ export interface BorrowOptions {
   asksPolicy?: boolean;
   /** Once this is false, no further bind is sent, and the work rejects with Abandoned. */
   isWanted?: () => boolean;
+  /** The name in whose queue the bind waits, if not the one that it is sent for. */
+  queueAs?: string;
 }
 
 /** Credentials that last for one request. They borrow from the bind pool, so there is no pool per user. */
-export class BorrowedIdentity implements Identity {
+export class BorrowedIdentity implements Identity, Borrower {
   readonly #name: string;
   readonly #password: Secret;
   readonly #assertBound: (result: Result) => void;
-  readonly #asksPolicy: boolean;
-  readonly #isWanted: (() => boolean) | undefined;
+  readonly #options: BorrowOptions | undefined;
   readonly #mark = Symbol('bind');
   #unanswered = 0;
   #turn: Promise<unknown> | undefined;
   #refusal: { error: unknown } | undefined;
+  #lastFault: { endpoint: Endpoint; error: unknown } | undefined;
 
   /** `assertBound` throws unless the result of a bind allows work on the connection. */
   constructor(
@@ -81,38 +61,73 @@ export class BorrowedIdentity implements Identity {
     assertBound: (result: Result) => void,
     options?: BorrowOptions,
   ) {
-    this.#asksPolicy = options?.asksPolicy ?? true;
-    this.#isWanted = options?.isWanted;
     this.#name = name;
     this.#password = password;
     this.#assertBound = assertBound;
+    this.#options = options;
   }
 
   /** Proves the credentials at the entry's server, or wherever that one refers. Throws what `assertBound` throws. */
   async prove(serverSet: ServerSet, origin: Origin): Promise<void> {
     // The name stays as it is: a bind under another would prove the password of another entry.
     const { result } = await chase(serverSet, { origin, dn: this.#name, trail: undefined }, (endpoint) =>
-      this.#borrow(endpoint, (connection) => this.#sendBind(endpoint, connection)),
+      this.#borrow(endpoint, serverSet, (connection, queue) => this.#sendBind(endpoint, connection, queue)),
     );
     this.#assertBound(result);
   }
 
   /** Operations take turns, so that they reuse one bind, and a refused password is not sent by each of them. */
-  use<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>): Promise<T> {
-    const run = (): Promise<T> =>
-      this.#borrow(endpoint, async (connection) => {
-        if (connection.boundBy !== this.#mark) await this.#assume(endpoint, connection);
+  use<T>(endpoint: Endpoint, work: Work<T>, _alone: boolean, serverSet: ServerSet): Promise<T> {
+    const earlierFault = this.#lastFault;
+    const run = async (): Promise<T> => {
+      // The one further bind that is allowed must be kept for the next server.
+      const fault = this.#lastFault;
+      if (fault !== earlierFault && fault?.endpoint === endpoint) throw fault.error;
+      return this.#borrow(endpoint, serverSet, async (connection, queue) => {
+        if (connection.boundBy !== this.#mark) await this.#assume(endpoint, connection, queue);
         return work(connection);
       });
+    };
     return (this.#turn = this.#turn ? this.#turn.then(run, run) : run());
   }
 
-  #borrow<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>): Promise<T> {
-    return this.#isWanted?.() === false ? Promise.reject(new Abandoned()) : endpoint.bindPool.use(work);
+  send(endpoint: Endpoint, operation: Operation, serverSet: ServerSet): Promise<SearchResult> {
+    return this.use(endpoint, (connection) => endpoint.send(connection, operation), false, serverSet);
   }
 
-  async #assume(endpoint: Endpoint, connection: Connection): Promise<void> {
-    const result = await this.#sendBind(endpoint, connection);
+  reasonToLeave(): LdapError | undefined {
+    return this.#options?.isWanted?.() === false ? new Abandoned() : undefined;
+  }
+
+  /** The last bind that is allowed is not risked on a connection that has been used. */
+  accepts(connection: Connection, isSpent: boolean): boolean {
+    return !connection.wasLent || connection.boundBy === this.#mark || (this.#unanswered === 0 && !isSpent);
+  }
+
+  async #borrow<T>(
+    endpoint: Endpoint,
+    serverSet: ServerSet,
+    work: (connection: Connection, queue: NameQueue) => Promise<T>,
+  ): Promise<T> {
+    this.#assertMayBind();
+    const entered = endpoint.nameQueues.enter(this.#options?.queueAs ?? this.#name);
+    const queue = isPending(entered) ? await entered : entered;
+    try {
+      if (queue !== entered) this.#assertMayBind();
+      return await serverSet.lendForBind(endpoint, this, (connection) => work(connection, queue));
+    } finally {
+      endpoint.nameQueues.leave(queue);
+    }
+  }
+
+  #assertMayBind(): void {
+    if (this.#refusal) throw this.#refusal.error;
+    const reason = this.reasonToLeave();
+    if (reason) throw reason;
+  }
+
+  async #assume(endpoint: Endpoint, connection: Connection, queue: NameQueue): Promise<void> {
+    const result = await this.#sendBind(endpoint, connection, queue);
     try {
       this.#assertBound(result);
     } catch (error) {
@@ -123,20 +138,25 @@ export class BorrowedIdentity implements Identity {
     this.#unanswered = 0;
   }
 
-  async #sendBind(endpoint: Endpoint, connection: Connection): Promise<Result> {
-    if (this.#refusal) throw this.#refusal.error;
-    if (this.#isWanted?.() === false) throw new Abandoned();
+  async #sendBind(endpoint: Endpoint, connection: Connection, queue: NameQueue): Promise<Result> {
+    this.#assertMayBind();
     connection.boundBy = undefined;
-    const wasOpen = connection.isOpen;
+    const { isOpen: wasOpen, wasLent } = connection;
+    connection.wasLent = true;
     try {
-      return await endpoint.send(
-        connection,
-        bindOperation(this.#name, this.#password.reveal(), this.#asksPolicy),
-      );
+      const bind = bindOperation(this.#name, this.#password.reveal(), this.#options?.asksPolicy);
+      const result = await endpoint.send(connection, bind);
+      endpoint.bindQuota.noteAnswer(connection);
+      endpoint.nameQueues.noteAnswer(queue, result.code === ResultCode.success);
+      return result;
     } catch (cause) {
-      const isUnanswered = wasOpen && isServerFault(cause) && cause.kind !== 'busy';
-      if (!isUnanswered || ++this.#unanswered < MAX_UNANSWERED_BINDS) throw cause;
-      const message = `${messageOf(cause)} The password is not sent a third time, since that could lock the account.`;
+      if (!isServerFault(cause)) throw cause;
+      const error =
+        wasLent && cause.kind === 'lost' ? endpoint.bindQuota.noteHangUp(connection, cause) : cause;
+      this.#lastFault = { endpoint, error };
+      if (!wasOpen || cause.kind === 'busy' || ++this.#unanswered < MAX_UNANSWERED_BINDS) throw error;
+      const advice = cause.kind === 'lost' && connection.bindsAnswered === 1 ? ONE_BIND_ADVICE : '';
+      const message = `${messageOf(cause)} The password is not sent a third time, since that could lock the account.${advice}`;
       this.#refusal = { error: new LdapError(cause.code, message, { cause }) };
       throw this.#refusal.error;
     }

@@ -72,10 +72,11 @@ class Pools implements PoolManager {
   }
 }
 
-export const pools = processWide('pools', () => new Pools());
+// Copies of the package call each other's pools, so these names must change whenever the classes here do.
+export const pools = processWide('pools.2', () => new Pools());
 
 /** The one pool manager of this process, however often and in whichever way the package is loaded. */
-export const poolManager = processWide<PoolManager>('poolManager', () => ({
+export const poolManager = processWide<PoolManager>('poolManager.2', () => ({
   configure: (settings) => pools.configure(settings),
   stats: () => pools.stats(),
   close: () => pools.close(),

@@ -19,6 +19,11 @@ export function bindOperation(dn: string, password: string, asksPolicy = true): 
   return { name: 'bind', request: bindRequest(dn, password, asksPolicy), describe: () => `as "${dn}"` };
 }
 
+/** It carries no control, since some servers hang up on any. */
+export function serviceBindOperation(dn: string, password: string): Operation {
+  return bindOperation(dn, password, false);
+}
+
 export function searchOperation(search: Search): Operation {
   return {
     name: 'search',

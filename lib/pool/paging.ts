@@ -1,5 +1,6 @@
 import type { Connection } from '../ldap/connection';
 import { nextPageCookie } from '../ldap/controls';
+import { isServerFault } from '../ldap/fault';
 import type { Search } from '../ldap/requests';
 import { ResultCode, type SearchResult } from '../ldap/results';
 import { LdapError } from '../errors';
@@ -10,22 +11,33 @@ const FIRST_PAGE_SIZE = 500;
 const MAX_PAGES = 10_000;
 const MAX_ENTRIES = 100_000;
 
+const knownToPage = new WeakSet<Endpoint>();
+
 /**
  * Reads a search page by page (RFC 2696), and ends with the last page's result. The connection must be the
- * caller's alone, since OpenLDAP keeps one cursor for each.
+ * caller's alone, since OpenLDAP keeps one cursor for each. Resolves to `undefined` if the server gives no answer, and
+ * has never answered a request for a page.
  */
 export async function searchInPages(
   endpoint: Endpoint,
   connection: Connection,
   search: Search,
-): Promise<SearchResult> {
+): Promise<SearchResult | undefined> {
   const entries: SearchResult['entries'] = [];
   const references: SearchResult['references'] = [];
   let size = FIRST_PAGE_SIZE;
   let cookie: Buffer | undefined;
 
   for (let pages = 0; pages < MAX_PAGES && entries.length <= MAX_ENTRIES; pages++) {
-    const page = await endpoint.send(connection, searchOperation({ ...search, page: { size, cookie } }));
+    let page: SearchResult;
+    try {
+      page = await endpoint.send(connection, searchOperation({ ...search, page: { size, cookie } }));
+    } catch (error) {
+      if (knownToPage.has(endpoint) || !isServerFault(error) || !['lost', 'silent'].includes(error.kind))
+        throw error;
+      return undefined;
+    }
+    knownToPage.add(endpoint);
     // OpenLDAP refuses pages above its size.pr limit, and does not say what that is.
     if (page.code === ResultCode.adminLimitExceeded && !cookie && size > 1) {
       size = Math.ceil(size / 5);

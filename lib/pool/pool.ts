@@ -2,7 +2,7 @@ import type { ConnectionSettings } from '../config/connection-settings';
 import { LdapError } from '../errors';
 import type { Connection } from '../ldap/connection';
 
-interface PoolPlan {
+export interface PoolPlan {
   /** For messages: what the pool connects to. */
   name: string;
   limits: ConnectionSettings['pool'];
@@ -10,7 +10,19 @@ interface PoolPlan {
   capacity: number;
   open(): Promise<Connection>;
   /** Whether a connection that sat idle still answers. */
-  probe(connection: Connection, limitMs?: number): Promise<boolean>;
+  probe(connection: Connection): Promise<boolean>;
+  /** Whether the connection's work is taking so long that more should not wait behind it. */
+  isLagging?(connection: Connection): boolean;
+  /** Whether the server is known to take no more binds on the connection. */
+  isSpent?(connection: Connection): boolean;
+}
+
+/** Has a connection to itself, and a say in which. */
+export interface Borrower {
+  /** Asked when its turn in the queue comes. */
+  reasonToLeave(): LdapError | undefined;
+  /** A connection that it does not accept is replaced. */
+  accepts(connection: Connection, isSpent: boolean): boolean;
 }
 
 /** A place in the pool. It is taken before its connection exists, so that `pool.max` holds while dialling. */
@@ -26,6 +38,7 @@ interface Slot {
 
 interface Waiter {
   load: number;
+  borrower: Borrower | undefined;
   timer: NodeJS.Timeout;
   resolve(slot: Slot): void;
   reject(error: LdapError): void;
@@ -53,11 +66,15 @@ export class Pool {
   }
 
   /** Lends a connection to `work`. With `alone`, nothing else runs on it meanwhile. */
-  async use<T>(work: (connection: Connection) => Promise<T>, alone = false): Promise<T> {
+  async use<T>(work: (connection: Connection) => Promise<T>, alone = false, borrower?: Borrower): Promise<T> {
     const load = alone ? this.#capacity : 1;
-    const slot = (this.#waiters.size === 0 ? this.#take(load) : undefined) ?? (await this.#wait(load));
+    const slot =
+      (this.#waiters.size === 0 ? this.#take(load) : undefined) ?? (await this.#wait(load, borrower));
     try {
-      return await work(isReady(slot.connection) ? slot.connection : await slot.connection);
+      let connection = isReady(slot.connection) ? slot.connection : await slot.connection;
+      if (borrower?.accepts(connection, this.#plan.isSpent?.(connection) ?? false) === false)
+        connection = await this.#fill(slot, this.#replace(slot, connection));
+      return await work(connection);
     } finally {
       this.#release(slot, load);
     }
@@ -73,11 +90,10 @@ export class Pool {
     this.#serveWaiters();
   }
 
-  /** Probes the connections that have work, and have finished none lately. One that fails closes. */
-  probeBusy(limitMs: number): void {
-    const time = performance.now() - limitMs / 2;
-    for (const { connection, load, activeAt } of this.#slots)
-      if (load > 0 && activeAt < time && isReady(connection)) void this.#plan.probe(connection, limitMs);
+  /** Gives up `connection` and all the others, unless it has been given up already. */
+  retirePeersOf(connection: Connection): void {
+    if ([...this.#slots].some((slot) => slot.connection === connection && !slot.isRetired))
+      this.retireSilentSince(Infinity);
   }
 
   /** Sends the queue away, so that it can try another server. */
@@ -101,14 +117,18 @@ export class Pool {
   /** The oldest slot with room wins, so that the spares of a burst stay idle and age out. */
   #take(load: number): Slot | undefined {
     let pending: Slot | undefined;
+    let lagging: Slot | undefined;
     for (const slot of this.#slots) {
       if (slot.isRetired || slot.load + load > this.#capacity) continue;
       if (!isReady(slot.connection)) pending ??= slot;
-      else if (slot.connection.isOpen) return this.#occupy(slot, load);
-      else if (slot.load === 0) this.#remove(slot);
+      else if (!slot.connection.isOpen) {
+        if (slot.load === 0) this.#remove(slot);
+      } else if (slot.load > 0 && this.#plan.isLagging?.(slot.connection)) lagging = slot;
+      else return this.#occupy(slot, load);
     }
     if (pending) return this.#occupy(pending, load);
-    return this.#slots.size < this.#plan.limits.max ? this.#grow(load) : undefined;
+    if (this.#slots.size < this.#plan.limits.max) return this.#grow(load);
+    return lagging && this.#occupy(lagging, load);
   }
 
   #occupy(slot: Slot, load: number): Slot {
@@ -124,18 +144,21 @@ export class Pool {
   #grow(load: number): Slot {
     const slot = { connection: this.#open(), load, activeAt: performance.now(), isRetired: false };
     this.#slots.add(slot);
-    this.#fill(slot, slot.connection);
+    void this.#fill(slot, slot.connection);
     return slot;
   }
 
   #verify(slot: Slot, connection: Connection): void {
-    const checked = this.#plan.probe(connection).then((isAlive) => {
-      if (isAlive) return connection;
-      connection.close();
-      slot.isRetired = false; // whatever condemned the old connection says nothing about the new one
-      return this.#open();
-    });
-    this.#fill(slot, checked);
+    const checked = this.#plan
+      .probe(connection)
+      .then((isAlive) => (isAlive ? connection : this.#replace(slot, connection)));
+    void this.#fill(slot, checked);
+  }
+
+  #replace(slot: Slot, connection: Connection): Promise<Connection> {
+    connection.close();
+    slot.isRetired = false; // whatever condemned the old connection says nothing about the new one
+    return this.#open();
   }
 
   async #open(): Promise<Connection> {
@@ -148,12 +171,13 @@ export class Pool {
     return connection;
   }
 
-  #fill(slot: Slot, connection: Promise<Connection>): void {
+  #fill(slot: Slot, connection: Promise<Connection>): Promise<Connection> {
     slot.connection = connection;
     connection.then(
       (ready) => (slot.connection = ready),
       () => (slot.isRetired = true), // its borrowers see the error
     );
+    return connection;
   }
 
   #release(slot: Slot, load: number): void {
@@ -177,7 +201,7 @@ export class Pool {
     if (isReady(slot.connection)) slot.connection.close();
   }
 
-  #wait(load: number): Promise<Slot> {
+  #wait(load: number, borrower: Borrower | undefined): Promise<Slot> {
     const { max, maxWaiting, acquireTimeoutMs } = this.#plan.limits;
     const overloaded = (detail: string): LdapError =>
       new PoolOverload(
@@ -193,13 +217,18 @@ export class Pool {
         );
         this.#serveWaiters();
       };
-      const waiter: Waiter = { load, resolve, reject, timer: setTimeout(giveUp, acquireTimeoutMs) };
+      const waiter: Waiter = { load, borrower, resolve, reject, timer: setTimeout(giveUp, acquireTimeoutMs) };
       this.#waiters.add(waiter);
     });
   }
 
   #serveWaiters(): void {
     for (const waiter of this.#waiters) {
+      const reason = waiter.borrower?.reasonToLeave();
+      if (reason) {
+        this.#dequeue(waiter).reject(reason);
+        continue;
+      }
       const slot = this.#take(waiter.load);
       if (!slot) return;
       this.#dequeue(waiter).resolve(slot);

@@ -1,11 +1,14 @@
 import { LRUCache } from 'lru-cache';
-import type { ConnectionSettings } from '../config/connection-settings';
+import { bindsServiceFirst, type ConnectionSettings } from '../config/connection-settings';
 import type { ServiceAccount } from '../config/directory-settings';
+import type { Connection } from '../ldap/connection';
 import { type Address, formatAddress } from '../ldap/url';
 import type { Endpoint } from './endpoint';
 import type { Endpoints } from './endpoints';
 import { type Answered, withFailover } from './failover';
+import type { Borrower } from './pool';
 import { isSameServer } from './referrals';
+import type { Holder } from './service-pools';
 import type { Counters } from './stats';
 import { createTrace, type Trace } from './trace';
 
@@ -18,10 +21,11 @@ export class ServerSet {
   readonly counters: Counters;
   readonly trace: Trace;
   readonly own: Endpoint[];
-  readonly serviceAccount: ServiceAccount | undefined;
 
   readonly #endpoints: Endpoints;
   readonly #referred: LRUCache<string, Endpoint>;
+  readonly #bindHolder: Holder;
+  readonly #anonymousHolder: Holder = { account: undefined };
   #isClosed = false;
 
   constructor(
@@ -30,16 +34,17 @@ export class ServerSet {
     endpoints: Endpoints,
     serviceAccount?: ServiceAccount,
   ) {
-    this.serviceAccount = serviceAccount;
     this.addresses = addresses;
     this.settings = settings;
     this.counters = endpoints.counters;
     this.trace = createTrace(settings.debug);
     this.own = addresses.map((address) => endpoints.hold(address, settings));
     this.#endpoints = endpoints;
+    this.#bindHolder = { account: bindsServiceFirst(settings) ? serviceAccount : undefined };
+    for (const endpoint of this.own) endpoint.bindPools.poolOf(this.#bindHolder);
     this.#referred = new LRUCache({
       max: MAX_REFERRED_SERVERS,
-      dispose: (held) => void endpoints.release(held),
+      dispose: (held) => void this.#release(held),
     });
   }
 
@@ -61,7 +66,28 @@ export class ServerSet {
     if (this.#isClosed) return;
     this.#isClosed = true;
     this.#referred.clear();
-    await Promise.all(this.own.map((endpoint) => this.#endpoints.release(endpoint)));
+    await Promise.all(this.own.map((endpoint) => this.#release(endpoint)));
+  }
+
+  /** Lends a connection for a user's bind. The service password goes to no server that is searched anonymously. */
+  lendForBind<T>(
+    endpoint: Endpoint,
+    borrower: Borrower,
+    work: (connection: Connection) => Promise<T>,
+  ): Promise<T> {
+    const isTrusted = this.settings.referrals.follow === true || this.own.includes(endpoint);
+    const holder = isTrusted ? this.#bindHolder : this.#anonymousHolder;
+    const running = endpoint.bindPools.poolOf(holder).use(work, false, borrower);
+    if (this.#isClosed) void endpoint.bindPools.release(holder); // the later steps of work that was in flight
+    return running;
+  }
+
+  async #release(endpoint: Endpoint): Promise<void> {
+    await Promise.all([
+      endpoint.bindPools.release(this.#bindHolder),
+      endpoint.bindPools.release(this.#anonymousHolder),
+      this.#endpoints.release(endpoint),
+    ]);
   }
 
   #referredEndpoint(address: Address): Endpoint {

@@ -6,6 +6,17 @@ import { demandsTls, describeResult, type Result, ResultCode, resultError } from
 import { withDeadline } from '../maybe-async';
 import { functionId } from './function-id';
 
+/** What servers answer on a connection that they take for unbound. */
+const LAPSE_CODES = new Set<number>([
+  ResultCode.operationsError,
+  ResultCode.inappropriateAuthentication,
+  ResultCode.invalidCredentials,
+  ResultCode.insufficientAccessRights,
+]);
+/** 389 Directory Server adds this to its answers, unasked, while a password must be changed. */
+const PASSWORD_EXPIRED_OID = '2.16.840.1.113730.3.4.4';
+const OPENLDAP_RESTRICTION = /restricted to .*modify password/i;
+
 const SALT = randomBytes(32).toString('base64');
 
 /** Equal for accounts that may share connections. It does not give the password away. */
@@ -31,18 +42,35 @@ export async function currentPassword(account: ServiceAccount, timeoutMs: number
 }
 
 export function assertServiceBound(result: Result, account: ServiceAccount, server: string): void {
-  const isAccepted = result.code === ResultCode.success;
-  if (isAccepted && passwordPolicyError(result) === undefined) return;
+  if (result.code !== ResultCode.success) throw refusal(describeResult(result), result, account, server);
+  assertServiceUsable(result, account, server);
+}
 
+/** Throws if the answer to any operation shows that the account may do nothing but change its password. */
+export function assertServiceUsable(result: Result, account: ServiceAccount, server: string): void {
+  if (demandsNewPassword(result)) throw refusal('its password must be changed', result, account, server);
+}
+
+/** Whether the answer to a search or compare may mean that the connection's bind counts for nothing. */
+export function mayHaveLapsed(result: Result): boolean {
+  return (
+    LAPSE_CODES.has(result.code) ||
+    (result.code === ResultCode.unwillingToPerform && demandsNewPassword(result))
+  );
+}
+
+function demandsNewPassword(result: Result): boolean {
+  return (
+    passwordPolicyError(result) !== undefined ||
+    result.controls?.has(PASSWORD_EXPIRED_OID) === true ||
+    OPENLDAP_RESTRICTION.test(result.diagnostic)
+  );
+}
+
+function refusal(reason: string, result: Result, account: ServiceAccount, server: string): LdapError {
   const advice = demandsTls(result)
     ? "It demands encryption: use ldaps:// or tls.mode 'starttls'."
     : 'Check bindDN and bindPassword, and that the account is neither locked nor expired.';
-  const reason = isAccepted ? 'its password must be changed' : describeResult(result);
-  throw new LdapError(
-    'SERVICE_BIND_FAILED',
-    `${server} refused the service account ${account.dn}: ${reason}. ${advice}`,
-    {
-      cause: resultError(result),
-    },
-  );
+  const message = `${server} refused the service account ${account.dn}: ${reason}. ${advice}`;
+  return new LdapError('SERVICE_BIND_FAILED', message, { cause: resultError(result) });
 }

@@ -1,8 +1,9 @@
 import type { ServiceAccount } from '../config/directory-settings';
+import type { Connection } from '../ldap/connection';
 import type { Pool } from './pool';
 import { accountKey } from './service-bind';
 
-/** Whoever uses a service pool. Without an account, the connections are anonymous. */
+/** Whoever uses a pool whose new connections bind as `account`. Without one, they start anonymous. */
 export interface Holder {
   readonly account: ServiceAccount | undefined;
 }
@@ -14,7 +15,7 @@ interface Share {
   pool?: Pool;
 }
 
-/** One server's service pools. Equal accounts share one, and it goes with its last holder. */
+/** One server's pools of one kind. Equal accounts share one, and it goes with its last holder. */
 export class ServicePools {
   readonly #create: (account: ServiceAccount | undefined) => Pool;
   readonly #discard: (pool: Pool) => Promise<void>;
@@ -39,6 +40,10 @@ export class ServicePools {
 
   poolOf(holder: Holder): Pool {
     return (this.hold(holder).pool ??= this.#create(holder.account));
+  }
+
+  retirePeersOf(holder: Holder, connection: Connection): void {
+    this.#byHolder.get(holder)?.pool?.retirePeersOf(connection);
   }
 
   /** Work in flight finishes. */

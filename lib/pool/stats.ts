@@ -47,6 +47,24 @@ export interface PoolManagerStats {
   latencyMs?: LatencyStats;
 }
 
+/** A server's bind pools are listed as one, with the binds that wait in the queues of their names. */
+export function listPools(pools: PoolStats[], waiting: number, max: number): PoolStats[] {
+  const binds = pools.filter(({ kind }) => kind === 'bind');
+  const sum = (figure: 'busy' | 'idle' | 'waiting' | 'max' | 'opened'): number =>
+    binds.reduce((total, pool) => total + pool[figure], 0);
+  return [
+    {
+      kind: 'bind',
+      busy: sum('busy'),
+      idle: sum('idle'),
+      waiting: waiting + sum('waiting'),
+      max: Math.max(sum('max'), max),
+      opened: sum('opened'),
+    },
+    ...pools.filter(({ kind }) => kind !== 'bind'),
+  ];
+}
+
 const LATENCY_SAMPLES = 1024;
 
 export class Counters {

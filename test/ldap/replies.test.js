@@ -88,6 +88,25 @@ describe('decoding', () => {
       return items <= damaged.length;
     }));
 
+  test('a length may be padded with zeros, however the stream is cut', () =>
+    holds(fc.integer({ min: 1, max: 12 }), fc.nat(), (size, cut) => {
+      const padded = (tag, ...parts) => {
+        const body = Buffer.concat(parts);
+        return Buffer.concat([
+          Buffer.of(tag, 0x80 + size),
+          Buffer.alloc(size - 1),
+          Buffer.of(body.length),
+          body,
+        ]);
+      };
+      const result = padded(TAGS.bind, padded(0x0a, Buffer.of(49)), padded(4), padded(4, Buffer.from('no')));
+      const encoded = padded(0x30, padded(0x02, Buffer.of(7)), result);
+      const framer = new Framer();
+      const at = cut % encoded.length;
+      const [whole] = [...framer.push(encoded.subarray(0, at)), ...framer.push(encoded.subarray(at))];
+      expect(decodeReply(whole)).toMatchObject({ id: 7, result: { code: 49, diagnostic: 'no' } });
+    }));
+
   test('an attribute may not reach beyond its entry', () => {
     const attribute = element(0x30, octets('cn'), element(0x31, octets('x')));
     const entry = element(0x64, octets('cn=x'), header(0x30, attribute.length));
@@ -118,6 +137,7 @@ describe('a server that sends', () => {
     ],
     ['the answer to another request', (id) => ber.result(id + 1, TAGS.search, 0), /answers no request/],
     ['the answer to another kind of request', (id) => ber.result(id, TAGS.bind, 0), /another kind/],
+    ['a length past 4 GiB', () => Buffer.of(0x30, 0x85, 1, 0, 0, 0, 0), /too long/],
     ['the start of a 4 GiB message', () => header(0x30, 2 ** 32 - 1), /limit of 64 MiB/],
     [
       '65 entries of 1 MiB',

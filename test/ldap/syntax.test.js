@@ -121,6 +121,27 @@ test('a URL gives back the parts that it was made of', () => {
   );
 });
 
+test.each([
+  ['(&)', '(objectClass=*)'],
+  ['(|)', '(&(objectClass=*)(!(objectClass=*)))'],
+  ['(!(|))', '(objectClass=*)'],
+  ['(&(cn=a)(&))', '(&(cn=a))'],
+  ['(|(cn=a)(|)(!(&)))', '(|(cn=a))'],
+  ['(|(cn=a)(&(sn=b)(|)))', '(|(cn=a))'],
+])('%s is sent as %s, which needs no RFC 4526', (text, sent) => {
+  expect(parseFilter(text).toString()).toBe(sent);
+});
+
+test("a URL's extensions are ignored, unless one is critical", () => {
+  const url = 'ldap://h/dc=a?uid?sub?(cn=a)';
+  for (const extensions of ['x-a', 'bindname=cn=a%2Cdc=b,1.2.3=x'])
+    expect(parseLdapUrl(`${url}?${extensions}`)).toEqual(parseLdapUrl(url));
+  for (const extensions of ['!x-a', 'x-a,!1.2.3=x', '%21x-a'])
+    expect(() => parseLdapUrl(`${url}?${extensions}`)).toThrow(/critical/);
+  for (const extensions of ['b)', 'x-a?x-b'])
+    expect(() => parseLdapUrl(`${url}?${extensions}`)).toThrow(/too many/);
+});
+
 test('any text is parsed or refused with a SyntaxError', () => {
   fc.assert(
     fc.property(fc.constantFrom('', 'cn=', '(cn=', '(&(', 'ldap://', 'ldap://h/'), anyText, (start, rest) => {

@@ -13,6 +13,8 @@ const { relayTo, strategyAt, temporary } = fixtures();
 
 const certificate = support.createCA().server();
 const uid = (n) => `user${n}`;
+// Naming the dialect keeps the read that would detect it out of the counts.
+const dialect = 'openldap';
 
 let directory;
 beforeAll(async () => {
@@ -23,7 +25,7 @@ afterAll(() => directory.stop());
 
 async function behindRelay(options) {
   const relay = await relayTo(directory.port);
-  return { relay, ldap: strategyAt(relay.url, options) };
+  return { relay, ldap: strategyAt(relay.url, { dialect, ...options }) };
 }
 
 const crowd = (ldap, count) => times(count, (n) => logIn(ldap, uid(n)));
@@ -46,12 +48,12 @@ async function searchersDuring(work) {
 }
 
 describe('sizing', () => {
-  test('logins in a row use two connections and one service bind', async () => {
-    const ldap = strategyAt(directory.url);
+  test('logins in a row use two connections, each bound once as the service account', async () => {
+    const ldap = strategyAt(directory.url, { dialect });
     const traffic = await directory.traffic(async () => {
       for (let n = 0; n < 10; n++) await logIn(ldap, uid(n));
     });
-    expect(traffic).toEqual({ connections: 2, binds: 11, searches: 10, compares: 0 });
+    expect(traffic).toEqual({ connections: 2, binds: 12, searches: 10, compares: 0 });
   });
 
   test.each([1, 64])('parallel logins each get their own verdict, with pool.max %d', async (max) => {

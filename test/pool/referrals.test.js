@@ -116,7 +116,7 @@ describe('a base on another server', () => {
       await expectFailure(logIn(ldap, 'remy', 'wrong'), 'INVALID_CREDENTIALS');
       expect(await logIn(ldap, 'remy')).toBe('remy');
     });
-    expect(traffic).toEqual({ connections: 2, binds: 4, searches: 3, compares: 0 });
+    expect(traffic).toEqual({ connections: 2, binds: 5, searches: 3, compares: 0 });
   });
 
   test.each([

@@ -16,7 +16,8 @@ const directory = useDirectory({
   extraEntries: USERS.map((name) => person(name)),
 });
 
-const uncached = (options) => directory.strategy({ ...UNCACHED, ...options });
+// Naming the dialect keeps the read that would detect it out of the counts.
+const uncached = (options) => directory.strategy({ ...UNCACHED, dialect: 'openldap', ...options });
 const poolOf = (kind) => poolManager.stats().servers[0].pools.find((pool) => pool.kind === kind);
 const openAtServer = (count) => eventually(async () => expect((await directory.counters()).open).toBe(count));
 
@@ -29,7 +30,7 @@ test('nothing connects before it is needed', async () => {
 test('a steady uncached login costs one search, one bind and no connection', async () => {
   const app = appWith(uncached().basicAuth());
   const first = await directory.traffic(() => getAs(app, 'alice').expect(200));
-  expect(first).toEqual({ connections: 2, searches: 1, binds: 2, compares: 0 });
+  expect(first).toEqual({ connections: 2, searches: 1, binds: 3, compares: 0 });
   for (const name of ['bob', 'alice', 'alice']) {
     expect(await directory.traffic(() => getAs(app, name).expect(200))).toEqual(STEADY_LOGIN);
   }
@@ -49,7 +50,7 @@ describe('strategies', () => {
     [0, 'equal settings', {}],
     [0, 'another search', { name: 'other', userFilter: '(cn={{username}} Sample)' }],
     [0, 'the same limits spelt out', { pool: { probeAfterMs: 30_000, max: 64 }, timeoutMs: 60_000 }],
-    [1, 'another service account', { bindDN: userDN('carol'), bindPassword: passwordOf('carol') }],
+    [2, 'another service account', { bindDN: userDN('carol'), bindPassword: passwordOf('carol') }],
     [2, 'other referral settings', { referrals: { follow: false } }],
   ])('open %i more connections for %s', async (connections, _, options) => {
     await logIn(uncached(), 'alice');
@@ -118,7 +119,7 @@ describe('a busy pool', () => {
   test('grows to pool.max and no further', async () => {
     const ldap = uncached({ pool: { max: 3 } });
     const traffic = await directory.traffic(() => Promise.all(USERS.map((name) => logIn(ldap, name))));
-    expect(traffic).toEqual({ connections: 6, searches: 100, binds: 103, compares: 0 });
+    expect(traffic).toEqual({ connections: 6, searches: 100, binds: 106, compares: 0 });
     expect(poolOf('bind')).toMatchObject({ busy: 0, idle: 3, waiting: 0, opened: 3 });
   });
 

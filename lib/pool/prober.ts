@@ -1,0 +1,49 @@
+import type { Connection } from '../ldap/connection';
+import { isServerFault } from '../ldap/fault';
+import { READ_ROOT, type Request, WHO_AM_I } from '../ldap/requests';
+import type { Result } from '../ldap/results';
+
+const AVOID_MS = 600_000;
+
+/**
+ * Asks one server questions to which any answer will do. "Who am I?" is the cheapest, but some servers hang up
+ * on it or never answer it. Those are asked to read their root entry.
+ */
+export class Prober {
+  #answersWhoAmI = false;
+  #avoidsWhoAmIUntil = 0;
+
+  /** A user may be bound on a bind connection, so that no search may run there. */
+  get canProbeBindConnections(): boolean {
+    return this.#question === WHO_AM_I;
+  }
+
+  get #question(): Request {
+    return this.#answersWhoAmI || performance.now() >= this.#avoidsWhoAmIUntil ? WHO_AM_I : READ_ROOT;
+  }
+
+  /** The connection must have no other work. Rejects with a ServerFault if there is no answer. */
+  async ask(connection: Connection, timeoutMs: number, maySearch = true): Promise<Result> {
+    const question = this.#question;
+    const hasFallback = maySearch && !this.#answersWhoAmI;
+    try {
+      const { result, answered } = await connection.ask(
+        question,
+        hasFallback ? READ_ROOT : question,
+        timeoutMs,
+      );
+      if (answered === WHO_AM_I) this.#answersWhoAmI = true;
+      else if (question === WHO_AM_I) this.#avoidsWhoAmIUntil = performance.now() + AVOID_MS;
+      return result;
+    } catch (error) {
+      if (question === WHO_AM_I) this.#avoidsWhoAmIUntil = performance.now() + AVOID_MS;
+      else if (isServerFault(error) && error.kind === 'lost') this.#avoidsWhoAmIUntil = 0;
+      throw error;
+    }
+  }
+
+  /** The connection has work, which a hang-up would cost, so "Who am I?" is used only once it has been answered. */
+  ping(connection: Connection): void {
+    connection.ping(this.#answersWhoAmI ? WHO_AM_I : READ_ROOT);
+  }
+}
