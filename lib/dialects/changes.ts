@@ -1,10 +1,37 @@
+import type { RequestControl } from '../ldap/controls';
+import type { Filter } from '../ldap/filter';
+import type { Entry } from '../ldap/results';
+import type { MaybeAsync } from '../maybe-async';
 import type { BoundClient } from '../pool/bound-client';
+
+/** Whose cached answers a change to an entry can overturn: one user's, those that rest on groups, or anybody's. */
+export type Reach = 'account' | 'groups' | 'everything';
 
 /** How a server tells of changes. */
 export interface Changes {
-  /** Rises with every write to an entry. */
-  versionAttribute: string;
-  groupClasses: string[];
-  /** Names the server whose versions these are, where one address can stand for many. */
-  whichServer?: (client: BoundClient) => Promise<string>;
+  /** The attribute that rises with every write to an entry, and how to get it. For messages. */
+  version: { attribute: string; advice: string };
+  /** Matches every entry, those that a search leaves out by default included. */
+  anyEntry: Filter;
+  /** `entry` has the attributes in REACH_ATTRIBUTES. */
+  reachOf(entry: Entry): Reach;
+  position?: (client: BoundClient) => Promise<ServerPosition>;
+  push?: Push;
+}
+
+export interface ServerPosition {
+  /** Versions can be compared only while this stays the same. A restore from backup changes it. */
+  era: string;
+  /** Rises with every write to the server, deletions included. */
+  head: number | undefined;
+}
+
+/** Change notices: a search that never ends, and sends each entry as it is written. */
+export interface Push {
+  /** What would turn it on. */
+  advice: string;
+  reportsDeletions: boolean;
+  /** The controls for a search from `root`; `undefined` if the server is not set up for it. */
+  controlsFor(client: BoundClient, root: string): MaybeAsync<RequestControl[] | undefined>;
+  read(notice: Entry): { isDeleted?: boolean; formerDN?: string };
 }

@@ -1,15 +1,60 @@
 import { hash } from 'node:crypto';
-import { type Entry, textsOf } from '../ldap/results';
+import type { Entry } from '../ldap/results';
 
-/** Each changes with every write to an entry, however close together: OpenLDAP's, then Active Directory's. */
-export const VERSION_ATTRIBUTES = ['entryCSN', 'uSNChanged', 'entryusn'];
+/** An attribute that rises with every write to an entry, however close together, and its values as numbers. */
+export interface Versioning {
+  attribute: string;
+  toNumber(version: string): number;
+  /** The lowest version that has this number. */
+  fromNumber(number: number): string;
+}
 
-/** A replica can lock an account without giving the entry a new version. */
-export const STAMP_ATTRIBUTES = [...VERSION_ATTRIBUTES, 'pwdAccountLockedTime', 'lockoutTime'];
+const CSN = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(?:\.(\d{6}))?Z/;
+
+/** A change sequence number begins with the server's time, to the microsecond. */
+const byTime: Versioning = {
+  attribute: 'entryCSN',
+  toNumber(version) {
+    const [, year, month, day, hour, minute, second, micros = '0'] = CSN.exec(version) ?? [];
+    return (
+      Date.UTC(Number(year), Number(month) - 1, Number(day), Number(hour), Number(minute), Number(second)) *
+        1000 +
+      Number(micros)
+    );
+  },
+  fromNumber(number) {
+    const time = new Date(Math.floor(number / 1000)).toISOString().replace(/\D/g, '').slice(0, 14);
+    return `${time}.${String(number % 1e6).padStart(6, '0')}Z#000000#000#000000`;
+  },
+};
+
+const byCounter = (attribute: string): Versioning => ({ attribute, toNumber: Number, fromNumber: String });
+
+/** OpenLDAP's and ApacheDS's, Active Directory's, and 389's. A proxy may show any of them. */
+export const VERSIONINGS = [byTime, byCounter('uSNChanged'), byCounter('entryusn')];
+
+export const VERSION_ATTRIBUTES = VERSIONINGS.map(({ attribute }) => attribute);
+
+/** A replica or a role can lock an account without a new version. Shared records hold stamps of the first four. */
+export const STAMP_ATTRIBUTES = [
+  'entryCSN',
+  'uSNChanged',
+  'pwdAccountLockedTime',
+  'lockoutTime',
+  'entryusn',
+  'nsAccountLock',
+];
+
+const PLACES = new Map(STAMP_ATTRIBUTES.map((name, place) => [name.toLowerCase(), place]));
+const VERSION_PLACES = VERSION_ATTRIBUTES.map((name) => STAMP_ATTRIBUTES.indexOf(name));
 
 /** Differs once an entry has changed. `undefined` if the server shows no version. */
-export function stampOf(entry: Entry): string | undefined {
-  if (VERSION_ATTRIBUTES.every((attribute) => textsOf(entry, attribute).length === 0)) return undefined;
-  const values = STAMP_ATTRIBUTES.map((attribute) => textsOf(entry, attribute));
-  return hash('sha256', JSON.stringify([entry.dn, values]), 'base64').slice(0, 12);
+export function stampOf({ dn, attributes }: Entry): string | undefined {
+  const stamped: string[][] = [[], [], [], []];
+  for (const [name, values] of attributes) {
+    const place = PLACES.get(name.toLowerCase());
+    if (place !== undefined && values.length > 0) stamped[place] = values.map((value) => value.toString());
+  }
+  if (!VERSION_PLACES.some((place) => stamped[place]?.length)) return undefined;
+  return hash('sha256', JSON.stringify([dn, stamped]), 'base64').slice(0, 12);
 }

@@ -7,7 +7,8 @@ import type { DirectorySettings } from '../config/directory-settings';
 import { sharedScope } from '../config/shared-scope';
 import type { Verdict } from '../pool/answers';
 import type { DirectoryServer } from './server';
-import { isUserTag } from './tags';
+import { ANY_GROUP, isUserTag } from './tags';
+import { isSendable } from './users/input';
 import type { User } from './users/user';
 
 /** What the compare cache remembers: a verdict, or a list such as the groups that hold a group. */
@@ -19,12 +20,13 @@ export interface SharedFact {
   accepts?: (entry: CacheEntry<unknown>) => boolean;
 }
 
-/** What `watch` asks of the caches. */
+/** What the caches ask of `watch`. */
 export interface Vigil {
   /** A wait, if one is needed, before an answer is loaded. */
   start(): Promise<void> | undefined;
-  readonly position: string;
-  confirmUser(entry: CacheEntry<User>): Promise<boolean>;
+  noteFact(entry: Loaded<unknown>): void;
+  /** `name` is absent for a user who was asked for by DN. */
+  confirmUser(entry: CacheEntry<User>, name: string | undefined): Promise<boolean>;
   confirmFact(entry: CacheEntry<unknown>): Promise<boolean>;
 }
 
@@ -34,6 +36,7 @@ export class Caches {
   readonly compares: Cache<Fact>;
   /** From a DN as a rule spells it to the server's spelling; `null` where there is no such entry. */
   readonly dnCompares: Cache<string | null>;
+  readonly all: Pick<Cache<unknown>, 'invalidate' | 'evict' | 'usable'>[];
   readonly #sharedFacts: SharedNamespace<Fact | string> | undefined;
   readonly #watch: Vigil | undefined;
 
@@ -47,12 +50,8 @@ export class Caches {
     const { cache, opCache, staleIfErrorMs } = settings;
     const stale =
       staleIfErrorMs > 0 ? { graceMs: staleIfErrorMs, isOutage: server.isOutage.bind(server) } : undefined;
-    const beforeLogin = (): Promise<unknown> | undefined => {
-      void watch?.start(); // a user's entry carries its own version, so it need not wait for the first poll
-      return shared?.starting;
-    };
-    const beforeFact = (): Promise<unknown> | undefined =>
-      watch?.start()?.then(beforeLogin) ?? shared?.starting;
+    const starting = (): Promise<unknown> | undefined =>
+      watch?.start()?.then(() => shared?.starting) ?? shared?.starting;
 
     const part = <V>(name: string, ttlMs: number, confirm?: Confirm<V>): SharedNamespace<V> | undefined =>
       shared &&
@@ -62,18 +61,23 @@ export class Caches {
         ttlMs,
         confirm,
       );
-    const sharedUsers = part('users', cache.ttlMs, watch?.confirmUser.bind(watch));
+    const sharedUsers = part<User>(
+      'users',
+      cache.ttlMs,
+      watch && ((entry, key) => watch.confirmUser(entry, isSendable(key) ? key : undefined)),
+    );
 
-    this.logins = new LoginCache(cache, { stale, starting: beforeLogin, isUserTag, revoke }, sharedUsers);
-    this.compares = new Cache(opCache, { stale, starting: beforeFact });
-    this.dnCompares = new Cache(opCache, { stale, starting: beforeFact });
+    this.logins = new LoginCache(cache, { stale, starting, isUserTag, revoke }, sharedUsers);
+    this.compares = new Cache(opCache, { stale, starting });
+    this.dnCompares = new Cache(opCache, { stale, starting });
     this.#sharedFacts = part<Fact | string>('facts', opCache.ttlMs, watch?.confirmFact.bind(watch));
     this.#watch = watch;
+    this.all = [this.logins.records, this.compares, this.dnCompares];
   }
 
   /** Drops what carries one of `tags`, or everything. */
   invalidate(tags?: ReadonlySet<string>): void {
-    for (const cache of [this.logins.records, this.compares, this.dnCompares]) cache.invalidate(tags);
+    for (const cache of this.all) cache.invalidate(tags);
   }
 
   /** Fills a gap in one of the two compare caches: from the shared cache if it can, else by asking. */
@@ -83,10 +87,20 @@ export class Caches {
     ask: () => Promise<Loaded<V>>,
     sharedAs: SharedFact = { key },
   ): Promise<CacheEntry<V>> {
-    const shared = this.#sharedFacts as SharedNamespace<V> | undefined;
-    if (!shared || !cache.isEnabled) return cache.load(key, ask);
-    return cache.load(key, () =>
-      shared.through(`${this.#watch?.position ?? ''}\0${sharedAs.key}`, ask, sharedAs.accepts),
-    );
+    const [shared, watch] = [this.#sharedFacts as SharedNamespace<V> | undefined, this.#watch];
+    // A server may derive any attribute from any other entry, so under `watch` every answer rests on the groups.
+    const askWatched = async (): Promise<Loaded<V>> => {
+      const loaded = await ask();
+      return watch && loaded.tags.length > 0 && !loaded.tags.includes(ANY_GROUP)
+        ? { ...loaded, tags: [...loaded.tags, ANY_GROUP] }
+        : loaded;
+    };
+    return cache.load(key, async () => {
+      const loaded = await (shared && cache.isEnabled
+        ? shared.through(`\0${sharedAs.key}`, askWatched, sharedAs.accepts)
+        : askWatched());
+      if (cache.isEnabled) watch?.noteFact(loaded);
+      return loaded;
+    });
   }
 }

@@ -7,7 +7,7 @@ import { andThen, isPending, type MaybeAsync } from '../maybe-async';
 import { pools } from '../pool/manager';
 import { processWide } from '../process-wide';
 import { Secret } from '../secret';
-import { tagsToForget } from './eviction';
+import { tagsToForget } from './invalidation';
 import { groupsOf } from './groups/membership';
 import type { Judge } from './rules/compile';
 import { sumWatchStats, type WatchStats } from './stats';

@@ -7,8 +7,9 @@ import { textsOf } from '../ldap/results';
 import type { MaybeAsync } from '../maybe-async';
 import { readIfAllowed } from '../pool/answers';
 import { BoundClient } from '../pool/bound-client';
-import { BorrowedIdentity, type Identity, ServiceIdentity } from '../pool/identity';
+import { BorrowedIdentity, type Identity } from '../pool/identity';
 import type { ServerSet } from '../pool/server-set';
+import { ServiceIdentity } from '../pool/service-identity';
 import type { Trace } from '../pool/trace';
 import type { Secret } from '../secret';
 import { assertUserBound } from './users/bind-outcome';
@@ -67,11 +68,6 @@ export class DirectoryServer {
   isOutage(error?: unknown): boolean {
     if (error !== undefined && !hasCode(error, 'UNAVAILABLE')) return false;
     return this.set.own.every((endpoint) => endpoint.health.state === 'down');
-  }
-
-  /** Finds out whether service connections that keep work waiting still answer within `limitMs`. */
-  probeService(limitMs: number): void {
-    this.#serviceIdentity.probeBusy(this.set.heldEndpoints, limitMs);
   }
 
   async close(): Promise<void> {

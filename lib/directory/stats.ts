@@ -16,6 +16,12 @@ export interface WatchStats {
   intervalMs: number;
   /** `'idle'` until the first login or lookup. */
   state: 'idle' | 'watching' | 'failing';
+  /** With `'push'`, the server tells of changes as they happen, and polls are the safety net. */
+  mode: 'push' | 'polling';
+  /** When polling: what would turn push on. */
+  pushHint?: string;
+  /** How long the last successful poll took. */
+  lastPollMs?: number;
   /** When a poll last succeeded, in ISO 8601. */
   lastPollAt?: string;
   lastError?: { message: string; at: string };
@@ -29,6 +35,16 @@ export function sumWatchStats(intervalMs: number, watchers: WatchStats[]): Watch
   const inState = (state: WatchStats['state']): WatchStats | undefined =>
     watchers.find((stats) => stats.state === state);
   const sum = (key: 'polls' | 'changes'): number => watchers.reduce((total, stats) => total + stats[key], 0);
-  const speaker = inState('failing') ?? inState('watching');
-  return { intervalMs, state: 'idle', ...speaker, polls: sum('polls'), changes: sum('changes') };
+  const speaker =
+    inState('failing') ??
+    watchers.find(({ state, mode }) => state === 'watching' && mode === 'polling') ??
+    inState('watching');
+  return {
+    intervalMs,
+    state: 'idle',
+    mode: 'polling',
+    ...speaker,
+    polls: sum('polls'),
+    changes: sum('changes'),
+  };
 }

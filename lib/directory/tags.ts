@@ -19,7 +19,9 @@ export const UNWATCHABLE = 'unwatchable';
 /** Whether a tag is one user's own. */
 export const isUserTag = (tag: string): boolean => /^(?:dn|name|id):/.test(tag);
 
+export const isGroupTag = (tag: string): boolean => tag.startsWith(GROUP_PREFIX);
+
 /** The DNs in the groups' tags. */
 export function groupsBehind({ tags }: { tags: readonly string[] }): string[] {
-  return tags.filter((tag) => tag.startsWith(GROUP_PREFIX)).map((tag) => tag.slice(GROUP_PREFIX.length));
+  return tags.filter(isGroupTag).map((tag) => tag.slice(GROUP_PREFIX.length));
 }

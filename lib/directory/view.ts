@@ -3,7 +3,7 @@ import type { SharedCache } from '../cache/shared/shared-cache';
 import type { DirectorySettings } from '../config/directory-settings';
 import type { ServerSet } from '../pool/server-set';
 import { Caches } from './caches';
-import { Evictor } from './eviction';
+import { Evictor } from './evictor';
 import { DirectoryServer } from './server';
 import type { Sources } from './subject';
 import { UserFinder } from './users/finder';
@@ -34,10 +34,10 @@ export class View {
     const finder = new UserFinder(settings, server.trace);
     const evictor = new Evictor(
       () => this.caches,
-      (tags) => revoke({ tags: [...tags] }),
+      server.trace,
+      (revocation) => void shared?.revoke(revocation).catch(() => undefined),
     );
-    this.watcher =
-      settings.watch && new Watcher(settings, settings.watch.intervalMs, server, finder, evictor);
+    this.watcher = settings.watch && new Watcher({ settings, server, finder }, settings.watch, evictor);
     this.caches = new Caches(settings, server, revoke, shared, this.watcher);
     this.authenticator = new Authenticator(settings, server, finder);
     this.lookup = new Lookup(settings, server, finder, this.caches.logins);

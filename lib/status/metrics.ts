@@ -123,6 +123,12 @@ export const FAMILIES: Family[] = [
     (watch) => seconds(watch.lastPollAt),
     'min',
   ),
+  perWatch(
+    'watch_push',
+    'Whether the server tells of changes as they happen.',
+    ({ mode }) => Number(mode === 'push'),
+    'min',
+  ),
   perWatch('watch_polls_total', 'Polls for changes.', (watch) => watch.polls),
   perWatch('watch_changes_total', 'Users and groups found changed.', (watch) => watch.changes),
 

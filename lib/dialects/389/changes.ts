@@ -1,4 +1,31 @@
+import { PERSISTENT_SEARCH, readEntryChange } from '../../ldap/change-controls';
+import { ANY_ENTRY, equals, or } from '../../ldap/filter';
+import { textsOf } from '../../ldap/results';
+import { readIfAllowed } from '../../pool/answers';
 import type { Changes } from '../changes';
 import { genericChanges } from '../generic/changes';
 
-export const ds389Changes: Changes = genericChanges;
+export const ds389Changes: Changes = {
+  ...genericChanges,
+  version: {
+    attribute: 'entryusn',
+    advice: 'Turn on the USN plugin. Older entries get a version when they are next written or imported.',
+  },
+  // Roles and classes of service show only to a filter that names their class.
+  anyEntry: or(ANY_ENTRY, equals('objectClass', 'ldapSubentry')),
+  async position(client) {
+    const root = await readIfAllowed(client, '', { attributes: ['dataversion', 'lastusn'] });
+    const counters = [...(root?.attributes ?? [])].filter(([name]) => /^lastusn\b/i.test(name)); // one for each backend
+    const values = counters.flatMap(([, [value]]) => (value ? [Number(value.toString())] : []));
+    return {
+      era: String(root && textsOf(root, 'dataversion')),
+      head: values.length > 0 ? values.reduce((sum, value) => sum + value) : undefined,
+    };
+  },
+  push: {
+    advice: 'Let bindDN use the persistent search control.',
+    reportsDeletions: true,
+    controlsFor: () => [PERSISTENT_SEARCH],
+    read: readEntryChange,
+  },
+};

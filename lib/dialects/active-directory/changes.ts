@@ -1,12 +1,41 @@
-import { textsOf } from '../../ldap/results';
-import { readEntry } from '../../pool/answers';
+import { ANY_ENTRY } from '../../ldap/filter';
+import { textsOf, valuesOf } from '../../ldap/results';
+import { readIfAllowed } from '../../pool/answers';
 import type { Changes } from '../changes';
+import { isOfClass, reachOf } from '../generic/changes';
+
+const NOTIFICATION = { oid: '1.2.840.113556.1.4.528', isCritical: true };
+
+/** The classes that can hold users and groups. The server has no hasSubordinates. */
+const FOLDER_CLASSES = [
+  'organizationalUnit',
+  'container',
+  'domain',
+  'builtinDomain',
+  'lostAndFound',
+  'organization',
+];
 
 export const activeDirectoryChanges: Changes = {
-  versionAttribute: 'uSNChanged',
-  groupClasses: ['group'],
-  async whichServer(client) {
-    const root = await readEntry(client, '', { attributes: ['dsServiceName'] });
-    return String(root && textsOf(root, 'dsServiceName'));
+  version: { attribute: 'uSNChanged', advice: 'Allow that.' },
+  anyEntry: ANY_ENTRY,
+  reachOf: (entry) => reachOf(entry, !isOfClass(entry, [...FOLDER_CLASSES, 'msDS-PasswordSettings'])),
+  /** One name can stand for many domain controllers, and one that is restored takes a new invocationId. */
+  async position(client) {
+    const root = await readIfAllowed(client, '', { attributes: ['dsServiceName', 'highestCommittedUSN'] });
+    const [[name], [head]] = [
+      root ? textsOf(root, 'dsServiceName') : [],
+      root ? textsOf(root, 'highestCommittedUSN') : [],
+    ];
+    const agent = name && (await readIfAllowed(client, name, { attributes: ['invocationId'] }));
+    const invocation = agent && valuesOf(agent, 'invocationId')[0]?.toString('hex');
+    return { era: [name, invocation].join(), head: head === undefined ? undefined : Number(head) };
+  },
+  push: {
+    advice:
+      'Connect to a domain controller, not a global catalog, and let bindDN read the root of the domain.',
+    reportsDeletions: false, // only administrators see deleted objects
+    controlsFor: () => [NOTIFICATION],
+    read: () => ({}),
   },
 };

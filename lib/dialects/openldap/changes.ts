@@ -1,4 +1,21 @@
+import { readSyncState, syncRequest } from '../../ldap/change-controls';
+import { textsOf } from '../../ldap/results';
+import { readIfAllowed } from '../../pool/answers';
 import type { Changes } from '../changes';
 import { genericChanges } from '../generic/changes';
 
-export const openldapChanges: Changes = genericChanges;
+export const openldapChanges: Changes = {
+  ...genericChanges,
+  version: { attribute: 'entryCSN', advice: 'Allow that, and leave "lastmod" on.' },
+  push: {
+    advice: 'Add "overlay syncprov" to the database, and let bindDN read contextCSN.',
+    reportsDeletions: true,
+    // Starting from the server's present state skips the refresh, which would end at the size limit.
+    async controlsFor(client, root) {
+      const suffix = await readIfAllowed(client, root, { attributes: ['contextCSN'] });
+      const state = suffix ? textsOf(suffix, 'contextCSN') : [];
+      return state.length > 0 ? [syncRequest(`rid=000,csn=${state.join(';')}`)] : undefined;
+    },
+    read: readSyncState,
+  },
+};

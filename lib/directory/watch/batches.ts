@@ -1,39 +1,48 @@
 import { and, type Filter, or } from '../../ldap/filter';
 import type { Search } from '../../ldap/requests';
 import { type Result, ResultCode } from '../../ldap/results';
+import { assertSearched, isMissing } from '../../pool/answers';
 import type { BoundClient, FoundEntry } from '../../pool/bound-client';
-import { assertSearched } from '../../pool/answers';
 
-const TERMS_PER_SEARCH = 100;
+const ITEMS_PER_SEARCH = 200;
 const PARALLEL_SEARCHES = 4;
 
 export function isCutShort({ code }: Result): boolean {
   return code === ResultCode.sizeLimitExceeded || code === ResultCode.adminLimitExceeded;
 }
 
-/** The entries that match the search's filter and any of `terms`, in as few searches as the server's limits allow. */
-export async function findAny(client: BoundClient, search: Search, terms: Filter[]): Promise<FoundEntry[]> {
-  const findBatch = async (batch: Filter[]): Promise<FoundEntry[]> => {
-    // With a limit of our own, a result that is cut short comes back as it is instead of being paged.
-    const sizeLimit = TERMS_PER_SEARCH * 10;
-    const { result, entries } = await client.search({
-      ...search,
-      filter: and(search.filter, or(...batch)),
-      sizeLimit,
-    });
-    if (isCutShort(result) && batch.length > 1) {
-      const half = batch.length >> 1;
-      return [...(await findBatch(batch.slice(0, half))), ...(await findBatch(batch.slice(half)))];
-    }
-    if (!isCutShort(result)) assertSearched(result, search.base, 'url, baseDN and groups.baseDN');
-    return entries;
-  };
+export function inBatches<T>(items: T[]): T[][] {
+  return Array.from({ length: Math.ceil(items.length / ITEMS_PER_SEARCH) }, (_, index) =>
+    items.slice(index * ITEMS_PER_SEARCH, (index + 1) * ITEMS_PER_SEARCH),
+  );
+}
 
-  const found: FoundEntry[][] = [];
-  let next = 0;
-  const work = async (): Promise<void> => {
-    while (next < terms.length) found.push(await findBatch(terms.slice(next, (next += TERMS_PER_SEARCH))));
+/** Works through `batches`, a few at a time, and stops at the first error. */
+export async function forEachBatch<T>(batches: T[], work: (batch: T) => Promise<void>): Promise<void> {
+  const waiting = batches.toReversed();
+  const worker = async (): Promise<void> => {
+    for (let batch; (batch = waiting.pop()) !== undefined;) await work(batch);
   };
-  await Promise.all(Array.from({ length: PARALLEL_SEARCHES }, work));
-  return found.flat();
+  await Promise.all(Array.from({ length: PARALLEL_SEARCHES }, worker)).finally(() => (waiting.length = 0));
+}
+
+/** The entries that match the search's filter and any of `terms`. A missing base holds none. */
+export async function findAny(client: BoundClient, search: Search, terms: Filter[]): Promise<FoundEntry[]> {
+  // With a limit of our own, a result that is cut short comes back as it is instead of being paged.
+  const sizeLimit = ITEMS_PER_SEARCH * 5;
+  const { result, entries } = await client.search({
+    ...search,
+    filter: and(search.filter, or(...terms)),
+    sizeLimit,
+  });
+  if (isCutShort(result) && terms.length > 1) {
+    const half = terms.length >> 1;
+    return [
+      ...(await findAny(client, search, terms.slice(0, half))),
+      ...(await findAny(client, search, terms.slice(half))),
+    ];
+  }
+  if (!isCutShort(result) && !isMissing(result))
+    assertSearched(result, search.base, 'url, baseDN and groups.baseDN');
+  return entries;
 }

@@ -1,194 +1,164 @@
-import { randomUUID } from 'node:crypto';
-import type { CacheEntry } from '../../cache/cache';
-import type { DirectorySettings } from '../../config/directory-settings';
-import { generic } from '../../dialects/generic';
-import { hasCode, LdapError, messageOf } from '../../errors';
+import type { CacheEntry, Loaded } from '../../cache/cache';
+import type { WatchOptions } from '../../config/directory-options';
+import { stampOf } from '../../dialects/stamp';
+import { hasCode, messageOf } from '../../errors';
+import { withDeadline } from '../../maybe-async';
 import { pools } from '../../pool/manager';
-import type { DirectoryServer } from '../server';
+import { warnOnce } from '../../warning';
+import type { Vigil } from '../caches';
 import type { WatchStats } from '../stats';
-import { ANY_GROUP, groupsBehind } from '../tags';
-import type { UserFinder } from '../users/finder';
+import type { Sources } from '../subject';
+import { ANY_GROUP, groupsBehind, UNWATCHABLE } from '../tags';
 import type { User } from '../users/user';
-import { GroupWatch } from './groups';
-import { changedUsers } from './users';
+import type { Watched } from './change';
+import { Poller } from './poller';
 
-/** A poll that takes longer than this may be waiting on a dead connection. */
+/** A poll that takes longer than this, and than the interval, is reported. */
 const OVERDUE_MS = 1000;
-const LONGEST_PATIENCE_MS = 60_000;
+/** What is loaded without waiting for the first poll is evicted by it. */
+const LONGEST_START_MS = 2500;
 
-/** The caches, as the watcher knows them. It reports, and they evict. */
-export interface Watched {
-  users(): User[];
-  /** The DNs of the groups that cached answers rest on. */
-  groups(): string[];
-  changed(kind: 'users' | 'groups', dns: string[]): void;
-  unchecked(kind: 'users' | 'groups'): void;
-  missing(groups: string[]): void;
-}
-
-/** Polls the directory, and reports what has changed or can no longer be vouched for. */
-export class Watcher {
-  readonly stats: WatchStats;
-  readonly #server: DirectoryServer;
+/** Polls the directory and listens to it, and reports what has changed or can no longer be vouched for. */
+export class Watcher implements Vigil {
+  readonly #sources: Omit<Sources, 'caches'>;
   readonly #watched: Watched;
-  readonly #changedUsers: (users: User[]) => Promise<User[]>;
-  readonly #groups: GroupWatch;
-  /** The groups that the last poll found to exist. */
-  #existing = new Set<string>();
-  #firstPoll: Promise<void> | undefined;
-  #isRunning = false;
-  /** The directory answers, but its groups could not be checked. */
-  #isBlind = false;
+  readonly #poller: Poller;
+  readonly #stats: Omit<WatchStats, 'mode' | 'changes'>;
+  #starting: Promise<void> | undefined;
+  #state: 'waiting' | 'running' | 'stopped' = 'waiting';
+  /** The feed has found its place, and has not been seen to fail since. */
+  #isFollowing = false;
+  /** Absent while a poll runs. */
   #timer: NodeJS.Timeout | undefined;
-  #watchdog: NodeJS.Timeout | undefined;
-  #lastPollMs = 0;
-  #isStopped = false;
+  #overruns = 0;
 
-  constructor(
-    settings: DirectorySettings,
-    intervalMs: number,
-    server: DirectoryServer,
-    finder: UserFinder,
-    watched: Watched,
-  ) {
-    this.stats = { intervalMs, state: 'idle', polls: 0, changes: 0 };
-    this.#server = server;
+  constructor(sources: Omit<Sources, 'caches'>, options: Required<WatchOptions>, watched: Watched) {
+    this.#sources = sources;
     this.#watched = watched;
-    this.#changedUsers = (users) => changedUsers(server.service, settings, finder.anyUser, users);
-    this.#groups = new GroupWatch(settings, server);
-  }
-
-  /** Starts polling. Until the first poll has marked the groups' versions, returns a wait for it. */
-  start(): Promise<void> | undefined {
-    if (this.#isRunning || this.#isStopped) return undefined;
-    return (this.#firstPoll ??= pools.track(this.#poll()));
-  }
-
-  stop(): void {
-    this.#isStopped = true;
-    clearTimeout(this.#timer);
-  }
-
-  /** Shared facts are filed under this, so none survives a change to a group that nobody was there to see. */
-  get position(): string {
-    return (this.#isBlind ? undefined : this.#groups.position) ?? randomUUID();
-  }
-
-  /** Whether an entry from the shared cache still holds. No process may have been watching it. */
-  confirmUser(entry: CacheEntry<User>): Promise<boolean> {
-    const restsOnGroups = entry.tags.includes(ANY_GROUP); // which the entry's version does not follow
-    return this.#confirm(
-      entry,
-      async () => !restsOnGroups && (await this.#changedUsers([entry.value])).length === 0,
-    );
-  }
-
-  confirmFact(entry: CacheEntry<unknown>): Promise<boolean> {
-    return this.#confirm(entry, async () => {
-      const unchecked = groupsBehind(entry).filter((group) => !this.#existing.has(group));
-      const found = await this.#groups.existing(unchecked);
-      return entry.value !== null && unchecked.every((group) => found.has(group));
+    this.#stats = { intervalMs: options.intervalMs, state: 'idle', polls: 0 };
+    this.#poller = new Poller({
+      ...sources,
+      options,
+      watched,
+      onStreamLost: () => this.#timer && this.#schedule(1),
     });
   }
 
-  async #confirm(entry: CacheEntry<unknown>, check: () => Promise<boolean>): Promise<boolean> {
-    if (performance.now() - entry.loadedAt < this.stats.intervalMs) return true;
-    return check().catch((error: unknown) => this.#server.isOutage(error));
+  get stats(): WatchStats {
+    const pushHint = this.#poller.whyNoPush;
+    return { ...this.#stats, changes: this.#watched.changes, mode: pushHint ? 'polling' : 'push', pushHint };
   }
 
-  async #poll(): Promise<void> {
-    const startedAt = performance.now();
-    this.#expectEnd(startedAt, Math.min(Math.max(OVERDUE_MS, 2 * this.#lastPollMs), LONGEST_PATIENCE_MS));
-    const errors = await Promise.all([
-      this.#attempt(this.#pollUsers(), () => this.#watched.unchecked('users')),
-      this.#attempt(this.#pollGroups(), () => {
-        this.#isBlind = true;
-        this.#watched.unchecked('groups');
-      }),
-    ]);
-    clearTimeout(this.#watchdog);
-    this.#lastPollMs = performance.now() - startedAt;
-    this.#record(errors.find(Boolean));
+  /**
+   * Starts watching. Until the first poll has found its place, returns a wait for it, which rejects if the
+   * service password is refused, so that the request does not offer it again.
+   */
+  start(): Promise<void> | undefined {
+    if (this.#state !== 'waiting') return this.#starting;
+    this.#state = 'running';
+    return (this.#starting = withDeadline(pools.track(this.#poll()), LONGEST_START_MS, () => new Error())
+      .catch(() => undefined)
+      .then((error) => {
+        if (hasCode(error, 'SERVICE_BIND_FAILED')) throw error;
+      })
+      .finally(() => (this.#starting = undefined)));
+  }
+
+  stop(): void {
+    this.#state = 'stopped';
+    clearTimeout(this.#timer);
+    this.#poller.close();
+  }
+
+  noteFact(entry: Loaded<unknown>): void {
+    this.#poller.note(groupsBehind(entry));
+  }
+
+  /** Whether a user from the shared cache still holds. No process may have been watching them. */
+  async confirmUser(entry: CacheEntry<User>, name: string | undefined): Promise<boolean> {
+    const { server, finder } = this.#sources;
+    const { value: user, tags } = entry;
+    if (tags.includes(ANY_GROUP) && !(await this.confirmFact(entry))) return false;
+    return (
+      name === undefined ? finder.byDN(server.service, user.dn) : finder.byName(server.service, name)
+    ).then(
+      (found) => found !== undefined && user.stamp !== undefined && stampOf(found) === user.stamp,
+      (error: unknown) => server.isOutage(error),
+    );
+  }
+
+  async confirmFact(entry: CacheEntry<unknown>): Promise<boolean> {
+    const isWatched = this.#isFollowing && entry.loadedAt > this.#watched.calmSince;
+    if (!isWatched || entry.value === null || entry.tags.includes(UNWATCHABLE)) return false;
+    return this.#poller
+      .vouchesFor(groupsBehind(entry))
+      .catch((error: unknown) => this.#sources.server.isOutage(error));
+  }
+
+  async #poll(): Promise<unknown> {
+    const [startedAt, { intervalMs }] = [performance.now(), this.#stats];
+    this.#timer = undefined;
+    const overdueMs = Math.max(OVERDUE_MS, intervalMs, 2 * (this.#stats.lastPollMs ?? 0));
+    const watchdog = setTimeout(
+      () => this.#fail(`A poll has been waiting for ${overdueMs} ms.`),
+      overdueMs,
+    ).unref();
+    const error = await this.#check();
+    clearTimeout(watchdog);
+    this.#record(error, performance.now() - startedAt);
+
     // Offering a refused password at every poll would lock the service account. The next login starts us again.
-    this.#isRunning = !errors.some((error) => hasCode(error, 'SERVICE_BIND_FAILED'));
-    this.#firstPoll = undefined;
-    if (!this.#isRunning) for (const kind of ['users', 'groups'] as const) this.#watched.unchecked(kind);
-    if (this.#isStopped || !this.#isRunning) return;
-    const waitMs = Math.max(startedAt + this.stats.intervalMs - performance.now(), 1);
+    const isRefused = hasCode(error, 'SERVICE_BIND_FAILED');
+    if (isRefused) this.#watched.unchecked();
+    if (isRefused || this.#state === 'stopped') this.#poller.close();
+    if (this.#state === 'stopped') return error;
+    if (isRefused) this.#state = 'waiting';
+    else this.#schedule(Math.max(startedAt + intervalMs - performance.now(), 1));
+    return error;
+  }
+
+  #schedule(waitMs: number): void {
+    clearTimeout(this.#timer);
     this.#timer = setTimeout(() => void pools.track(this.#poll()), waitMs).unref();
   }
 
-  /** Patience doubles each time, so that a server that is only slow gets to answer. */
-  #expectEnd(startedAt: number, patienceMs: number): void {
-    this.#watchdog = setTimeout(() => {
-      if (performance.now() - startedAt >= this.stats.intervalMs)
-        this.#fail(`A poll has been waiting for ${Math.round(performance.now() - startedAt)} ms.`);
-      this.#server.probeService(patienceMs);
-      this.#expectEnd(startedAt, Math.min(2 * patienceMs, LONGEST_PATIENCE_MS));
-    }, patienceMs).unref();
+  /** Resolves to the first error. In an outage or a full queue the caches stay; otherwise what was not checked goes. */
+  async #check(): Promise<unknown> {
+    const errors: unknown[] = [];
+    const onError = (unchecked?: string[]) => (error: unknown) => {
+      errors.push(error);
+      if (!hasCode(error, 'UNAVAILABLE')) this.#watched.unchecked(unchecked);
+    };
+    const isQuiet = await this.#poller.findChanges().catch(onError([ANY_GROUP]));
+    this.#isFollowing = isQuiet !== undefined;
+    if (['SERVICE_BIND_FAILED', 'UNAVAILABLE'].some((code) => hasCode(errors[0], code))) return errors[0];
+    await this.#poller.recheckUsers(isQuiet === true).catch(onError());
+    await this.#poller.recheckGroups(isQuiet === true).catch(onError([ANY_GROUP]));
+    return errors.find((error) => hasCode(error, 'SERVICE_BIND_FAILED')) ?? errors[0];
   }
 
-  /** In an outage the caches are all there is. After any other failure, what was not checked must go. */
-  async #attempt(poll: Promise<void>, forgetUnchecked: () => void): Promise<unknown> {
-    try {
-      await poll;
-      return undefined;
-    } catch (error) {
-      if (!this.#server.isOutage(error)) forgetUnchecked();
-      return error;
-    }
-  }
-
-  async #pollUsers(): Promise<void> {
-    const users = this.#watched.users();
-    const unstamped = users.find((user) => user.stamp === undefined);
-    if (unstamped) {
-      const { versionAttribute } = generic.changes;
-      const message = `watch cannot follow "${unstamped.dn}": bindDN may not read its ${versionAttribute}.`;
-      throw new LdapError('DIRECTORY_ERROR', message);
-    }
-    this.#report(
-      'users',
-      (await this.#changedUsers(users)).map((user) => user.dn),
+  #record(error: unknown, durationMs: number): void {
+    const stats = this.#stats;
+    stats.polls++;
+    if (error !== undefined) return this.#fail(messageOf(error));
+    Object.assign(stats, {
+      state: 'watching',
+      lastPollAt: new Date().toISOString(),
+      lastPollMs: Math.round(durationMs),
+    });
+    this.#overruns = durationMs > stats.intervalMs && stats.polls > 1 ? this.#overruns + 1 : 0;
+    if (this.#overruns < 3) return;
+    const advice = this.#poller.whyNoPush ?? '';
+    warnOnce(
+      `watch cannot keep up: a poll takes ${Math.round(durationMs)} ms, and watch.intervalMs is ${stats.intervalMs}, ` +
+        `so a revocation can take longer than two intervals. Raise the interval or cache fewer users. ${advice && `With push, polls cost less: ${advice}`}`,
+      `watch cannot keep up with ${stats.intervalMs} ms at ${this.#sources.server.set.own[0]?.url ?? ''}`,
     );
-  }
-
-  async #pollGroups(): Promise<void> {
-    const changed = await this.#groups.changes();
-    this.#isBlind = false;
-    if (changed) this.#report('groups', changed);
-    else if (this.#isRunning) this.#watched.unchecked('groups');
-
-    // Deleted groups leave no version behind, and a rule's missing entry may have been created.
-    const watched = this.#watched.groups();
-    const earlier = this.#existing;
-    this.#existing = await this.#groups.existing(watched);
-    const missing = watched.filter((group) => !this.#existing.has(group));
-    this.#report(
-      'groups',
-      missing.filter((group) => earlier.has(group)),
-    );
-    this.#watched.missing(missing);
-  }
-
-  #report(kind: 'users' | 'groups', changed: string[]): void {
-    if (changed.length === 0 || this.#isStopped) return;
-    const dns = [...new Set(changed)];
-    this.stats.changes += dns.length;
-    this.#server.trace?.(`watch: forgetting ${dns.slice(0, 20).join('; ')}`);
-    this.#watched.changed(kind, dns);
-  }
-
-  #record(error: unknown): void {
-    this.stats.polls++;
-    if (error === undefined)
-      Object.assign(this.stats, { state: 'watching', lastPollAt: new Date().toISOString() });
-    else this.#fail(messageOf(error));
   }
 
   #fail(message: string): void {
-    this.stats.state = 'failing';
-    this.stats.lastError = { message, at: new Date().toISOString() };
-    this.#server.trace?.(`watch: ${message}`);
+    this.#stats.state = 'failing';
+    this.#stats.lastError = { message, at: new Date().toISOString() };
+    this.#sources.server.trace?.(`watch: ${message}`);
   }
 }

@@ -1,13 +1,14 @@
 import type { WatchStats } from '../../directory/stats';
 import { count, duration, moment, NO_FIGURE } from './format';
 import { html, type Markup } from './html';
-import { badge, errorNote, facts } from './parts';
+import { badge, errorNote, facts, note } from './parts';
 
 const WATCH_TONES = { idle: 'plain', watching: 'good', failing: 'bad' } as const;
 
-export function watchBlock({ state, intervalMs, lastPollAt, lastError, polls, changes }: WatchStats): Markup {
+export function watchBlock(stats: WatchStats): Markup {
+  const { state, mode, pushHint, intervalMs, lastPollAt, lastError, polls, changes } = stats;
   return html`<div class="block">
-    <h3><b>Watch</b> ${badge(WATCH_TONES[state], state)}</h3>
+    <h3><b>Watch</b> ${badge(WATCH_TONES[state], state)} ${state !== 'idle' && badge('plain', mode)}</h3>
     ${errorNote(lastError, state === 'failing')}
     ${facts([
       ['Interval', duration(intervalMs)],
@@ -15,5 +16,6 @@ export function watchBlock({ state, intervalMs, lastPollAt, lastError, polls, ch
       ['Polls', count(polls)],
       ['Changes found', count(changes)],
     ])}
+    ${pushHint && note(`To hear of changes at once, by push: ${pushHint}`)}
   </div>`;
 }

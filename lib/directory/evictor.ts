@@ -1,0 +1,87 @@
+import { identityTag } from '../cache/login-record';
+import type { Revocation } from '../cache/shared/journal';
+import type { Trace } from '../pool/trace';
+import type { Caches } from './caches';
+import { ANY_GROUP, dnTag, groupsBehind, groupTag, isGroupTag, nameTag } from './tags';
+import type { User } from './users/user';
+import type { Change, Watched } from './watch/change';
+
+/** Other processes are told of a burst of changes in one go. */
+const TELLING_DELAY_MS = 20;
+
+/** Tells the watcher what the caches hold, and evicts what it reports. */
+export class Evictor implements Watched {
+  changes = 0;
+  calmSince = Infinity;
+  readonly #caches: () => Caches;
+  readonly #trace: Trace;
+  readonly #tellOthers: (revocation: Revocation) => void;
+  /** `everything` is not the same as no tags. */
+  #untold: { tags: Set<string>; everything: boolean } | undefined;
+
+  constructor(caches: () => Caches, trace: Trace, tellOthers: (revocation: Revocation) => void) {
+    this.#caches = caches;
+    this.#trace = trace;
+    this.#tellOthers = tellOthers;
+  }
+
+  users(): User[] {
+    return this.#caches()
+      .logins.records.usable()
+      .map((entry) => entry.value.account);
+  }
+
+  groups(): Set<string> {
+    const tags = new Set<string>();
+    for (const cache of this.#caches().all)
+      for (const entry of cache.usable()) for (const tag of entry.tags) if (isGroupTag(tag)) tags.add(tag);
+    return new Set(groupsBehind({ tags: [...tags] }));
+  }
+
+  changed({ reach, dns, names = [], identity, stamp }: Change): void {
+    const tags = [...dns.map(dnTag), ...dns.map(groupTag), ...names.map(nameTag)];
+    if (identity !== undefined) tags.push(identityTag({ id: identity }));
+    const held = tags.flatMap((tag) => this.#caches().logins.tagged(tag));
+
+    if (reach === 'everything') this.#evict(dns, undefined);
+    else if (reach === 'groups') this.#evict(dns, [...tags, ANY_GROUP]);
+    // A load in flight may be of this user.
+    else if (held.length === 0) this.unchecked(tags);
+    // A notice and a poll tell of the same change, and a login may have seen it before either.
+    else if (held.some((user) => stamp === undefined || user.stamp !== stamp))
+      this.#evict(dns, [...tags, ...held.map((user) => dnTag(user.dn))]);
+  }
+
+  outdated(user: User): void {
+    const tag = dnTag(user.dn);
+    if (
+      this.#caches()
+        .logins.tagged(tag)
+        .some(({ stamp }) => stamp === user.stamp)
+    )
+      this.#evict([user.dn], [tag]);
+  }
+
+  /** This is no news for other processes: each sees to its own. */
+  unchecked(tags?: string[]): void {
+    if (!tags || tags.includes(ANY_GROUP)) this.calmSince = performance.now();
+    for (const cache of this.#caches().all) cache.evict(tags);
+  }
+
+  #evict(dns: string[], tags: string[] | undefined): void {
+    this.changes++;
+    this.#trace?.(`watch: "${dns[0] ?? ''}" has changed`);
+    this.unchecked(tags);
+
+    if (!this.#untold) setTimeout(() => this.#tell(), TELLING_DELAY_MS).unref();
+    this.#untold ??= { tags: new Set(), everything: false };
+    if (!tags) this.#untold.everything = true;
+    else for (const tag of tags) this.#untold.tags.add(tag);
+  }
+
+  #tell(): void {
+    const { tags = [], everything } = this.#untold ?? {};
+    this.#untold = undefined;
+    this.#tellOthers(everything ? {} : { tags: [...tags] });
+  }
+}

@@ -1,0 +1,19 @@
+import type { LoginCache } from '../cache/login-cache';
+import { identityTag } from '../cache/login-record';
+import type { Spellings } from '../dialects/dialect';
+import { isDN } from '../ldap/dn';
+import { ANY_GROUP, dnTag, groupTag, nameTag } from './tags';
+import type { User } from './users/user';
+
+/** The tags of everything that the caches may know about a user or a group, under any spelling. */
+export function tagsToForget(nameOrDN: string, logins: LoginCache<User>[], spellings?: Spellings): string[] {
+  const named = [nameTag(nameOrDN), nameTag(spellings?.accountOf(nameOrDN) ?? nameOrDN)];
+  const held = (tag: string): User[] => logins.flatMap((cache) => cache.tagged(tag));
+  if (isDN(nameOrDN)) named.push(dnTag(nameOrDN), groupTag(nameOrDN));
+  if (isDN(nameOrDN) && held(dnTag(nameOrDN)).length === 0) named.push(ANY_GROUP);
+
+  // A name may have been typed in a way that only one entry knows of; the user's DN leads to the others.
+  return [
+    ...new Set([...named, ...named.flatMap(held).flatMap((user) => [dnTag(user.dn), identityTag(user)])]),
+  ];
+}

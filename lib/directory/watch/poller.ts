@@ -1,0 +1,150 @@
+import type { WatchOptions } from '../../config/directory-options';
+import type { Changes } from '../../dialects/changes';
+import { withDeadline } from '../../maybe-async';
+import type { Sources } from '../subject';
+import { groupTag, UNWATCHABLE } from '../tags';
+import type { User } from '../users/user';
+import { ChangeReader, deletionOf, noVersion, type Watched } from './change';
+import { VersionFeed } from './feed';
+import { findWatchable, recheckUsers } from './recheck';
+import { findRoots } from './roots';
+import { NoticeStream } from './stream';
+
+/** While the server tells of everything, each poll still checks this many users, for what it might not count. */
+const USERS_PER_QUIET_POLL = 1000;
+const SHORTEST_STREAM_WAIT_MS = 1000;
+
+export interface PollerPlan extends Omit<Sources, 'caches'> {
+  options: Required<WatchOptions>;
+  watched: Watched;
+  onStreamLost(): void;
+}
+
+interface Tree {
+  root: string;
+  feed: VersionFeed;
+  stream: NoticeStream | undefined;
+}
+
+/** The steps of one poll, and what one poll leaves for the next. */
+export class Poller {
+  readonly #plan: PollerPlan;
+  #changes: Changes | undefined;
+  #trees: Tree[] = [];
+  /** The users that are still to be checked in this round. */
+  #round: User[] = [];
+  #hasReferredUsers = false;
+  /** Each group that an answer rests on, and whether it was there when last looked for. */
+  #groups = new Map<string, boolean>();
+
+  constructor(plan: PollerPlan) {
+    this.#plan = plan;
+  }
+
+  /** `undefined` while notices are coming. */
+  get whyNoPush(): string | undefined {
+    if (!this.#plan.options.push) return 'Set watch.push to true.';
+    if (!this.#changes) return 'The server has not answered yet.';
+    if (!this.#changes.push)
+      return 'It needs OpenLDAP, 389 or Active Directory. Set dialect if one was not detected.';
+    return this.#trees.find(({ stream }) => stream?.problem)?.stream?.problem;
+  }
+
+  /** Reports what has been written. Resolves to whether deletions are accounted for too. */
+  async findChanges(): Promise<boolean> {
+    const { watched, options } = this.#plan;
+    const isFirst = !this.#changes;
+    if (isFirst) await this.#setUp();
+    // A stream that has just opened has missed what came before, so the feed is read after it.
+    const waitMs = isFirst
+      ? SHORTEST_STREAM_WAIT_MS
+      : Math.min(options.intervalMs / 2, SHORTEST_STREAM_WAIT_MS);
+    let isQuiet = true;
+    for (const { stream, feed } of this.#trees) {
+      const check = stream?.check(options.intervalMs) ?? false;
+      const isTold = await withDeadline(check, waitMs, () => new Error()).catch(() => false);
+      const found = await feed.poll();
+      if (!found) watched.unchecked();
+      for (const change of found?.changes ?? []) watched.changed(change);
+      isQuiet &&= found !== undefined && (isTold || found.isStill);
+    }
+    return isQuiet;
+  }
+
+  /** Looks again for the users and groups that answers rest on: all of them, or when `isQuiet` a share. */
+  async recheckUsers(isQuiet: boolean): Promise<void> {
+    const { watched, server } = this.#plan;
+    const isShare = isQuiet && !this.#hasReferredUsers;
+    if (!isShare || this.#round.length === 0) {
+      this.#round = watched.users();
+      this.#hasReferredUsers = this.#round.some((user) => user.origin);
+    }
+    const users = this.#round.splice(isShare ? -USERS_PER_QUIET_POLL : 0);
+    const unstamped = users.find((user) => user.stamp === undefined);
+    if (unstamped) throw noVersion(unstamped.dn, (await server.dialect()).changes);
+    await recheckUsers(this.#plan, users, (user) => watched.outdated(user));
+  }
+
+  async recheckGroups(isQuiet: boolean): Promise<void> {
+    const { watched } = this.#plan;
+    const earlier = this.#groups;
+    if (!isQuiet || this.#round.length === 0)
+      this.#groups = new Map(Array.from(watched.groups(), (dn) => [dn, earlier.get(dn) ?? false]));
+    const doubtful = [...this.#groups].filter(([, exists]) => !isQuiet || !exists).map(([dn]) => dn);
+    const found = await this.#find(doubtful);
+
+    const missing = doubtful.filter((dn) => !found.has(dn));
+    for (const dn of missing) if (earlier.get(dn)) watched.changed(deletionOf(dn));
+    for (const dn of doubtful) this.#groups.set(dn, found.has(dn));
+    for (const dn of missing) this.#groups.delete(dn);
+    const tags = [...missing.map(groupTag), ...(isQuiet ? [] : [UNWATCHABLE])];
+    if (tags.length > 0) watched.unchecked(tags);
+  }
+
+  /** A new answer rests on these. */
+  note(groups: string[]): void {
+    for (const dn of groups) if (!this.#groups.has(dn)) this.#groups.set(dn, false);
+  }
+
+  /** Whether all of these groups are there, and watched. */
+  async vouchesFor(groups: string[]): Promise<boolean> {
+    const doubtful = groups.filter((dn) => !this.#groups.get(dn));
+    const found = await this.#find(doubtful);
+    return doubtful.every((dn) => found.has(dn));
+  }
+
+  close(): void {
+    for (const { stream } of this.#trees) stream?.close();
+  }
+
+  #find(dns: string[]): Promise<Set<string>> {
+    return findWatchable(
+      this.#plan.server.service,
+      this.#trees.map(({ root }) => root),
+      dns,
+    );
+  }
+
+  async #setUp(): Promise<void> {
+    const { settings, server, finder, options, watched } = this.#plan;
+    const { changes } = await server.dialect();
+    const push = options.push ? changes.push : undefined;
+    const reader = new ChangeReader(settings, finder.reader);
+    this.#trees = (await findRoots(settings, server)).map((root) => ({
+      root,
+      feed: new VersionFeed(server.service, changes, reader, root),
+      stream:
+        push &&
+        new NoticeStream({
+          server,
+          account: settings.service,
+          changes: { ...changes, push },
+          reader,
+          root,
+          onChange: (change) => watched.changed(change),
+          onLost: () => this.#plan.onStreamLost(),
+        }),
+    }));
+    this.#changes = changes;
+  }
+}

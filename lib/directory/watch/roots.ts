@@ -1,0 +1,21 @@
+import type { DirectorySettings } from '../../config/directory-settings';
+import { depthBelow } from '../../ldap/dn';
+import { findSearchRoot } from '../groups/search-root';
+import type { DirectoryServer } from '../server';
+
+/** The tops of the trees that hold the users and groups, as far up as the service account may search. */
+export async function findRoots(
+  { users, groups }: DirectorySettings,
+  server: DirectoryServer,
+): Promise<string[]> {
+  const contexts = await server.namingContexts(server.service);
+  const roots: string[] = [];
+  for (const base of [users.bases, groups.baseDN ?? []].flat()) {
+    if (isUnder(roots, base)) continue;
+    roots.push(base && (await findSearchRoot(server.service, contexts, `cn=any,${base}`)).root);
+  }
+  return roots;
+}
+
+export const isUnder = (roots: string[], dn: string): boolean =>
+  roots.some((root) => depthBelow(dn, root) >= 0);

@@ -1,0 +1,139 @@
+import type { ServiceAccount } from '../../config/directory-settings';
+import type { Changes, Push } from '../../dialects/changes';
+import { hasCode, messageOf } from '../../errors';
+import type { Connection } from '../../ldap/connection';
+import { searchRequest, WHO_AM_I } from '../../ldap/requests';
+import { describeResult, type Entry } from '../../ldap/results';
+import type { Endpoint } from '../../pool/endpoint';
+import type { DirectoryServer } from '../server';
+import { type Change, type ChangeReader, deletionOf } from './change';
+
+const FIRST_RETRY_MS = 100;
+const LONGEST_RETRY_MS = 60_000;
+/** Offering a refused password again and again would lock the service account. */
+const REFUSED_RETRY_MS = 3_600_000;
+const SHORTEST_PING_MS = 1000;
+
+export interface StreamPlan {
+  server: DirectoryServer;
+  account: ServiceAccount | undefined;
+  changes: Changes & { push: Push };
+  reader: ChangeReader;
+  root: string;
+  onChange(change: Change): void;
+  onLost(): void;
+}
+
+/**
+ * The server's change notices for one root. It has a connection of its own, so it never meets Active Directory's
+ * limit of five for each, and never keeps the process alive.
+ */
+export class NoticeStream {
+  /** Why no notices are coming, and what would help. */
+  problem: string | undefined = 'The stream of notices has not begun.';
+  readonly #plan: StreamPlan;
+  #open: { connection: Connection; endpoint: Endpoint; pingedAt?: number } | undefined;
+  #opening: Promise<void> | undefined;
+  #ending = new AbortController();
+  #retry = { at: 0, delayMs: FIRST_RETRY_MS };
+  /** Something may have been deleted or moved, and no notice said exactly what. */
+  #hasGap = true;
+
+  constructor(plan: StreamPlan) {
+    this.#plan = plan;
+  }
+
+  /** Opens the stream if it is time to try. Resolves to whether it has told of everything since the last call. */
+  async check(intervalMs: number): Promise<boolean> {
+    const endpoint = this.#plan.server.set.own.find(({ health }) => health.state !== 'down');
+    if (this.#open && endpoint && endpoint !== this.#open.endpoint) this.close();
+    const open = this.#open;
+    if (!open) {
+      if (endpoint && performance.now() >= this.#retry.at)
+        await (this.#opening ??= this.#begin(endpoint).finally(() => (this.#opening = undefined)));
+      return false;
+    }
+    if (open.pingedAt !== undefined) {
+      this.problem = `${open.endpoint.url} has gone silent on the stream of notices.`;
+      return false;
+    }
+
+    open.pingedAt = performance.now();
+    await open.connection.send(WHO_AM_I, Math.max(intervalMs, SHORTEST_PING_MS));
+    open.pingedAt = undefined;
+    if (this.#open !== open) return false;
+    this.problem = undefined;
+    if (performance.now() > this.#retry.at + LONGEST_RETRY_MS) this.#retry.delayMs = FIRST_RETRY_MS;
+    const isWhole = !this.#hasGap && this.#plan.changes.push.reportsDeletions;
+    this.#hasGap = false;
+    return isWhole;
+  }
+
+  close(): void {
+    this.#open = undefined;
+    this.#ending.abort();
+    this.#ending = new AbortController();
+  }
+
+  async #begin(endpoint: Endpoint): Promise<void> {
+    const { server, account, changes, reader, root } = this.#plan;
+    const { signal } = this.#ending;
+    try {
+      const controls = await changes.push.controlsFor(server.service, root);
+      if (!controls) return this.#fail(changes.push.advice, LONGEST_RETRY_MS);
+      const connection = await endpoint.dialAs(account, signal);
+      const search = {
+        base: root,
+        scope: 'sub',
+        filter: changes.anyEntry,
+        attributes: reader.attributes,
+        derefAliases: 'never',
+        controls,
+      } as const;
+      const open = (this.#open = { connection, endpoint });
+      const lose = (problem: string, waitMs?: number): void => {
+        if (this.#open !== open) return;
+        const wasLive = this.problem === undefined;
+        this.#fail(problem, wasLive ? undefined : waitMs);
+        if (wasLive) this.#plan.onLost();
+      };
+      connection
+        .listen(searchRequest(search), (notice) => this.#hear(notice))
+        .then(
+          (result) =>
+            lose(`The server answered ${describeResult(result)}. ${changes.push.advice}`, LONGEST_RETRY_MS),
+          (error: unknown) => lose(messageOf(error)),
+        );
+      // Nothing confirms that the search has begun, but a refusal would come before this answer.
+      await connection.send(WHO_AM_I, server.set.settings.connectTimeoutMs);
+      if (this.#open === open) this.problem = undefined;
+      this.#hasGap = true;
+    } catch (error) {
+      if (!signal.aborted)
+        this.#fail(messageOf(error), hasCode(error, 'SERVICE_BIND_FAILED') ? REFUSED_RETRY_MS : undefined);
+    }
+  }
+
+  #hear(notice: Entry): void {
+    const { changes, reader } = this.#plan;
+    const { isDeleted, formerDN } = changes.push.read(notice);
+    const change =
+      isDeleted && notice.attributes.size === 0 ? deletionOf(notice.dn) : reader.read(notice, changes);
+    if (formerDN !== undefined) change.dns.push(formerDN);
+    if (isDeleted) change.stamp = undefined;
+    // Without an identity, a rename does not say who it was. A deleted alias does not say whom it led to.
+    if (change.identity === undefined) this.#hasGap = true;
+    this.#plan.onChange(change);
+  }
+
+  #fail(problem: string, waitMs?: number): void {
+    const { delayMs } = this.#retry;
+    this.close();
+    this.problem = problem;
+    this.#retry = {
+      at: performance.now() + (waitMs ?? delayMs - FIRST_RETRY_MS),
+      delayMs: Math.min(2 * delayMs, LONGEST_RETRY_MS),
+    };
+    this.#plan.server.trace?.(`watch: no change notices: ${problem}`);
+  }
+}

@@ -1,0 +1,39 @@
+import { messageOf } from '../../errors';
+import type { Sources } from '../subject';
+import type { Watched } from './change';
+import { Poller } from './poller';
+
+const NOTHING_CACHED: Watched = {
+  changes: 0,
+  calmSince: 0,
+  users: () => [],
+  groups: () => new Set(),
+  changed: () => undefined,
+  outdated: () => undefined,
+  unchecked: () => undefined,
+};
+
+/** What `watch` can do on this directory, whether or not it is on. It takes the first step of watching, and stops. */
+export async function surveyWatch(
+  sources: Sources,
+): Promise<{ level: 'ok' | 'warning' | 'error'; message: string }> {
+  const { watch } = sources.settings;
+  const options = watch ?? { intervalMs: 2000, push: true };
+  const poller = new Poller({ ...sources, options, watched: NOTHING_CACHED, onStreamLost: () => undefined });
+  const subject = watch ? 'watch' : 'watch is off. With watch: true, it';
+  try {
+    await poller.findChanges();
+    const { whyNoPush } = poller;
+    const how = whyNoPush
+      ? `polls every ${options.intervalMs} ms. For push: ${whyNoPush}`
+      : 'hears of changes at once, by push.';
+    return { level: 'ok', message: `${subject} ${how}` };
+  } catch (error) {
+    return {
+      level: watch ? 'error' : 'warning',
+      message: `${subject} keeps nothing for longer than a poll. ${messageOf(error)}`,
+    };
+  } finally {
+    poller.close();
+  }
+}
