@@ -21,6 +21,14 @@ function isBuildStale({ folder, sources, main } = LIBRARY) {
   return [sources, 'tsconfig.json', ...files].some((name) => modifiedAt(inProject(folder, name)) > builtAt);
 }
 
+/** tsc writes no file as executable, so a `#!` line alone does not make a command. */
+function markCommands(folder) {
+  for (const name of fs.readdirSync(folder, { recursive: true })) {
+    const file = path.join(folder, name);
+    if (name.endsWith('.js') && fs.readFileSync(file, 'utf8').startsWith('#!')) fs.chmodSync(file, 0o755);
+  }
+}
+
 /** Returns whether it compiled. dist/ is replaced only then, so a broken build never passes for a fresh one. */
 function build({ folder, main, flags } = LIBRARY) {
   const startedAt = new Date();
@@ -37,6 +45,7 @@ function build({ folder, main, flags } = LIBRARY) {
       ...flags,
     ];
     if (spawnSync(process.execPath, args, { stdio: ['ignore', 2, 2] }).status !== 0) return false;
+    markCommands(output);
     fs.utimesSync(path.join(output, main), startedAt, startedAt); // An edit during the build counts as newer.
     fs.rmSync(inProject(folder, 'dist'), { recursive: true, force: true });
     fs.renameSync(output, inProject(folder, 'dist'));
