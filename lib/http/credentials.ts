@@ -6,9 +6,10 @@ import { isWellSized, MAX_CREDENTIAL_BYTES } from '../directory/users/input';
 import { andThen, type MaybeAsync } from '../maybe-async';
 import type { Credentials, HttpSettings } from './options';
 
-/** What a request offers: a name and password, something unusable, or nothing. */
+/** What a request offers: a name and password, a user's slip, a program's mistake, or nothing. */
 export type Offer =
   | { kind: 'basic' | 'form'; username: string; password: string }
+  | { kind: 'mistyped'; message: string }
   | { kind: 'malformed'; message: string }
   | { kind: 'none' };
 
@@ -69,7 +70,14 @@ function fromFields(
 ): Offer {
   if (username === undefined && password === undefined) return NONE;
   if (isWellSized(username) && isWellSized(password)) return { kind: 'form', username, password };
-  const field = isWellSized(username) ? passwordField : usernameField;
+  const [value, label, field] = isWellSized(username)
+    ? [password, 'password', passwordField]
+    : [username, 'username', usernameField];
+  if (typeof value === 'string')
+    return {
+      kind: 'mistyped',
+      message: value === '' ? `Enter your ${label}.` : `That ${label} is too long.`,
+    };
   return {
     kind: 'malformed',
     message: `The field "${field}" must be text of 1 to ${MAX_CREDENTIAL_BYTES} bytes.`,

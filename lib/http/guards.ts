@@ -4,7 +4,7 @@ import { flag, options } from '../config/checks';
 import { compileRule } from '../directory/rules/compile';
 import type { Rule } from '../directory/rules/rule';
 import type { Subject } from '../directory/subject';
-import { andThen, type MaybeAsync, settle } from '../maybe-async';
+import { andThen, type MaybeAsync } from '../maybe-async';
 import { readBasic } from './credentials';
 import { currentUser } from './current-user';
 import { type Next, Reply } from './reply';
@@ -22,6 +22,14 @@ export interface GuardOptions {
 /** Middleware for Express and for plain `node:http`. */
 export type Guard = (req: IncomingMessage, res: ServerResponse, next: Next) => void;
 
+/** A `Guard`, which is also an `onRequest` or `preHandler` hook for Fastify. */
+export type GuardOrHook = ((
+  request: { raw: unknown },
+  reply: { raw: unknown },
+  done: (error?: Error) => void,
+) => void) &
+  Guard;
+
 type RequestJudge = (subject: Subject, req: Request) => MaybeAsync<boolean>;
 
 const guardOptions = options({ failWithError: flag });
@@ -31,13 +39,10 @@ export function requireRule(context: StrategyContext, rule: RuleSource, given: G
   const { failWithError = false } = guardOptions(given, '');
 
   return (req, res, next) => {
-    const reply = new Reply(res, next, failWithError, undefined);
-    settle(
-      () =>
-        andThen(currentUser(context, req as Request), (subject) => subject && judge(subject, req as Request)),
-      (isMet) => reply.decide(isMet),
-      (error) => reply.error(error),
-    );
+    const reply = new Reply(req, res, next, failWithError, undefined);
+    const verdict = (): MaybeAsync<boolean | undefined> =>
+      andThen(currentUser(context, req as Request), (subject) => subject && judge(subject, req as Request));
+    reply.run(() => reply.decideBy(verdict));
   };
 }
 
@@ -45,26 +50,25 @@ export function basicAuth(context: StrategyContext, rule: RuleSource, given: Gua
   const judge = judgeFor(context, rule);
   const { failWithError = false } = guardOptions(given, '');
 
-  return (req, res, next) => {
-    const reply = new Reply(res, next, failWithError, context.settings.challenge);
+  const logIn = (req: Request, reply: Reply): void => {
     const offer = readBasic(req);
     if (offer.kind !== 'basic') {
       reply.decide(undefined);
       return;
     }
-
-    signIn(context, req as Request, offer, {
-      success(user, _info, subject) {
-        (req as { user?: unknown }).user = user;
-        settle(
-          () => judge(subject, req as Request),
-          (isMet) => reply.decide(isMet),
-          (error) => reply.error(error),
-        );
-      },
+    signIn(context, req, offer, {
+      success: (user, _info, subject) =>
+        reply.decideBy(() => {
+          (req as { user?: unknown }).user = user;
+          return judge(subject, req);
+        }),
       refuse: (_info, refusal) => (refusal ? reply.error(refusal) : reply.decide(undefined)),
       error: (error) => reply.error(error),
     });
+  };
+  return (req, res, next) => {
+    const reply = new Reply(req, res, next, failWithError, context.settings.challenge);
+    reply.run(() => logIn(req as Request, reply));
   };
 }
 

@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { Readable } from 'node:stream';
 import type { Directory } from '../directory/directory';
 import type { Subject } from '../directory/subject';
 import type { Route } from '../directory/views';
@@ -23,23 +24,29 @@ const requests = processWide('requests', () => new Requests());
 /** A function, so that a logged request shows no settings. */
 type Routed = Partial<Record<symbol, () => Route>>;
 
+/** Fastify gives its hooks a wrapper, and middleware the request inside it. */
+function unwrapped(req: IncomingMessage): IncomingMessage {
+  return req instanceof Readable ? req : ((req as { raw?: IncomingMessage }).raw ?? req);
+}
+
 /** The overrides that a request has passed through. */
 export function routeOf(req: IncomingMessage): Route | undefined {
-  return requests.haveRoutes ? (req as unknown as Routed)[ROUTE]?.() : undefined;
+  return requests.haveRoutes ? (unwrapped(req) as unknown as Routed)[ROUTE]?.() : undefined;
 }
 
 export function setRoute(req: IncomingMessage, route: Route): void {
   requests.haveRoutes = true;
-  (req as unknown as Routed)[ROUTE] = () => route;
+  (unwrapped(req) as unknown as Routed)[ROUTE] = () => route;
 }
 
 export function recordLogin(req: IncomingMessage, directory: Directory, subject: Subject): void {
-  requests.logins.set(req, { directory, subject, earlier: requests.logins.get(req) });
+  const key = unwrapped(req);
+  requests.logins.set(key, { directory, subject, earlier: requests.logins.get(key) });
 }
 
 /** The user whom `directory`, or else any, last logged in on this request. */
 export function lastLogin(req: IncomingMessage, directory?: Directory): Subject | undefined {
-  let login = requests.logins.get(req);
+  let login = requests.logins.get(unwrapped(req));
   while (login && directory && login.directory !== directory) login = login.earlier;
   return login?.subject;
 }

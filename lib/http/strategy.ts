@@ -46,8 +46,8 @@ export class LdapPooledStrategy extends Strategy {
   }
 
   /** Called by Passport. */
-  override authenticate(req: Request): void {
-    authenticate(this, this[CONTEXT], req);
+  override authenticate(req: Request, options?: object): void {
+    authenticate(this, this[CONTEXT], req, options);
   }
 
   /** Middleware that admits a user who meets the rule. It answers 401 if there is no user, and 403 if it is not met. */
