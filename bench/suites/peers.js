@@ -1,51 +1,103 @@
 'use strict';
 
+// BENCH_ROWS=cached,idle runs only those rows, side by side, and prints the targets between them.
+
 const { MEMBERS, startDirectory } = require('../tools/directory');
-const { compare, ratio } = require('../tools/load');
+const { LARGEST_HEAT, compare, ratio } = require('../tools/load');
 const { comparison, targets } = require('../tools/report');
-const { CACHE_OFF, startApp, startHttpd } = require('../tools/servers');
+const { nodeVersion } = require('../tools/runtime');
+const { CACHE_OFF, startApacheRouter, startApp, startHttpd, startSessionApp } = require('../tools/servers');
+
+const OLDER_NODE = 20;
+
+/** Servers that take turns. The two sides of a target share a heat. */
+const HEATS = [
+  { rounds: 15, rows: ['idle', 'cached', 'apacheCached', 'basicAuth', 'apacheRouter', 'session'] },
+  {
+    rounds: 15,
+    rows: ['uncached', 'apacheUncached', 'ldapauth', 'dropIn', 'ldapAuthentication', 'httpUncached'],
+  },
+  { rounds: 9, rows: ['http', 'httpCached', 'idle20', 'cached20', 'uncached20', 'ldapauth20'] },
+];
+const QUICK_ROUNDS = 7;
+
+/** Ours, the other, and the least ratio wanted. */
+const TARGETS = [
+  ['cached', 'idle', 0.85],
+  ['cached', 'apacheCached', 2.9],
+  ['uncached', 'apacheUncached', 2.2],
+  ['uncached', 'ldapauth', 4.5],
+  ['apacheRouter', 'basicAuth', 0.9],
+];
+
+/** Each row's label, the function that starts it, and the settings for that. */
+function rowsFor(options) {
+  const cached = { options, group: MEMBERS };
+  const uncached = { options: { ...options, ...CACHE_OFF } };
+  const rows = {
+    http: ['node:http, no login', startApp, { app: 'http' }],
+    httpCached: ['ours: node:http, cached, group', startApp, { app: 'pooledHttp', ...cached }],
+    httpUncached: ['ours: node:http, cache off', startApp, { app: 'pooledHttp', ...uncached }],
+    idle: ['Passport, strategy that does nothing', startApp, { app: 'idlePassport' }],
+    cached: ['ours: Passport, cached, group', startApp, { app: 'pooledPassport', ...cached }],
+    uncached: ['ours: Passport, cache off', startApp, { app: 'pooledPassport', ...uncached }],
+    basicAuth: ['ours: basicAuth on Express, cached, group', startApp, { app: 'pooledExpress', ...cached }],
+    apacheRouter: ['ours: apacheRouter, cached, group', startApacheRouter, cached],
+    session: ['ours: session, cached, group', startSessionApp, cached],
+    dropIn: ['ours: drop-in, cache off', startApp, { app: 'dropIn', options }],
+    apacheCached: ['Apache: cached, group', startHttpd, { ...cached, isCached: true }],
+    apacheUncached: ['Apache: cache off', startHttpd, { options }],
+    ldapauth: ['passport-ldapauth', startApp, { app: 'ldapauth', options }],
+    ldapAuthentication: ['ldap-authentication', startApp, { app: 'ldapAuthentication', options }],
+  };
+  for (const key of ['idle', 'cached', 'uncached', 'ldapauth']) {
+    const [label, start, settings] = rows[key];
+    rows[`${key}${OLDER_NODE}`] = [label, start, { ...settings, node: OLDER_NODE }];
+  }
+  return rows;
+}
+
+function chosenHeats(list) {
+  if (!list) return HEATS;
+  const known = HEATS.flatMap(({ rows }) => rows);
+  const rows = [...new Set(list.split(',').map((key) => key.trim()))];
+  if (rows.length > LARGEST_HEAT || !rows.every((key) => known.includes(key)))
+    throw new Error(`BENCH_ROWS takes up to ${LARGEST_HEAT} of these, with commas: ${known.join(', ')}.`);
+  return [{ rounds: QUICK_ROUNDS, rows }];
+}
+
+function report(rows, results) {
+  for (const node of [undefined, OLDER_NODE]) {
+    const keys = Object.keys(rows).filter((key) => results.has(key) && rows[key][2].node === node);
+    if (keys.length === 0) continue;
+    console.log(`On Node ${nodeVersion(node)}:\n`);
+    comparison(keys.map((key) => results.get(key)));
+  }
+  const measured = TARGETS.filter(([ours, other]) => results.has(ours) && results.has(other));
+  if (measured.length === 0) return;
+  targets(
+    measured.map(([ours, other, bound]) => [
+      `${rows[ours][0]} ÷ ${rows[other][0]}`,
+      ratio(results.get(ours), results.get(other)),
+      'at least',
+      bound,
+    ]),
+  );
+}
 
 /** Beside Apache and the Node peers, on one directory. `keep` stops a server when the suite ends. */
 module.exports = async function peers(keep) {
+  const heats = chosenHeats(process.env.BENCH_ROWS);
   const directory = await keep(startDirectory());
-  const options = directory.strategyOptions();
-  const cached = { options, group: MEMBERS };
-  const uncached = { options: { ...options, ...CACHE_OFF } };
-  const app = (name, kind, settings) => keep(startApp(name, { app: kind, ...settings }));
+  const rows = rowsFor(directory.strategyOptions());
 
-  // The two sides of a ratio take their turns in the same heat.
-  const onPlainHttp = {
-    bare: await app('node:http, no login', 'http'),
-    plain: await app('ours: node:http, cached, group', 'pooledHttp', cached),
-    apacheCached: await keep(startHttpd('Apache: cached, group', { ...cached, isCached: true })),
-    plainUncached: await app('ours: node:http, cache off', 'pooledHttp', uncached),
-  };
-  const onExpress = {
-    idle: await app('Passport, strategy that does nothing', 'idlePassport'),
-    cached: await app('ours: Passport, cached, group', 'pooledPassport', cached),
-    ldapauth: await app('passport-ldapauth', 'ldapauth', { options }),
-    uncached: await app('ours: Passport, cache off', 'pooledPassport', uncached),
-    apacheUncached: await keep(startHttpd('Apache: cache off', { options })),
-    ldapAuthentication: await app('ldap-authentication', 'ldapAuthentication', { options }),
-  };
-  const servers = { ...onPlainHttp, ...onExpress };
-  const results = [];
-  for (const heat of [onPlainHttp, onExpress])
-    results.push(...(await compare(Object.values(heat), directory)));
-  comparison(results);
-
-  const resultOf = (key) => results.find(({ server }) => server === servers[key]);
-  const target = (ours, other, bound) => [
-    `${servers[ours].name} ÷ ${servers[other].name}`,
-    ratio(resultOf(ours), resultOf(other)),
-    'at least',
-    bound,
-  ];
-  targets([
-    target('cached', 'idle', 0.9),
-    target('cached', 'ldapauth', 5),
-    target('uncached', 'ldapauth', 3.5),
-    target('uncached', 'apacheUncached', 1.2),
-    target('plain', 'apacheCached', 1.75),
-  ]);
+  const results = new Map();
+  for (const heat of heats) {
+    const servers = [];
+    for (const [label, start, settings] of heat.rows.map((key) => rows[key]))
+      servers.push(await keep(start(label, settings)));
+    const figures = await compare(servers, directory, { rounds: heat.rounds });
+    heat.rows.forEach((key, index) => results.set(key, figures[index]));
+  }
+  report(rows, results);
 };

@@ -2,6 +2,7 @@
 
 // The Node servers under test. Each loads only the packages that it uses, and answers "ok".
 
+const { randomBytes } = require('node:crypto');
 const fs = require('node:fs');
 const http = require('node:http');
 
@@ -18,6 +19,8 @@ function withPassport(strategy, ...guards) {
   const login = passport.authenticate('bench', { session: false });
   return require('express')().use(passport.initialize()).get('/', login, guards, ok);
 }
+
+const behind = (middleware) => require('express')().use(middleware).get('/', ok);
 
 /** A store crosses from the parent process as the name of its function and the options for it. */
 function createStore({ name, options }) {
@@ -46,6 +49,13 @@ function forPeers({ url, tls, ...account }) {
   };
 }
 
+function ldapauthApp(Strategy, options) {
+  const { url, bindDN, bindPassword, base, attributes, tlsOptions } = forPeers(options);
+  const search = { searchBase: base, searchFilter: '(uid={{username}})', searchAttributes: attributes };
+  const server = { url, bindDN, bindCredentials: bindPassword, ...search, tlsOptions, cache: false };
+  return withPassport(new Strategy({ server, credentialsLookup: basicCredentials }));
+}
+
 const APPS = {
   http: () => ok,
 
@@ -66,13 +76,30 @@ const APPS = {
     return (req, res) => guard(req, res, () => ok(req, res));
   },
 
-  ldapauth({ options }) {
-    const Strategy = require('passport-ldapauth');
-    const { url, bindDN, bindPassword, base, attributes, tlsOptions } = forPeers(options);
-    const search = { searchBase: base, searchFilter: '(uid={{username}})', searchAttributes: attributes };
-    const server = { url, bindDN, bindCredentials: bindPassword, ...search, tlsOptions, cache: false };
-    return withPassport(new Strategy({ server, credentialsLookup: basicCredentials }));
+  pooledExpress: ({ options, group }) => behind(pooled(options).basicAuth({ group })),
+
+  apacheRouter: ({ file }) => behind(require('passport-ldap-pooled/apache').apacheRouter(file)),
+
+  session({ options, group }) {
+    const ldap = pooled(options);
+    const passport = require('passport').use(ldap);
+    passport.serializeUser(({ provider, id, dn, username }, done) =>
+      done(null, { provider, id, dn, username }),
+    );
+    passport.deserializeUser((stored, done) =>
+      ldap.lookup(stored).then((user) => done(null, user ?? false), done),
+    );
+    const secret = randomBytes(32).toString('hex');
+    return require('express')()
+      .use(require('express-session')({ secret, resave: false, saveUninitialized: false }))
+      .use(passport.session())
+      .get('/', ldap.requireGroup(group), ok)
+      .post('/login', passport.authenticate('ldap'), ok);
   },
+
+  dropIn: ({ options }) => ldapauthApp(require('passport-ldap-pooled/ldapauth'), options),
+
+  ldapauth: ({ options }) => ldapauthApp(require('passport-ldapauth'), options),
 
   ldapAuthentication({ options }) {
     const { authenticate } = require('ldap-authentication');

@@ -18,14 +18,14 @@ function table(headings, rows) {
 function comparison(results) {
   table(
     ['Server', 'Requests/s', 'Range', 'p99 ms', 'Operations', 'Connections', 'Memory MB'],
-    results.map(({ server, perSecond, rates, p99Ms, operations, connections }) => [
+    results.map(({ server, perSecond, rates, p99Ms, operations, connections, memoryBytes }) => [
       server.name,
       number(perSecond),
       `${number(Math.min(...rates))}–${number(Math.max(...rates))}`,
       number(p99Ms, 1),
       number(operations, 2),
       number(connections, 2),
-      number(server.memoryBytes() / 1e6),
+      number(memoryBytes / 1e6),
     ]),
   );
 }

@@ -1,5 +1,6 @@
 -- For wrk: Basic logins of user0 to user<N-1>, in a scattered order.
 -- With "hostile", every third request has a wrong password and every third a name never seen before.
+-- With SESSION_COOKIES, which holds one for each user, a request carries the cookie in place of the login.
 
 local ALPHABET = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
 local STRIDE = 7919 -- a prime, so that a lap visits every user
@@ -34,6 +35,11 @@ function init(args)
   users, isHostile, salt = tonumber(args[1]), args[2] == "hostile", os.time()
   for index = 0, users - 1 do
     logins[index] = login("user" .. index, "user" .. index .. "-password")
+  end
+  local index = 0
+  for cookie in (os.getenv("SESSION_COOKIES") or ""):gmatch("%S+") do
+    logins[index] = wrk.format(nil, nil, { Cookie = cookie })
+    index = index + 1
   end
 end
 

@@ -5,8 +5,11 @@ const { once } = require('node:events');
 const fs = require('node:fs');
 const path = require('node:path');
 const { startApache } = require('../../scripts/servers/apache');
-const { OUTSIDER, userName } = require('./directory');
-const { expectStatus } = require('./load');
+const { passwordOf } = require('../../scripts/servers/sample-directory');
+const { createScratch } = require('../../scripts/servers/scratch');
+const { OUTSIDER, userName, userNames } = require('./directory');
+const { USERS, basicHeaders, expectStatus } = require('./load');
+const { nodeBinary } = require('./runtime');
 const { memoryBytes } = require('./usage');
 
 const CACHE_OFF = { cache: { entries: 0 }, opCache: { entries: 0 } };
@@ -14,6 +17,7 @@ const CACHE_OFF = { cache: { entries: 0 }, opCache: { entries: 0 } };
 /** Runs a script of this folder, which sends its port when it is ready and ends when we do. */
 async function startChild(script, settings) {
   const child = fork(path.join(__dirname, script), [JSON.stringify(settings)], {
+    execPath: nodeBinary(settings.node),
     execArgv: [...process.execArgv, '--expose-gc'],
     env: { ...process.env, NODE_ENV: 'production' },
   });
@@ -34,16 +38,55 @@ async function checked(server, { checksLogin = true, group }) {
   return server;
 }
 
-/** Starts one of the apps in apps.js as a process of its own. `settings` has `app`, `options` and `group`. */
-async function startApp(name, settings) {
+async function launchApp(name, settings) {
   const { port, pid, ask, stop } = await startChild('apps.js', settings);
   const url = `http://127.0.0.1:${port}/`;
-  const server = { name, url, pid, stop, heapBytes: ask, memoryBytes: () => memoryBytes(pid) };
+  return { name, url, pid, stop, heapBytes: ask, memoryBytes: () => memoryBytes(pid) };
+}
+
+/** Starts one of the apps in apps.js as a process of its own. `settings` has `app`, `options`, `group` and `node`. */
+async function startApp(name, settings) {
+  const server = await launchApp(name, settings);
   return checked(server, { ...settings, checksLogin: settings.options !== undefined });
 }
 
+/** Every user logs in once, and the load then carries their cookies. */
+async function startSessionApp(name, settings) {
+  const server = await launchApp(name, { ...settings, app: 'session' });
+  const headersFor = async (username, password = passwordOf(username)) => {
+    const response = await fetch(`${server.url}login`, {
+      method: 'POST',
+      headers: basicHeaders(username, password),
+    });
+    await response.arrayBuffer();
+    return { cookie: response.headers.get('set-cookie')?.split(';')[0] ?? '' };
+  };
+  const cookies = [];
+  for (const username of userNames(0, USERS)) cookies.push((await headersFor(username)).cookie);
+  return checked({ ...server, headersFor, cookies }, settings);
+}
+
+const protectedLocation = ({ url, bindDN, bindPassword }, group) => `
+  <Location />
+    AuthType Basic
+    AuthName bench
+    AuthBasicProvider ldap
+    AuthLDAPURL "${url}"
+    AuthLDAPBindDN "${bindDN}"
+    AuthLDAPBindPassword "${bindPassword}"
+    Require ${group ? `ldap-group ${group}` : 'valid-user'}
+  </Location>`;
+
+/** Express behind `apacheRouter`, with the section that Apache gets. */
+function startApacheRouter(name, settings) {
+  const file = createScratch('httpd-conf').path('httpd.conf');
+  fs.writeFileSync(file, protectedLocation(settings.options, settings.group));
+  return startApp(name, { ...settings, app: 'apacheRouter', file });
+}
+
 /** Apache with mod_ldap in front of a two-byte file, with no access log and no limit on keep-alive. */
-async function startHttpd(name, { options: { url, bindDN, bindPassword, tls }, isCached, group }) {
+async function startHttpd(name, { options, isCached, group }) {
+  const { tls } = options;
   const entries = isCached ? 1024 : 0;
   const apache = await startApache({
     files: tls && { 'ca.pem': fs.readFileSync(tls.ca) }, // Apache's workers cannot read it where it is
@@ -58,14 +101,8 @@ async function startHttpd(name, { options: { url, bindDN, bindPassword, tls }, i
       ${tls ? 'LDAPTrustedGlobalCert CA_BASE64 htdocs/ca.pem' : ''}
       <Location />
         FallbackResource disabled
-        AuthType Basic
-        AuthName bench
-        AuthBasicProvider ldap
-        AuthLDAPURL "${url}"
-        AuthLDAPBindDN "${bindDN}"
-        AuthLDAPBindPassword "${bindPassword}"
-        Require ${group ? `ldap-group ${group}` : 'valid-user'}
-      </Location>`,
+      </Location>
+      ${protectedLocation(options, group)}`,
   });
   const memory = () => memoryBytes(apache.pid());
   return checked(
@@ -80,4 +117,4 @@ async function startSlowLink(port, delayMs) {
   return { url: `ldap://127.0.0.1:${child.port}`, stop: child.stop };
 }
 
-module.exports = { CACHE_OFF, startApp, startHttpd, startSlowLink };
+module.exports = { CACHE_OFF, startApacheRouter, startApp, startHttpd, startSessionApp, startSlowLink };
