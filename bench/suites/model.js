@@ -10,7 +10,8 @@ const { number, table } = require('../tools/report');
 const TOTAL = Number(process.env.MODEL_VERDICTS ?? 1_000_000);
 const SEED = process.env.MODEL_SEED ?? '389';
 const INTERVAL_MS = 50;
-const VERDICTS_PER_TREE = 50_000;
+const VERDICTS_PER_TREE = 100_000;
+const COMPOUND_RULES = 150;
 const SHOWN_FAULTS = 5;
 /** The slower a server, the smaller its share. */
 const SHARES = { 'OpenLDAP with memberof': 0.6, 389: 0.32, Samba: 0.08 };
@@ -22,12 +23,28 @@ async function runAtLength(server, directory, watch, verdicts) {
   const tallies = [];
   for (let tree = 1; tree <= trees; tree++) {
     const seed = `${SEED} ${server.name} ${watch.push} ${tree}`;
-    tallies.push(await runModel(server, directory, { seed, watch, verdicts: verdicts / trees }));
+    tallies.push(
+      await runModel(server, directory, {
+        seed,
+        watch,
+        verdicts: verdicts / trees,
+        compoundCount: COMPOUND_RULES,
+      }),
+    );
   }
   const sum = (name) => tallies.reduce((total, tally) => total + tally[name], 0);
   const [wrong, unfounded] = ['wrong', 'unfounded'].map((name) => tallies.flatMap((tally) => tally[name]));
   const seconds = (performance.now() - started) / 1000;
-  const figures = [sum('verdicts'), sum('writes'), sum('resets'), wrong.length, unfounded.length, seconds];
+  const figures = [
+    sum('verdicts'),
+    sum('rounds'),
+    sum('roundsWithPush'),
+    sum('writes'),
+    sum('resets'),
+    wrong.length,
+    unfounded.length,
+    seconds,
+  ];
   return {
     verdicts: sum('verdicts'),
     faults: [...wrong, ...unfounded],
@@ -54,7 +71,10 @@ module.exports = async function model(keep) {
   const control = serverNamed('OpenLDAP with memberof');
   const unwatched = await runAtLength(control, await keep(control.start({ lockout: false })), false, 20_000);
   rows.push([`${control.name}, watch off`, ...unwatched.cells]);
-  table(['Server', 'Verdicts', 'Writes', 'Resets', 'Wrong', 'Unfounded admits', 'Seconds'], rows);
+  table(
+    ['Server', 'Verdicts', 'Rounds', 'With push', 'Writes', 'Resets', 'Wrong', 'Unfounded admits', 'Seconds'],
+    rows,
+  );
 
   const faults = watched.flatMap((run) => run.faults);
   const verdicts = watched.reduce((total, run) => total + run.verdicts, 0);

@@ -43,18 +43,19 @@ test.each([
   ['is refused', 53],
   ['is a protocol error', 2],
   ['is an operations error', 1],
-])('a root DSE that %s means generic, and is asked for once', async (_, code) => {
+])('a root DSE that %s means generic, and is not asked for again', async (_, code) => {
   const { ldap, gateway } = await imitate(
     directory,
     [[readsRootDse, ({ answer }) => answer(code)]],
     UNCACHED,
   );
+  expect(await dialectAfterLogin(ldap)).toBe('generic');
   const requests = await gateway.requests(async () => {
-    expect(await dialectAfterLogin(ldap)).toBe('generic');
+    await logIn(ldap, 'bob');
     expect(await ldap.check('bob', { group: STAFF })).toBe(true);
     expect(await ldap.check('carol', { not: { group: STAFF } })).toBe(true);
   });
-  expect(requests.filter(readsRootDse)).toHaveLength(1);
+  expect(requests.filter(readsRootDse)).toEqual([]);
 });
 
 test.each([

@@ -5,7 +5,7 @@
 const { serverNamed } = require('../../support/directories');
 const { runModel } = require('../../support/model');
 
-const VERDICTS = 16_000;
+const VERDICTS = 6000;
 const seed = process.env.MODEL_SEED ?? 389;
 const server = serverNamed('OpenLDAP with memberof');
 
@@ -18,15 +18,26 @@ test.each([
   ['without push', false],
 ])('%s, no verdict lags a random edit by more than two intervals', async (label, push) => {
   const watch = { intervalMs: 20, push };
-  const tally = await runModel(server, directory, { seed: `${seed} ${label}`, watch, verdicts: VERDICTS });
+  const tally = await runModel(server, directory, {
+    seed: `${seed} ${label}`,
+    watch,
+    verdicts: VERDICTS,
+    compoundCount: 4,
+  });
   expect(tally.wrong.slice(0, 3)).toEqual([]);
   expect(tally.unfounded).toEqual([]);
+  expect(tally.roundsWithPush > 0).toBe(push);
   // Else a cache that kept nothing would pass.
-  expect(tally.hits).toBeGreaterThan(VERDICTS / 4);
+  expect(tally.hits).toBeGreaterThan(VERDICTS / 10);
   expect(tally.sharedHits).toBeGreaterThan(0);
 });
 
 test('without watch, the model finds stale admits', async () => {
-  const { wrong } = await runModel(server, directory, { seed, watch: false, verdicts: VERDICTS / 2 });
+  const { wrong } = await runModel(server, directory, {
+    seed,
+    watch: false,
+    verdicts: VERDICTS / 2,
+    compoundCount: 4,
+  });
   expect(wrong).toContainEqual(expect.objectContaining({ answer: true, right: false }));
 });

@@ -21,7 +21,17 @@ const ATTEMPTS = 3;
 const NOT_ALLOWED = [16, 19, 20, 68];
 
 class ModelRun {
-  tally = { verdicts: 0, rounds: 0, writes: 0, resets: 0, hits: 0, sharedHits: 0, wrong: [], unfounded: [] };
+  tally = {
+    verdicts: 0,
+    rounds: 0,
+    roundsWithPush: 0,
+    writes: 0,
+    resets: 0,
+    hits: 0,
+    sharedHits: 0,
+    wrong: [],
+    unfounded: [],
+  };
   #passwords = new Map();
   /** The password with which each name last logged in. */
   #lastPasswords = new Map();
@@ -46,8 +56,8 @@ class ModelRun {
   }
 
   /** Plays rounds on a new pair of strategies until `isDone()`. */
-  async play({ watch, hasGroupsInProfile }, isDone) {
-    this.#questions = createQuestions({ ...this, hasGroupsInProfile });
+  async play({ watch, compoundCount, hasGroupsInProfile }, isDone) {
+    this.#questions = createQuestions({ ...this, compoundCount, hasGroupsInProfile });
     this.#pair = await openPair(this.directory, {
       watch,
       baseDN: this.layout.people,
@@ -76,6 +86,7 @@ class ModelRun {
       });
     }
     await this.#pair.twoIntervals();
+    if (this.#pair.figures().every(({ watch }) => watch?.mode === 'push')) this.tally.roundsWithPush++;
     await this.#judgeAll();
   }
 
@@ -158,14 +169,15 @@ class ModelRun {
 
 /**
  * Runs the model on `directory`, the adapter of `server`, until it has judged about `verdicts` answers.
+ * `watch` is the strategies' option, and `compoundCount` the number of `all` and `any` rules to ask.
  * Resolves to counts, with the `wrong` answers and the `unfounded` admits, which no state on the way would have given.
  */
-async function runModel(server, directory, { seed, watch, verdicts }) {
+async function runModel(server, directory, { seed, verdicts, ...settings }) {
   const run = new ModelRun(server, directory, seed);
   await run.edits.populate();
   // Groups in the profile make far more edits evict a user, which could hide a fault. So half goes without.
-  await run.play({ watch, hasGroupsInProfile: false }, () => run.tally.verdicts >= verdicts / 2);
-  await run.play({ watch, hasGroupsInProfile: true }, () => run.tally.verdicts >= verdicts);
+  await run.play({ ...settings, hasGroupsInProfile: false }, () => run.tally.verdicts >= verdicts / 2);
+  await run.play({ ...settings, hasGroupsInProfile: true }, () => run.tally.verdicts >= verdicts);
   await run.edits.clear();
   return run.tally;
 }

@@ -6,7 +6,6 @@ const { groupsOf, userOf, verdictOn } = require('./oracle');
 const { isUnder } = require('./tree');
 
 const NOBODY = 'nobody';
-const COMPOUND_RULES = 30;
 const IN_CHAIN = '1.2.840.113556.1.4.1941';
 
 function singleTests(server, { people, groups, subFolder, userNames, groupNames, titles }, userRdn) {
@@ -26,10 +25,10 @@ function singleTests(server, { people, groups, subFolder, userNames, groupNames,
 }
 
 /** With `hasGroupsInProfile`, the strategies must put `groups` and `memberOf` in the profile. */
-function createQuestions({ server, layout, dice, hasGroupsInProfile }) {
+function createQuestions({ server, layout, dice, compoundCount, hasGroupsInProfile }) {
   const tests = singleTests(server, layout, server.dialect === 'active-directory' ? 'cn' : 'uid');
   const simpleRules = [...tests, ...tests.map((test) => ({ not: test }))];
-  const compoundRules = Array.from({ length: COMPOUND_RULES }, () => ({
+  const compoundRules = Array.from({ length: compoundCount }, () => ({
     [dice.pick(['all', 'any'])]: [dice.pick(simpleRules), dice.pick(simpleRules)],
   }));
 
