@@ -293,6 +293,20 @@ function formsFor({ top, url, backend, deadUrl }) {
         ['/private/a.txt', 'pat:partner-password', 200],
       ],
     },
+    'rules under an alias': {
+      lines: [
+        root,
+        alias('staff', url, PEOPLE),
+        alias('partners', url, PARTNERS),
+        block(`AuthzProviderAlias ldap-group joint "${groupDN('joint')}"`, ldapLines(url)),
+        block('AuthzProviderAlias ldap-user boss alice', ldapLines(url)),
+        block('AuthzProviderAlias ip office 192.0.2'),
+        location('/', ...through('staff partners', 'Require joint', 'Require office')),
+        location('/one', block('RequireAll', VALID, 'Require not boss')),
+      ],
+      statuses: { [BOB]: ['/a.txt'], '401 401 200 200': ['/one/a.txt'] },
+      logins: [['/a.txt', 'pat:partner-password', 200]],
+    },
     '.htaccess': {
       lines: [
         BASIC,

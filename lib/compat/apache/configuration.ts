@@ -1,13 +1,14 @@
 import { type Certificates, checkCertificates, dropsAuthorities } from './directives/certificates';
 import { GLOBAL_READERS, HOST_READERS, type ServerSettings } from './directives/mod-ldap';
-import { addProviderAlias } from './directives/provider-aliases';
+import { isProviderAlias, readProviderAlias } from './directives/provider-aliases';
+import type { Provider } from './directives/providers';
 import { checkProxying } from './directives/proxying';
 import { findRelevant, skip } from './directives/relevance';
 import { withoutIdleConditions } from './directives/rewriting';
 import {
-  type Provider,
   readSection,
   restricts,
+  saysAnything,
   type Section,
   type SectionContext,
 } from './directives/section';
@@ -20,6 +21,8 @@ import { kindOf, readScope } from './paths/scope';
 import type { Site } from './paths/site';
 import { Problems, type Warn } from './problems';
 import type { Directive } from './syntax/parse';
+
+const SERVER_READERS = new Map([...GLOBAL_READERS, ...HOST_READERS]);
 
 /** All that a configuration says about access to one host. */
 export interface Configuration {
@@ -37,8 +40,14 @@ export function readConfiguration(
   problems = new Problems(),
 ): Configuration {
   const loader = new Loader(file, options, warn, problems);
-  const aliases = new Map<string, Provider>();
-  const context: SectionContext = { warn, problems, resolve: loader.resolve, skip, aliases };
+  const context: SectionContext = {
+    warn,
+    problems,
+    resolve: loader.resolve,
+    skip,
+    aliases: new Map(),
+    ruleAliases: new Map(),
+  };
   const server: ServerSettings = { connection: {}, tls: {}, cache: {}, opCache: {} };
   const sections: Section[] = [];
 
@@ -58,9 +67,8 @@ export function readConfiguration(
   };
 
   const directives = loader.load(file);
-  const only = (key: string): Directive[] => directives.filter((directive) => directive.key === key);
-  const hosts = only('<virtualhost>');
-  const main = directives.filter(({ key }) => key !== '<virtualhost>' && key !== '<authnprovideralias>');
+  const hosts = directives.filter(({ key }) => key === '<virtualhost>');
+  const main = directives.filter((line) => !hosts.includes(line) && !isProviderAlias(line));
   const host = problems.attempt(() =>
     chooseVirtualHost(
       hosts,
@@ -71,23 +79,25 @@ export function readConfiguration(
   );
   const isWhole = problems.count === 0;
 
+  const aliases = directives
+    .filter(isProviderAlias)
+    .flatMap((alias) => problems.attempt(() => readProviderAlias(alias, context)) ?? []);
   if (options.htaccess === undefined) {
-    for (const alias of only('<authnprovideralias>'))
-      problems.attempt(() => addProviderAlias(alias, aliases, context));
-    readAll(main, new Map([...GLOBAL_READERS, ...HOST_READERS]));
+    readAll(main, SERVER_READERS);
     readAll(host?.children ?? [], HOST_READERS);
   } else {
-    const whole = { file, line: 1, name: '.htaccess', key: '.htaccess', text: '', children: directives };
-    checkProxying(directives, context, options.htaccess);
+    // The file may Include the server's LDAP settings, which a .htaccess file relies on.
+    readAll(
+      main.filter(({ key }) => SERVER_READERS.has(key)),
+      SERVER_READERS,
+    );
+    const children = [...main.filter(({ key }) => !SERVER_READERS.has(key)), ...hosts];
+    checkProxying(children, context, options.htaccess);
+    const whole = { file, line: 1, name: '.htaccess', key: '.htaccess', text: '', children };
     sections.push(...readSection(whole, htaccessScope(options.htaccess), context));
   }
 
-  reviewCertificates(
-    server,
-    [...aliases.values(), ...sections.map(({ settings }) => settings)],
-    options,
-    context,
-  );
+  reviewCertificates(server, [...aliases, ...sections.map(({ settings }) => settings)], options, context);
   const site = layOut(sections, { main, host, hosts, isWhole }, options, context);
   if (problems.count === 0 && !sections.some(protects))
     warn({ file, line: 1 }, 'No section has a rule, so nothing is protected.');
@@ -96,11 +106,7 @@ export function readConfiguration(
 
 /** A Location that only grants is taken as meant. A `<Directory>` that does is in every site's file. */
 function protects(section: Section): boolean {
-  const { scope, settings, requirement } = section;
-  return (
-    restricts(section) ||
-    (scope.kind === 'url' && Object.keys(settings).length + requirement.parts.length > 0)
-  );
+  return restricts(section) || (section.scope.kind === 'url' && saysAnything(section));
 }
 
 /** Those that fail are dropped, or every strategy would report them again. */

@@ -71,7 +71,13 @@ export function layOut(
     others.some((other) => isReached(scope, new Site([], layoutOf(other, new Problems()))));
   for (const rule of rules) {
     if (isReached(rule.scope, site)) warnOfGuess(rule, site, context);
-    else if (!isBlanketRefusal(rule) && !isForOthers(rule)) problems.add(unreached(rule, layout));
+    else if (isBlanketRefusal(rule)) continue;
+    else if (isForOthers(rule))
+      context.warn(
+        rule.place,
+        `${rule.place.name} guards nothing here: only the URLs of another host lead into it.`,
+      );
+    else problems.add(unreached(rule, layout));
   }
   return site;
 }

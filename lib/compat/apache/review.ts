@@ -72,6 +72,8 @@ function warnOfTraps(
         'Remove the line, or write "Require all granted" to open the path.',
     );
   }
+  const idle = onlyGrants(own) && conditionsOf(own).find(({ test }) => test.kind !== 'all');
+  if (idle) warn(idle.place, 'This rule has no effect: "Require all granted" beside it lets everybody in.');
   if (ldap?.remoteUserAttribute && !remoteUserAttribute(ldap))
     warn(ldap.place, 'AuthLDAPRemoteUserAttribute is ignored. Add that attribute to AuthLDAPURL.');
   if (statusPage && (!requirement || (onlyGrants(requirement) && own.parts.length === 0)) && !hostAccess)

@@ -19,8 +19,9 @@ const GRANT = 'Require all granted';
 const match = (pattern, ...lines) => block(`LocationMatch "${pattern}"`, ...lines);
 const secret = (_req, res) => res.send('SECRET');
 
-describe('no spelling reaches what is protected', () => {
-  const CONFIG = [
+const PATTERNS = [match('^/exact$', DENY), match('^/docs/(?!public)', DENY), match('^/Mixed$', DENY)];
+const CONFIGS = {
+  Locations: [
     location('/admin', DENY),
     location('/admin/public', GRANT),
     location('/files/private', DENY),
@@ -28,10 +29,21 @@ describe('no spelling reaches what is protected', () => {
     location('/files/report.html', DENY),
     location('/mounted/', DENY),
     location('/users/*/edit', DENY),
-    match('^/exact$', DENY),
-    match('^/docs/(?!public)', DENY),
-    match('^/Mixed$', DENY),
-  ].join('');
+  ],
+  'folders and files': [
+    'DocumentRoot /srv\nAlias /files /opt/files\n',
+    block('Directory /srv/admin', DENY),
+    block('Directory /srv/admin/public', GRANT),
+    block('Directory /opt/files/private', DENY),
+    block('Directory /opt/files/page', block('Files index.html', DENY)),
+    block('FilesMatch ^report\\.html$', DENY),
+    block('DirectoryMatch ^/srv/mounted/', DENY),
+    block('Directory /srv/users/*/edit', DENY),
+  ],
+};
+
+describe.each(Object.keys(CONFIGS))('no spelling reaches what is protected by %s', (name) => {
+  const CONFIG = [...CONFIGS[name], ...PATTERNS].join('');
 
   const routes = (app) => {
     const root = writeFolder({

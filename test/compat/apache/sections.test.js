@@ -83,6 +83,18 @@ describe('which URLs lead into a folder', () => {
       ['/x'],
     ],
     ['a wildcard', [ROOT, folder('/srv/www/*/in', DENY)], ['/a/in', '/a/IN/x'], ['/in', '/a/inn']],
+    [
+      'a proxying rule that is turned off',
+      [ROOT, 'RewriteRule ^/a http://localhost/a [P]', folder('/srv/www', DENY)],
+      ['/a'],
+      [],
+    ],
+    [
+      'a ProxyPass under a wildcard',
+      [ROOT, location('/u/*', 'ProxyPass http://localhost/u/*'), block('Proxy *', DENY)],
+      ['/u/al'],
+      ['/b'],
+    ],
     ['a file', [block('Files secret', DENY)], ['/secret', '/a/SECRET/', '/secret/x'], ['/secrets']],
     [
       'an open file',
@@ -140,7 +152,11 @@ describe('which URLs lead into a folder', () => {
     const host = (name) => block('VirtualHost *', `ServerName ${name}`, `DocumentRoot /srv/${name}`);
     const rule = folder('/srv/one/a', DENY);
     expect(await refused([rule, host('one')], ['/a', '/b'])).toEqual(['/a']);
-    expect(await refused([rule, host('one'), host('two')], ['/a'], { virtualHost: 'two' })).toEqual([]);
+    const other = await startSite(rule + host('one') + host('two'), { virtualHost: 'two' });
+    expect([await other.status('/a'), other.warnings]).toEqual([
+      200,
+      [expect.stringContaining('another host')],
+    ]);
     expect(() => routerFor(rule + host('one') + host('two'))).toThrow('options.virtualHost');
   });
 
@@ -233,6 +249,7 @@ describe('start-up', () => {
     [[location('/', LOGIN, 'AuthzLDAPAuthoritative On', VALID)], /Apache 2\.2/],
     [[folder('/srv', GRANT)], /nothing is protected/],
     [[folder('/', DENY), location('/a', GRANT)], /options\.documentRoot/],
+    [[location('/', LOGIN, GRANT, VALID)], /:9: This rule has no effect/],
     [[ROOT, block('Proxy *', DENY)], /guards every path/],
     [[ROOT, folder('/srv/www', GRANT), location('/s', 'SetHandler ldap-status')], /open to everybody/],
     [[location('/', LOGIN, 'Satisfy any', GRANT), location('/a', VALID)], /"Satisfy any"/],
@@ -279,6 +296,15 @@ describe('start-up', () => {
 });
 
 describe('several providers', () => {
+  test("a .htaccess file may use the server's alias", async () => {
+    const files = {
+      'server.conf': `LDAPCacheTTL 60\n${alias('staff', ldapLines(directory.url))}`,
+      '.htaccess': `AuthType Basic\nAuthName Sample\nAuthBasicProvider staff\n${VALID}`,
+    };
+    const site = await startSite('Include server.conf\nInclude .htaccess', { files, htaccess: '/' });
+    expect(await site.statuses('/a')).toBe('401 200 200 200');
+  });
+
   test('a wrong password is sent once, and a success leaves no challenge', async () => {
     const site = await startSite(
       alias('none', ldapLines(directory.url, '?mail')) +

@@ -1,8 +1,8 @@
 import type { AuthLdapSettings, AuthUrl } from '../directives/auth-ldap';
 import { hostAccessFor } from '../directives/host-access';
-import { isUserTest } from '../directives/providers';
+import { isUserTest, type Provider } from '../directives/providers';
 import { type Combination, combine, conditionsOf } from '../directives/requirements';
-import type { Provider, Section, Settings } from '../directives/section';
+import type { Section, Settings } from '../directives/section';
 import { ApacheConfigError, type Place } from '../problems';
 
 /** The merged settings of the sections that cover a path. */
@@ -70,10 +70,12 @@ export function loginProblem(policy: Policy): ApacheConfigError | undefined {
   if (policy.ldap?.url) return undefined;
 
   if (policy.providers.every(({ ldap }) => ldap)) {
-    const rule = conditionsOf(policy.requirement).find(({ test }) => test.kind === 'ldap');
+    const rule = conditionsOf(policy.requirement).find(
+      ({ test }) => test.kind === 'ldap' && !test.alias?.ldap,
+    );
     const problem =
       'Require ldap-* does not use an <AuthnProviderAlias>, so Apache refuses everybody here. ' +
-      'Add AuthLDAPURL and the service account to this section too.';
+      'Add AuthLDAPURL and the service account to this section too, or use an <AuthzProviderAlias>.';
     return rule && new ApacheConfigError(rule.place, problem);
   }
   if (!policy.ldap) return lacking('AuthLDAPURL');

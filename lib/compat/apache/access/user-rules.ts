@@ -25,7 +25,11 @@ export function compileUserTest(
   if (test.kind === 'valid-user') return ({ login }) => (login ? true : undefined);
 
   const byProvider = sourcesOf(policy).map((login) => {
-    const source = sourceToAsk(test, login, sourceOf(policy) ?? login);
+    const source = sourceToAsk(
+      test,
+      login,
+      sourceOf(policy, test.kind === 'ldap' ? test.alias : undefined) ?? login,
+    );
     const rule = toRule(test, source.ldap);
     return {
       guard: strategies.for(source).require(noGrants ? { not: rule } : rule, WITH_ERROR),
@@ -47,7 +51,7 @@ export function compileUserTest(
   };
 }
 
-/** Apache checks `ldap-*` rules with the section's own settings, whichever provider found the user. */
+/** Apache checks `ldap-*` rules with the settings of their section or alias, whichever provider found the user. */
 function sourceToAsk(test: UserTest, login: Source, own: Source): Source {
   if (test.kind !== 'ldap') return login;
   // Only these two search the section's base. For the others, the user may lie anywhere on its servers.

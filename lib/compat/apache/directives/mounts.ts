@@ -2,7 +2,7 @@ import { type Layout, type Mount, UNKNOWN_ROOT } from '../paths/mounts';
 import { diskPath, kindOf } from '../paths/scope';
 import { blame, type Problems } from '../problems';
 import type { Directive } from '../syntax/parse';
-import { fromPcre } from '../syntax/patterns';
+import { fromPcre, fromWildcards, hasWildcard } from '../syntax/patterns';
 import { wordsOf, wrong } from '../syntax/words';
 import { flagsOf, isRedirect } from './rewriting';
 import { word } from './values';
@@ -43,12 +43,10 @@ export function readLayout(main: Directive[], host: Directive[], reading: Readin
   const [ofMain = [], ofHost = []] = [main, host].map((lines) => each(lines, (line) => readMount(line)));
   const isAlias = ({ kind }: Mount): boolean => kind === 'file' || kind === 'script';
 
-  const rules = flatten(host.length > 0 && !inheritsRules(host) ? host : all).filter(({ key }) =>
-    /^rewrite(?:rule|cond)$/.test(key),
-  );
-  const rewrites = each(rules, (line) => readRewrite(line, root, folders));
-  // Only a first rule with no condition is sure to be followed.
-  const isSure = rewrites[0]?.kind === 'proxy' && isFirstAndPlain(rules);
+  const own = host.length > 0 ? host : main;
+  const mayInherit = flatten(all).some(({ key }) => key === 'rewriteoptions');
+  const rewrites = each(flatten(mayInherit ? all : own), (line) => readRewrite(line, root, folders));
+  const isSure = !mayInherit && rewrites[0]?.kind === 'proxy' && beginsWithProxy(own);
   return {
     root,
     mounts: [
@@ -72,17 +70,19 @@ function flatten(directives: Directive[]): Directive[] {
   return directives.flatMap((line) => (line.doubt ? flatten(line.children) : line));
 }
 
-function inheritsRules(host: Directive[]): boolean {
+/** Only a first rule with no condition is sure to be followed. */
+function beginsWithProxy(directives: Directive[]): boolean {
+  const lines = flatten(directives).filter(({ key }) => key === 'rewriterule' || key === 'rewritecond');
+  const at = lines.findIndex((line) => line.key === 'rewriterule' && !isRedirect(line));
+  const rule = lines[at];
+  const isOn = /^"?on"?$/i.test(directives.findLast(({ key }) => key === 'rewriteengine')?.text ?? '');
   return (
-    flatten(host).every(({ key }) => key !== 'rewriterule') ||
-    flatten(host).some(({ key }) => key === 'rewriteoptions')
+    isOn &&
+    rule !== undefined &&
+    directives.includes(rule) &&
+    flagsOf(rule).has('p') &&
+    lines[at - 1]?.key !== 'rewritecond'
   );
-}
-
-function isFirstAndPlain(rules: Directive[]): boolean {
-  const at = rules.findIndex((line) => line.key === 'rewriterule' && !isRedirect(line));
-  const rule = rules[at];
-  return rule !== undefined && flagsOf(rule).has('p') && rules[at - 1]?.key !== 'rewritecond';
 }
 
 function readMount(line: Directive, location?: Directive): Mount | undefined {
@@ -95,9 +95,10 @@ function readMount(line: Directive, location?: Directive): Mount | undefined {
 
   const kind = isProxy ? (to === '!' ? 'exempt' : 'proxy') : isScript ? 'script' : 'file';
   const target = isProxy ? to.replace(/^unix:.*\|/i, '') : diskPath(to);
-  if (!isMatch && !hasTilde && location?.key !== '<locationmatch>')
+  const isRegex = isMatch !== undefined || hasTilde || location?.key === '<locationmatch>';
+  if (!isRegex && !(location && hasWildcard(from)))
     return { kind, from: from.replace(/\/{2,}/g, '/'), to: target };
-  const pattern = blame(line, line.name, () => fromPcre(from));
+  const pattern = blame(line, line.name, () => (isRegex ? fromPcre(from) : fromWildcards(from)));
   return { kind, from: pattern, to: isProxy && !/\$\d/.test(to) ? `${target}$_` : target };
 }
 

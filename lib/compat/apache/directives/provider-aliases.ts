@@ -2,32 +2,47 @@ import { literalScope } from '../paths/scope';
 import type { Directive } from '../syntax/parse';
 import { argumentsOf, wrong } from '../syntax/words';
 import { defaultAuthLdap } from './auth-ldap';
-import { type Provider, readSection, type SectionContext } from './section';
+import { type Provider, readTest } from './providers';
+import { readSection, type SectionContext } from './section';
 
-/** Reads `<AuthnProviderAlias ldap name>` into `aliases`. A faulty one is entered too, so that its uses are no further problems. */
-export function addProviderAlias(
-  source: Directive,
-  aliases: Map<string, Provider>,
-  context: SectionContext,
-): void {
-  const expected = 'ldap and a name';
-  const [base, name] = argumentsOf(source, expected, 2);
+export function isProviderAlias({ key }: Directive): boolean {
+  return key === '<authnprovideralias>' || key === '<authzprovideralias>';
+}
+
+/**
+ * Enters an alias in the context, and returns its settings. A faulty one is entered too, so that its uses are no
+ * further problems.
+ */
+export function readProviderAlias(source: Directive, context: SectionContext): Provider {
+  const isForLogin = source.key === '<authnprovideralias>';
+  const expected = isForLogin ? 'ldap and a name' : 'a kind of Require, a name and a value';
+  const [base, name, value = ''] = argumentsOf(source, expected, isForLogin ? 2 : 3);
   if (!name) throw wrong(source, `takes ${expected}.`);
-  if (aliases.has(name) || name.toLowerCase() === 'ldap')
+  if (
+    (isForLogin ? context.aliases : context.ruleAliases).has(name) ||
+    /^(?:ldap|file|all|valid-user|local)$/i.test(name)
+  )
     throw wrong(source, `needs a name of its own, and "${name}" is taken.`);
-  aliases.set(name, { ldap: defaultAuthLdap(source) });
-  if (base.toLowerCase() !== 'ldap')
-    throw wrong(source, 'supports only ldap. Move the other users into the directory.');
+
+  const provider: Provider = { ldap: defaultAuthLdap(source) };
+  if (isForLogin) {
+    context.aliases.set(name, provider);
+    if (base.toLowerCase() !== 'ldap')
+      throw wrong(source, 'supports only ldap. Move the other users into the directory.');
+  } else {
+    context.ruleAliases.set(name, { kind: 'all', isGranted: false });
+    const test = readTest(source, base, value);
+    context.ruleAliases.set(name, test.kind === 'ldap' ? { ...test, alias: provider } : test);
+  }
 
   const [section] = readSection(source, literalScope('url', '/'), context);
-  if (!section || section.isFlawed) return;
-  const { settings, requirement } = section;
-  const { ldap, route } = settings;
-  if (!ldap?.url) throw wrong(source, 'needs an AuthLDAPURL.');
-  aliases.set(name, { ldap, route });
-  if (requirement.parts.length > 0 || settings.hostAccess)
+  if (!section || section.isFlawed) return provider;
+  const { ldap, route, hostAccess } = section.settings;
+  if ((isForLogin || ldap) && !ldap?.url) throw wrong(source, 'needs an AuthLDAPURL.');
+  if (section.requirement.parts.length > 0 || hostAccess)
     context.warn(
       source,
       `Rules in ${source.name} have no effect, as in Apache. Move them to the section that they are to guard.`,
     );
+  return Object.assign(provider, { ldap, route });
 }

@@ -1,9 +1,17 @@
 import type { Rule } from '../../../index';
 import type { Directive } from '../syntax/parse';
 import { withoutComment, wordsOf, wrong } from '../syntax/words';
+import type { AuthLdapSettings } from './auth-ldap';
+import type { RouteSettings } from './mod-ldap';
 import { type Methods, oneOfMethods } from './methods';
 import { type Network, parseNetwork } from './networks';
 import { choice } from './values';
+
+/** The LDAP settings of a provider alias. Those that it lacks are the section's own. */
+export interface Provider {
+  ldap?: AuthLdapSettings;
+  route?: RouteSettings;
+}
 
 /** A question about the client's address. */
 export type ClientTest =
@@ -11,16 +19,16 @@ export type ClientTest =
 
 /** A question that takes a login. */
 export type UserTest =
-  { kind: 'valid-user' } | { kind: 'user'; names: string[] } | { kind: 'ldap'; rule: Rule };
+  { kind: 'valid-user' } | { kind: 'user'; names: string[] } | { kind: 'ldap'; rule: Rule; alias?: Provider };
 
 export type Test =
   ClientTest | UserTest | { kind: 'all'; isGranted: boolean } | { kind: 'method'; methods: Methods };
 
-type Provider = (line: Directive, text: string) => Test;
+type TestReader = (line: Directive, text: string) => Test;
 
 const PAIR = /([^\s="']+)\s*=\s*("(?:\\.|[^"\\])*"|'[^']*'|\S+)|"([^"=]+)=([^"]*)"|(#.*)|\S+/gs;
 
-const PROVIDERS = new Map<string, Provider>([
+const PROVIDERS = new Map<string, TestReader>([
   ['all', (line, text) => ({ kind: 'all', isGranted: isGranted(line, text) })],
   ['method', (line, text) => ({ kind: 'method', methods: oneOfMethods(line, listOf(line, text)) })],
   ['local', (line, text) => alone(line, text, { kind: 'local' })],

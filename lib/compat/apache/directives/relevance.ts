@@ -46,7 +46,7 @@ export function skip(directive: Directive): void {
 
 function homeOf(directive: Directive): string | undefined {
   const { key } = directive;
-  if (GLOBAL_READERS.has(key) || key === '<authnprovideralias>')
+  if (GLOBAL_READERS.has(key) || /^<auth[nz]provideralias>$/.test(key))
     return 'at the top level, outside any section';
   if (HOST_READERS.has(key)) return 'at the top level or in a <VirtualHost>';
   const isForLocation =

@@ -1,6 +1,6 @@
 import type { Place } from '../problems';
 import type { Directive } from '../syntax/parse';
-import { textOf, wrong } from '../syntax/words';
+import { textOf, withoutComment, wrong } from '../syntax/words';
 import { ALL_METHODS, type Methods } from './methods';
 import { readTest, type Test } from './providers';
 
@@ -50,9 +50,15 @@ export function onlyGrants(requirement: Requirement): boolean {
   return parts.every(onlyGrants) || (operator === 'any' && parts.some(alwaysGrants));
 }
 
-export function readRequire(line: Directive, methods: Methods): Condition {
+export function readRequire(
+  line: Directive,
+  methods: Methods,
+  aliases: ReadonlyMap<string, Test>,
+): Condition {
   const [, not, name = '', text = ''] = /^(not\s+)?(\S*)\s*(.*)$/is.exec(textOf(line)) ?? [];
-  const test = readTest(line, name.replace(/^(["'])(.*)\1$/, '$2'), text);
+  const test =
+    (withoutComment(text) === '' ? aliases.get(name) : undefined) ??
+    readTest(line, name.replace(/^(["'])(.*)\1$/, '$2'), text);
   return { place: line, test, isNegated: not !== undefined, methods };
 }
 

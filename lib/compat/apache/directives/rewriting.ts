@@ -1,4 +1,5 @@
 import type { Directive } from '../syntax/parse';
+import { adviceOn } from './unsupported';
 
 const SHORT_FLAGS = new Map([
   ['env', 'e'],
@@ -26,10 +27,10 @@ export function isRedirect(rule: Directive): boolean {
   return flags.has('r') || (!flags.has('p') && /\s"?https?:\/\//i.test(rule.text));
 }
 
-/** Leaves out each RewriteCond whose rule only sets variables that no other rewriting reads. */
+/** Leaves out each RewriteCond on the client whose rule only sets variables that no other rewriting reads. */
 export function withoutIdleConditions(directives: Directive[]): Directive[] {
-  return directives.filter(({ key }, at) => {
-    if (key !== 'rewritecond') return true;
+  return directives.filter((directive, at) => {
+    if (directive.key !== 'rewritecond' || !adviceOn(directive)) return true;
     const [rule, next] = rewriting(directives.slice(at)).filter((line) => line.key === 'rewriterule');
     return !rule || !onlySetsVariables(rule, next === undefined) || isRead(rule, rewriting(directives));
   });

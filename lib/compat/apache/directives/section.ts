@@ -15,10 +15,8 @@ import {
   readRequire,
 } from './requirements';
 import { withoutIdleConditions } from './rewriting';
+import type { Provider, Test } from './providers';
 import { choice, type Context, flag, readers, word } from './values';
-
-/** A source of users: the section's own AuthLDAP settings, or those of an `<AuthnProviderAlias>`. */
-export type Provider = Pick<Settings, 'ldap' | 'route'>;
 
 /** The settings of a section. A later section that has one of these replaces it whole, as in Apache. */
 export interface Settings {
@@ -48,7 +46,10 @@ export interface Section {
 export interface SectionContext extends Context {
   /** Gets every directive that is not a section's to read. */
   skip: (line: Directive) => void;
-  aliases: ReadonlyMap<string, Provider>;
+  /** By the names of `<AuthnProviderAlias>` sections. */
+  aliases: Map<string, Provider>;
+  /** By the names of `<AuthzProviderAlias>` sections. */
+  ruleAliases: Map<string, Test>;
 }
 
 const LOGIN_SETTING = /^(?:auth(?:type|name|basicprovider|ldap)|ldap)/;
@@ -70,6 +71,11 @@ export function isStatusHandler({ key, text }: Directive): boolean {
 /** Whether the section can keep anybody out. */
 export function restricts({ requirement, settings: { hostAccess } }: Section): boolean {
   return !onlyGrants(requirement) || (hostAccess !== undefined && !admitsAll(hostAccess));
+}
+
+export function saysAnything({ settings, requirement, merging, isFlawed }: Section): boolean {
+  const hasSettings = Object.entries(settings).some(([name, value]) => name !== 'statusPage' || value);
+  return hasSettings || requirement.parts.length > 0 || (merging ?? isFlawed) !== undefined;
 }
 
 /** Returns the section, and then those of the `<Files>` in it. */
@@ -97,7 +103,11 @@ export function readSection(source: Directive, scope: Scope, context: SectionCon
     } else if (isLimit(line)) {
       readAll(children, parent, narrowMethods(methods, line));
     } else if (kindOf(line) === 'file' && scope.kind === 'folder' && source.children.includes(line)) {
-      sections.push(...readSection(line, { ...readScope(line, 'file', warn), within: scope }, context));
+      sections.push(
+        ...readSection(line, { ...readScope(line, 'file', warn), within: scope }, context).filter(
+          saysAnything,
+        ),
+      );
     } else if (key === 'authbasicprovider') {
       settings.providers = readProviders(line, source, context.aliases);
     } else if (key === 'authzldapauthoritative' && /^["']?on["']?$/i.test(line.text)) {
@@ -106,7 +116,7 @@ export function readSection(source: Directive, scope: Scope, context: SectionCon
         `${line.name} is from Apache 2.2, and is ignored. "on" is how 2.4 behaves, so remove the line.`,
       );
     } else if (key === 'require') {
-      addRequirement(parent, line, readRequire(line, methods));
+      addRequirement(parent, line, readRequire(line, methods, context.ruleAliases));
     } else if (key === 'sethandler') {
       settings.statusPage = isStatusHandler(line);
     } else if (SECTION_READERS.has(key)) {

@@ -1,8 +1,6 @@
 import { blame } from '../problems';
 import type { Directive } from '../syntax/parse';
-import { asBytes, forBytes } from '../syntax/patterns';
-
-const NOT_ASCII = /[^\0-\x7f]/;
+import { asBytes, forBytes, isAscii } from '../syntax/patterns';
 
 /** The paths that a section covers: those under a prefix, or those that match a pattern. */
 export type Location = Prefix | Pattern;
@@ -35,7 +33,7 @@ export function isUnder(prefix: string, path: string): boolean {
 
 /** Equal for names that Express, or a file system that ignores case or Unicode forms, takes for the same. */
 export function fold(path: string): string {
-  return NOT_ASCII.test(path) ? path.toLowerCase().toUpperCase().normalize() : path.toUpperCase();
+  return isAscii(path) ? path.toUpperCase() : path.toLowerCase().toUpperCase().normalize();
 }
 
 export function pattern(section: Directive, compile: () => RegExp): Pattern {

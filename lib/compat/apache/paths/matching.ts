@@ -87,10 +87,13 @@ export class Matcher {
   /** A section that matches only in another case may or may not be meant: each is tried alone, and after the others. */
   #addMatches(target: Target, matches: Match[]): void {
     const { sections } = this.#site;
-    const certain = sections.filter(({ scope }) => appliesTo(scope, target));
-    const possible = sections.filter(
-      (section) => !certain.includes(section) && mayApplyTo(section.scope, target),
-    );
+    const foldedFile = fold(target.file ?? '');
+    const certain: Section[] = [];
+    const possible: Section[] = [];
+    for (const section of sections) {
+      if (appliesTo(section.scope, target)) certain.push(section);
+      else if (mayApplyTo(section.scope, target, foldedFile)) possible.push(section);
+    }
     const add = (added: Section[], isPartial: boolean): void => {
       const together =
         added.length === 0

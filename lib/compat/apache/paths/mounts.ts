@@ -15,6 +15,8 @@ export const UNKNOWN_ROOT = '/\0';
 
 /** How many segments of one path are tried as the name of a script. */
 const MAX_SCRIPTS = 8;
+/** How far into a path they are looked for. A script's own path is shorter. */
+const MAX_SCRIPT_LENGTH = 1024;
 const HAS_EXTENSION = /.\.[a-z]\w*$/i;
 
 export interface Layout {
@@ -95,7 +97,11 @@ export class Mounts {
     const scripts = isOwnFile ? [start] : [];
 
     let end = start.length;
-    while (scripts.length < MAX_SCRIPTS && (end = file.indexOf('/', end + 1)) >= 0) {
+    while (
+      scripts.length < MAX_SCRIPTS &&
+      (end = file.indexOf('/', end + 1)) >= 0 &&
+      end <= MAX_SCRIPT_LENGTH
+    ) {
       const name = file.slice(file.lastIndexOf('/', end - 1) + 1, end);
       if (this.#mayBeFile(name)) scripts.push(file.slice(0, end));
     }

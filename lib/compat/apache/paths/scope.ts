@@ -1,9 +1,9 @@
 import { posix } from 'node:path';
 import type { Warn } from '../problems';
 import type { Directive } from '../syntax/parse';
-import { fromPcre, fromWildcards, hasWildcard } from '../syntax/patterns';
+import { fromPcre, fromWildcards, hasWildcard, isAscii } from '../syntax/patterns';
 import { wordsOf, wrong } from '../syntax/words';
-import { covers, fold, isUnder, type Location, pattern, prefix } from './location';
+import { covers, isUnder, type Location, pattern, prefix } from './location';
 
 /** What Apache makes of a request, and so what its sections are compared with. */
 export interface Target {
@@ -95,12 +95,14 @@ export function appliesTo(scope: Scope, target: Target): boolean {
 }
 
 /** Whether it would in another letter case or Unicode form. A Location's prefix is tried by respelling the path. */
-export function mayApplyTo(scope: Scope, target: Target): boolean {
+export function mayApplyTo(scope: Scope, target: Target, foldedFile: string): boolean {
   const { location, within, kind } = scope;
   const subject = subjectOf(scope, target);
-  if (subject === undefined || (within && !mayApplyTo(within, target))) return false;
-  if ('prefix' in location) return kind === 'folder' && isUnder(location.folded, fold(subject));
-  return location.anyCase.test(subject) || location.anyCase.test(subject.normalize('NFKC'));
+  if (subject === undefined || (within && !mayApplyTo(within, target, foldedFile))) return false;
+  if ('prefix' in location) return kind === 'folder' && isUnder(location.folded, foldedFile);
+  return (
+    location.anyCase.test(subject) || (!isAscii(subject) && location.anyCase.test(subject.normalize('NFKC')))
+  );
 }
 
 /** Apache merges folders from the root down, then their patterns, then files, and Locations last. */

@@ -32,11 +32,16 @@ export function fromWildcards(pattern: string): RegExp {
   return new RegExp(`^${source}$`, 's');
 }
 
+export function isAscii(text: string): boolean {
+  return !/[^\0-\x7f]/.test(text);
+}
+
 /**
  * Apache matches bytes, so to its patterns "é" is two characters. Here each byte beyond ASCII becomes
  * a private-use character, which like those bytes has no letter case and is no space.
  */
 export function asBytes(text: string): string {
+  if (isAscii(text)) return text;
   return text.replace(/\P{ASCII}+/gu, (run) =>
     Array.from(Buffer.from(run), (byte) => String.fromCharCode(0xe000 + byte)).join(''),
   );
