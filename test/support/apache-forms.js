@@ -145,6 +145,7 @@ function formsFor({ top, url, backend, deadUrl }) {
         ),
       ],
       statuses: { [USERS]: ['/a.txt'], [CAROL]: ['/t/a.txt'], [OPEN]: ['/t/inner/a.txt', '/Pub/a.txt'] },
+      warnings: [/another host/],
     },
     'wildcards and patterns for folders': {
       lines: [

@@ -129,6 +129,7 @@ describe('rules that are read as they are meant', () => {
         'Require valid-user',
       ),
     );
+    await site.status('/', 'nobody:x'); // The first login reads the root DSE.
     // Unescaped, this would bind as the service account, and then search.
     const traffic = await directory.traffic(async () =>
       expect(await site.status('/', 'web,dc=example:web-password')).toBe(401),

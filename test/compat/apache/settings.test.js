@@ -27,6 +27,8 @@ const {
 } = require('../../support/apache-site');
 
 const VALID = 'Require valid-user';
+/** A strategy's first login reads the root DSE, and then searches for the user. */
+const FIRST_SEARCHES = 2;
 let certificates;
 let directory;
 let strict;
@@ -194,9 +196,9 @@ describe('connections and caches', () => {
         location('/c', loginLines(directory.url), 'LDAPReferrals off', VALID),
     );
     expect(site.router.strategies()).toHaveLength(2);
-    expect(await trafficOf(site, '/a')).toMatchObject({ searches: 1 });
+    expect(await trafficOf(site, '/a')).toMatchObject({ searches: FIRST_SEARCHES });
     expect(await trafficOf(site, '/b')).toMatchObject({ searches: 0, binds: 0 });
-    expect(await trafficOf(site, '/c')).toMatchObject({ searches: 1 });
+    expect(await trafficOf(site, '/c')).toMatchObject({ searches: FIRST_SEARCHES });
   });
 
   test('the caches and the pool can be turned off, for this router alone', async () => {
@@ -251,21 +253,21 @@ describe('connections and caches', () => {
 
     test('shares a login with other processes, and invalidate takes it back', async () => {
       const config = configWith();
-      expect(await searchesElsewhere(config)).toBe(1);
+      expect(await searchesElsewhere(config)).toBe(FIRST_SEARCHES);
       const site = await startSite(config, options);
       expect(await trafficOf(site)).toMatchObject({ searches: 0, binds: 0 });
       expect(await site.status('/', 'alice:wrong')).toBe(401);
       await site.router.invalidate('alice');
-      expect(await searchesElsewhere(config)).toBe(1);
+      expect(await searchesElsewhere(config)).toBe(FIRST_SEARCHES);
     });
 
     test.each([
-      [0, 1],
-      [100, 1],
+      [0, FIRST_SEARCHES],
+      [100, FIRST_SEARCHES],
       [100_000, 0],
     ])('with LDAPSharedCacheSize %i, a second process searches %i times', async (bytes, searches) => {
       const config = configWith(`LDAPSharedCacheSize ${bytes}`);
-      expect(await searchesElsewhere(config)).toBe(1);
+      expect(await searchesElsewhere(config)).toBe(FIRST_SEARCHES);
       expect(await searchesElsewhere(config)).toBe(searches);
     });
   });
