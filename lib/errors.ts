@@ -1,4 +1,5 @@
 const STATUS_BY_CODE = {
+  PASSWORD_REJECTED: 400,
   INVALID_CREDENTIALS: 401,
   ACCOUNT_LOCKED: 401,
   ACCOUNT_DISABLED: 401,
@@ -20,20 +21,27 @@ const STATUS_BY_CODE = {
 /** Why a login or check did not succeed. Codes are stable; messages are not. */
 export type LdapErrorCode = keyof typeof STATUS_BY_CODE;
 
+/** Why a new password was refused. */
+export type RejectionReason =
+  'TOO_SHORT' | 'TOO_SIMPLE' | 'TOO_SOON' | 'USED_BEFORE' | 'NOT_ALLOWED' | 'OTHER';
+
 const BRAND = Symbol.for('passport-ldap-pooled.LdapError');
 
-/** A refusal (`status` 401 or 403) or a fault (`status` 500 or 503). */
+/** A refusal (`status` 400, 401 or 403) or a fault (`status` 500 or 503). */
 export class LdapError extends Error {
   override readonly name = 'LdapError';
   /** What to branch on. */
   readonly code: LdapErrorCode;
   /** The HTTP status to answer with. Express's error handler uses it. */
   readonly status: number;
+  /** With `PASSWORD_REJECTED`: which rule the new password broke. */
+  declare readonly reason?: RejectionReason;
 
-  constructor(code: LdapErrorCode, message: string, options?: { cause?: unknown }) {
+  constructor(code: LdapErrorCode, message: string, options?: { cause?: unknown; reason?: RejectionReason }) {
     super(message, options);
     this.code = code;
     this.status = STATUS_BY_CODE[code];
+    if (options?.reason) this.reason = options.reason;
   }
 
   /** Copies of this package share one pool manager, so each must recognise the others' errors. */

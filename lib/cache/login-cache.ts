@@ -138,6 +138,25 @@ export class LoginCache<A extends Account> {
     return this.loadByName(DN_PREFIX + dn, fetch, this.#byDN.get(dn)[0]);
   }
 
+  /** Asks the directory, whatever any cache holds, and keeps the answer. Only equal questions are merged. */
+  async reload(question: string, fetch: () => Promise<Loaded<A> | undefined>): Promise<A | undefined> {
+    const accounts = this.#shared?.accounts;
+    const position = accounts?.shared.position;
+    const entry = await this.records.load(
+      DN_PREFIX.repeat(3) + question,
+      () => fetch().then((loaded) => loaded && { ...loaded, value: { account: loaded.value } }),
+      {
+        store: (loaded) => {
+          const { account } = loaded.value;
+          const key = DN_PREFIX + account.dn;
+          this.#store(key, loaded);
+          accounts?.shared.inBackground(accounts.write(key, { ...loaded, value: account }, position));
+        },
+      },
+    );
+    return entry?.value.account;
+  }
+
   /** The accounts that are held with one of a user's own tags. */
   tagged(tag: string): A[] {
     return this.#byTag.get(tag).flatMap((key) => this.records.peek(key)?.value.account ?? []);
@@ -160,9 +179,11 @@ export class LoginCache<A extends Account> {
     if (dropped > 0 && !isKnownChange) this.#shared?.revokeAll(proof).catch(() => undefined);
   }
 
-  /** The directory has said that this account may not log in. */
-  noteClosed(account: A): void {
-    if (this.records.isEnabled) this.#noteRefusal(account, true);
+  /** Outside a login, the directory has refused a password or said that the account may not log in. */
+  noteRefused(accountOrName: A | string, isClosed: boolean): void {
+    const account =
+      typeof accountOrName === 'string' ? this.records.peek(accountOrName)?.value.account : accountOrName;
+    if (account && this.records.isEnabled) this.#noteRefusal(account, isClosed);
   }
 
   #holds({ account, verifier }: LoginRecord<A>, password: string): boolean {
@@ -250,9 +271,11 @@ export class LoginCache<A extends Account> {
     const { account } = entry.value;
     this.#keysOf(account).forEach((other, index) => {
       const { value, loadedAt = Infinity } = this.records.peek(other) ?? {};
-      // The user has moved, or somebody else had this DN.
+      // The user has moved or has a new password, or somebody else had this DN.
       const isFormer =
-        value?.account.dn !== account.dn || identityOfAccount(value.account) !== identityOfAccount(account);
+        value?.account.dn !== account.dn ||
+        value.account.passwordTime !== account.passwordTime ||
+        identityOfAccount(value.account) !== identityOfAccount(account);
       if (other !== key && ((isFormer && loadedAt <= entry.loadedAt) || index >= MAX_SPELLINGS - 1))
         this.records.delete(other);
     });

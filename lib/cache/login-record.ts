@@ -7,6 +7,10 @@ export interface Account {
   identity?: string;
   /** From this time on the account is closed, as `Date.now()` counts. */
   closesAt?: number;
+  /** Differs once the password has been set anew. Absent from the records that version 0.1 shares. */
+  passwordTime?: number;
+  /** In its place: when the password was proved, as `Date.now()` counts. */
+  provedAt?: number;
   /** The directory's own spelling, and so one identity for all the names that lead to it. */
   dn: string;
   tags: string[];

@@ -42,6 +42,20 @@ export function identityOf(entry: Entry): string | undefined {
   return ALL.reduce((found, accounts) => found ?? accounts.identityOf(entry), usualIdOf(entry));
 }
 
+/** When the password was last set; 0 if the entry does not say, and negative where a reset has wiped that out. */
+export function passwordTimeOf(entry: Entry): number {
+  return latest(ALL.map((accounts) => accounts.passwordTimeOf?.(entry))) ?? 0;
+}
+
+export function modifiedTimeOf(entry: Entry): number | undefined {
+  return latest(ALL.map((accounts) => accounts.modifiedTimeOf?.(entry)));
+}
+
+function latest(times: (number | undefined)[]): number | undefined {
+  const known = times.filter((time): time is number => Number.isFinite(time));
+  return known.length > 0 ? Math.max(...known) : undefined;
+}
+
 /** The one value of an identifying attribute, as text. */
 export function idIn(entry: Entry, attribute: string): string {
   const [value, second] = valuesOf(entry, attribute);

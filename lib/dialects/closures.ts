@@ -5,6 +5,8 @@ export const DISABLED: Closure = { code: 'ACCOUNT_DISABLED', at: -Infinity };
 
 const GENERALIZED_TIME = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)?(\d\d)?([.,]\d+)?(?:Z|([+-]\d\d)(\d\d)?)?$/i;
 
+export const isUUID = (text: string): boolean => /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i.test(text);
+
 /** Whether an attribute has this value, in any letter case. */
 export function says(entry: Entry, attribute: string, value: string): boolean {
   return textsOf(entry, attribute).some((text) => text.trim().toLowerCase() === value);

@@ -1,4 +1,7 @@
 import type { DialectName } from '../config/directory-options';
+import type { RejectionReason } from '../errors';
+import type { PasswordChange } from '../ldap/password-requests';
+import type { Request } from '../ldap/requests';
 import type { Entry, Result } from '../ldap/results';
 import type { BoundClient, FoundEntry } from '../pool/bound-client';
 import type { Changes } from './changes';
@@ -9,6 +12,7 @@ export interface Dialect {
   /** This dialect, as far as the root DSE shows it to hold; `undefined` for another kind of server. */
   recognize(rootDSE: Entry): Dialect | undefined;
   accounts: Accounts;
+  passwords: Passwords;
   /** Whether a user's bind may carry the password policy control. Some servers hang up on any control. */
   takesPolicyControl(user?: Entry): boolean;
   /** Whether a compare may stand in for a search. */
@@ -30,10 +34,28 @@ export interface Accounts {
   attributes: { ordinary: string[]; operational: string[] };
   /** The entry's lasting identity, as text. */
   identityOf(entry: Entry): string | undefined;
+  /** The filter that finds the entry with this identity, if it is of this server's making. */
+  identityFilter(identity: string): string | undefined;
+  /** When the password was last set, as `Date.now()` counts; negative where a reset has wiped that out. */
+  passwordTimeOf?(entry: Entry): number | undefined;
+  /** When the entry was last written. */
+  modifiedTimeOf?(entry: Entry): number | undefined;
   /** Each way in which the entry says that the account is closed, or will be. */
   closuresOf(entry: Entry): (Closure | false | undefined)[];
   /** What the result of a user's bind means, if this server has its own way to say it. */
   refusalOf?(result: Result): RefusalCode | undefined;
+}
+
+/** How a user changes their own password. */
+export interface Passwords {
+  /** `undefined` if it cannot be done without the DN. */
+  request(change: PasswordChange): Request | undefined;
+  /** Whether a failed change was refused for the account or the old password. */
+  refusalOf(result: Result): RefusalCode | undefined;
+  /** Else, whether a policy refused it. `undefined` for a fault of the server. */
+  rejectionOf(result: Result): RejectionReason | undefined;
+  /** Whether a user who can no longer bind needs another account to send the change. */
+  isExpiredChangedByService: boolean;
 }
 
 export interface Closure {

@@ -1,8 +1,9 @@
+import { digest, identityTag } from '../cache/login-record';
 import type { SharedCacheStats } from '../cache/stats';
 import type { DialectName } from '../config/directory-options';
 import type { DirectorySettings } from '../config/directory-settings';
 import { spellingsFor } from '../dialects';
-import { LdapError } from '../errors';
+import { hasCode, isRefusal, LdapError, messageOf } from '../errors';
 import { andThen, isPending, type MaybeAsync } from '../maybe-async';
 import { pools } from '../pool/manager';
 import { processWide } from '../process-wide';
@@ -12,11 +13,16 @@ import { groupsOf } from './groups/membership';
 import type { Judge } from './rules/compile';
 import { sumWatchStats, type WatchStats } from './stats';
 import { Subject } from './subject';
+import { dnTag } from './tags';
 import { refusal } from './users/bind-outcome';
 import { detached, isSendable } from './users/input';
 import { LoginLog } from './users/login-log';
 import type { UserReference } from './users/lookup';
+import { noteOrigin } from './users/origins';
+import { PasswordChange } from './users/password-change';
 import { type Profile, toProfile } from './users/profile';
+import { assertUsable } from './users/rejection';
+import type { Session } from './users/session';
 import type { User } from './users/user';
 import type { View } from './view';
 import { type Route, Views } from './views';
@@ -35,6 +41,10 @@ export class Directory {
   readonly settings: DirectorySettings;
   readonly views: Views;
   readonly log: LoginLog;
+  /** Differs between strategies that search different places. */
+  readonly fingerprint: string;
+  /** Whether sessions rest on its logins. */
+  keepsSessions = false;
   readonly #stopListening: () => void;
   #isClosed = false;
 
@@ -42,6 +52,7 @@ export class Directory {
     this.name = name;
     this.settings = settings;
     this.log = new LoginLog(name, settings.bindAsUser === undefined);
+    this.fingerprint = digest(JSON.stringify([settings.users.hosts, settings.users.bases]));
     this.views = new Views(settings);
     this.views.for(); // settings that cannot work throw now, not at the first login
     this.#stopListening = pools.onReset(() => void pools.track(this.views.clear()));
@@ -87,6 +98,41 @@ export class Directory {
     return andThen(tracked(found), (user) => user && new Subject(view.sources, user));
   }
 
+  /** The user of a session, unless it has ended. */
+  resume(route: Route | undefined, session: Session): MaybeAsync<Subject | undefined> {
+    const view = this.#open().for(route);
+    return andThen(
+      tracked(view.lookup.bySession(session)),
+      (user) => user && new Subject(view.sources, user),
+    );
+  }
+
+  /** Whether a DN is under one of the bases. */
+  covers(dn: string): boolean {
+    return !this.#isClosed && this.views.for().sources.finder.isInScope(dn);
+  }
+
+  async changePassword(name: unknown, oldPassword: unknown, newPassword: unknown): Promise<Profile> {
+    const view = this.#open().for();
+    if (!isSendable(name) || !isSendable(oldPassword)) throw refusal();
+    assertUsable(newPassword);
+    const typed = detached(name);
+    const change = new PasswordChange(view.sources, typed, new Secret(oldPassword), new Secret(newPassword));
+    try {
+      await pools.track(change.run(view.authenticator));
+    } catch (error) {
+      if (isRefusal(error)) this.log.addFailure(view.server.trace, typed, error, undefined);
+      throw error;
+    } finally {
+      if (change.mayBeDone) await this.#forgetPassword(typed, change);
+    }
+    return this.#loginAfterChange(view, typed, newPassword, change.user).catch((cause: unknown) => {
+      const code = cause instanceof LdapError && !isOutdated(cause) ? cause.code : 'UNAVAILABLE';
+      const message = `The password has been changed, but a login with it failed: ${messageOf(cause)}`;
+      throw new LdapError(code, message, { cause });
+    });
+  }
+
   /** The same user as seen by `route`, whose overrides may have been mounted after the login. */
   revisit(route: Route | undefined, subject: Subject): MaybeAsync<Subject | undefined> {
     const view = this.#open().for(route);
@@ -117,8 +163,16 @@ export class Directory {
 
   profileOf(subject: Subject): MaybeAsync<Profile> {
     const isCached = subject.sources.caches.logins.records.isEnabled;
-    if (this.settings.groups.baseDN === undefined) return toProfile(subject.user, isCached);
-    return andThen(this.groupsOf(subject), (groups) => toProfile(subject.user, isCached, groups));
+    return andThen(
+      this.settings.groups.baseDN === undefined ? undefined : this.groupsOf(subject),
+      (groups) => {
+        const profile = toProfile(subject.user, isCached, groups);
+        // Without the password: a profile may be kept for long.
+        if (this.keepsSessions)
+          noteOrigin(profile, { directory: this, subject: new Subject(subject.sources, subject.user) });
+        return profile;
+      },
+    );
   }
 
   /** Forgets one user or group. The caches are clear by the time this returns its promise. */
@@ -173,10 +227,37 @@ export class Directory {
 
   async #loginAtServer(view: View, name: string, password: string, isWanted?: () => boolean): Promise<Login> {
     const user = await view.caches.logins.loadLogin(name, password, isWanted, (attempt) =>
-      view.authenticator.authenticate(name, new Secret(password), attempt),
+      view.authenticator.authenticate(name, new Secret(password), {
+        ...attempt,
+        isForSession: this.keepsSessions,
+      }),
     );
     for (const other of this.views.all()) if (other !== view) other.caches.logins.keepOnly(user, password);
     return this.#admit(view, user, name, password);
+  }
+
+  /** Other strategies may have the same user. A shared cache that is away is told when it returns. */
+  async #forgetPassword(name: string, { user, bindName }: PasswordChange): Promise<void> {
+    const logins = this.views.all().map((view) => view.caches.logins);
+    const tags = user
+      ? [dnTag(user.dn), identityTag(user)]
+      : [dnTag(bindName), ...tagsToForget(name, logins, spellingsFor(this.settings))];
+    await Promise.allSettled(Array.from(directories, ({ views }) => views.forget({ tags })));
+  }
+
+  /** Only a login pairs the new password with its time. A replica that has not heard of it yet is no failure. */
+  async #loginAfterChange(
+    view: View,
+    name: string,
+    password: string,
+    before: User | undefined,
+  ): Promise<Profile> {
+    try {
+      return (await this.login(undefined, name, password)).profile;
+    } catch (error) {
+      if (!before || !(isOutdated(error) || hasCode(error, 'UNAVAILABLE'))) throw error;
+      return (await this.#admit(view, before, name, password)).profile;
+    }
   }
 
   #admit(view: View, user: User, name: string, password: string): MaybeAsync<Login> {
@@ -189,6 +270,10 @@ export class Directory {
     return andThen(this.profileOf(subject), (profile) => ({ subject, profile }));
   }
 }
+
+/** What a server that still has the old password says to the new one. */
+const isOutdated = (error: unknown): boolean =>
+  ['INVALID_CREDENTIALS', 'PASSWORD_EXPIRED', 'PASSWORD_MUST_CHANGE'].some((code) => hasCode(error, code));
 
 function tracked<T>(work: MaybeAsync<T>): MaybeAsync<T> {
   return isPending(work) ? pools.track(work) : work;

@@ -10,6 +10,14 @@ import { authenticate } from './authenticate';
 import { isUserReference } from './current-user';
 import { basicAuth, type Guard, type GuardOptions, requireRule, type RuleSource } from './guards';
 import { resolveOptions, type StrategyOptions } from './options';
+import {
+  deserializer,
+  type DeserializeUser,
+  remembering,
+  type RestoreUser,
+  serializer,
+  type SerializeUser,
+} from './sessions';
 import type { StrategyContext } from './sign-in';
 import { createVerifier, type Verify, type VerifyWithRequest } from './verify';
 
@@ -34,13 +42,15 @@ export class LdapPooledStrategy extends Strategy {
   constructor(options: StrategyOptions, verify?: Verify);
   constructor(options: StrategyOptions, verify?: Verify | VerifyWithRequest) {
     super();
-    const { http, directory } = resolveOptions(options);
+    const { http, directory: settings } = resolveOptions(options);
     if (verify !== undefined) callback()(verify, 'verify');
     this.name = http.name;
+    const verifier = createVerifier(verify, http.passReqToCallback);
+    const directory = new Directory(http.name, settings);
     const context: StrategyContext = {
       settings: http,
-      verify: createVerifier(verify, http.passReqToCallback),
-      directory: new Directory(http.name, directory),
+      verify: remembering(verifier, directory),
+      directory,
     };
     Object.defineProperty(this, CONTEXT, { value: context });
   }
@@ -71,10 +81,39 @@ export class LdapPooledStrategy extends Strategy {
   }
 
   /**
+   * Changes a user's own password, over TLS, and resolves to the profile. `verify` is not called. A policy's refusal
+   * is an `LdapError` with the code `PASSWORD_REJECTED`, a `reason`, and a message to show to the user.
+   */
+  async changePassword(username: string, oldPassword: string, newPassword: string): Promise<Profile> {
+    return this[CONTEXT].directory.changePassword(username, oldPassword, newPassword);
+  }
+
+  /**
+   * Makes the function that stores a user in a session.
+   *
+   * @example passport.serializeUser(ldap.serializeUser());
+   */
+  serializeUser(): SerializeUser {
+    return serializer(this[CONTEXT]);
+  }
+
+  /**
+   * Makes the function that finds a session's user on each request. The session ends when the account is closed,
+   * deleted or replaced, or its password is changed.
+   *
+   * @param restore Returns the application's user for a profile, or `false`. Without it, `verify` does that.
+   * @example passport.deserializeUser(ldap.deserializeUser());
+   */
+  deserializeUser(restore?: RestoreUser): DeserializeUser {
+    if (restore !== undefined) callback()(restore, 'restore');
+    return deserializer(this[CONTEXT], restore);
+  }
+
+  /**
    * The profile without a password; `undefined` for an unknown or disabled user.
    *
-   * @param user A name as it is typed at login, or a profile. For `deserializeUser`, keep a profile's `provider`,
-   * `id`, `dn` and `username` in the session: unlike a name, they cannot come to mean somebody else.
+   * @param user A name as it is typed at login, or a profile. A profile's `provider`, `id`, `dn` and
+   * `username` are enough: unlike a name, they cannot come to mean somebody else.
    */
   async lookup(user: string | Pick<Profile, 'dn'>): Promise<Profile | undefined> {
     const { directory } = this[CONTEXT];

@@ -11,6 +11,8 @@ interface PasswordRecord {
   verifier: string;
   /** Ties the password to the version of the entry that it was proved against. */
   stamp: string | undefined;
+  /** Keeps an old password from being paired with an entry that was read after a reset. */
+  passwordTime?: number;
 }
 
 /** Logins in the shared cache: a record from name to account, and one from account to password. */
@@ -37,9 +39,12 @@ export class SharedLogins<A extends Account> {
       !hasClosed(record.account) &&
       passwords.every(({ value }) => value.verifier === record.verifier) &&
       password.value.stamp === found.value.stamp &&
+      password.value.passwordTime === found.value.passwordTime &&
       !this.isOutdated(record, password.loadedAt) &&
       matches(record);
     if (!(await this.accounts.accepts(name, isProved ? found : undefined)) || !record) return undefined;
+    if (record.account.passwordTime === undefined)
+      record.account.provedAt = Math.round(Date.now() - (performance.now() - password.loadedAt));
     return { value: record, tags: found.tags, loadedAt: Math.min(found.loadedAt, password.loadedAt) };
   }
 
@@ -68,7 +73,7 @@ export class SharedLogins<A extends Account> {
     const [isWritten] = await Promise.all([
       this.#passwords.write(
         identityOfAccount(account),
-        { ...entry, value: { verifier, stamp: account.stamp } },
+        { ...entry, value: { verifier, stamp: account.stamp, passwordTime: account.passwordTime } },
         position,
         proof,
       ),

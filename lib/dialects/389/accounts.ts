@@ -1,5 +1,5 @@
 import { ResultCode, textsOf } from '../../ldap/results';
-import { DISABLED, expiry, says, timeOf } from '../closures';
+import { DISABLED, expiry, isUUID, says, timeOf } from '../closures';
 import type { Accounts } from '../dialect';
 
 /** Sent unasked, with a bind that succeeds. */
@@ -7,10 +7,15 @@ const PASSWORD_EXPIRED_CONTROL = '2.16.840.1.113730.3.4.4';
 
 export const ds389Accounts: Accounts = {
   attributes: {
-    ordinary: ['ipaUniqueID', 'krbPrincipalExpiration'],
-    operational: ['nsUniqueId', 'nsAccountLock'],
+    ordinary: ['ipaUniqueID', 'krbPrincipalExpiration', 'krbLastPwdChange'],
+    operational: ['nsUniqueId', 'nsAccountLock', 'pwdUpdateTime'],
   },
   identityOf: (entry) => textsOf(entry, 'ipaUniqueID')[0] ?? textsOf(entry, 'nsUniqueId')[0],
+  identityFilter(identity) {
+    if (isUUID(identity)) return `(|(entryUUID=${identity})(ipaUniqueID=${identity}))`;
+    return /^[\da-f]{8}(?:-[\da-f]{8}){3}$/i.test(identity) ? `(nsUniqueId=${identity})` : undefined;
+  },
+  passwordTimeOf: (entry) => timeOf(entry, 'krbLastPwdChange') ?? timeOf(entry, 'pwdUpdateTime'),
   closuresOf(entry) {
     const end = timeOf(entry, 'krbPrincipalExpiration');
     return [says(entry, 'nsAccountLock', 'true') && DISABLED, end !== 0 && expiry(end)]; // Kerberos writes 1970 for never

@@ -1,5 +1,6 @@
 import { textsOf } from '../../ldap/results';
 import type { Dialect } from '../dialect';
+import { standardPasswords } from '../generic/passwords';
 import { knowsAttribute } from '../generic/schema';
 import { ds389Accounts } from './accounts';
 import { ds389Changes } from './changes';
@@ -12,6 +13,7 @@ export const ds389: Dialect = {
       ? ds389
       : undefined,
   accounts: ds389Accounts,
+  passwords: standardPasswords,
   takesPolicyControl: () => true,
   // Under FreeIPA's rights a compare is refused for uniqueMember, and on a missing entry gives "success".
   trustsCompare: false,

@@ -1,5 +1,5 @@
 import { ResultCode, textsOf, valuesOf } from '../../ldap/results';
-import { DISABLED, expiry, says } from '../closures';
+import { DISABLED, expiry, isUUID, says, timeOf } from '../closures';
 import type { Accounts, RefusalCode } from '../dialect';
 
 const DISABLED_FLAG = 0x2;
@@ -28,13 +28,30 @@ const REASONS = new Map<string | undefined, RefusalCode>([
 
 export const activeDirectoryAccounts: Accounts = {
   attributes: {
-    ordinary: ['objectGUID', 'userAccountControl', 'accountExpires', 'msDS-UserAccountDisabled'],
+    ordinary: [
+      'objectGUID',
+      'userAccountControl',
+      'accountExpires',
+      'msDS-UserAccountDisabled',
+      'pwdLastSet',
+      'whenChanged',
+    ],
     operational: [],
   },
   identityOf(entry) {
     const [guid] = valuesOf(entry, 'objectGUID');
     return guid?.length === 16 ? formatGuid(guid) : undefined;
   },
+  identityFilter(identity) {
+    if (!isUUID(identity)) return undefined;
+    const stored = formatGuid(Buffer.from(identity.replaceAll('-', ''), 'hex')); // reversed twice is as it was
+    return `(objectGUID=${stored.replaceAll('-', '').replace(/../g, '\\$&')})`;
+  },
+  passwordTimeOf(entry) {
+    const ticks = Number(textsOf(entry, 'pwdLastSet')[0]);
+    return ticks === 0 ? -1 : Math.floor(WINDOWS_EPOCH_MS + ticks / TICKS_PER_MS); // 0: "must change at next logon"
+  },
+  modifiedTimeOf: (entry) => timeOf(entry, 'whenChanged'),
   closuresOf(entry) {
     const endTicks = Number(textsOf(entry, 'accountExpires')[0] ?? 0);
     return [

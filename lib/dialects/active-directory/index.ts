@@ -4,6 +4,7 @@ import type { Dialect } from '../dialect';
 import { activeDirectoryAccounts } from './accounts';
 import { activeDirectoryChanges } from './changes';
 import { LIGHTWEIGHT, nesting } from './groups';
+import { activeDirectoryPasswords } from './passwords';
 import { isInSchemaPartition } from './schema';
 
 /** The capabilities of a domain controller and of AD LDS. */
@@ -18,6 +19,7 @@ export const activeDirectory: Dialect = {
     return isCapable && !isImitation ? activeDirectory : undefined;
   },
   accounts: activeDirectoryAccounts,
+  passwords: activeDirectoryPasswords,
   takesPolicyControl: () => false,
   // Samba pastes the value of a compare into a filter, where "*" matches everything and "(" is an error.
   trustsCompare: false,

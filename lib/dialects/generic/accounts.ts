@@ -1,6 +1,7 @@
 import { ResultCode, textsOf, valuesOf } from '../../ldap/results';
 import { DISABLED, expiry, says, timeOf } from '../closures';
 import type { Accounts, RefusalCode } from '../dialect';
+import { openldapAccounts } from '../openldap/accounts';
 
 type Wording = [pattern: RegExp, code: RefusalCode][];
 
@@ -30,6 +31,7 @@ export const genericAccounts: Accounts = {
     operational: ['GUID', 'dominoUNID'],
   },
   identityOf: (entry) => valuesOf(entry, 'GUID')[0]?.toString('hex') ?? textsOf(entry, 'dominoUNID')[0],
+  identityFilter: (identity) => openldapAccounts.identityFilter(identity),
   closuresOf: (entry) => [
     says(entry, 'loginDisabled', 'true') && DISABLED,
     says(entry, 'ak-active', 'false') && DISABLED,

@@ -3,6 +3,7 @@ import { says } from '../closures';
 import type { Dialect } from '../dialect';
 import { genericAccounts } from './accounts';
 import { genericChanges } from './changes';
+import { standardPasswords } from './passwords';
 import { knowsAttribute } from './schema';
 
 const PASSWORD_POLICY = '1.3.6.1.4.1.42.2.27.8.5.1';
@@ -15,6 +16,7 @@ export const generic: Dialect = {
   name: 'generic',
   recognize: (rootDSE) => ({ ...generic, takesPolicyControl: () => offersPolicyControl(rootDSE) }),
   accounts: genericAccounts,
+  passwords: standardPasswords,
   takesPolicyControl: () => false,
   trustsCompare: false,
   echoesDN: true,

@@ -1,6 +1,6 @@
 import { passwordPolicyError } from '../../ldap/controls';
 import { type Entry, textsOf, valuesOf } from '../../ldap/results';
-import { DISABLED, expiry, timeOf } from '../closures';
+import { DISABLED, expiry, isUUID, timeOf } from '../closures';
 import type { Accounts, RefusalCode } from '../dialect';
 
 const POLICY_STATE = ['pwdAccountLockedTime', 'pwdReset', 'pwdChangedTime', 'pwdStartTime', 'pwdEndTime'];
@@ -13,8 +13,11 @@ export const isUnderPolicy = (entry: Entry): boolean =>
 
 /** entryUUID (RFC 4530) and the password policy draft, which other servers follow too. */
 export const openldapAccounts: Accounts = {
-  attributes: { ordinary: [], operational: ['entryUUID', ...POLICY_STATE] },
+  attributes: { ordinary: [], operational: ['entryUUID', 'modifyTimestamp', ...POLICY_STATE] },
   identityOf: (entry) => textsOf(entry, 'entryUUID')[0],
+  identityFilter: (identity) => (isUUID(identity) ? `(entryUUID=${identity})` : undefined),
+  passwordTimeOf: (entry) => timeOf(entry, 'pwdChangedTime'),
+  modifiedTimeOf: (entry) => timeOf(entry, 'modifyTimestamp'),
   closuresOf: (entry) => [
     // The year 0 is an administrator's lock. Any other time is a lockout, which anybody can bring about.
     textsOf(entry, 'pwdAccountLockedTime').some((time) => time.startsWith('0000')) && DISABLED,

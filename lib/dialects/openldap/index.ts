@@ -2,6 +2,7 @@ import { valuesOf } from '../../ldap/results';
 import { says } from '../closures';
 import type { Dialect } from '../dialect';
 import { offersPolicyControl } from '../generic';
+import { standardPasswords } from '../generic/passwords';
 import { isUnderPolicy, openldapAccounts } from './accounts';
 import { openldapChanges } from './changes';
 
@@ -14,6 +15,7 @@ export const openldap: Dialect = {
     return { ...openldap, takesPolicyControl: (user) => !user?.attributes.size || isUnderPolicy(user) };
   },
   accounts: openldapAccounts,
+  passwords: standardPasswords,
   takesPolicyControl: () => true,
   trustsCompare: true,
   echoesDN: false,

@@ -5,7 +5,7 @@ import { spellingsFor } from '../../dialects';
 import { completeRanges, hasRanges } from '../../dialects/active-directory/ranges';
 import type { Spellings } from '../../dialects/dialect';
 import { depthBelow, domainOf, foldDN } from '../../ldap/dn';
-import { type Filter, parseFilter } from '../../ldap/filter';
+import { and, type Filter, parseFilter } from '../../ldap/filter';
 import type { DerefAliases } from '../../ldap/requests';
 import { ResultCode } from '../../ldap/results';
 import type { MaybeAsync } from '../../maybe-async';
@@ -51,6 +51,12 @@ export class UserFinder {
   async byDN(client: BoundClient, dn: string): Promise<FoundEntry | undefined> {
     const entry = await readEntry(client, dn, { filter: this.anyUser, attributes: this.reader.requested });
     return entry && this.#complete(client, entry);
+  }
+
+  /** The one user whom a filter finds. */
+  async byFilter(client: BoundClient, filter: string): Promise<FoundEntry | undefined> {
+    const [entry, rival] = await this.#searchBases(client, and(parseFilter(filter), this.anyUser));
+    return entry && !rival ? this.#complete(client, entry) : undefined;
   }
 
   /** The users that go by a name: none, one, or some of several. */

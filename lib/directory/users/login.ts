@@ -4,7 +4,7 @@ import { hasClosed } from '../../cache/login-record';
 import { invalid } from '../../config/checks';
 import type { DirectorySettings } from '../../config/directory-settings';
 import { USERNAME } from '../../config/user-filter';
-import { closureOf, mustChangePassword } from '../../dialects/accounts';
+import { closureOf, mustChangePassword, passwordTimeOf } from '../../dialects/accounts';
 import { isRefusal, type LdapError } from '../../errors';
 import { escapeDN } from '../../ldap/dn';
 import type { Entry, Result } from '../../ldap/results';
@@ -15,9 +15,15 @@ import type { DirectoryServer } from '../server';
 import { assertUserBound, refusal } from './bind-outcome';
 import { Decoy } from './decoy';
 import type { UserFinder } from './finder';
+import { isRecent, waitOutSecond } from './session';
 import type { User } from './user';
 
 type BindAsUser = NonNullable<DirectorySettings['bindAsUser']>;
+
+interface LoginAttempt extends Attempt<User> {
+  /** A session will rest on the entry's password time, so the password must be proved for that very time. */
+  isForSession?: boolean;
+}
 
 /** Checks passwords at the directory. */
 export class Authenticator {
@@ -34,7 +40,7 @@ export class Authenticator {
   }
 
   /** Asks the directory who `name` is and whether this is their password. Rejects if it is not. */
-  authenticate(name: string, password: Secret, attempt: Attempt<User>): Promise<Loaded<User>> {
+  authenticate(name: string, password: Secret, attempt: LoginAttempt): Promise<Loaded<User>> {
     const { bindAsUser } = this.#settings;
     return bindAsUser
       ? this.#bindThenSearch(name, password, attempt, bindAsUser)
@@ -57,7 +63,15 @@ export class Authenticator {
     assertOpen(entry, asksPolicy);
   }
 
-  async #searchThenBind(name: string, password: Secret, attempt: Attempt<User>): Promise<Loaded<User>> {
+  /** Whom `bindAsUser` binds as for a name. Rejects with a refusal if that is nobody. */
+  async bindNameOf(name: string, how: BindAsUser): Promise<string> {
+    const bindName: unknown = typeof how === 'string' ? this.#fillBindName(how, name) : await how(name);
+    if (!bindName) throw refusal();
+    if (typeof bindName !== 'string') throw invalid('What bindAsUser returns', 'a string', bindName);
+    return bindName;
+  }
+
+  async #searchThenBind(name: string, password: Secret, attempt: LoginAttempt): Promise<Loaded<User>> {
     const entry = await this.#finder.byName(this.#server.service, name);
     if (!entry) {
       attempt.onRefusal(undefined, true);
@@ -66,6 +80,7 @@ export class Authenticator {
       throw refusal();
     }
     const loaded = this.#finder.reader.read(entry, name);
+    if (attempt.isForSession) await waitOutSecond(passwordTimeOf(entry));
     try {
       await this.bindAs(entry, password, attempt.isWanted);
       return loaded;
@@ -78,13 +93,10 @@ export class Authenticator {
   async #bindThenSearch(
     name: string,
     password: Secret,
-    attempt: Attempt<User>,
+    attempt: LoginAttempt,
     how: BindAsUser,
   ): Promise<Loaded<User>> {
-    const bindName: unknown = typeof how === 'string' ? this.#fillBindName(how, name) : await how(name);
-    if (!bindName) throw refusal();
-    if (typeof bindName !== 'string') throw invalid('What bindAsUser returns', 'a string', bindName);
-
+    const bindName = await this.bindNameOf(name, how);
     const { isWanted } = attempt;
     const asksPolicy = (await this.#server.dialect()).takesPolicyControl();
     const startedAt = performance.now();
@@ -99,7 +111,9 @@ export class Authenticator {
       // The bind proved the password for a name, and the search may have found somebody else under it.
       // And `watch` takes the entry's version for that of the password, so the bind must come after the search.
       const { watch, cache } = this.#settings;
-      if (entry.dn === bindName && !(watch && cache.entries > 0 && cache.ttlMs > 0))
+      const mayBeReset = attempt.isForSession && isRecent(passwordTimeOf(entry)); // since the bind
+      if (mayBeReset) await waitOutSecond(passwordTimeOf(entry));
+      if (entry.dn === bindName && !mayBeReset && !(watch && cache.entries > 0 && cache.ttlMs > 0))
         assertOpen(entry, asksPolicy);
       else await this.bindAs(entry, password, isWanted);
       return this.#finder.reader.read(entry, name);
@@ -127,7 +141,7 @@ export class Authenticator {
 const isAboutAccount = ({ code }: LdapError): boolean => code !== 'INVALID_CREDENTIALS';
 
 /** A server may accept the password of an account that its entry closes. Only then is the reason told. */
-function assertOpen(entry: Entry, wasPolicyAsked: boolean): void {
+export function assertOpen(entry: Entry, wasPolicyAsked: boolean): void {
   const closure = closureOf(entry);
   const isReset = !wasPolicyAsked && mustChangePassword(entry);
   const code = closure && closure.at <= Date.now() ? closure.code : isReset && 'PASSWORD_MUST_CHANGE';

@@ -1,8 +1,10 @@
 import type { Loaded } from '../../cache/cache';
 import type { LoginCache } from '../../cache/login-cache';
-import { hasClosed } from '../../cache/login-record';
+import { hasClosed, identityOfAccount, identityTag } from '../../cache/login-record';
 import type { DirectorySettings } from '../../config/directory-settings';
 import { assertStateShown } from '../../dialects/accounts';
+import { isUUID } from '../../dialects/closures';
+import { hasCode } from '../../errors';
 import { foldDN, isDN } from '../../ldap/dn';
 import { andThen, type MaybeAsync } from '../../maybe-async';
 import type { BoundClient, FoundEntry } from '../../pool/bound-client';
@@ -11,6 +13,7 @@ import type { DirectoryServer } from '../server';
 import { passwordRequired } from './bind-outcome';
 import type { UserFinder } from './finder';
 import { detached, isSendable } from './input';
+import { hasSamePassword, isBehind, isSameAccount, type Session } from './session';
 import type { User } from './user';
 
 /** What a session or an application remembers of a user. */
@@ -20,8 +23,6 @@ export interface UserReference {
   provider?: unknown;
   id?: unknown;
 }
-
-const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 
 /** Finds users without a password, through the login cache. A closed account is no user. */
 export class Lookup {
@@ -47,35 +48,91 @@ export class Lookup {
 
   byName(name: unknown): MaybeAsync<User | undefined> {
     if (!isSendable(name)) return undefined;
-    const client = this.#client();
+    this.#client();
     const cached = this.#logins.getByName(name);
     if (cached) {
       this.#server.trace?.(`cache hit: "${name}" is "${cached.dn}"`);
       return cached;
     }
     const key = detached(name);
-    return this.#logins.loadByName(key, async () =>
-      this.#toUser(await this.#finder.byName(client, key), key),
-    );
+    return this.#logins.loadByName(key, () => this.#fetchByName(key));
   }
 
   /** Finds a remembered user again. They must still be someone whom a login could find. */
   byReference(reference: UserReference): MaybeAsync<User | undefined> {
-    const { dn, username } = reference;
-    const client = this.#client();
-    const load = (): MaybeAsync<User | undefined> =>
-      this.#finder.isInScope(dn)
-        ? this.#logins.loadByDN(dn, async () => this.#toUser(await this.#finder.byDN(client, dn)))
+    const { dn, username, id } = reference;
+    return andThen(this.#at(dn, username), (held) => {
+      if (!held || !this.#isOther(reference, held)) return held;
+      // The cache may still hold the one who had this DN before.
+      const fetch = (): Promise<Loaded<User> | undefined> =>
+        this.#finder.isInScope(dn) ? this.#fetchByDN(dn) : this.#fetchByName(username);
+      return this.#logins.reload(JSON.stringify([dn, username, id]), fetch).then((user) => {
+        if (!user || (!this.#isOther(reference, user) && foldDN(user.dn) === foldDN(held.dn))) return user;
+        this.#server.trace?.(`"${dn}" is another entry than the one in the profile: its id differs`);
+        return undefined;
+      });
+    });
+  }
+
+  /** The user of a session that goes on. A cached entry may be older than the session, so it never ends one. */
+  bySession(session: Session): MaybeAsync<User | undefined> {
+    const { dn } = this.#logins.tagged(identityTag(session))[0] ?? session;
+    return andThen(this.#at(dn, session.username), (held) => {
+      if (held && isSameAccount(session, held) && hasSamePassword(session, held)) return held;
+      const fetch = (): Promise<Loaded<User> | undefined> => this.#follow(session, held && dn);
+      return this.#logins.reload(JSON.stringify(session), fetch).then((user) => {
+        if (user && (hasSamePassword(session, user) || isBehind(session, user))) return user;
+        const reason = user ? 'the password has been changed' : 'the account is closed, gone or replaced';
+        this.#server.trace?.(`the session of "${dn}" ends: ${reason}`);
+        return undefined;
+      });
+    });
+  }
+
+  /** An entry that an alias or a referral led to is outside the bases, and only its name finds it. */
+  #at(dn: string, username: unknown): MaybeAsync<User | undefined> {
+    this.#client();
+    return (
+      this.#logins.getByDN(dn) ??
+      (this.#finder.isInScope(dn)
+        ? this.#logins.loadByDN(dn, () => this.#fetchByDN(dn))
         : andThen(this.byName(username), (user) =>
             user && foldDN(user.dn) === foldDN(dn) ? user : undefined,
-          );
+          ))
+    );
+  }
 
-    return andThen(this.#logins.getByDN(dn) ?? load(), (user) => {
-      const isOther = user && this.#isOther(reference, user);
-      if (isOther)
-        this.#server.trace?.(`"${dn}" is another entry than the one in the profile: its id differs`);
-      return isOther ? undefined : user;
+  /** Looks for a session's entry at a DN, then where it may have moved, then under any new name. */
+  async #follow(session: Session, dn: string | undefined): Promise<Loaded<User> | undefined> {
+    const places = [
+      () => (dn !== undefined && this.#finder.isInScope(dn) ? this.#fetchByDN(dn) : undefined),
+      () => this.#fetchByName(session.username),
+      () => this.#fetchByIdentity(identityOfAccount(session)),
+    ];
+    for (const fetch of places) {
+      const loaded = await fetch();
+      if (loaded && isSameAccount(session, loaded.value)) return loaded;
+    }
+    return undefined;
+  }
+
+  async #fetchByDN(dn: string): Promise<Loaded<User> | undefined> {
+    return this.#toUser(await this.#finder.byDN(this.#client(), dn));
+  }
+
+  async #fetchByName(name: unknown): Promise<Loaded<User> | undefined> {
+    return isSendable(name) ? this.#toUser(await this.#finder.byName(this.#client(), name), name) : undefined;
+  }
+
+  /** A server may refuse this search for want of an index. That must not keep a deleted user's session from ending. */
+  async #fetchByIdentity(identity: string): Promise<Loaded<User> | undefined> {
+    const filter = (await this.#server.dialect()).accounts.identityFilter(identity);
+    if (!filter) return undefined;
+    const entry = await this.#finder.byFilter(this.#client(), filter).catch((error: unknown) => {
+      if (hasCode(error, 'DIRECTORY_ERROR')) return undefined;
+      throw error;
     });
+    return this.#toUser(entry);
   }
 
   /** Refuses even when the cache could answer, or sessions would work until the first entry expired. */
@@ -92,13 +149,13 @@ export class Lookup {
     const loaded = this.#finder.reader.read(entry, typedName);
     if (!hasClosed(loaded.value)) return loaded;
     this.#server.trace?.(`"${entry.dn}" is disabled or has expired`);
-    this.#logins.noteClosed(loaded.value);
+    this.#logins.noteRefused(loaded.value, true);
     return undefined;
   }
 
   /** The same DN in another directory, or given to a newcomer, is another person. */
   #isOther({ provider, id }: UserReference, user: User): boolean {
     if (provider !== 'ldap' || typeof id !== 'string' || id === user.id || id === user.identity) return false;
-    return this.#settings.idAttribute ? !isDN(id) : UUID.test(id) && UUID.test(user.identity ?? user.id);
+    return this.#settings.idAttribute ? !isDN(id) : isUUID(id) && isUUID(user.identity ?? user.id);
   }
 }

@@ -2,7 +2,15 @@ import type { Loaded } from '../../cache/cache';
 import { identityTag } from '../../cache/login-record';
 import type { DirectorySettings } from '../../config/directory-settings';
 import { nameAttributesOf } from '../../config/user-filter';
-import { accountAttributes, closureOf, identityOf, idIn, usualIdOf } from '../../dialects/accounts';
+import {
+  accountAttributes,
+  closureOf,
+  identityOf,
+  idIn,
+  modifiedTimeOf,
+  passwordTimeOf,
+  usualIdOf,
+} from '../../dialects/accounts';
 import {
   type AttributeValue,
   decodeValues,
@@ -27,6 +35,12 @@ export interface User {
   identity?: string;
   /** From this time on the account is closed, as `Date.now()` counts. */
   closesAt?: number;
+  /** See `passwordTimeOf`. It was read before the password was proved. Version 0.1 shares users without it. */
+  passwordTime?: number;
+  /** In its place: when the password was proved. */
+  provedAt?: number;
+  /** When the entry was last written, by the server's clock. */
+  modifiedAt?: number;
   /** The server's own spelling. */
   dn: string;
   /** The values of the login attribute. The first is the profile's `username`. */
@@ -124,6 +138,8 @@ export class UserReader {
       isNameGuessed: names.length === 0,
       attributes,
       origin: entry.origin,
+      passwordTime: passwordTimeOf(entry),
+      modifiedAt: modifiedTimeOf(entry),
       tags: [],
     };
     const [identity = id, closure] = [identityOf(entry), closureOf(entry)];

@@ -1,0 +1,30 @@
+import { swapValueRequest } from '../../ldap/password-requests';
+import type { Result } from '../../ldap/results';
+import type { Passwords, RefusalCode } from '../dialect';
+import { rejectionIn } from '../generic/passwords';
+
+// The text of a result opens with a Windows error number.
+const ACCESS_DENIED = 0x5;
+const PASSWORD_RESTRICTION = 0x52d;
+const REFUSALS = new Map<number, RefusalCode>([
+  [0x56, 'INVALID_CREDENTIALS'],
+  [0x775, 'ACCOUNT_LOCKED'],
+]);
+
+const errorNumber = ({ diagnostic }: Result): number => Number.parseInt(diagnostic.slice(0, 8), 16);
+const encode = (password: string): Buffer => Buffer.from(`"${password}"`, 'utf16le');
+
+/** Deleting the old value and adding the new is a change, which anybody may ask for. Replacing it is a reset. */
+export const activeDirectoryPasswords: Passwords = {
+  request: ({ dn, oldPassword, newPassword }) =>
+    dn === undefined
+      ? undefined
+      : swapValueRequest(dn, 'unicodePwd', encode(oldPassword), encode(newPassword)),
+  rejectionOf(result) {
+    const [number, reason] = [errorNumber(result), rejectionIn(result)];
+    if (number === ACCESS_DENIED) return 'NOT_ALLOWED';
+    return number === PASSWORD_RESTRICTION && reason === 'NOT_ALLOWED' ? 'OTHER' : reason;
+  },
+  refusalOf: (result) => REFUSALS.get(errorNumber(result)),
+  isExpiredChangedByService: true,
+};

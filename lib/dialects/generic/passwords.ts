@@ -1,0 +1,42 @@
+import type { RejectionReason } from '../../errors';
+import { passwordPolicyError } from '../../ldap/controls';
+import { passwordModifyRequest } from '../../ldap/password-requests';
+import { type Result, ResultCode } from '../../ldap/results';
+import type { Passwords } from '../dialect';
+
+/** By the `error` of the password policy control. */
+const POLICY_REASONS = new Map<number | undefined, RejectionReason>([
+  [3, 'NOT_ALLOWED'],
+  [5, 'TOO_SIMPLE'],
+  [6, 'TOO_SHORT'],
+  [7, 'TOO_SOON'],
+  [8, 'USED_BEFORE'],
+]);
+
+const WORDS: [pattern: RegExp, reason: RejectionReason][] = [
+  [/too short|at least \d+ characters|minimum of \d+ characters/i, 'TOO_SHORT'],
+  [/too young|too soon|minimum (?:age|life)/i, 'TOO_SOON'],
+  [/history|already used|reuse/i, 'USED_BEFORE'],
+  [/complexity|too simple|quality/i, 'TOO_SIMPLE'],
+];
+
+const NO_RIGHT: number[] = [
+  ResultCode.strongerAuthRequired,
+  ResultCode.inappropriateAuthentication,
+  ResultCode.insufficientAccessRights,
+  ResultCode.unwillingToPerform,
+];
+
+/** What the result code and its text say of a refused change. */
+export function rejectionIn({ code, diagnostic }: Result): RejectionReason | undefined {
+  if (code !== ResultCode.constraintViolation) return NO_RIGHT.includes(code) ? 'NOT_ALLOWED' : undefined;
+  return WORDS.find(([pattern]) => pattern.test(diagnostic))?.[1] ?? 'OTHER';
+}
+
+/** RFC 3062, with the reasons of the password policy draft. */
+export const standardPasswords: Passwords = {
+  request: passwordModifyRequest,
+  rejectionOf: (result) => POLICY_REASONS.get(passwordPolicyError(result)) ?? rejectionIn(result),
+  refusalOf: ({ code }) => (code === ResultCode.invalidCredentials ? 'INVALID_CREDENTIALS' : undefined),
+  isExpiredChangedByService: false,
+};

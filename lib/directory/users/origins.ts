@@ -1,0 +1,21 @@
+import { isRecord } from '../../config/checks';
+import { processWide } from '../../process-wide';
+import type { Profile } from './profile';
+import type { Subject } from '../subject';
+
+/** Where a profile came from. A session needs more of its user than a profile shows. */
+export interface ProfileOrigin {
+  directory: object;
+  subject: Subject;
+}
+
+/** By a profile's `attributes`, which `{ ...profile }` keeps. */
+const origins = processWide('profile origins', () => new WeakMap<object, ProfileOrigin>());
+
+export function noteOrigin({ attributes }: Profile, origin: ProfileOrigin): void {
+  origins.set(attributes, origin);
+}
+
+export function originOf(profile: unknown): ProfileOrigin | undefined {
+  return isRecord(profile) && isRecord(profile.attributes) ? origins.get(profile.attributes) : undefined;
+}
