@@ -14,6 +14,8 @@ const SUITES = {
   watch: require('./suites/watch'),
   sharing: require('./suites/sharing'),
   soak: require('./suites/soak'),
+  storm: require('./suites/storm'),
+  model: require('./suites/model'),
 };
 
 function chosenSuites(args) {
