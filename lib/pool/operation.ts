@@ -12,6 +12,8 @@ import {
 export interface Operation {
   name: OperationEvent['operation'];
   request: Request;
+  /** Many servers refuse it with result 50 to an account that is properly bound. */
+  isOftenDenied?: boolean;
   describe(): string;
 }
 
@@ -28,6 +30,7 @@ export function searchOperation(search: Search): Operation {
   return {
     name: 'search',
     request: searchRequest(search),
+    isOftenDenied: search.base === '' && search.scope === 'base',
     describe: () => `"${search.base}" ${search.scope} ${search.filter.toString()}`,
   };
 }
@@ -36,6 +39,7 @@ export function compareOperation(comparison: Comparison): Operation {
   return {
     name: 'compare',
     request: compareRequest(comparison),
+    isOftenDenied: true,
     describe: () => `"${comparison.dn}" ${comparison.attribute}=${comparison.value}`,
   };
 }

@@ -52,7 +52,7 @@ export class ServiceIdentity {
     endpoint: Endpoint,
     connection: Connection,
     account: ServiceAccount,
-    { name }: Operation,
+    { isOftenDenied }: Operation,
     refusal: SearchResult,
     isRepeat: boolean,
   ): SearchResult | undefined {
@@ -62,8 +62,7 @@ export class ServiceIdentity {
       endpoint.servicePools.retirePeersOf(this, connection);
       throw error;
     }
-    // Many servers answer so to a compare of an attribute that the account may not read.
-    if (name !== 'search' && refusal.code === ResultCode.insufficientAccessRights) return refusal;
+    if (isOftenDenied && refusal.code === ResultCode.insufficientAccessRights) return refusal;
     const now = performance.now();
     if (isRepeat) this.#refusedAt.set(endpoint, now);
     if (now - (this.#refusedAt.get(endpoint) ?? -Infinity) < TRUST_REFUSALS_MS) return refusal;

@@ -37,7 +37,7 @@ test('a route is never answered from the cache or connections of another', async
   expect(await directory.traffic(async () => expect(await get('/trusted')).toBe('ok'))).toEqual(cold);
   expect(await get('/bare')).toBe('TLS_FAILED');
   const warm = await directory.traffic(() => Promise.all([get('/'), get('/trusted')]));
-  expect(cold).toMatchObject({ connections: 2, binds: 2 });
+  expect(cold).toMatchObject({ connections: 2, binds: 3 });
   expect(warm).toEqual({ connections: 0, binds: 0, searches: 0, compares: 0 });
 });
 
@@ -113,7 +113,7 @@ test('strategies share connections only when their account and settings are equa
   const opened = async (options) =>
     (await directory.traffic(() => logIn(strategyAt(directory.url, options)))).connections;
   expect(await opened({})).toBe(0);
-  expect(await opened({ bindDN: support.userDN('bob'), bindPassword: passwordOf('bob') })).toBe(1);
+  expect(await opened({ bindDN: support.userDN('bob'), bindPassword: passwordOf('bob') })).toBe(2);
   expect(await opened({ referrals: { follow: false } })).toBe(2);
   await expectFailure(opened({ bindPassword: 'wrong' }), 'SERVICE_BIND_FAILED');
 });
