@@ -11,10 +11,10 @@ const TOTAL = Number(process.env.MODEL_VERDICTS ?? 1_000_000);
 const SEED = process.env.MODEL_SEED ?? '389';
 const INTERVAL_MS = 50;
 const VERDICTS_PER_TREE = 100_000;
-const COMPOUND_RULES = 150;
+const COMPOUND_RULES = 80;
 const SHOWN_FAULTS = 5;
 /** The slower a server, the smaller its share. */
-const SHARES = { 'OpenLDAP with memberof': 0.6, 389: 0.32, Samba: 0.08 };
+const SHARES = { 'OpenLDAP with memberof': 0.7, 389: 0.24, Samba: 0.06 };
 
 /** Runs the model on one new tree after another, and adds up the tallies. */
 async function runAtLength(server, directory, watch, verdicts) {
