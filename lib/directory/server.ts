@@ -7,12 +7,16 @@ import { textsOf } from '../ldap/results';
 import type { MaybeAsync } from '../maybe-async';
 import { readIfAllowed } from '../pool/answers';
 import { BoundClient } from '../pool/bound-client';
+import type { Endpoint } from '../pool/endpoint';
 import { BorrowedIdentity, type Identity } from '../pool/identity';
 import type { ServerSet } from '../pool/server-set';
 import { ServiceIdentity } from '../pool/service-identity';
 import type { Trace } from '../pool/trace';
 import type { Secret } from '../secret';
 import { assertUserBound } from './users/bind-outcome';
+
+/** Strategies and clients on the same connections detect once between them, for each service account. */
+const detected = new WeakMap<Endpoint, Map<string | undefined, Dialect>>();
 
 /** A directory server with its replicas, and the identities under which it is asked. */
 export class DirectoryServer {
@@ -22,6 +26,7 @@ export class DirectoryServer {
   /** `undefined` until it has been detected. */
   knownDialect: Dialect | undefined;
   readonly #someBase: string;
+  readonly #bindDN: string | undefined;
   #namingContexts: string[] | undefined;
   #detecting: Promise<Dialect> | undefined;
   readonly #serviceIdentity: ServiceIdentity;
@@ -30,6 +35,7 @@ export class DirectoryServer {
     this.set = set;
     this.trace = set.trace;
     this.knownDialect = givenDialect(settings);
+    this.#bindDN = settings.service?.dn;
     this.#someBase = settings.users.bases[0] ?? '';
     this.#serviceIdentity = new ServiceIdentity(settings.service, set.own);
     this.service = this.clientFor(this.#serviceIdentity);
@@ -38,8 +44,12 @@ export class DirectoryServer {
   /** Detected once. An outage rejects, and the next caller tries again. */
   dialect(): MaybeAsync<Dialect> {
     if (this.knownDialect) return this.knownDialect;
-    return (this.#detecting ??= this.#detect()
+    const [first] = this.set.own;
+    const byAccount = (first && detected.get(first)) ?? new Map<string | undefined, Dialect>();
+    if (first) detected.set(first, byAccount);
+    return (this.#detecting ??= Promise.resolve(byAccount.get(this.#bindDN) ?? this.#detect())
       .then((dialect) => {
+        byAccount.set(this.#bindDN, dialect);
         if (dialect === generic) this.#namingContexts = []; // the root DSE is hidden
         this.trace?.(`the dialect is '${dialect.name}'`);
         return (this.knownDialect = dialect);

@@ -12,6 +12,9 @@ const ALICE = { base: PEOPLE, filter: '(uid=alice)' };
 const PARTNERS = `ou=partners,${SUFFIX}`;
 const as = (uid, password = passwordOf(uid)) => ({ dn: userDN(uid), password });
 
+/** Leaves out the read of the root DSE, and the service bind on each new connection. */
+const USERS_BINDS_ONLY = { dialect: 'openldap', pool: { serviceBindFirst: false } };
+
 let slapd, partner;
 let clients = [];
 
@@ -79,7 +82,7 @@ describe('search', () => {
   });
 
   test('as several users takes one connection, and sends a wrong password once', async () => {
-    const client = connect();
+    const client = connect(USERS_BINDS_ONLY);
     const traffic = await slapd.traffic(async () => {
       for (const uid of ['alice', 'bob', 'dave']) await client.search({ ...ALICE, bindAs: as(uid) });
       await expect(client.search({ ...ALICE, bindAs: as('alice', 'wrong') })).rejects.toMatchObject({
@@ -131,7 +134,7 @@ describe('verifyPassword', () => {
   });
 
   test('refuses a wrong password and nobody alike, with one bind each', async () => {
-    const client = connect();
+    const client = connect(USERS_BINDS_ONLY);
     const errors = [];
     for (const user of [userDN('alice'), undefined]) {
       const verify = () => client.verifyPassword(user, 'wrong').catch((error) => errors.push(error));
@@ -145,7 +148,7 @@ describe('verifyPassword', () => {
     const client = connect({ referrals: { allowHosts: [`127.0.0.1:${partner.port}`] } });
     const [pat] = await client.search({ base: SUFFIX, filter: '(uid=pat)' });
     const traffic = await partner.traffic(() => client.verifyPassword(pat, passwordOf('pat')));
-    expect(traffic.binds).toBe(1);
+    expect(traffic.binds).toBe(2); // the service account's, then the user's
   });
 });
 

@@ -86,6 +86,7 @@ describe('registerMetrics', () => {
       ldap_server_up: 1,
       ldap_server_certificate_expiry_timestamp_seconds: 1,
       ldap_watch_failing: 4,
+      ldap_watch_push: 1,
       ldap_watch_last_poll_timestamp_seconds: 1,
     });
     expect(worker.find(({ name }) => name === 'ldap_shared_cache_up').aggregator).toBe('min');
@@ -162,6 +163,8 @@ describe('the diagnostics channels', () => {
     expect(operations.map(({ operation, resultCode }) => `${operation} ${resultCode}`)).toEqual([
       'bind 0',
       'search 0',
+      'search 0', // the root DSE
+      'bind 0', // the service account, before any user
       'bind 0',
       'search 0',
       'bind 49',

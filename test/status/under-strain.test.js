@@ -36,7 +36,11 @@ afterAll(() => {
 
 test('a full pool shows its busy connections and its queue', async () => {
   const relay = await relayTo(directory.port);
-  const ldap = strategyAt(relay.url, { pool: { max: 2 }, bindAsUser: `uid={{username}},${PEOPLE}` });
+  const ldap = strategyAt(relay.url, {
+    pool: { max: 2 },
+    dialect: 'openldap',
+    bindAsUser: `uid={{username}},${PEOPLE}`,
+  });
   const gauges = async () => {
     const page = await pageNow();
     return ['Busy', 'Idle', 'Waiting'].map((heading) => column(page, heading)[0]);

@@ -8,13 +8,14 @@ const WATCH_TONES = { idle: 'plain', watching: 'good', failing: 'bad' } as const
 export function watchBlock(stats: WatchStats): Markup {
   const { state, mode, pushHint, intervalMs, lastPollAt, lastError, polls, changes } = stats;
   return html`<div class="block">
-    <h3><b>Watch</b> ${badge(WATCH_TONES[state], state)} ${state !== 'idle' && badge('plain', mode)}</h3>
+    <h3><b>Watch</b> ${badge(WATCH_TONES[state], state)}</h3>
     ${errorNote(lastError, state === 'failing')}
     ${facts([
       ['Interval', duration(intervalMs)],
       ['Last poll', lastPollAt ? moment(lastPollAt) : NO_FIGURE],
       ['Polls', count(polls)],
       ['Changes found', count(changes)],
+      ['Mode', mode],
     ])}
     ${pushHint && note(`To hear of changes at once, by push: ${pushHint}`)}
   </div>`;

@@ -166,7 +166,7 @@ test.each(BIND_RESULTS.map((row, index) => [...row, index]))(
 describe.each(['nobody', 'twin', 'twin*'])('the unknown or ambiguous name %s', (name) => {
   test('costs the same operations as a wrong password, and binds as no real account', async () => {
     const ldap = strategy();
-    await ldap.lookup('alice');
+    await logIn('alice', passwordOf('alice'), ldap); // opens the connections
     const attempt = (typed) =>
       tap.requests(async () =>
         expect(await logIn(typed, passwordOf('twin1'), ldap)).toBe('INVALID_CREDENTIALS'),

@@ -97,6 +97,7 @@ describe('the user search', () => {
 
   test('is anonymous without bindDN', async () => {
     const ldap = directory.strategy({ bindDN: undefined, bindPassword: undefined });
+    await logIn(ldap, 'alice'); // reads the root DSE
     expect(await directory.traffic(() => logIn(ldap, 'bob'))).toMatchObject({ binds: 1, searches: 1 });
   });
 });

@@ -1,0 +1,144 @@
+'use strict';
+
+const { monitorEventLoopDelay } = require('node:perf_hooks');
+const { setTimeout: sleep, setImmediate: nextTurn } = require('node:timers/promises');
+const { LdapPooledStrategy } = require('passport-ldap-pooled');
+const { start389 } = require('../../scripts/servers/ds389');
+const { ADMINS, passwordOf, userDN } = require('../../scripts/servers/sample-directory');
+const { startOpenLdap } = require('../../scripts/servers/slapd-variants');
+const { ensureInstalled } = require('../../scripts/system/install-packages');
+const { MEMBERS, startDirectory, userName, userNames } = require('../tools/directory');
+const { number, table, targets } = require('../tools/report');
+
+const CACHED_USERS = Number(process.env.BENCH_USERS ?? 100_000);
+const REVOCATIONS = 300;
+const INTERVAL_MS = 2000;
+const QUIET_POLLS = 10;
+const MASS_CHANGE = CACHED_USERS / 10;
+
+const percentile = (values, share) => values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1];
+
+/** How soon a revocation takes effect, and what watching and invalidating cost with many cached users. */
+module.exports = async function revocation(keep) {
+  ensureInstalled('389');
+  const onOpenLdap = await revocationTimes(await keep(startOpenLdap(['syncprov'])));
+  const on389 = await revocationTimes(await keep(start389()));
+  table(
+    ['From the write to the first refusal', 'p50 ms', 'p99 ms'],
+    Object.entries({ 'OpenLDAP with syncprov': onOpenLdap, 389: on389 }).map(([name, times]) => [
+      name,
+      ...[0.5, 0.99].map((share) => number(percentile(times, share), 1)),
+    ]),
+  );
+
+  const directory = await keep(
+    startDirectory({
+      size: CACHED_USERS,
+      members: CACHED_USERS,
+      overlays: { syncprov: [] },
+      databaseConfig: ['index entryCSN eq'],
+    }),
+  );
+  const pushed = await costOfWatch(directory, true);
+  const polled = await costOfWatch(directory, false);
+  table(
+    [
+      `${number(CACHED_USERS)} cached users`,
+      'CPU %',
+      'Searches a poll',
+      'Longest stall ms',
+      'In a mass change',
+    ],
+    Object.entries({ push: pushed, polling: polled }).map(([name, cost]) => [
+      name,
+      ...[cost.cpuPercent, cost.searches, cost.stallMs, cost.massStallMs].map((value) => number(value, 1)),
+    ]),
+  );
+  targets([
+    ['Revocation p99 ms, OpenLDAP', percentile(onOpenLdap, 0.99), 'at most', 100],
+    ['Revocation p99 ms, 389', percentile(on389, 0.99), 'at most', 100],
+    ['Quiet watch with push, CPU %', pushed.cpuPercent, 'at most', 2],
+    ['Quiet watch without push, CPU %', polled.cpuPercent, 'at most', 34.5],
+    ['The same, searches a poll', polled.searches, 'at most', 501],
+    ['The same, longest stall ms', polled.stallMs, 'at most', 50],
+    ['invalidate, slowest of 100, ms', Math.max(pushed.invalidateMs, polled.invalidateMs), 'at most', 2],
+  ]);
+};
+
+/** Takes turns between a new password and the end of a membership. Each time runs from the start of the write. */
+async function revocationTimes(server) {
+  const ldap = new LdapPooledStrategy(server.strategyOptions({ watch: true }));
+  const times = [];
+  let password = passwordOf('alice');
+  for (let round = 0; round < REVOCATIONS; round++) {
+    const offered = password;
+    const isAdmitted = () =>
+      ldap.login('alice', offered).then(
+        (user) => ldap.check(user, { group: ADMINS }),
+        (error) => (error.status === 401 ? false : Promise.reject(error)),
+      );
+    await server.admin.replace(ADMINS, { member: userDN('alice') });
+    await sleep(30);
+    while (!(await isAdmitted())) await sleep(5);
+
+    const startedAt = performance.now();
+    const writing =
+      round % 2 === 0
+        ? server.admin.replace(userDN('alice'), { userPassword: (password = `password-${round}`) })
+        : server.admin.replace(ADMINS, { member: userDN('carol') });
+    while (await isAdmitted()) await sleep(1);
+    times.push(performance.now() - startedAt);
+    await writing;
+  }
+  await ldap.close();
+  return times;
+}
+
+async function longestStall(work) {
+  const delays = monitorEventLoopDelay({ resolution: 10 });
+  delays.enable();
+  await work();
+  delays.disable();
+  return delays.max / 1e6 - 10;
+}
+
+async function costOfWatch(directory, push) {
+  const limits = { entries: CACHED_USERS + 10, ttlMs: 3_600_000 };
+  const watch = { intervalMs: INTERVAL_MS, push };
+  const ldap = new LdapPooledStrategy(directory.strategyOptions({ cache: limits, opCache: limits, watch }));
+  const visit = async (names) => {
+    const visitor = async () => {
+      for (let name; (name = names.pop());)
+        await ldap.check(await ldap.login(name, passwordOf(name)), { group: MEMBERS });
+    };
+    await Promise.all(Array.from({ length: 32 }, visitor));
+  };
+  await visit(userNames(0, CACHED_USERS));
+  await sleep(3 * INTERVAL_MS);
+
+  const [before, startedAt] = [process.cpuUsage(), performance.now()];
+  let stallMs;
+  const { searches } = await directory.traffic(async () => {
+    stallMs = await longestStall(() => sleep(QUIET_POLLS * INTERVAL_MS));
+  });
+  const { user, system } = process.cpuUsage(before);
+  const cpuPercent = (user + system) / 10 / (performance.now() - startedAt);
+  if ((await directory.traffic(() => visit(userNames(0, CACHED_USERS)))).binds > 0)
+    throw new Error('watch evicted users who had not changed.');
+
+  let invalidateMs = 0;
+  for (let index = 0; index < 100; index++) {
+    await nextTurn();
+    const at = performance.now();
+    await ldap.invalidate(index === 99 ? MEMBERS : userName(index));
+    invalidateMs = Math.max(invalidateMs, performance.now() - at);
+  }
+
+  const massStallMs = await longestStall(async () => {
+    for (const name of userNames(0, MASS_CHANGE))
+      await directory.admin.replace(userDN(name), { title: `push: ${push}` });
+    await sleep(2 * INTERVAL_MS);
+  });
+  await ldap.close();
+  return { cpuPercent, searches: searches / QUIET_POLLS, stallMs, invalidateMs, massStallMs };
+}
