@@ -6,13 +6,13 @@ import { operationChannel } from '../diagnostics';
 import { LdapError } from '../errors';
 import { Connection } from '../ldap/connection';
 import { ServerFault } from '../ldap/fault';
-import { describeResult, isBusy, type Result, type SearchResult } from '../ldap/results';
+import { describeResult, isBusy, type SearchResult } from '../ldap/results';
 import { type Address, formatAddress } from '../ldap/url';
 import { BindQuota } from './bind-quota';
 import { NameQueues } from './name-queues';
 import { type Operation, serviceBindOperation } from './operation';
 import { Pool, type PoolPlan } from './pool';
-import { Prober } from './prober';
+import { PROBE_TIMEOUT_MS, Prober } from './prober';
 import { ServerHealth } from './server-health';
 import { assertServiceBound, currentPassword } from './service-bind';
 import { ServiceLogins } from './service-logins';
@@ -23,7 +23,6 @@ import { PING_AFTER_MS, Watchdog } from './watchdog';
 
 /** Well under slapd's limit of 100 pending operations, past which it drops the connection. */
 const OPERATIONS_PER_CONNECTION = 32;
-const PROBE_TIMEOUT_MS = 1000;
 /** A `timeoutMs` up to this ends a stuck connection about as soon as the watchdog would find it. */
 const SHORT_TIMEOUT_MS = 1500;
 
@@ -47,7 +46,7 @@ export class Endpoint {
   readonly #trace: Trace;
   readonly #pools = new Map<Pool, PoolLabel>();
   readonly #serviceLogins: ServiceLogins;
-  readonly #prober = new Prober();
+  readonly #prober = new Prober((signal) => this.dial(signal));
   #secureContext: SecureContext | undefined;
   #certificateExpiry: Date | undefined;
   #isClosed = false;
@@ -58,10 +57,13 @@ export class Endpoint {
     this.#settings = settings;
     this.#counters = counters;
     this.#trace = createTrace(settings.debug);
-    this.health = new ServerHealth(this.url, (signal) => this.#checkInBackground(signal));
+    this.health = new ServerHealth(this.url, async (signal) => {
+      await this.#prober.checkRecovery(signal);
+      this.#trace?.(`${this.url} answers again`);
+    });
     this.watchdog = new Watchdog({
       server: this.url,
-      ask: (signal) => this.#showsLife(signal),
+      ask: (signal) => this.#prober.showsLife(signal),
       ping: (connection) => this.#prober.ping(connection),
       onHung: (fault) => {
         this.#trace?.(fault.message);
@@ -279,29 +281,6 @@ export class Endpoint {
       for (const pool of this.#pools.keys()) pool.retireSilentSince(startedAt);
       return false;
     }
-  }
-
-  async #askOnNewConnection(signal: AbortSignal, timeoutMs: number): Promise<Result> {
-    const connection = await this.dial(signal);
-    try {
-      return await this.#prober.ask(connection, timeoutMs);
-    } finally {
-      connection.close();
-    }
-  }
-
-  /** A server that hangs up on the question is not hung, and its slow work must not be ended for that. */
-  #showsLife(signal: AbortSignal): Promise<boolean> {
-    return this.#askOnNewConnection(signal, 0).then(
-      () => true,
-      (error: unknown) => !(error instanceof ServerFault && error.kind === 'unreachable'),
-    );
-  }
-
-  async #checkInBackground(signal: AbortSignal): Promise<void> {
-    if (isBusy(await this.#askOnNewConnection(signal, PROBE_TIMEOUT_MS)))
-      throw new Error('The server is still busy.');
-    this.#trace?.(`${this.url} answers again`);
   }
 
   /** What killed one connection has usually killed its neighbours, so nobody else should wait to find that out. */

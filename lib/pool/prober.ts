@@ -1,8 +1,9 @@
 import type { Connection } from '../ldap/connection';
 import { isServerFault } from '../ldap/fault';
 import { READ_ROOT, type Request, WHO_AM_I } from '../ldap/requests';
-import type { Result } from '../ldap/results';
+import { isBusy, type Result } from '../ldap/results';
 
+export const PROBE_TIMEOUT_MS = 1000;
 const AVOID_MS = 600_000;
 
 /**
@@ -10,8 +11,13 @@ const AVOID_MS = 600_000;
  * on it or never answer it. Those are asked to read their root entry.
  */
 export class Prober {
+  readonly #dial: (signal: AbortSignal) => Promise<Connection>;
   #answersWhoAmI = false;
   #avoidsWhoAmIUntil = 0;
+
+  constructor(dial: (signal: AbortSignal) => Promise<Connection>) {
+    this.#dial = dial;
+  }
 
   /** A user may be bound on a bind connection, so that no search may run there. */
   get canProbeBindConnections(): boolean {
@@ -45,5 +51,28 @@ export class Prober {
   /** The connection has work, which a hang-up would cost, so "Who am I?" is used only once it has been answered. */
   ping(connection: Connection): void {
     connection.ping(this.#answersWhoAmI ? WHO_AM_I : READ_ROOT);
+  }
+
+  /** A server that hangs up on the question is not hung, and its slow work must not be ended for that. */
+  showsLife(signal: AbortSignal): Promise<boolean> {
+    return this.#askOnNewConnection(signal, 0).then(
+      () => true,
+      (error: unknown) => !(isServerFault(error) && error.kind === 'unreachable'),
+    );
+  }
+
+  /** Resolves if a server that was down can take work again. */
+  async checkRecovery(signal: AbortSignal): Promise<void> {
+    if (isBusy(await this.#askOnNewConnection(signal, PROBE_TIMEOUT_MS)))
+      throw new Error('The server is still busy.');
+  }
+
+  async #askOnNewConnection(signal: AbortSignal, timeoutMs: number): Promise<Result> {
+    const connection = await this.#dial(signal);
+    try {
+      return await this.ask(connection, timeoutMs);
+    } finally {
+      connection.close();
+    }
   }
 }

@@ -29,11 +29,10 @@ export class ServiceIdentity {
   async send(endpoint: Endpoint, operation: Operation): Promise<SearchResult> {
     const { account } = this;
     for (let isRepeat = false; ; isRepeat = true) {
-      const result = await this.use(endpoint, async (connection) => {
-        const answer = await endpoint.send(connection, operation);
-        if (!account || !mayHaveLapsed(answer)) return answer;
-        return this.#judge(endpoint, connection, account, operation, answer, isRepeat);
-      });
+      let used: Connection | undefined;
+      const answer = await this.use(endpoint, (connection) => endpoint.send((used = connection), operation));
+      if (!account || !used || !mayHaveLapsed(answer)) return answer;
+      const result = this.#judge(endpoint, used, account, operation, answer, isRepeat);
       if (result) return result;
     }
   }

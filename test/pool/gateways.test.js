@@ -1,7 +1,16 @@
 'use strict';
 
 const { LdapClient, poolManager } = require('passport-ldap-pooled');
-const { eventually, passwordOf, PEOPLE, person, SERVICE, startDirectory, userDN } = require('../support');
+const {
+  eventually,
+  passwordOf,
+  PEOPLE,
+  person,
+  SERVICE,
+  startDirectory,
+  SUFFIX,
+  userDN,
+} = require('../support');
 const { element, message, octets, result, TAGS } = require('../support/ber');
 const { expectFailure, fixtures, logIn, serverStats, times } = require('../support/connections');
 const { startGateway } = require('./gateway');
@@ -190,4 +199,24 @@ test("the service password does not go to a server that is followed to as 'anony
   const referrals = { follow: 'anonymous', allowHosts: ['127.0.0.1'] };
   expect(await logIn(strategyAt(proxy.url, { referrals }))).toBe('alice');
   expect(other.bytesToServer().includes(SERVICE.bindPassword)).toBe(false);
+});
+
+test('a service account that must change its password is told so, and works once it has', async () => {
+  const policy = {
+    dn: `cn=policy,${SUFFIX}`,
+    objectClass: ['applicationProcess', 'pwdPolicy'],
+    cn: 'policy',
+    pwdAttribute: 'userPassword',
+    pwdMustChange: 'TRUE',
+  };
+  const server = await temporary(
+    startDirectory({
+      overlays: { ppolicy: [`ppolicy_default "${policy.dn}"`] },
+      extraEntries: [policy, person('reset', { pwdReset: 'TRUE' })],
+    }),
+  );
+  const ldap = strategyAt(server.url, { bindDN: userDN('reset'), bindPassword: passwordOf('reset') });
+  await expectFailure(logIn(ldap), 'SERVICE_BIND_FAILED', /must be changed/);
+  await server.admin.replace(userDN('reset'), { pwdReset: 'FALSE' });
+  expect(await logIn(ldap)).toBe('alice');
 });
