@@ -16,6 +16,8 @@ const SHOWN_FAULTS = 5;
 /** The slower a server, the smaller its share. */
 const SHARES = { 'OpenLDAP with memberof': 0.7, 389: 0.24, Samba: 0.06 };
 
+const modeOf = (watch) => (watch ? (watch.push ? 'push' : 'polling') : 'watch off');
+
 /** Runs the model on one new tree after another, and adds up the tallies. */
 async function runAtLength(server, directory, watch, verdicts) {
   const trees = Math.ceil(verdicts / VERDICTS_PER_TREE);
@@ -30,6 +32,10 @@ async function runAtLength(server, directory, watch, verdicts) {
         verdicts: verdicts / trees,
         compoundCount: COMPOUND_RULES,
       }),
+    );
+    const { verdicts: judged, wrong, unfounded } = tallies.at(-1);
+    console.error(
+      `${server.name}, ${modeOf(watch)}, tree ${tree}: ${wrong.length + unfounded.length} faults in ${number(judged)} verdicts`,
     );
   }
   const sum = (name) => tallies.reduce((total, tally) => total + tally[name], 0);
@@ -64,13 +70,13 @@ module.exports = async function model(keep) {
       watched.push(
         await runAtLength(server, directory, { intervalMs: INTERVAL_MS, push }, (TOTAL * share) / 2),
       );
-      rows.push([`${name}, ${push ? 'push' : 'polling'}`, ...watched.at(-1).cells]);
+      rows.push([`${name}, ${modeOf({ push })}`, ...watched.at(-1).cells]);
     }
   }
 
   const control = serverNamed('OpenLDAP with memberof');
   const unwatched = await runAtLength(control, await keep(control.start({ lockout: false })), false, 20_000);
-  rows.push([`${control.name}, watch off`, ...unwatched.cells]);
+  rows.push([`${control.name}, ${modeOf(false)}`, ...unwatched.cells]);
   table(
     ['Server', 'Verdicts', 'Rounds', 'With push', 'Writes', 'Resets', 'Wrong', 'Unfounded admits', 'Seconds'],
     rows,

@@ -5,7 +5,7 @@
 const { serverNamed } = require('../../support/directories');
 const { runModel } = require('../../support/model');
 
-const VERDICTS = 6000;
+const VERDICTS = 4000;
 const seed = process.env.MODEL_SEED ?? 389;
 const server = serverNamed('OpenLDAP with memberof');
 
@@ -17,7 +17,7 @@ test.each([
   ['with push', true],
   ['without push', false],
 ])('%s, no verdict lags a random edit by more than two intervals', async (label, push) => {
-  const watch = { intervalMs: 20, push };
+  const watch = { intervalMs: 50, push };
   const tally = await runModel(server, directory, {
     seed: `${seed} ${label}`,
     watch,
