@@ -5,9 +5,16 @@
 const path = require('node:path');
 const { serve } = require('../example-app/dist/server');
 const { createCA } = require('./servers/certificates');
-const { ADMINS, passwordOf, startDirectory } = require('./servers/sample-directory');
+const { ADMINS, passwordOf, person, userDN } = require('./servers/sample-directory');
+const { startOpenLdap } = require('./servers/slapd-variants');
 
-const SAMPLE_USERS = { alice: 'in admins and staff', bob: 'in staff', carol: 'in no group' };
+const SAMPLE_USERS = {
+  alice: 'in admins and staff',
+  bob: 'in staff',
+  carol: 'in no group',
+  dave: 'in admins, and must change the password',
+};
+const POLICY = { pwdCheckQuality: 2, pwdMinLength: 8, pwdInHistory: 3, pwdMustChange: 'TRUE' };
 
 function printSamples(address) {
   const logins = Object.entries(SAMPLE_USERS).map(
@@ -21,7 +28,12 @@ function printSamples(address) {
 
 async function startDemo() {
   const tls = createCA().server();
-  const directory = await startDirectory({ tls });
+  const directory = await startOpenLdap(['ppolicy'], {
+    tls,
+    policy: POLICY,
+    extraEntries: [person('dave', { cn: 'Dave Sample', pwdReset: 'TRUE' })],
+  });
+  await directory.admin.addValues(ADMINS, { member: userDN('dave') });
   for (const signal of ['SIGINT', 'SIGTERM']) {
     process.on(signal, () => directory.stop().then(() => process.exit()));
   }
@@ -34,6 +46,8 @@ async function startDemo() {
     LDAP_WATCH,
     CACHE_FILE: WORKERS && path.join(directory.folder, 'shared-cache'),
     LDAP_URL: url,
+    LDAP_STARTTLS: 'true',
+    LDAP_CA: tls.ca,
     LDAP_BIND_DN: bindDN,
     LDAP_BIND_PASSWORD: bindPassword,
     LDAP_ADMIN_GROUP: ADMINS,

@@ -9,7 +9,7 @@ import { siteRoutes } from './site';
 /** Returns the Express app, and the strategy for closing it. */
 export function createApp(config: Config): { app: Express; ldap: LdapPooledStrategy } {
   const ldap = new LdapPooledStrategy({ realm: 'Example intranet', ...config.ldap });
-  const limit = loginLimit(); // one count for the form and for Basic
+  const limit = loginLimit(); // one count for the forms and for Basic
   const app = express();
   app.disable('x-powered-by');
   app.set('trust proxy', 'loopback'); // or all the clients of a proxy would share one limit

@@ -15,14 +15,15 @@ const MESSAGES: Record<number, string> = {
   503: 'The directory is not answering. Try again in a moment.',
 };
 
-export function httpError(status: number): Error {
-  return Object.assign(new Error(STATUS_CODES[status]), { status });
+/** `advice` is shown in place of the status's usual message. */
+export function httpError(status: number, advice?: string): Error {
+  return Object.assign(new Error(STATUS_CODES[status]), { status, advice });
 }
 
 /** What to tell the client. A fault's own message names servers and settings, so it goes to the log alone. */
 export function describeError(error: unknown): Problem {
-  const { status = 500 } = error as { status?: number };
+  const { status = 500, advice } = error as { status?: number; advice?: string };
   if (status >= 500) console.error(error instanceof LdapError ? `${error.code}: ${error.message}` : error);
   const title = STATUS_CODES[status] ?? 'Error';
-  return { status, title, message: MESSAGES[status] ?? title };
+  return { status, title, message: advice ?? MESSAGES[status] ?? title };
 }

@@ -1,27 +1,15 @@
-import type { LdapErrorCode, Profile } from 'passport-ldap-pooled';
+import type { Profile } from 'passport-ldap-pooled';
 import type { Problem } from './errors';
 import { type Content, html, type Markup } from './html';
-
-export interface Refusal {
-  code?: LdapErrorCode;
-}
-
-const REFUSALS: Partial<Record<LdapErrorCode, string>> = {
-  ACCOUNT_LOCKED: 'This account is locked.',
-  ACCOUNT_DISABLED: 'This account is disabled.',
-  ACCOUNT_EXPIRED: 'This account has expired.',
-  PASSWORD_EXPIRED: 'Your password has expired.',
-  PASSWORD_MUST_CHANGE: 'Your password must be changed first.',
-  LOGON_RESTRICTED: 'This account may not log in here or now.',
-};
 
 const NAVIGATION = html`<nav>
   <a href="/admin">Admin</a>
   <a href="/ldap-status">Status</a>
+  <a href="/password">Password</a>
   <form method="post" action="/logout"><button class="quiet">Log out</button></form>
 </nav>`;
 
-function layout(title: string, user: Profile | undefined, content: Markup): string {
+export function layout(title: string, user: Profile | undefined, content: Markup): string {
   return html`<!doctype html>
     <html lang="en">
       <head>
@@ -36,33 +24,6 @@ function layout(title: string, user: Profile | undefined, content: Markup): stri
         <main>${content}</main>
       </body>
     </html>`.text;
-}
-
-export function login(username?: unknown, refusal?: Refusal): string {
-  const reason =
-    refusal && (REFUSALS[refusal.code ?? 'INVALID_CREDENTIALS'] ?? 'Wrong username or password.');
-  const typed = typeof username === 'string' ? username : '';
-  return layout(
-    'Log in',
-    undefined,
-    html`<form class="card login" method="post" action="/login">
-      <h1>Log in</h1>
-      ${reason && html`<p class="alert" role="alert">${reason}</p>`}
-      <label for="username">Username</label>
-      <input
-        id="username"
-        name="username"
-        value="${typed}"
-        autocomplete="username"
-        autocapitalize="none"
-        required
-        autofocus
-      />
-      <label for="password">Password</label>
-      <input id="password" name="password" type="password" autocomplete="current-password" required />
-      <button>Log in</button>
-    </form>`,
-  );
 }
 
 /** On a narrow screen, a DN breaks after its commas. */

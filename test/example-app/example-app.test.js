@@ -78,6 +78,16 @@ describe('in a browser', () => {
     expect(response.headers['www-authenticate']).toBeUndefined();
   });
 
+  test.each([
+    [{ Origin: 'http://other.example' }, 403],
+    [{ Origin: 'null' }, 403],
+    [{ 'Sec-Fetch-Site': 'same-site' }, 403],
+    [{ Origin: 'https://intranet.example', 'X-Forwarded-Host': 'intranet.example' }, 303],
+  ])('a login form with the headers %j gets %i', async (headers, status) => {
+    const form = { username: 'bob', password: passwordOf('bob') };
+    await request(intranet().app).post('/login').set(headers).type('form').send(form).expect(status);
+  });
+
   test('values from the directory stay text', async () => {
     const browser = await browserOf(intranet().app, 'markup');
     const { text } = await browser.get('/').expect(200);

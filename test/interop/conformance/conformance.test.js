@@ -11,6 +11,8 @@ const TABLE = {
   rules: require('./table/rules'),
   'account states': require('./table/states'),
   sessions: require('./table/sessions'),
+  'stored sessions': require('./table/stored-sessions'),
+  'password change': require('./table/passwords'),
   'under watch': require('./table/revocations'),
 };
 

@@ -1,0 +1,84 @@
+'use strict';
+
+const { eventually } = require('../../../support/eventually');
+const { sessionsOf } = require('../../../support/sessions');
+const { logInAs, sessionOf } = require('./samples');
+
+const NEW_PASSWORD = 'another password';
+
+module.exports = function storedSessions({ directory, server, samples, strategy, newName, newUser }) {
+  /** As in a process that has only just started. */
+  const sessions = (options) => sessionsOf(strategy({ name: 'ldap', ...options }));
+  const replace = ({ dn, username }) => directory.admin.remove(dn).then(() => directory.addUser(username));
+  const reset = async (user) => {
+    await directory.setPassword(user.dn, NEW_PASSWORD);
+    return { ...user, password: NEW_PASSWORD };
+  };
+
+  test('restore the profile, and so does what the release stored', async () => {
+    const profile = await logInAs(strategy(), samples.kim);
+    expect(await sessions().restore(await sessions().signIn(samples.kim))).toEqual(profile);
+    expect(await sessions().restore(sessionOf(profile))).toEqual(profile);
+  });
+
+  test.each([
+    ['is deleted', ({ dn }) => directory.admin.remove(dn)],
+    ['is disabled', ({ dn }) => directory.setState(dn, 'disabled')],
+    ['leaves the base', ({ dn }) => directory.move(dn, samples.outside)],
+    ['gives way to a newcomer', replace],
+    ['gets a new password, however soon', reset],
+    [
+      'must change a new password',
+      (user) => reset(user).then(() => directory.setState(user.dn, 'mustChangePassword')),
+    ],
+  ])('end when the user %s', async (_, change) => {
+    const user = await newUser();
+    const stored = await sessions().signIn(user);
+    await change(user);
+    expect(await sessions().restore(stored)).toBe(false);
+  });
+
+  test("go on through a stranger's wrong passwords, an edit, a move and a new name", async () => {
+    const user = await newUser();
+    const stored = await sessions().signIn(user);
+    await directory.setState(user.dn, 'locked');
+    await directory.admin.replace(user.dn, { title: 'Cook' });
+    expect(await sessions().restore(stored)).toMatchObject({ dn: user.dn });
+
+    const folder = await directory.addFolder(newName(), directory.people);
+    const moved = await directory.move(user.dn, folder);
+    expect(await sessions().restore(stored)).toMatchObject({ dn: moved });
+
+    const username = newName();
+    const dn = moved.replace(user.username, username);
+    await directory.admin.rename(moved, dn);
+    await directory.admin.replace(dn, { [directory.loginAttribute]: username });
+    expect(await sessions().restore(stored)).toMatchObject({ dn, username });
+  });
+
+  test.each([
+    ['a new password', reset],
+    ['a newcomer', replace],
+  ])('of %s are not ended by an older cached entry, and end the older session', async (_, change) => {
+    const user = await newUser();
+    const warm = sessions();
+    const older = await warm.signIn(user);
+    const newer = await sessions().signIn(await change(user));
+    expect(await warm.restore(newer)).toMatchObject({ dn: user.dn });
+    expect(await warm.restore(older)).toBe(false);
+    expect(await warm.restore(newer)).toMatchObject({ dn: user.dn });
+  });
+
+  test('end with a reset under watch, though the user is cached', async () => {
+    const user = await newUser();
+    const watched = sessions({ watch: { intervalMs: 200 } });
+    const stored = await watched.signIn(user);
+    expect(await watched.restore(stored)).toMatchObject({ dn: user.dn });
+    await reset(user);
+    await eventually(async () => expect(await watched.restore(stored)).toBe(false));
+  });
+
+  // 389 notes the time of a change only if asked to.
+  if (server.dialect === '389')
+    beforeAll(() => directory.admin.replace('cn=config', { passwordTrackUpdateTime: 'on' }));
+};
