@@ -1,6 +1,5 @@
 import type { DialectName } from '../config/directory-options';
 import type { RejectionReason } from '../errors';
-import type { PasswordChange } from '../ldap/password-requests';
 import type { Request } from '../ldap/requests';
 import type { Entry, Result } from '../ldap/results';
 import type { BoundClient, FoundEntry } from '../pool/bound-client';
@@ -49,13 +48,22 @@ export interface Accounts {
 /** How a user changes their own password. */
 export interface Passwords {
   /** `undefined` if it cannot be done without the DN. */
-  request(change: PasswordChange): Request | undefined;
+  request(change: WantedChange): Request | undefined;
   /** Whether a failed change was refused for the account or the old password. */
   refusalOf(result: Result): RefusalCode | undefined;
   /** Else, whether a policy refused it. `undefined` for a fault of the server. */
   rejectionOf(result: Result): RejectionReason | undefined;
   /** Whether a user who can no longer bind needs another account to send the change. */
   isExpiredChangedByService: boolean;
+}
+
+export interface WantedChange {
+  /** `undefined` if the user's entry cannot be read. */
+  dn: string | undefined;
+  oldPassword: string;
+  newPassword: string;
+  /** Whether the request may carry the password policy control. */
+  asksPolicy: boolean;
 }
 
 export interface Closure {

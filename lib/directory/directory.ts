@@ -1,9 +1,9 @@
-import { digest, identityTag } from '../cache/login-record';
+import { digest } from '../cache/login-record';
 import type { SharedCacheStats } from '../cache/stats';
 import type { DialectName } from '../config/directory-options';
 import type { DirectorySettings } from '../config/directory-settings';
 import { spellingsFor } from '../dialects';
-import { hasCode, isRefusal, LdapError, messageOf } from '../errors';
+import { isRefusal, LdapError } from '../errors';
 import { andThen, isPending, type MaybeAsync } from '../maybe-async';
 import { pools } from '../pool/manager';
 import { processWide } from '../process-wide';
@@ -13,7 +13,6 @@ import { groupsOf } from './groups/membership';
 import type { Judge } from './rules/compile';
 import { sumWatchStats, type WatchStats } from './stats';
 import { Subject } from './subject';
-import { dnTag } from './tags';
 import { refusal } from './users/bind-outcome';
 import { detached, isSendable } from './users/input';
 import { LoginLog } from './users/login-log';
@@ -124,13 +123,12 @@ export class Directory {
       if (isRefusal(error)) this.log.addFailure(view.server.trace, typed, error, undefined);
       throw error;
     } finally {
-      if (change.mayBeDone) await this.#forgetPassword(typed, change);
+      if (change.mayBeDone) await this.#forgetEverywhere(typed, change.tags);
     }
-    return this.#loginAfterChange(view, typed, newPassword, change.user).catch((cause: unknown) => {
-      const code = cause instanceof LdapError && !isOutdated(cause) ? cause.code : 'UNAVAILABLE';
-      const message = `The password has been changed, but a login with it failed: ${messageOf(cause)}`;
-      throw new LdapError(code, message, { cause });
-    });
+    return change.confirm(
+      () => andThen(this.login(undefined, typed, newPassword), ({ profile }) => profile),
+      (subject) => this.profileOf(subject),
+    );
   }
 
   /** The same user as seen by `route`, whose overrides may have been mounted after the login. */
@@ -237,27 +235,10 @@ export class Directory {
   }
 
   /** Other strategies may have the same user. A shared cache that is away is told when it returns. */
-  async #forgetPassword(name: string, { user, bindName }: PasswordChange): Promise<void> {
+  async #forgetEverywhere(name: string, known: string[]): Promise<void> {
     const logins = this.views.all().map((view) => view.caches.logins);
-    const tags = user
-      ? [dnTag(user.dn), identityTag(user)]
-      : [dnTag(bindName), ...tagsToForget(name, logins, spellingsFor(this.settings))];
+    const tags = [...known, ...tagsToForget(name, logins, spellingsFor(this.settings))];
     await Promise.allSettled(Array.from(directories, ({ views }) => views.forget({ tags })));
-  }
-
-  /** Only a login pairs the new password with its time. A replica that has not heard of it yet is no failure. */
-  async #loginAfterChange(
-    view: View,
-    name: string,
-    password: string,
-    before: User | undefined,
-  ): Promise<Profile> {
-    try {
-      return (await this.login(undefined, name, password)).profile;
-    } catch (error) {
-      if (!before || !(isOutdated(error) || hasCode(error, 'UNAVAILABLE'))) throw error;
-      return (await this.#admit(view, before, name, password)).profile;
-    }
   }
 
   #admit(view: View, user: User, name: string, password: string): MaybeAsync<Login> {
@@ -270,10 +251,6 @@ export class Directory {
     return andThen(this.profileOf(subject), (profile) => ({ subject, profile }));
   }
 }
-
-/** What a server that still has the old password says to the new one. */
-const isOutdated = (error: unknown): boolean =>
-  ['INVALID_CREDENTIALS', 'PASSWORD_EXPIRED', 'PASSWORD_MUST_CHANGE'].some((code) => hasCode(error, code));
 
 function tracked<T>(work: MaybeAsync<T>): MaybeAsync<T> {
   return isPending(work) ? pools.track(work) : work;

@@ -5,17 +5,13 @@ import type { Request } from './requests';
 
 const PASSWORD_MODIFY_OID = '1.3.6.1.4.1.4203.1.11.1';
 
-export interface PasswordChange {
-  /** Absent for whoever the connection is bound as. */
-  dn: string | undefined;
-  oldPassword: string;
-  newPassword: string;
-  /** Whether the request may carry the password policy control. */
-  asksPolicy: boolean;
-}
-
-/** The Password Modify operation (RFC 3062). */
-export function passwordModifyRequest({ dn, oldPassword, newPassword, asksPolicy }: PasswordChange): Request {
+/** The Password Modify operation (RFC 3062). Without `dn`, it is for whoever the connection is bound as. */
+export function passwordModifyRequest(
+  dn: string | undefined,
+  oldPassword: string,
+  newPassword: string,
+  asksPolicy: boolean,
+): Request {
   // Without a new password, the server makes one up.
   if (!oldPassword || !newPassword) throw new TypeError('A change needs both passwords');
   const writeMessage = (writer: BerWriter): void => {

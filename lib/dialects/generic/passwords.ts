@@ -22,6 +22,7 @@ const WORDS: [pattern: RegExp, reason: RejectionReason][] = [
 
 const NO_RIGHT: number[] = [
   ResultCode.strongerAuthRequired,
+  ResultCode.noSuchObject, // the entry is hidden from its own user
   ResultCode.inappropriateAuthentication,
   ResultCode.insufficientAccessRights,
   ResultCode.unwillingToPerform,
@@ -35,7 +36,8 @@ export function rejectionIn({ code, diagnostic }: Result): RejectionReason | und
 
 /** RFC 3062, with the reasons of the password policy draft. */
 export const standardPasswords: Passwords = {
-  request: passwordModifyRequest,
+  request: ({ dn, oldPassword, newPassword, asksPolicy }) =>
+    passwordModifyRequest(dn, oldPassword, newPassword, asksPolicy),
   rejectionOf: (result) => POLICY_REASONS.get(passwordPolicyError(result)) ?? rejectionIn(result),
   refusalOf: ({ code }) => (code === ResultCode.invalidCredentials ? 'INVALID_CREDENTIALS' : undefined),
   isExpiredChangedByService: false,

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode } from '../../errors';
+import { foldText } from '../../ldap/dn';
 import { demandsTls } from '../../ldap/results';
 import { BorrowedIdentity } from '../../pool/identity';
 import type { ServerSet } from '../../pool/server-set';
@@ -26,8 +27,8 @@ export class Decoy {
     if (this.#recentBindsMs.push(performance.now() - startedAt) > SAMPLES) this.#recentBindsMs.shift();
   }
 
-  /** Binds as nobody, for as long as a bind usually takes. */
-  async bind(isWanted?: () => boolean): Promise<void> {
+  /** Binds as nobody, for as long as a bind usually takes. It queues as `name`, as a real user's bind would. */
+  async bind(name?: string, isWanted?: () => boolean): Promise<void> {
     const startedAt = performance.now();
     const nobody = new BorrowedIdentity(
       this.#dn,
@@ -35,7 +36,7 @@ export class Decoy {
       (result) => {
         if (demandsTls(result)) assertUserBound(result);
       },
-      { asksPolicy: false, isWanted },
+      { asksPolicy: false, isWanted, queueAs: name && foldText(name) },
     );
     // A fault that would meet every real name too must not make this one stand out.
     await nobody.prove(this.#serverSet, undefined).catch((error: unknown) => {

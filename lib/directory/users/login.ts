@@ -76,7 +76,7 @@ export class Authenticator {
     if (!entry) {
       attempt.onRefusal(undefined, true);
       await this.#server.dialect(); // as for a name that exists
-      await this.decoy.bind(attempt.isWanted);
+      await this.decoy.bind(name, attempt.isWanted);
       throw refusal();
     }
     const loaded = this.#finder.reader.read(entry, name);

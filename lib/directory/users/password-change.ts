@@ -1,15 +1,18 @@
+import { identityTag } from '../../cache/login-record';
 import { refusalOf } from '../../dialects/accounts';
 import type { Dialect } from '../../dialects/dialect';
-import { hasCode, isRefusal, LdapError } from '../../errors';
+import { hasCode, isRefusal, LdapError, messageOf } from '../../errors';
 import { isDN } from '../../ldap/dn';
 import { type Result, ResultCode } from '../../ldap/results';
 import { formatAddress } from '../../ldap/url';
+import type { MaybeAsync } from '../../maybe-async';
 import type { FoundEntry } from '../../pool/bound-client';
 import { chase } from '../../pool/chase';
 import { BorrowedIdentity } from '../../pool/identity';
 import { OwnConnection } from '../../pool/own-connection';
 import type { Secret } from '../../secret';
-import type { Sources } from '../subject';
+import { type Sources, Subject } from '../subject';
+import { dnTag } from '../tags';
 import { assertUserBound, refusal } from './bind-outcome';
 import { assertOpen, type Authenticator } from './login';
 import { changeError, tooLate } from './rejection';
@@ -26,12 +29,11 @@ const isDue = (bind: Result): boolean =>
 export class PasswordChange {
   /** Whether the directory may hold the new password. */
   mayBeDone = false;
-  /** The name that the old password is proved for. */
-  bindName = '';
   readonly #sources: Sources;
   readonly #name: string;
   readonly #old: Secret;
   readonly #new: Secret;
+  #bindName = '';
   #entry: FoundEntry | undefined;
 
   constructor(sources: Sources, name: string, oldPassword: Secret, newPassword: Secret) {
@@ -42,8 +44,34 @@ export class PasswordChange {
   }
 
   /** The user before the change. Without a service account, one whose password is due cannot be read. */
-  get user(): User | undefined {
+  get #user(): User | undefined {
     return this.#entry && this.#sources.finder.reader.read(this.#entry, this.#name).value;
+  }
+
+  /** What the caches know the user by. Empty if the entry could not be read, and its DN is not known. */
+  get tags(): string[] {
+    const user = this.#user;
+    if (user) return [dnTag(user.dn), identityTag(user)];
+    return isDN(this.#bindName) ? [dnTag(this.#bindName)] : [];
+  }
+
+  /**
+   * The user after the change. Only a login pairs the new password with its time. If that meets an outage, or a
+   * replica that has not heard of the change, the user from before has to do.
+   */
+  async confirm<T>(logIn: () => MaybeAsync<T>, admit: (subject: Subject) => MaybeAsync<T>): Promise<T> {
+    const [user, credentials] = [this.#user, { name: this.#name, password: this.#new }];
+    const isLag = (error: unknown): boolean => hasCode(error, 'INVALID_CREDENTIALS');
+    try {
+      return await (async () => logIn())().catch((error: unknown) => {
+        if (!user || !(isLag(error) || hasCode(error, 'UNAVAILABLE'))) throw error;
+        return admit(new Subject(this.#sources, user, credentials));
+      });
+    } catch (cause) {
+      const code = cause instanceof LdapError && !isLag(cause) ? cause.code : 'UNAVAILABLE';
+      const message = `The password has been changed, but a login with it failed: ${messageOf(cause)}`;
+      throw new LdapError(code, message, { cause });
+    }
   }
 
   async run(authenticator: Authenticator): Promise<void> {
@@ -56,21 +84,21 @@ export class PasswordChange {
     const dialect = await server.dialect();
     const startedAt = performance.now();
     try {
-      if (settings.bindAsUser && !settings.service) {
-        this.bindName = await authenticator.bindNameOf(this.#name, settings.bindAsUser);
-      } else {
+      const { bindAsUser, service } = settings;
+      if (bindAsUser) this.#bindName = await authenticator.bindNameOf(this.#name, bindAsUser);
+      if (!bindAsUser || service) {
         this.#entry = await finder.byName(server.service, this.#name);
-        this.bindName = this.#entry?.dn ?? '';
-      }
-      if (this.bindName === '') {
-        await authenticator.decoy.bind();
-        throw refusal();
+        if (!this.#entry?.dn) {
+          await authenticator.decoy.bind(this.#name);
+          throw refusal();
+        }
+        this.#bindName ||= this.#entry.dn;
       }
       await this.#bindAndChange(dialect, authenticator);
     } catch (error) {
       if (!isRefusal(error)) throw error;
       // This form is no way round the count of wrong passwords either.
-      caches.logins.noteRefused(this.user ?? this.#name, error.code !== 'INVALID_CREDENTIALS');
+      caches.logins.noteRefused(this.#user ?? this.#name, error.code !== 'INVALID_CREDENTIALS');
       if (!this.#entry) await authenticator.decoy.waitOut(startedAt);
       throw error;
     }
@@ -86,10 +114,10 @@ export class PasswordChange {
       if (result.code !== ResultCode.referral && !isDue(result)) assertUserBound(result);
     };
     const asksPolicy = dialect.takesPolicyControl(this.#entry);
-    const identity = new BorrowedIdentity(this.bindName, this.#old, assertProved, { asksPolicy });
+    const identity = new BorrowedIdentity(this.#bindName, this.#old, assertProved, { asksPolicy });
 
     // A read-only replica refers the change to its master, and has then changed nothing itself.
-    await chase(set, { origin: this.#entry?.origin, dn: this.bindName, trail: undefined }, (endpoint) =>
+    await chase(set, { origin: this.#entry?.origin, dn: this.#bindName, trail: undefined }, (endpoint) =>
       identity.use(
         endpoint,
         async (connection) => {
@@ -122,18 +150,18 @@ export class PasswordChange {
     if (!this.#entry && !isDue(bind)) this.#entry = await this.#findAsUser(own, asksPolicy);
     if (this.#entry) assertOpen(this.#entry, true);
 
-    const dn = this.#entry?.dn ?? (isDN(this.bindName) ? this.bindName : undefined);
+    const dn = this.#entry?.dn ?? (isDN(this.#bindName) ? this.#bindName : undefined);
     const [oldPassword, newPassword] = [this.#old.reveal(), this.#new.reveal()];
-    const request = passwords.request({ dn, oldPassword, newPassword, asksPolicy });
     let isBound = bind.code === ResultCode.success;
+    const request = passwords.request({ dn, oldPassword, newPassword, asksPolicy });
     if (!isBound && passwords.isExpiredChangedByService) isBound = await own.bindAsService(settings.service);
-    // After a failed bind, a change that names nobody would be for whoever was bound before.
+    // After a failed bind, a change that names nobody could be taken for the service account's.
     if (!request || (!isBound && (passwords.isExpiredChangedByService || dn === undefined)))
       throw tooLate(new Error('The user cannot bind, so the change needs bindDN and bindPassword.'));
 
     this.mayBeDone = true;
     const result = await own.sendOnce(request, OUTCOME_UNKNOWN);
-    server.trace?.(`password change for "${this.bindName}": result ${result.code}`);
+    server.trace?.(`password change for "${this.#bindName}": result ${result.code}`);
     if (result.code === ResultCode.success) return result;
     const error =
       result.code === ResultCode.referral
@@ -147,7 +175,7 @@ export class PasswordChange {
   /** The bind was for a name, and the search may find somebody else under it. The change then proves the password. */
   async #findAsUser(own: OwnConnection, asksPolicy: boolean): Promise<FoundEntry> {
     const { server, finder } = this.#sources;
-    const elsewhere = new BorrowedIdentity(this.bindName, this.#old, assertUserBound, { asksPolicy });
+    const elsewhere = new BorrowedIdentity(this.#bindName, this.#old, assertUserBound, { asksPolicy });
     const entry = await finder.byName(server.clientFor(own.asIdentity(elsewhere)), this.#name);
     if (!entry) throw refusal();
     return entry;

@@ -15,8 +15,7 @@ const MESSAGES: Record<RejectionReason, string> = {
   OTHER:
     'The new password was refused. It may be too short, too simple or used before, or the last change too recent.',
 };
-const TOO_LATE =
-  'The password has expired, and can no longer be changed here. Ask an administrator to reset it.';
+const TOO_LATE = 'The password has expired or been reset, and cannot be changed here. Ask an administrator.';
 
 function rejection(reason: RejectionReason, message = MESSAGES[reason], cause?: Error): LdapError {
   return new LdapError('PASSWORD_REJECTED', message, { reason, cause });

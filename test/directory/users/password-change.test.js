@@ -162,6 +162,14 @@ test('the old password leaves every strategy and the shared cache, under every s
     expect(await outcomeOf(ldap, spelling, user.password)).toBe('INVALID_CREDENTIALS');
 });
 
+test('a name that bindAsUser turns away is turned away here too', async () => {
+  const user = await addUser(slapd);
+  for (const bindAsUser of [() => undefined, `uid={{username}},${support.GROUPS}`])
+    await expect(change(strategy({ bindAsUser }), user)).rejects.toMatchObject({
+      code: 'INVALID_CREDENTIALS',
+    });
+});
+
 test('wrong old passwords count against the cached one', async () => {
   const [ldap, user] = [strategy(), await addUser(slapd)];
   await ldap.login(user.name, user.password);

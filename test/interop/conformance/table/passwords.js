@@ -31,10 +31,11 @@ module.exports = function passwords({
 
   /** Of the servers here, only OpenLDAP and a domain controller take an expired password, and not every proxy. */
   const takesExpired = isDomain || (server.dialect === 'openldap' && !server.name.includes('back-ldap'));
+  const takesReset = server.name !== 'ApacheDS';
 
   describe.each([
-    ['with a service account', strategy, takesExpired, true],
-    ['with bindAsUser alone', asUser, takesExpired && !isDomain, !isDomain],
+    ['with a service account', strategy, takesExpired, takesReset],
+    ['with bindAsUser alone', asUser, takesExpired && !isDomain, takesReset && !isDomain],
   ])('%s,', (_, makeStrategy, canChangeExpired, canChangeReset) => {
     test.each([
       ['an ordinary password', undefined, true],
@@ -44,7 +45,7 @@ module.exports = function passwords({
       const [ldap, user] = [makeStrategy(), await userIn(state)];
       const changing = change(ldap, user);
       if (!isPossible) {
-        const message = expect.stringMatching(/expired.*administrator/);
+        const message = expect.stringMatching(/be changed here.*administrator/);
         await expect(changing).rejects.toMatchObject({
           code: 'PASSWORD_REJECTED',
           reason: 'NOT_ALLOWED',
@@ -78,7 +79,7 @@ module.exports = function passwords({
   });
 
   test('a short password and a used one are rejected with their reasons', async () => {
-    const [ldap, user] = [strategy(), await newUser()];
+    const [ldap, user] = [strategy(), await newUser({ password: 'The 1st of them' })];
     // 389 gives one answer for short and simple.
     const reason = server.dialect === '389' ? 'TOO_SIMPLE' : 'TOO_SHORT';
     await expect(change(ldap, user, 'aB3!')).rejects.toMatchObject({

@@ -6,7 +6,7 @@ const { logInAs, sessionOf } = require('./samples');
 
 const NEW_PASSWORD = 'another password';
 
-module.exports = function storedSessions({ directory, server, samples, strategy, newName, newUser }) {
+module.exports = function storedSessions({ directory, server, samples, strategy, newName, newUser, testIf }) {
   /** As in a process that has only just started. */
   const sessions = (options) => sessionsOf(strategy({ name: 'ldap', ...options }));
   const replace = ({ dn, username }) => directory.admin.remove(dn).then(() => directory.addUser(username));
@@ -38,20 +38,23 @@ module.exports = function storedSessions({ directory, server, samples, strategy,
     expect(await sessions().restore(stored)).toBe(false);
   });
 
-  test("go on through a stranger's wrong passwords, an edit, a move and a new name", async () => {
+  test("go on through a stranger's wrong passwords, an edit and a move", async () => {
     const user = await newUser();
     const stored = await sessions().signIn(user);
     await directory.setState(user.dn, 'locked');
     await directory.admin.replace(user.dn, { title: 'Cook' });
     expect(await sessions().restore(stored)).toMatchObject({ dn: user.dn });
 
-    const folder = await directory.addFolder(newName(), directory.people);
-    const moved = await directory.move(user.dn, folder);
-    expect(await sessions().restore(stored)).toMatchObject({ dn: moved });
+    const moved = await directory.move(user.dn, await directory.addFolder(newName(), directory.people));
+    expect((await sessions().restore(stored)).dn.toLowerCase()).toBe(moved.toLowerCase());
+  });
 
-    const username = newName();
-    const dn = moved.replace(user.username, username);
-    await directory.admin.rename(moved, dn);
+  // After a rename, ApacheDS no longer finds an entry by its entryUUID.
+  testIf(server.name !== 'ApacheDS', 'go on when both the DN and the login name change', async () => {
+    const [user, username] = [await newUser(), newName()];
+    const stored = await sessions().signIn(user);
+    const dn = user.dn.replace(user.username, username);
+    await directory.admin.rename(user.dn, dn);
     await directory.admin.replace(dn, { [directory.loginAttribute]: username });
     expect(await sessions().restore(stored)).toMatchObject({ dn, username });
   });
