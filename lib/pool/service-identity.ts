@@ -37,9 +37,6 @@ export class ServiceIdentity {
     }
   }
 
-  /** Does nothing: each endpoint's watchdog finds the connections that have gone silent. */
-  readonly probeBusy: (endpoints: Endpoint[], limitMs: number) => void = () => undefined;
-
   /** Closes the account's connections to these servers, unless an equal identity uses them. */
   async close(endpoints: Endpoint[]): Promise<void> {
     this.#isClosed = true;
