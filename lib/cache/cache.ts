@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { hasCode } from '../errors';
 import { withDeadline } from '../maybe-async';
@@ -58,6 +59,7 @@ export interface LoadOptions<V> {
 const OUTAGE_WAIT_MS = 1000;
 /** After that, how often it looks whether an outage has become known. */
 const OUTAGE_CHECK_MS = 100;
+const HANG_KNOWN_MS = 2500;
 const MAX_REVOKED_TAGS = 50_000;
 /** Deleting more than this at once would hold up the event loop. */
 const MAX_SWEPT = 5000;
@@ -253,13 +255,17 @@ export class Cache<V> {
     );
 
     const impatience = new Error();
+    const startedAt = performance.now();
     for (let waitMs = OUTAGE_WAIT_MS; ; waitMs = OUTAGE_CHECK_MS) {
       try {
         return await withDeadline(load, waitMs, () => impatience);
       } catch (error) {
         if (this.peek(staleKey) !== expired || !this.isUsable(expired)) return load;
         if (policy.isOutage(error === impatience ? undefined : error)) break;
-        if (error !== impatience) throw error;
+        if (error === impatience) continue;
+        // A hang fills the queue before it is known to be one.
+        if (performance.now() - startedAt > HANG_KNOWN_MS) throw error;
+        await sleep(OUTAGE_CHECK_MS);
       }
     }
     this.#counts.staleHits++;

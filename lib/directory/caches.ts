@@ -21,7 +21,7 @@ export interface SharedFact {
 }
 
 /** What the caches ask of `watch`. */
-export interface Vigil {
+export interface WatchHooks {
   /** A wait, if one is needed, before an answer is loaded. */
   start(): Promise<void> | undefined;
   noteFact(entry: Loaded<unknown>): void;
@@ -38,14 +38,14 @@ export class Caches {
   readonly dnCompares: Cache<string | null>;
   readonly all: Pick<Cache<unknown>, 'invalidate' | 'evict' | 'usable'>[];
   readonly #sharedFacts: SharedNamespace<Fact | string> | undefined;
-  readonly #watch: Vigil | undefined;
+  readonly #watch: WatchHooks | undefined;
 
   constructor(
     settings: DirectorySettings,
     server: DirectoryServer,
     revoke: (revocation: Revocation) => void,
     shared?: SharedCache,
-    watch?: Vigil,
+    watch?: WatchHooks,
   ) {
     const { cache, opCache, staleIfErrorMs } = settings;
     const stale =

@@ -40,7 +40,7 @@ export async function isSameEntry(
 ): Promise<Verdict> {
   if (one === other || foldDN(one) !== foldDN(other)) return one === other;
   const [first, second] = await Promise.all([one, other].map((dn) => resolveDN(client, dialect, dn)));
-  return first === null && second === null ? null : first === second;
+  return first === null || second === null ? null : first === second;
 }
 
 /** Matches the entry at a DN among its siblings. */

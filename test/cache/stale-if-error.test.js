@@ -141,3 +141,16 @@ test('a user whom the directory has refused does not come back under another spe
   await relay.down();
   expect(await outcomeOf(ldap, user.name.toUpperCase(), user.password)).toBe('UNAVAILABLE');
 });
+
+test('a hang that fills the queue evicts nothing, and every expired login is then served', async () => {
+  const users = [];
+  for (let count = 0; count < 40; count++) users.push(await addUser(slapd));
+  const pool = { max: 1, maxWaiting: 2, probeAfterMs: 2 ** 31 - 1 };
+  const ldap = openStrategy({ ...optionsFor(relay.url), staleIfErrorMs: GRACE_MS, pool });
+  for (const { name, password } of users) await ldap.login(name, password);
+  skewMs += TTL_MS;
+  relay.stall();
+  const outcomes = () => Promise.all(users.map(({ name, password }) => outcomeOf(ldap, name, password)));
+  expect(new Set(await outcomes())).toEqual(new Set(['SUCCESS']));
+  expect(ldap.loginCache()).toMatchObject({ entries: users.length, staleHits: users.length });
+});

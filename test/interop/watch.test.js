@@ -1,6 +1,10 @@
 'use strict';
 
-const { startSamba } = require('../support');
+const { execFileSync } = require('node:child_process');
+const fs = require('node:fs');
+const path = require('node:path');
+const { escapeDN } = require('passport-ldap-pooled');
+const { SUFFIX, eventually, start389, startSamba, userDN } = require('../support');
 const { closeStrategies, openStrategy, outcomeOf } = require('../support/shared-cache');
 
 let samba, ldap;
@@ -85,4 +89,91 @@ test('a login and a membership that do not change stay cached', async () => {
   expect(await request()).toBe(true);
   expect(ldap.watched()).toMatchObject({ state: 'watching', changes });
   expect(ldap.loginCache().misses).toBe(misses);
+});
+
+test('deleting the group in the middle ends a filter on the chain', async () => {
+  const user = await addUser();
+  const middle = await addGroup([await addGroup([user.dn])]);
+  const rule = { filter: `(memberOf:1.2.840.113556.1.4.1941:=${await addGroup([middle])})` };
+  await ldap.lookup(user.username);
+  await twoIntervals();
+  expect(await ldap.check(user.username, rule)).toBe(true);
+  await samba.admin.remove(middle);
+  await twoIntervals();
+  expect(await ldap.check(user.username, rule)).toBe(false);
+});
+
+test('a notification ends a membership with no poll', async () => {
+  const user = await addUser();
+  const group = await addGroup([user.dn]);
+  const url = `${samba.url}/${samba.suffix}`;
+  ldap = openStrategy({ url, ...samba.service, activeDirectory: true, watch: { intervalMs: 3_600_000 } });
+  expect(await ldap.check(user.username, { group })).toBe(true);
+  await samba.removeMember(group, user.dn);
+  await eventually(async () => !(await ldap.check(user.username, { group })));
+  expect(ldap.watched()).toMatchObject({ mode: 'push', polls: 1 });
+});
+
+test('a domain controller that is restored from an older copy hides no later change', async () => {
+  const user = await addUser();
+  const group = await addGroup([user.dn]);
+  const [data, copy] = ['private', 'copy'].map((name) => path.join(samba.folder, name));
+  await samba.down();
+  execFileSync('cp', ['-a', data, copy]);
+  await samba.up();
+  for (let count = 0; count < 5; count++) await addGroup([]);
+  expect(await ldap.check(user.username, { group })).toBe(true);
+
+  await samba.down();
+  fs.rmSync(data, { recursive: true });
+  fs.renameSync(copy, data);
+  await samba.up();
+  await samba.removeMember(group, user.dn);
+  await twoIntervals();
+  expect(await ldap.check(user.username, { group })).toBe(false);
+});
+
+describe.each([true, false])('on 389, with push: %s', (push) => {
+  let server;
+  beforeAll(async () => (server = await start389()));
+  afterAll(() => server.stop());
+
+  test('a lock through a role ends a session, though the entry keeps its version', async () => {
+    const role = `cn=away,${SUFFIX}`;
+    await server.admin.add(
+      {
+        dn: role,
+        objectClass: [
+          'ldapSubentry',
+          'nsRoleDefinition',
+          'nsSimpleRoleDefinition',
+          'nsManagedRoleDefinition',
+        ],
+        cn: 'away',
+      },
+      { dn: `cn=locks,${SUFFIX}`, objectClass: 'nsContainer', cn: 'locks' },
+      {
+        dn: `cn=locking,${SUFFIX}`,
+        objectClass: ['ldapSubentry', 'cosSuperDefinition', 'cosClassicDefinition'],
+        cn: 'locking',
+        cosTemplateDn: `cn=locks,${SUFFIX}`,
+        cosSpecifier: 'nsRole',
+        cosAttribute: 'nsAccountLock operational',
+      },
+    );
+    await server.admin.replace(userDN('bob'), { nsRoleDN: role });
+    ldap = openStrategy(server.strategyOptions({ watch: { intervalMs: 100, push } }));
+    const bob = await ldap.lookup('bob');
+    await twoIntervals();
+    expect(ldap.watched().mode).toBe(push ? 'push' : 'polling');
+
+    await server.admin.add({
+      dn: `cn=${escapeDN(role)},cn=locks,${SUFFIX}`,
+      objectClass: ['ldapSubentry', 'extensibleObject', 'cosTemplate'],
+      cn: role,
+      cosPriority: '1',
+      nsAccountLock: 'true',
+    });
+    await eventually(async () => (await ldap.lookup(bob)) === undefined);
+  });
 });

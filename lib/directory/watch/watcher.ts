@@ -5,7 +5,7 @@ import { hasCode, messageOf } from '../../errors';
 import { withDeadline } from '../../maybe-async';
 import { pools } from '../../pool/manager';
 import { warnOnce } from '../../warning';
-import type { Vigil } from '../caches';
+import type { WatchHooks } from '../caches';
 import type { WatchStats } from '../stats';
 import type { Sources } from '../subject';
 import { ANY_GROUP, groupsBehind, UNWATCHABLE } from '../tags';
@@ -19,7 +19,7 @@ const OVERDUE_MS = 1000;
 const LONGEST_START_MS = 2500;
 
 /** Polls the directory and listens to it, and reports what has changed or can no longer be vouched for. */
-export class Watcher implements Vigil {
+export class Watcher implements WatchHooks {
   readonly #sources: Omit<Sources, 'caches'>;
   readonly #watched: Watched;
   readonly #poller: Poller;
