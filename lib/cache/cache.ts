@@ -219,17 +219,21 @@ export class Cache<V> {
     if (inFlight) return inFlight.outcome;
 
     const [{ epoch }, startedAt, callers] = [this.#revocations, performance.now(), [isWanted]];
+    const disown = (): unknown => this.#loads.get(mergeKey)?.callers === callers && this.#loads.delete(mergeKey);
+    const isAnyWaiting = (): boolean => {
+      if (callers.some((isWaiting) => isWaiting())) return true;
+      disown(); // it is about to be given up, so nobody may join it
+      return false;
+    };
     const run = async (): Promise<CacheEntry<V> | undefined> => {
-      const loaded = await fetch(() => callers.some((isWaiting) => isWaiting()));
+      const loaded = await fetch(isAnyWaiting);
       if (!loaded) return undefined;
       const { value, tags, loadedAt = startedAt } = loaded;
       const entry = { value, tags, loadedAt: Math.min(startedAt, loadedAt), epoch };
       if (this.isEnabled && epoch >= this.#disownedAt && !this.#revocations.voids(entry)) store(entry);
       return entry;
     };
-    const outcome = run().finally(
-      () => this.#loads.get(mergeKey)?.callers === callers && this.#loads.delete(mergeKey),
-    );
+    const outcome = run().finally(disown);
     if (this.isEnabled) this.#loads.set(mergeKey, { outcome, callers });
     return outcome;
   }
