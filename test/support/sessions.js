@@ -20,4 +20,12 @@ function sessionsOf(...strategies) {
   };
 }
 
-module.exports = { sessionsOf };
+/** 389 notes the time of a password only if asked to, and FreeIPA's rights hide it. */
+async function showPasswordTimes({ admin, people }, server) {
+  if (server.dialect !== '389') return;
+  await admin.replace('cn=config', { passwordTrackUpdateTime: 'on' });
+  const aci = '(targetattr="pwdUpdateTime")(version 3.0; acl "time"; allow (read) userdn="ldap:///all";)';
+  if (server.isFreeIpa) await admin.replace(people, { aci });
+}
+
+module.exports = { sessionsOf, showPasswordTimes };

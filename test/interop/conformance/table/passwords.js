@@ -1,6 +1,6 @@
 'use strict';
 
-const { sessionsOf } = require('../../../support/sessions');
+const { sessionsOf, showPasswordTimes } = require('../../../support/sessions');
 const { outcome } = require('../../../support/strategies');
 const { logInAs } = require('./samples');
 
@@ -14,6 +14,8 @@ module.exports = function passwords({
   newUser,
   testIf,
 }) {
+  beforeAll(() => showPasswordTimes(directory, server));
+
   const isDomain = server.dialect === 'active-directory';
   const strategy = (extra) => plainStrategy(directory.secureOptions(extra));
   const asUser = () =>
@@ -109,7 +111,4 @@ module.exports = function passwords({
     await directory.setState(user.dn, 'disabled');
     expect(await outcome(change(strategy(), user))).toBe('ACCOUNT_DISABLED');
   });
-
-  if (server.dialect === '389')
-    beforeAll(() => directory.admin.replace('cn=config', { passwordTrackUpdateTime: 'on' }));
 };

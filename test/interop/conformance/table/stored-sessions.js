@@ -1,12 +1,14 @@
 'use strict';
 
 const { eventually } = require('../../../support/eventually');
-const { sessionsOf } = require('../../../support/sessions');
+const { sessionsOf, showPasswordTimes } = require('../../../support/sessions');
 const { logInAs, sessionOf } = require('./samples');
 
 const NEW_PASSWORD = 'another password';
 
 module.exports = function storedSessions({ directory, server, samples, strategy, newName, newUser, testIf }) {
+  beforeAll(() => showPasswordTimes(directory, server));
+
   /** As in a process that has only just started. */
   const sessions = (options) => sessionsOf(strategy({ name: 'ldap', ...options }));
   const replace = ({ dn, username }) => directory.admin.remove(dn).then(() => directory.addUser(username));
@@ -81,7 +83,20 @@ module.exports = function storedSessions({ directory, server, samples, strategy,
     await eventually(async () => expect(await watched.restore(stored)).toBe(false));
   });
 
-  // 389 notes the time of a change only if asked to.
-  if (server.dialect === '389')
-    beforeAll(() => directory.admin.replace('cn=config', { passwordTrackUpdateTime: 'on' }));
+  // FreeIPA's own plugin writes this attribute, so the test has to.
+  testIf(server.isFreeIpa, 'end when krbLastPwdChange moves on', async () => {
+    await directory.admin.addValues('cn=schema', {
+      attributeTypes: "( krbLastPwdChange-oid NAME 'krbLastPwdChange' SYNTAX 1.3.6.1.4.1.1466.115.121.1.24 )",
+    });
+    const user = await newUser();
+    await directory.admin.addValues(user.dn, {
+      objectClass: 'extensibleObject',
+      krbLastPwdChange: '20200101000000Z',
+      aci: '(targetattr="krbLastPwdChange")(version 3.0; acl "time"; allow (read) userdn="ldap:///all";)',
+    });
+    const stored = await sessions().signIn(user);
+    expect(await sessions().restore(stored)).toMatchObject({ dn: user.dn });
+    await directory.admin.replace(user.dn, { krbLastPwdChange: '20210101000000Z' });
+    expect(await sessions().restore(stored)).toBe(false);
+  });
 };
