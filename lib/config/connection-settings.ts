@@ -78,8 +78,9 @@ export function bindsServiceFirst({ pool }: ConnectionSettings): boolean {
 
 /** Whether one of these layers names a certificate or a TLS setting, and no later one sets the mode alone. */
 export function expectsTls(layers: Layer[]): boolean {
-  const isTlsSetting = (key: string): boolean => key !== 'mode' && key !== 'verifyServerCert';
-  const hasTlsSetting = (layer: Layer): boolean => Object.keys(layer.tls ?? {}).some(isTlsSetting);
+  const isTlsSetting = ([key, value]: [string, unknown]): boolean =>
+    value !== undefined && key !== 'mode' && key !== 'verifyServerCert';
+  const hasTlsSetting = (layer: Layer): boolean => Object.entries(layer.tls ?? {}).some(isTlsSetting);
   const last = layers.findLast((layer) => hasTlsSetting(layer) || layer.tls?.mode !== undefined);
   return last !== undefined && hasTlsSetting(last);
 }

@@ -1,9 +1,8 @@
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { TLSSocket } from 'node:tls';
-import { messageOf } from '../errors';
 import { dial, type Dialled, type DialOptions } from './dial';
-import { CertificateHangUp, reasonOf, ServerFault } from './fault';
+import { CertificateHangUp, lostFault, malformedFault, ServerFault } from './fault';
 import { Framer } from './framing';
 import { checkItemCount, checkReplySize } from './limits';
 import { decodeReply, UNSOLICITED } from './replies';
@@ -258,8 +257,7 @@ export class Connection {
       for (const chunk of chunks)
         for (const message of this.#framer.push(chunk)) if (this.isOpen) this.#dispatch(message);
     } catch (error) {
-      const message = `Closed the connection to ${this.server} over a reply that cannot be used: ${messageOf(error)}.`;
-      this.#end(new ServerFault('malformed', message, error));
+      this.#end(malformedFault(this.server, chunks[0], error));
     }
   }
 
@@ -320,7 +318,7 @@ export class Connection {
     this.#end(
       this.#isOnTrial
         ? new CertificateHangUp(this.server, error)
-        : new ServerFault('lost', `Lost the connection to ${this.server}: ${reasonOf(error)}.`, error),
+        : lostFault(this.server, this.#socket, error),
     );
   }
 

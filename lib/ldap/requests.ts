@@ -1,16 +1,17 @@
 import {
+  BerWriter,
   BindRequest,
   CompareRequest,
   type Control,
   ExtendedRequest,
   PagedResultsControl,
   ProtocolOperation,
-  SearchRequest,
   UnbindRequest,
 } from 'ldapts';
 import { EncodedControl, PASSWORD_POLICY_REQUEST, type RequestControl } from './controls';
 import { envelope } from './envelope';
 import { ANY_ENTRY, type Filter } from './filter';
+import { SEQUENCE } from './replies';
 import type { Scope } from './url';
 
 export type DerefAliases = 'always' | 'never' | 'search' | 'find';
@@ -56,25 +57,38 @@ export function bindRequest(dn: string, password: string, asksPolicy = true): Re
   };
 }
 
+const SCOPES: Scope[] = ['base', 'one', 'sub'];
+const DEREFS: DerefAliases[] = ['never', 'search', 'find', 'always'];
+
+/** Every login asks for the same few dozen attributes, so a list is encoded once. It must not change afterwards. */
+const encodedLists = new WeakMap<string[], Buffer>();
+
+function encodeList(attributes: string[]): Buffer {
+  const known = encodedLists.get(attributes);
+  if (known) return known;
+  const writer = new BerWriter();
+  writer.writeStringArray(attributes);
+  encodedLists.set(attributes, writer.buffer);
+  return writer.buffer;
+}
+
 export function searchRequest(search: Search): Request {
-  const { base, scope, filter, attributes, derefAliases, sizeLimit, page } = search;
+  const { base, scope, filter, attributes, derefAliases, sizeLimit = 0, page } = search;
   let controls: Control[] | undefined = search.controls?.map((control) => new EncodedControl(control));
   if (page) controls = [...(controls ?? []), new PagedResultsControl({ value: page })];
+  const writeMessage = (writer: BerWriter): void => {
+    writer.writeString(base);
+    writer.writeEnumeration(SCOPES.indexOf(scope));
+    writer.writeEnumeration(DEREFS.indexOf(derefAliases));
+    writer.writeInt(sizeLimit);
+    writer.writeInt(0); // timeLimit: timeoutMs is the limit
+    writer.writeBoolean(false); // typesOnly
+    filter.write(writer);
+    writer.writeBuffer(encodeList(attributes), SEQUENCE);
+  };
+  const protocolOperation = ProtocolOperation.LDAP_REQ_SEARCH;
   return {
-    encode: (messageId) =>
-      envelope(
-        new SearchRequest({
-          messageId,
-          baseDN: base,
-          scope,
-          filter,
-          attributes,
-          derefAliases,
-          sizeLimit,
-          timeLimit: 0, // timeoutMs is the limit; ldapts would send 10 s
-          controls,
-        }),
-      ),
+    encode: (messageId) => envelope({ protocolOperation, messageId, controls, writeMessage }),
     resultTag: ProtocolOperation.LDAP_RES_SEARCH,
     isRepeatable: !page,
   };

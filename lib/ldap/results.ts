@@ -64,8 +64,10 @@ export function demandsTls({ code }: Result): boolean {
 export function valuesOf(entry: Entry, attribute: string): Buffer[] {
   const exact = entry.attributes.get(attribute);
   if (exact) return exact;
-  const wanted = attribute.toLowerCase();
-  for (const [name, values] of entry.attributes) if (name.toLowerCase() === wanted) return values;
+  // Most of what is asked for is absent, and lengths rule it out sooner than letters.
+  for (const name of entry.attributes.keys())
+    if (name.length === attribute.length && name.toLowerCase() === attribute.toLowerCase())
+      return entry.attributes.get(name) ?? [];
   return [];
 }
 

@@ -160,7 +160,10 @@ describe('ldap:// to a TLS port says what to write', () => {
   const ALERT = Buffer.from('15030300020246', 'hex');
   const alerting = () => temporary(ber.startScriptedServer((_, socket) => socket.end(ALERT)));
 
-  test.each([['starttls', 'TLS_FAILED']])('in mode %s', async (mode, codeForAlert) => {
+  test.each([
+    ['starttls', 'TLS_FAILED'],
+    ['none', 'DIRECTORY_ERROR'],
+  ])('in mode %s', async (mode, codeForAlert) => {
     const at = (port) => logIn(strategyAt(`ldap://127.0.0.1:${port}`, { tls: { mode } }));
     await expectFailure(at(servers.byAddress.ldapsPort), 'UNAVAILABLE', /write ldaps:\/\//);
     await expectFailure(at((await alerting()).port), codeForAlert, /TLS alert.*write ldaps:\/\//);
