@@ -2,11 +2,13 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Request } from 'express';
 import { flag, options } from '../config/checks';
 import { compileRule } from '../directory/rules/compile';
+import { noteMounted } from '../directory/rules/mounted';
 import type { Rule } from '../directory/rules/rule';
 import type { Subject } from '../directory/subject';
 import { andThen, type MaybeAsync } from '../maybe-async';
 import { readBasic } from './credentials';
 import { currentUser } from './current-user';
+import { noteIfMiss } from './misses';
 import { type Next, Reply } from './reply';
 import { type StrategyContext, signIn } from './sign-in';
 
@@ -34,19 +36,23 @@ type RequestJudge = (subject: Subject, req: Request) => MaybeAsync<boolean>;
 
 const guardOptions = options({ failWithError: flag });
 
-export function requireRule(context: StrategyContext, rule: RuleSource, given: GuardOptions): Guard {
+export function requireRule(context: StrategyContext, rule: RuleSource, given: GuardOptions): GuardOrHook {
   const judge = judgeFor(context, rule);
   const { failWithError = false } = guardOptions(given, '');
 
-  return (req, res, next) => {
+  const guard: Guard = (req, res, next) => {
     const reply = new Reply(req, res, next, failWithError, undefined);
     const verdict = (): MaybeAsync<boolean | undefined> =>
-      andThen(currentUser(context, req as Request), (subject) => subject && judge(subject, req as Request));
+      andThen(
+        noteIfMiss(context.directory, currentUser(context, req as Request)),
+        (subject) => subject && judge(subject, req as Request),
+      );
     reply.run(() => reply.decideBy(verdict));
   };
+  return guard as GuardOrHook;
 }
 
-export function basicAuth(context: StrategyContext, rule: RuleSource, given: GuardOptions): Guard {
+export function basicAuth(context: StrategyContext, rule: RuleSource, given: GuardOptions): GuardOrHook {
   const judge = judgeFor(context, rule);
   const { failWithError = false } = guardOptions(given, '');
 
@@ -66,17 +72,22 @@ export function basicAuth(context: StrategyContext, rule: RuleSource, given: Gua
       error: (error) => reply.error(error),
     });
   };
-  return (req, res, next) => {
+  const guard: Guard = (req, res, next) => {
     const reply = new Reply(req, res, next, failWithError, context.settings.challenge);
     reply.run(() => logIn(req as Request, reply));
   };
+  return guard as GuardOrHook;
 }
 
 /** A fixed rule is compiled now, so that a mistake in it stops the application from starting. */
 function judgeFor({ directory }: StrategyContext, rule: RuleSource): RequestJudge {
   if (typeof rule === 'function') {
-    return (subject, req) => andThen(rule(req), (made) => directory.judge(subject, compileRule(made)));
+    return (subject, req) =>
+      andThen(rule(req), (made) =>
+        noteIfMiss(directory, directory.judge(subject, compileRule(made, directory.settings))),
+      );
   }
-  const compiled = compileRule(rule);
-  return (subject) => directory.judge(subject, compiled);
+  const compiled = compileRule(rule, directory.settings);
+  noteMounted(directory.settings, compiled);
+  return (subject) => noteIfMiss(directory, directory.judge(subject, compiled));
 }

@@ -6,6 +6,9 @@ import {
   type DirectorySettings,
   resolveDirectorySettings,
 } from '../config/directory-settings';
+import type { GivenOptions } from '../status/diagnosis/visit';
+import { sureFlawOf } from '../status/password-flaw';
+import { warnOnce } from '../warning';
 
 /** A name and password as a `credentials` function finds them. They are checked before use. */
 export interface Credentials {
@@ -58,14 +61,21 @@ const strategyOptions = options({
   passReqToCallback: flag,
 });
 
-export function resolveOptions(given: unknown): { http: HttpSettings; directory: DirectorySettings } {
+export function resolveOptions(given: unknown): {
+  http: HttpSettings;
+  directory: DirectorySettings;
+  checked: GivenOptions;
+} {
   const checked = strategyOptions(given, '');
   const { name = 'ldap', realm = 'LDAP', usernameField = 'username', passwordField = 'password' } = checked;
   const { credentials, identify, passReqToCallback = false } = checked;
+  const flaw = sureFlawOf(checked.bindPassword);
+  if (flaw) warnOnce(flaw);
   const challenge = `Basic realm=${quoted(realm)}, charset="UTF-8"`;
   return {
     http: { name, credentials, identify, usernameField, passwordField, passReqToCallback, challenge },
     directory: resolveDirectorySettings(checked),
+    checked,
   };
 }
 

@@ -3,6 +3,9 @@ import type { Directory } from '../directory/directory';
 import type { Subject } from '../directory/subject';
 import { isRefusal, type LdapError } from '../errors';
 import { asError, settle } from '../maybe-async';
+import type { Secret } from '../secret';
+import type { GivenOptions } from '../status/diagnosis/visit';
+import { noteIfMiss } from './misses';
 import type { HttpSettings } from './options';
 import { hasHungUp, recordLogin, routeOf } from './request-state';
 import type { Verifier } from './verify';
@@ -12,6 +15,8 @@ export interface StrategyContext {
   directory: Directory;
   settings: HttpSettings;
   verify: Verifier;
+  /** For `diagnose`, which tries variations of them. They hold passwords. */
+  options: Secret<GivenOptions>;
 }
 
 /** One of these is called, unless the client has hung up. */
@@ -32,7 +37,7 @@ export function signIn(
   let wasDeferred = false;
   const isWanted = (): boolean => !wasDeferred || !hasHungUp(req);
   settle(
-    () => directory.login(routeOf(req), username, password, isWanted),
+    () => noteIfMiss(directory, directory.login(routeOf(req), username, password, isWanted)),
     ({ subject, profile }) => {
       if (!isWanted()) return;
       verify(req, profile, (error, user, info) => {

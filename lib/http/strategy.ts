@@ -2,13 +2,19 @@ import type { Request } from 'express';
 import { Strategy } from 'passport-strategy';
 import { callback, invalid, text } from '../config/checks';
 import { Directory } from '../directory/directory';
+import { forget } from '../directory/groups/forget';
+import { Notices } from '../directory/notices';
 import type { Profile } from '../directory/users/profile';
 import { compileRule } from '../directory/rules/compile';
 import type { Rule } from '../directory/rules/rule';
 import type { Subject } from '../directory/subject';
+import { Secret } from '../secret';
+import { diagnose } from '../status/diagnosis';
+import type { DiagnoseOptions, Diagnosis } from '../status/diagnosis/types';
 import { authenticate } from './authenticate';
 import { isUserReference } from './current-user';
-import { basicAuth, type Guard, type GuardOptions, requireRule, type RuleSource } from './guards';
+import { basicAuth, type GuardOptions, type GuardOrHook, requireRule, type RuleSource } from './guards';
+import { noteIfMiss } from './misses';
 import { resolveOptions, type StrategyOptions } from './options';
 import {
   deserializer,
@@ -42,7 +48,7 @@ export class LdapPooledStrategy extends Strategy {
   constructor(options: StrategyOptions, verify?: Verify);
   constructor(options: StrategyOptions, verify?: Verify | VerifyWithRequest) {
     super();
-    const { http, directory: settings } = resolveOptions(options);
+    const { http, directory: settings, checked } = resolveOptions(options);
     if (verify !== undefined) callback()(verify, 'verify');
     this.name = http.name;
     const verifier = createVerifier(verify, http.passReqToCallback);
@@ -51,8 +57,10 @@ export class LdapPooledStrategy extends Strategy {
       settings: http,
       verify: remembering(verifier, directory),
       directory,
+      options: new Secret(checked),
     };
     Object.defineProperty(this, CONTEXT, { value: context });
+    Notices.keepFor(settings);
   }
 
   /** Called by Passport. */
@@ -61,23 +69,24 @@ export class LdapPooledStrategy extends Strategy {
   }
 
   /** Middleware that admits a user who meets the rule. It answers 401 if there is no user, and 403 if it is not met. */
-  require(rule: RuleSource, options: GuardOptions = {}): Guard {
+  require(rule: RuleSource, options: GuardOptions = {}): GuardOrHook {
     return requireRule(this[CONTEXT], rule, options);
   }
 
-  /** Middleware that admits a member of any of these groups. */
-  requireGroup(...groupDNs: string[]): Guard {
-    return requireRule(this[CONTEXT], { group: groupDNs }, {});
+  /** Middleware that admits a member of any of these groups: DNs or, with `groups.baseDN`, names. */
+  requireGroup(...groups: string[]): GuardOrHook {
+    return requireRule(this[CONTEXT], { group: groups }, {});
   }
 
   /** Basic login, `verify` and a rule in one middleware that sets `req.user`. It needs neither Passport nor Express. */
-  basicAuth(rule: RuleSource = 'valid-user', options: GuardOptions = {}): Guard {
+  basicAuth(rule: RuleSource = 'valid-user', options: GuardOptions = {}): GuardOrHook {
     return basicAuth(this[CONTEXT], rule, options);
   }
 
   /** Resolves to the profile, or rejects with an `LdapError`. `verify` is not called. */
   async login(username: string, password: string): Promise<Profile> {
-    return (await this[CONTEXT].directory.login(undefined, username, password)).profile;
+    const { directory } = this[CONTEXT];
+    return (await noteIfMiss(directory, directory.login(undefined, username, password))).profile;
   }
 
   /**
@@ -118,16 +127,16 @@ export class LdapPooledStrategy extends Strategy {
   async lookup(user: string | Pick<Profile, 'dn'>): Promise<Profile | undefined> {
     const { directory } = this[CONTEXT];
     const isUser = typeof user === 'string' || isUserReference(user);
-    const subject = isUser ? await directory.lookup(undefined, user) : undefined;
+    const subject = isUser ? await findSubject(directory, user) : undefined;
     return subject && directory.profileOf(subject);
   }
 
   /** Whether a user meets a rule. An unknown or disabled user meets none. Rejects if the directory cannot say. */
   async check(user: string | Pick<Profile, 'dn'>, rule: Rule): Promise<boolean> {
     const { directory } = this[CONTEXT];
-    const judge = compileRule(rule);
+    const judge = compileRule(rule, directory.settings);
     const subject = await findSubject(directory, user);
-    return subject !== undefined && directory.judge(subject, judge);
+    return subject !== undefined && noteIfMiss(directory, directory.judge(subject, judge));
   }
 
   /** The DNs of a user's groups, nested ones included. An unknown or disabled user has none. */
@@ -137,9 +146,20 @@ export class LdapPooledStrategy extends Strategy {
     return subject ? [...(await directory.groupsOf(subject))] : [];
   }
 
-  /** Forgets one user, by name or DN, or one group, by DN, under every spelling. */
+  /**
+   * Tries each step of a login, and each group and rule of the guards made so far, and says what to put right.
+   * It writes nothing, uses no cache, and rejects only if `options` is wrong.
+   *
+   * @example console.table((await ldap.diagnose({ username: 'alice' })).findings);
+   */
+  async diagnose(options: DiagnoseOptions = {}): Promise<Diagnosis> {
+    const context = this[CONTEXT];
+    return diagnose(context.directory, context.options.reveal(), options);
+  }
+
+  /** Forgets one user, by name or DN, or one group, by DN or by its name in a rule, under every spelling. */
   async invalidate(usernameOrDN: string): Promise<void> {
-    await this[CONTEXT].directory.invalidate(text(usernameOrDN, 'usernameOrDN'));
+    await forget(this[CONTEXT].directory, text(usernameOrDN, 'usernameOrDN'));
   }
 
   /** Forgets everything. */
@@ -156,5 +176,5 @@ export class LdapPooledStrategy extends Strategy {
 async function findSubject(directory: Directory, user: unknown): Promise<Subject | undefined> {
   if (typeof user !== 'string' && !isUserReference(user))
     throw invalid('user', 'a user name or a profile', user);
-  return directory.lookup(undefined, user);
+  return noteIfMiss(directory, directory.lookup(undefined, user));
 }

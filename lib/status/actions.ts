@@ -1,5 +1,6 @@
 import { type Request, type RequestHandler, type Response, urlencoded } from 'express';
 import { directories, type Directory } from '../directory/directory';
+import { forget } from '../directory/groups/forget';
 import { messageOf } from '../errors';
 import { isCrossOrigin } from './same-origin';
 
@@ -24,7 +25,7 @@ export async function perform(action: Action, req: Request, res: Response): Prom
   const who = await readField('who', req, res);
   if (typeof who !== 'string' || who.trim() === '')
     return { status: 400, message: 'Give the name or DN of the user to forget.' };
-  return inEveryDirectory((directory) => directory.invalidate(who));
+  return inEveryDirectory((directory) => forget(directory, who));
 }
 
 async function inEveryDirectory(work: (directory: Directory) => Promise<void>): Promise<Failure | undefined> {

@@ -1,4 +1,3 @@
-import type { DirectorySettings } from '../config/directory-settings';
 import type { Directory } from '../directory/directory';
 import { LdapError, type LdapErrorCode, messageOf } from '../errors';
 import { isServerFault, ServerFault } from '../ldap/fault';
@@ -39,11 +38,12 @@ export function healthOf(directory: Directory): Promise<DirectoryHealth> {
   return check.health;
 }
 
-async function checkHealth({ name, views, settings }: Directory): Promise<DirectoryHealth> {
+async function checkHealth(directory: Directory): Promise<DirectoryHealth> {
+  const { name, views } = directory;
   const [checkedAt, startedAt] = [new Date().toISOString(), performance.now()];
   let outcome: Pick<DirectoryHealth, 'status' | 'server' | 'error'>;
   try {
-    outcome = { status: 'up', server: (await firstToAnswer(settings, views.for().server.set)).url };
+    outcome = { status: 'up', server: (await firstToAnswer(directory, views.for().server.set)).url };
   } catch (error) {
     const code = error instanceof LdapError ? error.code : 'DIRECTORY_ERROR';
     outcome = { status: 'down', error: { code, message: messageOf(error) } };
@@ -55,7 +55,7 @@ async function checkHealth({ name, views, settings }: Directory): Promise<Direct
  * Asks the servers in the order that a login would, but does not wait long for a silent one. As for a login, a
  * refusal is final, so the replicas are not all sent a wrong service password.
  */
-function firstToAnswer(settings: DirectorySettings, serverSet: ServerSet): Promise<Endpoint> {
+function firstToAnswer(directory: Directory, serverSet: ServerSet): Promise<Endpoint> {
   const isDown = (endpoint: Endpoint): number => Number(endpoint.health.state === 'down');
   const waiting = serverSet.own.toSorted((one, other) => isDown(one) - isDown(other));
   const headStartMs = Math.min(HEAD_START_MS, DEADLINE_MS / 2 / waiting.length);
@@ -78,7 +78,7 @@ function firstToAnswer(settings: DirectorySettings, serverSet: ServerSet): Promi
       if (!endpoint) return;
       asking.add(endpoint);
       nextTurn = setTimeout(askNext, headStartMs);
-      probe(settings, serverSet, endpoint, ending.signal).then(
+      probe(directory, serverSet, endpoint, ending.signal).then(
         () => {
           endpoint.health.answered();
           resolve(endpoint);

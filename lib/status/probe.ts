@@ -1,52 +1,105 @@
+import { randomUUID } from 'node:crypto';
 import type { DirectorySettings } from '../config/directory-settings';
-import { ServerFault } from '../ldap/fault';
+import type { Directory } from '../directory/directory';
+import { isServerFault, ServerFault } from '../ldap/fault';
 import { ANY_ENTRY } from '../ldap/filter';
-import { NO_ATTRIBUTES, type Request, WHO_AM_I } from '../ldap/requests';
-import { describeResult, isBusy, type Result, ResultCode } from '../ldap/results';
-import { assertSearched } from '../pool/answers';
+import { NO_ATTRIBUTES, type Search } from '../ldap/requests';
+import { describeResult, isBusy, ResultCode, type SearchResult } from '../ldap/results';
+import { assertSearched, isMissing } from '../pool/answers';
 import type { Endpoint } from '../pool/endpoint';
-import { bindOperation, type Operation, searchOperation } from '../pool/operation';
+import { searchOperation } from '../pool/operation';
+import { allowedTarget } from '../pool/referrals';
 import type { ServerSet } from '../pool/server-set';
-import { assertServiceBound, currentPassword } from '../pool/service-bind';
+import { assertServiceUsable } from '../pool/service-bind';
+import { type Lister, whyNoUsers } from './census';
+
+/** Listing users can be slow where logins are quick, and the probe must have time to go on without it. */
+const LISTING_LIMIT_MS = 500;
+const LISTING_REST_MS = 600_000;
+const NO_BASE = 'that url names a base, as in ldaps://host/dc=example,dc=com. ldap.diagnose() finds it';
+
+type Send = (search: Search, timeoutMs?: number) => Promise<SearchResult>;
+
+/** When a directory may next be asked for its users. */
+const restsUntil = new WeakMap<Directory, number>();
 
 /**
  * Takes one server through the steps of a login that need no user, until `signal` aborts. It uses a new connection:
  * a pooled one stays bound after the service password has changed, and may have a queue in front of it.
  */
 export async function probe(
-  settings: DirectorySettings,
+  directory: Directory,
   serverSet: ServerSet,
   endpoint: Endpoint,
   signal: AbortSignal,
 ): Promise<void> {
-  const { service, users, bindAsUser, derefAliases } = settings;
-  const { connectTimeoutMs, timeoutMs } = serverSet.settings;
-  const password = service && (await currentPassword(service, connectTimeoutMs));
-  signal.throwIfAborted();
-
-  const connection = await endpoint.dial(signal);
-  const send = async (request: Request): Promise<Result> => {
-    const result = await connection.send(request, timeoutMs);
-    if (!isBusy(result)) return result;
-    throw new ServerFault('busy', `${endpoint.url} answered ${describeResult(result)}.`);
+  const { settings, log } = directory;
+  const { service } = settings;
+  const connection = await endpoint.dialAs(service, signal);
+  const send: Send = async (search, timeoutMs = serverSet.settings.timeoutMs) => {
+    serverSet.counters.operations.search++;
+    const result = await connection.send(searchOperation(search).request, timeoutMs);
+    if (isBusy(result)) throw new ServerFault('busy', `${endpoint.url} answered ${describeResult(result)}.`);
+    if (service) assertServiceUsable(result, service, endpoint.url);
+    return result;
   };
-  const run = ({ name, request }: Operation): Promise<Result> => {
-    serverSet.counters.operations[name]++;
-    return send(request);
-  };
+  const isListing =
+    !settings.bindAsUser && !log.counts.SUCCESS && performance.now() >= (restsUntil.get(directory) ?? 0);
 
   try {
-    if (service && password)
-      assertServiceBound(await run(bindOperation(service.dn, password)), service, endpoint.url);
-    // Where users search for themselves, nobody else need be allowed to. Any answer will do, even "unsupported".
-    if (bindAsUser) await send(WHO_AM_I);
-    for (const base of bindAsUser ? [] : users.bases) {
-      const result = await run(
-        searchOperation({ base, scope: 'base', filter: ANY_ENTRY, attributes: NO_ATTRIBUTES, derefAliases }),
-      );
-      if (result.code !== ResultCode.referral) assertSearched(result, base, 'url and baseDN');
-    }
+    if (isListing) await findUsers(settings, send, serverSet, endpoint);
+    else await readBases(settings, send);
+    if (isListing) restsUntil.set(directory, performance.now() + LISTING_REST_MS);
+  } catch (error) {
+    if (!isListing || !isServerFault(error) || signal.aborted) throw error;
+    // It may be the listing alone that the server is slow over, or hangs up on.
+    restsUntil.set(directory, performance.now() + LISTING_REST_MS);
+    await probe(directory, serverSet, endpoint, signal);
   } finally {
     connection.close();
   }
+}
+
+async function readBases(settings: DirectorySettings, send: Send): Promise<void> {
+  const { users, bindAsUser, derefAliases } = settings;
+  for (const base of users.bases) {
+    // The root can always be read, which says nothing about a search under it.
+    const result = await send(
+      base === ''
+        ? searchForNobody(settings, base)
+        : { base, scope: 'base', filter: ANY_ENTRY, attributes: NO_ATTRIBUTES, derefAliases },
+    );
+    // Where users search for themselves, nobody else need be allowed to.
+    if (!bindAsUser || (base === '' && isMissing(result))) assertUsable(result, base);
+  }
+}
+
+async function findUsers(
+  settings: DirectorySettings,
+  send: Send,
+  serverSet: ServerSet,
+  endpoint: Endpoint,
+): Promise<void> {
+  const isFollowed = (urls: string[]): boolean =>
+    allowedTarget(urls, endpoint.address, serverSet.addresses, serverSet.settings.referrals) !== undefined;
+  const list: Lister = async (search) => {
+    const result = await send(search, LISTING_LIMIT_MS);
+    if (result.entries.length > 0) return result.entries;
+    if (result.code === ResultCode.success) return result.references.some(isFollowed) ? undefined : [];
+    assertUsable(await send(searchForNobody(settings, search.base)), search.base);
+    return undefined;
+  };
+  const problem = await whyNoUsers(settings, list);
+  if (problem) throw problem;
+}
+
+/** The very search that a login makes. */
+function searchForNobody({ users, derefAliases }: DirectorySettings, base: string): Search {
+  const filter = users.filterFor(`no-such-user-${randomUUID()}`);
+  return { base, scope: users.scope, filter, attributes: NO_ATTRIBUTES, derefAliases, sizeLimit: 2 };
+}
+
+function assertUsable(result: SearchResult, base: string): void {
+  if (result.code !== ResultCode.referral)
+    assertSearched(result, base, base === '' ? NO_BASE : 'url and baseDN');
 }

@@ -3,6 +3,7 @@ import type { CacheStats, SharedCacheStats } from '../cache/stats';
 import type { DialectName } from '../config/directory-options';
 import type { LoginOutcome } from '../diagnostics';
 import { directories, type Directory } from '../directory/directory';
+import { type Notice, Notices } from '../directory/notices';
 import type { Refusal, WatchStats } from '../directory/stats';
 import type { Sources } from '../directory/subject';
 import { formatAddress } from '../ldap/url';
@@ -28,6 +29,8 @@ export interface StrategyStatus {
   caches: CacheSetStatus[];
   /** The latest 50 refused or failed logins and unmet rules, newest first. */
   refusals: Refusal[];
+  /** Mistakes that fail no request with an error: a rule's unusable group, or a cache that is too small. */
+  notices: Notice[];
   /** Present with the `sharedCache` option. */
   sharedCache?: SharedCacheStats;
   /** Present with the `watch` option. */
@@ -72,6 +75,7 @@ function strategyStatus(directory: Directory): StrategyStatus {
     logins: { ...directory.log.counts },
     caches: directory.views.all().map((view) => cacheSetStatus(view.sources)),
     refusals: directory.log.refusals,
+    notices: Notices.of(directory.settings)?.list(directory.views.all().map((view) => view.caches)) ?? [],
     sharedCache: directory.sharedCacheStats(),
     watch: directory.watchStats(),
   };

@@ -1,22 +1,11 @@
 import { identityOfAccount } from '../../cache/login-record';
 import type { GroupSettings } from '../../config/directory-settings';
 import { identityOf } from '../../dialects/accounts';
-import { equals, type Filter, not, or, parseFilter } from '../../ldap/filter';
+import { type Filter, not, or } from '../../ldap/filter';
 import { readEntry } from '../../pool/answers';
 import type { Subject } from '../subject';
+import { DYNAMIC, has, isOfClass, USUAL_CLASSES, USUAL_LISTS } from './classes';
 import { type Grouping, listsByName } from './listing';
-
-/** The usual attributes that list members, and the classes that use each. */
-const USUAL_LISTS = new Map([
-  ['member', ['groupOfNames', 'groupOfMembers', 'group']],
-  ['uniquemember', ['groupOfUniqueNames']],
-  ['memberuid', ['posixGroup']],
-]);
-
-const has = (attribute: string): Filter => parseFilter(`(${attribute}=*)`);
-const isOfClass = (names: string[]): Filter => or(...names.map((name) => equals('objectClass', name)));
-
-const DYNAMIC = or(isOfClass(['groupOfURLs', 'dynamicGroup']), has('memberURL'), has('memberQueryURL'));
 
 type Matches = (filter: Filter) => Promise<boolean>;
 
@@ -49,9 +38,9 @@ async function isEmptyGroup(
 ): Promise<boolean> {
   if (await matches(or(...Array.from(USUAL_LISTS.keys(), has)))) return false;
 
-  const usual = [...USUAL_LISTS.values()].flat().map((name) => name.toLowerCase());
+  const usual = USUAL_CLASSES.map((name) => name.toLowerCase());
   const unusual = subGroupClasses.filter((name) => !usual.includes(name.toLowerCase()));
-  const lists = new Map(USUAL_LISTS);
+  const lists = new Map(Array.from(USUAL_LISTS, ([name, classes]) => [name.toLowerCase(), classes]));
   for (const attribute of attributes.map((name) => name.toLowerCase()))
     lists.set(attribute, [...(lists.get(attribute) ?? subGroupClasses), ...unusual]);
 

@@ -1,5 +1,5 @@
-import type { GroupSettings } from '../../config/directory-settings';
-import type { Nesting } from '../../dialects/dialect';
+import type { DirectorySettings, GroupSettings } from '../../config/directory-settings';
+import type { Dialect, Nesting } from '../../dialects/dialect';
 import { ANY_ENTRY, equals, type Filter, not, or } from '../../ldap/filter';
 import type { User } from '../users/user';
 
@@ -7,6 +7,12 @@ import type { User } from '../users/user';
 export interface Grouping {
   settings: GroupSettings;
   nesting: Nesting | undefined;
+}
+
+/** How a rule finds the members of a group here. */
+export function groupingFor({ groups, domainGroups }: DirectorySettings, dialect: Dialect): Grouping {
+  const nesting = domainGroups && dialect.nesting;
+  return { settings: nesting ? domainGroups : groups, nesting };
 }
 
 export function listsByName(settings: GroupSettings): boolean {

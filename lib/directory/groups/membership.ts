@@ -1,15 +1,17 @@
 import type { CacheEntry, Loaded } from '../../cache/cache';
 import type { GroupSettings } from '../../config/directory-settings';
-import { depthBelow, domainOf, foldDN } from '../../ldap/dn';
+import { depthBelow, domainOf, foldDN, parseDN } from '../../ldap/dn';
 import type { MaybeAsync } from '../../maybe-async';
 import type { Verdict } from '../../pool/answers';
 import { evenIfPartial, listGroups } from '../../pool/list';
+import { Notices } from '../notices';
 import { holdsValue } from '../rules/compare';
 import { isSameEntry } from '../same-entry';
 import type { KeyMemo, Subject } from '../subject';
-import { ANY_GROUP, groupTag } from '../tags';
+import { ANY_GROUP, groupTag, nameTag } from '../tags';
 import { couldSeeMembership } from './absence';
-import { askedByName, type Grouping, listsUser, memberships } from './listing';
+import { inspectGroup, MISSING_ADVICE } from './inspect';
+import { askedByName, type Grouping, groupingFor, listsUser, memberships } from './listing';
 import { searchRoot, wholeRoot } from './search-root';
 import { type Reached, UpwardWalk } from './walk';
 
@@ -24,15 +26,20 @@ export function isMember(
   const test = `(member${askedByName(sources.settings.groups, user)}${mustProveNo ? ', both ways' : ''})`;
   const question = { dn: groupDN, test, value: user.dn, keys };
   return subject.recall('compareAsUser', question, async (): Promise<Loaded<Verdict>> => {
-    const { groups, domainGroups } = sources.settings;
-    const nesting = domainGroups && subject.dialect.nesting;
-    const how = { settings: nesting ? domainGroups : groups, nesting };
+    const { groups } = sources.settings;
+    const how = groupingFor(sources.settings, subject.dialect);
 
-    const tags = [...user.tags, groupTag(groupDN)];
+    // With its name as a tag, `invalidate(name)` reaches the answer in processes that we cannot see into.
+    const names = groups.baseDN === undefined ? [] : (parseDN(groupDN)?.[0] ?? []);
+    const tags = [...user.tags, groupTag(groupDN), ...names.map(({ value }) => nameTag(value))];
     const direct = await isListed(subject, how.settings, groupDN);
-    if (direct !== false) return { value: direct, tags };
+    if (direct.verdict !== false) {
+      await noteOutcome(subject, how, groupDN, direct.verdict);
+      return { value: direct.verdict, tags };
+    }
 
     const { value, groups: behind, loadedAt } = await isNested(subject, how, groupDN, mustProveNo);
+    await noteOutcome(subject, how, groupDN, direct.hasMembers || value);
     const isDoubtful = value === false && mustProveNo && !(await couldSeeMembership(subject, how, groupDN));
     return {
       value: isDoubtful ? null : value,
@@ -42,14 +49,36 @@ export function isMember(
   });
 }
 
-async function isListed(subject: Subject, settings: GroupSettings, dn: string): Promise<Verdict> {
-  let verdict: Verdict = null;
+async function isListed(
+  subject: Subject,
+  settings: GroupSettings,
+  dn: string,
+): Promise<{ verdict: Verdict; hasMembers: boolean }> {
+  const found = { verdict: null as Verdict, hasMembers: false };
+  const onOtherValues = (): void => void (found.hasMembers = true);
   for (const { attribute, value } of memberships(settings, subject.user)) {
     // A schema without uniqueMember must not spoil the answer that member gave.
-    verdict = (await holdsValue(subject, { dn, attribute, value }, {})) ?? verdict;
-    if (verdict) break;
+    found.verdict = (await holdsValue(subject, { dn, attribute, value }, { onOtherValues })) ?? found.verdict;
+    if (found.verdict) break;
   }
-  return verdict;
+  return found;
+}
+
+/** A group that has shown no member may be a mistake in the rule, which would look like any outsider's 403. */
+async function noteOutcome(
+  subject: Subject,
+  { settings }: Grouping,
+  dn: string,
+  hasMembers: Verdict,
+): Promise<void> {
+  const notices = Notices.of(subject.sources.settings);
+  if (hasMembers) notices?.setGroup(dn, undefined);
+  else {
+    await notices?.inspectGroup(dn, async () => {
+      const problem = await inspectGroup(subject.client('searchAsUser'), settings, dn);
+      return problem?.kind === 'missing' ? problem.message + MISSING_ADVICE : problem?.message;
+    });
+  }
 }
 
 /** With a "yes" come the groups through which the user may be in this one. */

@@ -17,6 +17,8 @@ interface Asking {
   origin?: Origin;
   /** The entry is the user's, not a group. */
   isOfUser?: boolean;
+  /** Called if the answer shows that the entry has the attribute, though not this value. */
+  onOtherValues?: () => void;
 }
 
 /**
@@ -26,7 +28,7 @@ interface Asking {
 export async function holdsValue(
   subject: Subject,
   comparison: Comparison,
-  { mustProveNo, origin, isOfUser }: Asking,
+  { mustProveNo, origin, isOfUser, onOtherValues }: Asking,
 ): Promise<Verdict> {
   const client = subject.client('compareAsUser');
   const { dn, attribute, value } = comparison;
@@ -36,6 +38,7 @@ export async function holdsValue(
     const result = await client.compare(comparison, origin);
     const isAbsent = result.code === ResultCode.noSuchAttribute;
     if (result.code === ResultCode.compareTrue) return true;
+    if (result.code === ResultCode.compareFalse) onOtherValues?.();
     if (isMissing(result) || UNTESTABLE.includes(result.code)) return null;
     if (!isAbsent && result.code !== ResultCode.compareFalse) refused = result;
     // A compare does not see values that the server works out, such as memberships, but a search does.

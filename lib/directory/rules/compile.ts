@@ -1,17 +1,26 @@
-import { attributeName, dn, invalid, isRecord, listOf, parsed, text } from '../../config/checks';
+import { attributeName, dn, invalid, isRecord, isText, listOf, parsed, text } from '../../config/checks';
+import type { DirectorySettings } from '../../config/directory-settings';
 import { LdapError, printable } from '../../errors';
 import { parseFilter } from '../../ldap/filter';
 import { andThen, isPending, type MaybeAsync } from '../../maybe-async';
 import { isPasswordAttribute } from '../../dialects/attributes';
+import { isGroupName } from '../groups/names';
 import type { Subject } from '../subject';
 import type { Rule } from './rule';
-import { hasAttribute, hasDN, hasName, inGroup, matchesFilter, type Test } from './tests';
+import { hasAttribute, hasDN, hasName, inGroup, inGroupNamed, matchesFilter, type Test } from './tests';
 
 /** A rule, checked and ready to run. It throws when the directory cannot say. */
 export interface Judge {
   (subject: Subject): MaybeAsync<boolean>;
   /** On the outermost judge: what it was compiled from. */
   rule?: Rule;
+}
+
+/** The outermost judge. */
+export interface CompiledRule extends Judge {
+  rule: Rule;
+  /** The groups that the rule names, each by its DN or its name. */
+  groups: { group: string; isNegated: boolean }[];
 }
 
 const MAX_NESTING = 32;
@@ -28,13 +37,16 @@ interface Place {
   depth: number;
   /** Under an odd number of `not`s, where a "no" grants. */
   isNegated: boolean;
+  /** `groups.baseDN`, under which a group can go by its name. */
+  groupBase: string | undefined;
+  groups: CompiledRule['groups'];
 }
 
 /** Throws a TypeError that names the faulty part of the rule. */
-export function compileRule(rule: unknown): Judge {
-  const judge = compile(rule, { name: 'rule', depth: 0, isNegated: false });
-  judge.rule = rule as Rule;
-  return judge;
+export function compileRule(rule: unknown, settings: DirectorySettings): CompiledRule {
+  const [groups, groupBase] = [[], settings.groups.baseDN];
+  const judge = compile(rule, { name: 'rule', depth: 0, isNegated: false, groupBase, groups });
+  return Object.assign(judge, { rule: rule as Rule, groups });
 }
 
 function compile(rule: unknown, place: Place): Judge {
@@ -49,7 +61,7 @@ function compile(rule: unknown, place: Place): Judge {
   const judge = (test: Test, about: string): Judge => toJudge(test, about, isNegated);
   const parts = (): Judge[] => {
     if (!Array.isArray(value)) throw invalid(name, 'a list of rules', value);
-    return listOf((part, partName) => compile(part, { name: partName, depth, isNegated }))(value, name);
+    return listOf((part, partName) => compile(part, { ...place, name: partName, depth }))(value, name);
   };
 
   switch (kind) {
@@ -59,7 +71,10 @@ function compile(rule: unknown, place: Place): Judge {
       );
     case 'group':
       return any(
-        listOf(dn)(value, name).map((group) => judge(inGroup(group, isNegated), `the group "${group}"`)),
+        listOf((group, itemName) => judge(groupTest(group, itemName, place), `the group "${String(group)}"`))(
+          value,
+          name,
+        ),
       );
     case 'dn':
       return any(listOf(dn)(value, name).map((entry) => judge(hasDN(entry), `the entry "${entry}"`)));
@@ -80,12 +95,24 @@ function compile(rule: unknown, place: Place): Judge {
     case 'any':
       return any(parts());
     case 'not': {
-      const inner = compile(value, { name, depth, isNegated: !isNegated });
+      const inner = compile(value, { ...place, name, depth, isNegated: !isNegated });
       return (subject) => andThen(inner(subject), (isMet) => !isMet);
     }
     default:
       throw new TypeError(`${name} is unknown: a rule is ${SHAPES}`);
   }
+}
+
+function groupTest(given: unknown, name: string, { groupBase, groups, isNegated }: Place): Test {
+  const isName = isText(given) && isGroupName(given) && given.trim() !== '';
+  const group = isName ? given : dn(given, name);
+  groups.push({ group, isNegated });
+  if (!isName) return inGroup(group, isNegated);
+  if (groupBase !== undefined) return inGroupNamed(group, groupBase, isNegated);
+  throw new TypeError(
+    `${name} must be a DN such as "cn=admins,ou=groups,dc=example,dc=com". ` +
+      'To write only the name of a group, set groups.baseDN to the folder that holds the groups.',
+  );
 }
 
 /** A rule's values appear in the cache, the trace and the status page. */

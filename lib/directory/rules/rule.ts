@@ -4,7 +4,7 @@ export type Rule =
   | 'valid-user'
   /** A value of the user's login attribute. */
   | { user: string | readonly string[] }
-  /** The DN of a group that holds the user, directly or through sub-groups. */
+  /** A group that holds the user, directly or through sub-groups: its DN or, with `groups.baseDN`, its name. */
   | { group: string | readonly string[] }
   /** The user's DN. */
   | { dn: string | readonly string[] }

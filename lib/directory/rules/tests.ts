@@ -4,6 +4,7 @@ import { type Filter, not } from '../../ldap/filter';
 import { andThen, type MaybeAsync } from '../../maybe-async';
 import { readEntry, type Verdict } from '../../pool/answers';
 import { isMember } from '../groups/membership';
+import { resolveGroupName } from '../groups/names';
 import { isSameEntry } from '../same-entry';
 import type { KeyMemo, Subject } from '../subject';
 import { ANY_GROUP, dnTag, groupTag, UNWATCHABLE } from '../tags';
@@ -27,6 +28,17 @@ function tagsFor(user: User, tested: string): string[] {
 export function inGroup(groupDN: string, mustProveNo: boolean): Test {
   const keys: KeyMemo = new WeakMap();
   return (subject) => andThen(isMember(subject, groupDN, mustProveNo, keys), valueOf);
+}
+
+export function inGroupNamed(name: string, baseDN: string, mustProveNo: boolean): Test {
+  const keys: KeyMemo = new WeakMap();
+  let last: { dn: string; test: Test } | undefined;
+  return (subject) =>
+    andThen(resolveGroupName(subject, baseDN, name, keys), (dn) => {
+      if (dn === undefined) return null;
+      if (last?.dn !== dn) last = { dn, test: inGroup(dn, mustProveNo) };
+      return last.test(subject);
+    });
 }
 
 export function hasAttribute(attribute: string, value: string, mustProveNo: boolean): Test {

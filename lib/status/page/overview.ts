@@ -25,6 +25,7 @@ export function verdict({ servers, strategies }: StatusReport): Markup {
     return say('warn', 'The shared cache is down');
   if (strategies.some(({ watch }) => watch?.state === 'failing'))
     return say('warn', 'Watching for changes is failing');
+  if (strategies.some(({ notices }) => notices.length > 0)) return say('warn', 'A setting needs attention');
   return up.size > 0
     ? say('good', 'The directory is up')
     : say('plain', 'The directory has not answered yet');

@@ -21,10 +21,11 @@ const REFUSAL_COLUMNS: Column<Refusal>[] = [
 ];
 
 export function strategySection(status: StrategyStatus, strategy: number): Markup {
-  const { name, dialect, logins, caches, refusals, sharedCache, watch } = status;
+  const { name, dialect, logins, caches, refusals, notices, sharedCache, watch } = status;
   const { SUCCESS = 0, ...others } = logins;
   return html`<section class="card">
     <h2>Strategy ${code(name)} ${dialect && badge('plain', dialect)}</h2>
+    ${notices.map(({ message }) => html`<p class="notice warn">${breakable(message)}</p>`)}
     ${facts([
       ['Successful logins', count(SUCCESS)],
       ...Object.entries(others).map(([outcome, amount]): [string, string] => [

@@ -13,6 +13,7 @@ const TABLE = {
   sessions: require('./table/sessions'),
   'stored sessions': require('./table/stored-sessions'),
   'password change': require('./table/passwords'),
+  'first steps': require('./table/first-steps'),
   'under watch': require('./table/revocations'),
 };
 

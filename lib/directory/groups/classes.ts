@@ -1,0 +1,16 @@
+import { equals, type Filter, or, parseFilter } from '../../ldap/filter';
+
+/** The usual attributes that list members, and the classes that use each. */
+export const USUAL_LISTS = new Map([
+  ['member', ['groupOfNames', 'groupOfMembers', 'group']],
+  ['uniqueMember', ['groupOfUniqueNames']],
+  ['memberUid', ['posixGroup']],
+]);
+
+export const DYNAMIC_CLASSES = ['groupOfURLs', 'dynamicGroup'];
+export const USUAL_CLASSES = [...USUAL_LISTS.values()].flat();
+
+export const has = (attribute: string): Filter => parseFilter(`(${attribute}=*)`);
+export const isOfClass = (names: string[]): Filter => or(...names.map((name) => equals('objectClass', name)));
+
+export const DYNAMIC = or(isOfClass(DYNAMIC_CLASSES), has('memberURL'), has('memberQueryURL'));

@@ -1,0 +1,27 @@
+import { escapeDN, foldText } from '../../ldap/dn';
+import type { Directory } from '../directory';
+import { mountedRules } from '../rules/mounted';
+import { readQuestion } from '../subject';
+import { GROUP_NAMED, isGroupName } from './names';
+
+/** `directory.invalidate`, which also takes the name of a rule's group for that group. It asks the directory nothing. */
+export async function forget(directory: Directory, nameOrDN: string): Promise<void> {
+  const { baseDN } = directory.settings.groups;
+  const groups =
+    baseDN !== undefined && isGroupName(nameOrDN) ? knownGroups(directory, baseDN, nameOrDN) : [];
+  await Promise.all([nameOrDN, ...groups].map(async (each) => directory.invalidate(each)));
+}
+
+function knownGroups({ settings, views }: Directory, baseDN: string, name: string): Set<string> {
+  const isSame = (other: string): boolean => foldText(other) === foldText(name);
+  // Only another process may have looked the name up. Any group's DN drops the answers that rest on nesting.
+  const isMounted = mountedRules(settings).some(({ groups }) => groups.some(({ group }) => isSame(group)));
+  const found = new Set(isMounted ? [`cn=${escapeDN(name)},${baseDN}`] : []);
+  for (const { caches } of views.all()) {
+    for (const [key, { value }] of caches.compares.entries()) {
+      if (!key.includes(GROUP_NAMED) || !Array.isArray(value) || !isSame(readQuestion(key).value)) continue;
+      for (const dn of value) found.add(dn);
+    }
+  }
+  return found;
+}

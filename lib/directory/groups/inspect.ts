@@ -1,0 +1,62 @@
+import type { GroupSettings } from '../../config/directory-settings';
+import { type Filter, not, or } from '../../ldap/filter';
+import { textsOf } from '../../ldap/results';
+import { readEntry } from '../../pool/answers';
+import type { BoundClient } from '../../pool/bound-client';
+import { DYNAMIC, has, USUAL_CLASSES, USUAL_LISTS } from './classes';
+
+/** Why a rule on a group can admit nobody. */
+export interface GroupProblem {
+  kind: 'missing' | 'uncovered' | 'dynamic' | 'not-a-group' | 'hidden';
+  message: string;
+  /** For `'uncovered'`: the `groups.attributes` that would do. */
+  attributes?: string[];
+}
+
+const isAmong = (name: string, names: string[]): boolean =>
+  names.some((other) => other.toLowerCase() === name.toLowerCase());
+
+export const MISSING_ADVICE =
+  ' Nobody is found in it. Check the rule; ldap.diagnose() suggests the right group.';
+
+/** `undefined` for a group that rules can use, be it empty. One that has members costs one search. */
+export async function inspectGroup(
+  client: BoundClient,
+  { attributes, subGroupClasses }: GroupSettings,
+  dn: string,
+): Promise<GroupProblem | undefined> {
+  const matches = async (filter: Filter): Promise<boolean> =>
+    (await readEntry(client, dn, { filter })) !== undefined;
+  if (await matches(or(...attributes.map(has)))) return undefined;
+  const entry = await readEntry(client, dn, { attributes: ['objectClass'] });
+  if (!entry)
+    return { kind: 'missing', message: `The group "${dn}" does not exist, or bindDN may not see it.` };
+
+  const classes = textsOf(entry, 'objectClass').filter((name) => !isAmong(name, ['top']));
+  const lists = [...USUAL_LISTS].filter(([, users]) => users.some((name) => isAmong(name, classes)));
+  const covered = lists.map(([attribute]) => attribute).filter((attribute) => isAmong(attribute, attributes));
+
+  for (const [attribute] of lists) {
+    if (covered.includes(attribute) || (covered.length > 0 && !(await matches(has(attribute))))) continue;
+    const wider = [...attributes, attribute];
+    const message =
+      `The group "${dn}" lists its members in ${attribute}, which rules do not read. ` +
+      `Set groups.attributes to [${wider.map((name) => `'${name}'`).join(', ')}].`;
+    return { kind: 'uncovered', message, attributes: wider };
+  }
+  if (await matches(DYNAMIC)) {
+    const message = `The group "${dn}" is dynamic, and the server lists no members for it. Use a { filter } rule with the group's own filter.`;
+    return { kind: 'dynamic', message };
+  }
+  if (classes.length > 0 && !classes.some((name) => isAmong(name, [...USUAL_CLASSES, ...subGroupClasses]))) {
+    const message =
+      `"${dn}" is not a group: it is of class ${classes.join(', ')}, and has no ${attributes.join(' or ')}. ` +
+      "Name a group's own entry, not a folder or a user.";
+    return { kind: 'not-a-group', message };
+  }
+  // An attribute that we may not search matches neither way.
+  const expected = covered.length > 0 ? covered : attributes;
+  if (await matches(or(...expected.map((attribute) => not(has(attribute)))))) return undefined;
+  const message = `The members of "${dn}" are hidden. Let bindDN search ${expected.join(' and ')}.`;
+  return { kind: 'hidden', message };
+}

@@ -1,0 +1,97 @@
+import { hasClosed } from '../../cache/login-record';
+import { assertStateShown, closureOf } from '../../dialects/accounts';
+import { ID_ATTRIBUTES } from '../../dialects/layout';
+import { refusal } from '../../directory/users/bind-outcome';
+import { Authenticator } from '../../directory/users/login';
+import type { User } from '../../directory/users/user';
+import { isRefusal, messageOf } from '../../errors';
+import { valuesOf } from '../../ldap/results';
+import { readIfAllowed } from '../../pool/answers';
+import type { FoundEntry } from '../../pool/bound-client';
+import type { Secret } from '../../secret';
+import type { Visit } from './visit';
+
+export interface Credentials {
+  name: string;
+  password: Secret;
+}
+
+/** Checks what a profile and a session are made of. Without `username`, the entry is only a sample. */
+export async function checkAccount(
+  visit: Visit,
+  entry: FoundEntry,
+  username: string | undefined,
+): Promise<User> {
+  const { findings, settings } = visit;
+  const read = (): User => visit.sources.finder.reader.read(entry, username).value;
+  const user = read();
+  if (username !== undefined) {
+    const closed = hasClosed(user) && refusal(closureOf(entry)?.code).message;
+    findings.add('user', closed ? 'error' : 'ok', `"${username}" is "${user.dn}".`, closed);
+  }
+  if (user.isNameGuessed) {
+    const attribute = settings.users.loginAttribute;
+    findings.add(
+      'user',
+      'warning',
+      `${attribute} cannot be read, so profile.username is as it was typed. Let bindDN read ${attribute}.`,
+    );
+  }
+  try {
+    assertStateShown(entry, settings);
+  } catch (error) {
+    findings.add('user', 'warning', 'Sessions and lookups will fail.', messageOf(error));
+  }
+
+  if (user.id !== user.dn) {
+    findings.add('id', 'ok', `profile.id is lasting: "${user.id}".`);
+    return user;
+  }
+  const ids = await readIfAllowed(visit.client, entry.dn, {
+    attributes: ID_ATTRIBUTES,
+    origin: entry.origin,
+  });
+  const idAttribute = ID_ATTRIBUTES.find((name) => ids && valuesOf(ids, name).length === 1);
+  if (idAttribute && visit.discovered) {
+    visit.adopt({ idAttribute });
+    findings.add('id', 'ok', `profile.id is lasting: it is the ${idAttribute}.`);
+  } else {
+    const advice = idAttribute
+      ? `Set idAttribute: '${idAttribute}', unless the application has stored ids already.`
+      : 'Let bindDN read entryUUID, or set idAttribute to an attribute that never changes.';
+    findings.add(
+      'id',
+      'warning',
+      'profile.id is the DN, which changes when a user is moved or renamed.',
+      advice,
+    );
+  }
+  return user;
+}
+
+/** Logs in as a request would, but past the caches. `'unfound'`: the bind passed, and then the search found nobody. */
+export async function checkPassword(
+  { findings, settings, server, sources }: Visit,
+  { name, password }: Credentials,
+): Promise<'accepted' | 'unfound' | 'failed'> {
+  try {
+    const authenticator = new Authenticator(settings, server, sources.finder);
+    await authenticator.authenticate(name, password, { onRefusal: () => undefined, isWanted: () => true });
+    findings.add('password', 'ok', `"${name}" can log in.`);
+    return 'accepted';
+  } catch (error) {
+    const answer = isRefusal(error) ? error.cause : undefined;
+    if (settings.bindAsUser && !settings.service && !answer && (await server.connect()).boundBy)
+      return 'unfound';
+    findings.add(
+      'password',
+      'error',
+      messageOf(error),
+      answer !== undefined && `The server answered with ${messageOf(answer)}.`,
+      isRefusal(error) &&
+        settings.bindAsUser &&
+        'If the password is right, check that bindAsUser gives the name that the server expects.',
+    );
+    return 'failed';
+  }
+}

@@ -1,0 +1,63 @@
+import { DYNAMIC_CLASSES, isOfClass, USUAL_CLASSES } from '../../directory/groups/classes';
+import { groupsNamed } from '../../directory/groups/names';
+import { foldText, parseDN } from '../../ldap/dn';
+import { NO_ATTRIBUTES } from '../../ldap/requests';
+import type { BoundClient } from '../../pool/bound-client';
+import { quoteSome } from './findings';
+import type { Visit } from './visit';
+
+const MAX_BROWSED = 1000;
+
+export const nameIn = (dn: string): string => parseDN(dn)?.[0]?.[0]?.value ?? dn;
+
+/** The groups of this name anywhere on the server. */
+export async function namesakes(
+  { trees, settings }: Visit,
+  client: BoundClient,
+  name: string,
+): Promise<string[]> {
+  const found: string[] = [];
+  for (const tree of trees)
+    found.push(...(await groupsNamed(client, settings.groups, tree, name).catch(() => [])));
+  return [...new Set(found)];
+}
+
+export async function groupsUnder(visit: Visit, client: BoundClient, bases: string[]): Promise<string[]> {
+  const isGroup = isOfClass([...USUAL_CLASSES, ...DYNAMIC_CLASSES, ...visit.settings.groups.subGroupClasses]);
+  const found: string[] = [];
+  for (const base of bases)
+    for (const { dn } of await visit.browse(base, isGroup, NO_ATTRIBUTES, MAX_BROWSED, client))
+      found.push(dn);
+  return [...new Set(found)];
+}
+
+/** Which group may have been meant by a name that leads to none. */
+export async function suggestGroup(visit: Visit, client: BoundClient, name: string): Promise<string> {
+  const elsewhere = await namesakes(visit, client, name);
+  if (elsewhere.length > 0)
+    return `A group of that name is in another folder. Write ${quoteSome(elsewhere)}.`;
+
+  const all = await groupsUnder(visit, client, visit.trees);
+  if (all.length === 0) return 'No group at all is visible: let bindDN read the groups.';
+  const ranked = all
+    .map((dn) => ({ dn, distance: editDistance(foldText(name), foldText(nameIn(dn))) }))
+    .sort((one, other) => one.distance - other.distance);
+  const close = ranked.filter(({ distance }) => distance <= Math.max(2, name.length / 4));
+  return close.length > 0
+    ? `Did you mean ${quoteSome(close.map(({ dn }) => dn))}?`
+    : `The groups include ${quoteSome(ranked.map(({ dn }) => dn))}.`;
+}
+
+/** How many characters must be added, dropped or replaced to turn one text into the other. */
+function editDistance(from: string, to: string): number {
+  let above = Array.from({ length: to.length + 1 }, (_, column) => column);
+  for (let line = 0; line < from.length; line++) {
+    const row = [line + 1];
+    for (let column = 0; column < to.length; column++) {
+      const replaced = (above[column] ?? 0) + Number(from[line] !== to[column]);
+      row.push(Math.min(replaced, (above[column + 1] ?? 0) + 1, (row[column] ?? 0) + 1));
+    }
+    above = row;
+  }
+  return above[to.length] ?? 0;
+}

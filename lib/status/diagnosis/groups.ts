@@ -1,0 +1,123 @@
+import { type GroupProblem, inspectGroup } from '../../directory/groups/inspect';
+import { groupingFor } from '../../directory/groups/listing';
+import { groupsNamed, isGroupName, nameProblem } from '../../directory/groups/names';
+import { isDN } from '../../ldap/dn';
+import { ResultCode } from '../../ldap/results';
+import type { BoundClient } from '../../pool/bound-client';
+import { literal, quoteSome } from './findings';
+import { groupsUnder, nameIn, namesakes, suggestGroup } from './group-advice';
+import { commonFolder } from './locate';
+import { type Candidate, tryRule } from './rules';
+import type { Visit } from './visit';
+
+/** A group from a mounted rule or from the caller. */
+export interface WantedGroup {
+  group: string;
+  isNegated: boolean;
+  /** The caller named it, and so expects the user to be in it. */
+  isExpected?: boolean;
+}
+
+const clientOf = ({ settings, server, client }: Visit): BoundClient =>
+  settings.searchAsUser ? server.clientAs() : client;
+
+/** With `discover`, sets `groups.baseDN` to the folder that holds the groups which are given by name. */
+export async function discoverGroupBase(visit: Visit, wanted: WantedGroup[]): Promise<void> {
+  if (!visit.discovered || visit.settings.groups.baseDN !== undefined) return;
+  const found: string[] = [];
+  for (const { group } of wanted)
+    if (isGroupName(group)) found.push(...(await namesakes(visit, clientOf(visit), group)));
+  const baseDN = commonFolder(found);
+  if (baseDN !== undefined) visit.adopt({ groups: { baseDN } });
+}
+
+export async function checkGroup(
+  visit: Visit,
+  wanted: WantedGroup,
+  candidate: Candidate | undefined,
+): Promise<void> {
+  const { findings } = visit;
+  const dn = await findGroup(visit, wanted.group);
+  if (dn === undefined) return;
+  const problem = await inspect(visit, dn);
+  const trial = candidate && (await tryRule(visit, { group: dn }, candidate));
+
+  // A server may let us test a group that it does not let us search.
+  const mayWork =
+    problem &&
+    ['hidden', 'missing'].includes(problem.kind) &&
+    (trial?.isMet === true || (await takesCompare(visit, dn)));
+  if (problem && !mayWork)
+    findings.add('group', 'error', problem.message, await adviceOn(visit, problem, dn));
+  else if (trial?.failure) findings.add('group', 'error', trial.failure);
+  else if (problem)
+    findings.add(
+      'group',
+      wanted.isNegated ? 'error' : 'warning',
+      `"${dn}" can be tested but not searched, which nested groups and "not" need. Let bindDN search it and its members.`,
+    );
+  else if (trial?.doubt) findings.add('group', wanted.isNegated ? 'error' : 'warning', trial.doubt);
+  else if (!trial || candidate.name === undefined)
+    findings.add('group', 'ok', `"${dn}" is a group that rules can use.`);
+  else {
+    const level = !trial.isMet && wanted.isExpected ? 'warning' : 'ok';
+    findings.add('group', level, `"${candidate.name}" is ${trial.isMet ? '' : 'not '}in "${dn}".`);
+  }
+}
+
+/** Resolves to the DN, or adds a finding that says why there is none. */
+async function findGroup(visit: Visit, group: string): Promise<string | undefined> {
+  const [{ findings, settings }, client] = [visit, clientOf(visit)];
+  if (isDN(group)) return group;
+  const { baseDN } = settings.groups;
+  const isName = isGroupName(group);
+  const found = !isName
+    ? []
+    : await (baseDN ? groupsNamed(client, settings.groups, baseDN, group) : namesakes(visit, client, group));
+  if (found.length === 1 && baseDN) return found[0];
+
+  if (!isName)
+    findings.add(
+      'group',
+      'error',
+      `"${group}" is not a DN, such as "cn=admins,ou=groups,dc=example,dc=com".`,
+    );
+  else if (found.length === 1)
+    findings.add(
+      'group',
+      'error',
+      `To write "${group}" for ${quoteSome(found)}, set groups.baseDN to ${literal(commonFolder(found) ?? '')}.`,
+    );
+  else {
+    const problem = nameProblem(group, baseDN ?? visit.trees.join('" or "'), found);
+    findings.add('group', 'error', problem, found.length === 0 && (await suggestGroup(visit, client, group)));
+  }
+  return undefined;
+}
+
+async function inspect(visit: Visit, dn: string): Promise<GroupProblem | undefined> {
+  const { settings } = groupingFor(visit.settings, await visit.server.dialect());
+  const problem = await inspectGroup(clientOf(visit), settings, dn);
+  if (!problem?.attributes || !visit.discovered || visit.given.groups?.attributes) return problem;
+  visit.adopt({ groups: { attributes: problem.attributes } });
+  return inspectGroup(clientOf(visit), visit.settings.groups, dn);
+}
+
+async function takesCompare({ settings, server, client }: Visit, dn: string): Promise<boolean> {
+  if (!(await server.dialect()).trustsCompare) return false;
+  for (const attribute of settings.groups.attributes) {
+    const { code } = await (settings.compareAsUser ? server.clientAs() : client).compare({
+      dn,
+      attribute,
+      value: dn,
+    });
+    if (code === ResultCode.compareFalse || code === ResultCode.compareTrue) return true;
+  }
+  return false;
+}
+
+async function adviceOn(visit: Visit, { kind }: GroupProblem, dn: string): Promise<string | undefined> {
+  if (kind === 'missing') return suggestGroup(visit, clientOf(visit), nameIn(dn));
+  const inside = kind === 'not-a-group' ? await groupsUnder(visit, clientOf(visit), [dn]) : [];
+  return inside.length > 0 ? `It holds ${quoteSome(inside)}.` : undefined;
+}

@@ -1,0 +1,151 @@
+import { check, flag, listOf, options, text } from '../../config/checks';
+import type { ServiceAccount } from '../../config/directory-settings';
+import { directories, type Directory } from '../../directory/directory';
+import { Notices } from '../../directory/notices';
+import type { CompiledRule } from '../../directory/rules/compile';
+import { mountedRules } from '../../directory/rules/mounted';
+import { isSendable, MAX_CREDENTIAL_BYTES } from '../../directory/users/input';
+import { surveyWatch } from '../../directory/watch/survey';
+import { LdapError } from '../../errors';
+import { currentPassword } from '../../pool/service-bind';
+import { Secret } from '../../secret';
+import { checkAccount, checkPassword, type Credentials } from './account';
+import { SoleServer, SoleServerSet } from './connections';
+import { Findings } from './findings';
+import { checkGroup, discoverGroupBase, type WantedGroup } from './groups';
+import { checkLinks } from './link';
+import { type Candidate, checkGroupList, checkRule } from './rules';
+import { checkServer, checkServiceAccount } from './server';
+import type { DiagnoseOptions, Diagnosis } from './types';
+import { findUser } from './users';
+import { type GivenOptions, Visit } from './visit';
+
+const credential = check<string>(`text of 1 to ${MAX_CREDENTIAL_BYTES} bytes`, isSendable);
+const diagnoseOptions = options({
+  username: credential,
+  password: credential,
+  groups: listOf(text, { allowEmpty: true }),
+  discover: flag,
+});
+
+/** What a diagnosis is to try. */
+interface Plan {
+  username: string | undefined;
+  credentials: Credentials | undefined;
+  groups: WantedGroup[];
+  rules: CompiledRule[];
+}
+
+/** Walks through what a login does. It rejects only if `asked` is wrong: whatever else fails is a finding. */
+export async function diagnose(
+  directory: Directory,
+  given: GivenOptions,
+  asked: DiagnoseOptions,
+): Promise<Diagnosis> {
+  const { username, password, groups = [], discover = false } = diagnoseOptions(asked, '');
+  if (password && !username) throw new TypeError('password needs a username');
+  const rules = mountedRules(directory.settings);
+  const credentials = username && password ? { name: username, password: new Secret(password) } : undefined;
+  const plan = { username, credentials, groups: wantedGroups(rules, groups), rules };
+
+  const findings = new Findings();
+  const opened: { close(): Promise<void> }[] = [];
+  const visit = await findings.attempt('connection', async () => {
+    if (!directories.has(directory)) throw new LdapError('UNAVAILABLE', 'The strategy has been closed.');
+    const { addresses, settings } = directory.views.for().server.set;
+    const sets = addresses.map((address) => new SoleServerSet(address, settings));
+    opened.push(...sets);
+    const set = await checkLinks(sets, findings);
+    const account =
+      set &&
+      (await findings.attempt('service account', () =>
+        withPassword(directory.settings.service, set.settings.connectTimeoutMs),
+      ));
+    if (!set || findings.hasError) return undefined;
+
+    const server = new SoleServer(directory.settings, set, account);
+    opened.unshift(server);
+    const visit = new Visit(findings, given, server, discover);
+    if (await checkServiceAccount(visit, account)) await walk(visit, plan);
+    return visit;
+  });
+  for (const each of opened) await each.close();
+
+  const notices = Notices.of(directory.settings)?.list(directory.views.all().map((view) => view.caches));
+  for (const { kind, message } of notices ?? [])
+    if (kind === 'cache') findings.add('cache', 'warning', message);
+  return {
+    ok: !findings.hasError,
+    findings: findings.all,
+    ...(discover && { discovered: visit?.discovered ?? {} }),
+  };
+}
+
+async function walk(visit: Visit, plan: Plan): Promise<void> {
+  const { findings } = visit;
+  const { username, credentials } = plan;
+  const { bindAsUser, service, searchAsUser, compareAsUser } = visit.settings;
+
+  // Without a service account, `bindAsUser` leaves nobody but the user to ask anything.
+  const logsInFirst = bindAsUser !== undefined && !service;
+  if (logsInFirst && !credentials) {
+    findings.add(
+      'user',
+      'warning',
+      'With bindAsUser, the rest can be checked only with a username and password.',
+    );
+    return;
+  }
+  let login = logsInFirst && credentials ? await checkPassword(visit, credentials) : undefined;
+  if (login === 'failed' || !(await findings.attempt('server', () => checkServer(visit)))) return;
+
+  const entry = await findings.attempt('user', () => findUser(visit, username));
+  const user = entry && (await findings.attempt('id', () => checkAccount(visit, entry, username)));
+  if (user && credentials && !findings.hasError) login ??= await checkPassword(visit, credentials);
+
+  if (login !== 'accepted' && (searchAsUser || compareAsUser)) {
+    if (!findings.hasError && plan.groups.length + plan.rules.length > 0)
+      findings.add(
+        'rule',
+        'warning',
+        'Rules are asked as the user, so they can be checked only with a username and password.',
+      );
+  } else await checkRules(visit, plan, user && { user, name: username, credentials });
+
+  // Last, since its search for changes never ends.
+  if (entry && !logsInFirst) {
+    const { level, message } = await surveyWatch(visit.sources);
+    findings.add('watch', level, message);
+  }
+}
+
+async function checkRules(
+  visit: Visit,
+  { groups, rules }: Plan,
+  candidate: Candidate | undefined,
+): Promise<void> {
+  const { findings } = visit;
+  await discoverGroupBase(visit, groups);
+  for (const group of groups) await findings.attempt('group', () => checkGroup(visit, group, candidate));
+  if (!candidate) return;
+  await findings.attempt('group', () => checkGroupList(visit, candidate, groups.length === 0));
+  for (const { rule } of rules)
+    if (rule !== 'valid-user' && !('group' in rule)) await checkRule(visit, rule, candidate);
+}
+
+function wantedGroups(rules: CompiledRule[], asked: string[]): WantedGroup[] {
+  const wanted = new Map<string, WantedGroup>();
+  for (const { group, isNegated } of rules.flatMap((rule) => rule.groups))
+    if (!wanted.get(group)?.isNegated) wanted.set(group, { group, isNegated });
+  for (const group of asked)
+    wanted.set(group, { group, isNegated: false, ...wanted.get(group), isExpected: true });
+  return [...wanted.values()];
+}
+
+/** Calls a `bindPassword` function once, so that what it returns can be looked at if it is refused. */
+async function withPassword(
+  account: ServiceAccount | undefined,
+  timeoutMs: number,
+): Promise<ServiceAccount | undefined> {
+  return account && { dn: account.dn, password: new Secret(await currentPassword(account, timeoutMs)) };
+}

@@ -1,0 +1,140 @@
+import { messageOf } from '../../errors';
+import type { Connection } from '../../ldap/connection';
+import { isServerFault } from '../../ldap/fault';
+import { ANY_ENTRY } from '../../ldap/filter';
+import { searchRequest } from '../../ldap/requests';
+import { textsOf } from '../../ldap/results';
+import { type Address, formatAddress } from '../../ldap/url';
+import { SoleServerSet } from './connections';
+import type { Findings } from './findings';
+
+// No password is sent from this file, so it may try other TLS settings than those that were asked for.
+
+const START_TLS = '1.3.6.1.4.1.1466.20037';
+const DAY_MS = 86_400_000;
+const EXPIRY_WARNING_DAYS = 30;
+const OTHER_MODE_LIMIT_MS = 2000;
+
+const READ_EXTENSIONS = searchRequest({
+  base: '',
+  scope: 'base',
+  filter: ANY_ENTRY,
+  attributes: ['supportedExtension'],
+  derefAliases: 'never',
+});
+
+interface Link extends Pick<Connection, 'tlsVersion' | 'certificateExpiry'> {
+  offersStartTls: boolean;
+  /** A few servers hang up on a stranger's question, and so do balancers with no server behind them. */
+  hungUp?: unknown;
+}
+
+/** Tries every server, and returns the first that answers. */
+export async function checkLinks(
+  sets: SoleServerSet[],
+  findings: Findings,
+): Promise<SoleServerSet | undefined> {
+  const outcomes = await Promise.all(sets.map(async (set) => ({ set, link: await tryLink(set) })));
+  const open = outcomes.filter(({ link }) => typeof link !== 'string');
+  const best = open.find(({ link }) => typeof link !== 'string' && !link.hungUp) ?? open[0];
+
+  for (const { set, link } of outcomes) {
+    const { url } = set.endpoint;
+    if (typeof link === 'string') {
+      findings.add(
+        /^TLS with|refused StartTLS|certificate/.test(link) ? 'tls' : 'connection',
+        best ? 'warning' : 'error',
+        link,
+      );
+      continue;
+    }
+    if (link.hungUp) findings.add('connection', 'warning', `${url} hung up on a question without a bind.`);
+    else findings.add('connection', 'ok', `${url} answers.`);
+    checkTls(set, link, findings);
+  }
+  return best?.set;
+}
+
+/** Resolves to the problem, in words, if there is no link. */
+async function tryLink(set: SoleServerSet): Promise<Link | string> {
+  const link = await greet(set).catch((error: unknown) => ({ error }));
+  const failure = 'error' in link ? link.error : link.hungUp;
+  const mixUp = failure ? await explainPort(set, failure) : undefined;
+  return mixUp ?? ('error' in link ? messageOf(link.error) + adviceOn(link.error) : link);
+}
+
+async function greet({ endpoint, settings }: SoleServerSet): Promise<Link> {
+  const connection = await endpoint.dial();
+  const { tlsVersion, certificateExpiry } = connection;
+  try {
+    const { entries } = await connection.send(READ_EXTENSIONS, settings.timeoutMs);
+    const offersStartTls = entries.some((entry) => textsOf(entry, 'supportedExtension').includes(START_TLS));
+    return { tlsVersion, certificateExpiry, offersStartTls };
+  } catch (error) {
+    if (!isServerFault(error) || error.kind !== 'lost') throw error;
+    return { tlsVersion, certificateExpiry, offersStartTls: false, hungUp: error };
+  } finally {
+    connection.close();
+  }
+}
+
+const systemCodeOf = (error: unknown): string =>
+  String((error as { cause?: { code?: unknown } }).cause?.code);
+
+function adviceOn(error: unknown): string {
+  if (/ENOTFOUND|EAI_AGAIN/.test(systemCodeOf(error)))
+    return ' This machine cannot look that name up: check the host in url.';
+  if (systemCodeOf(error) !== 'ECONNREFUSED') return '';
+  return ' Nothing listens there: check the host and port in url. The usual ports are 389 for ldap:// and 636 for ldaps://.';
+}
+
+/** Finds out whether the port is of the other kind. */
+async function explainPort(
+  { endpoint, settings }: SoleServerSet,
+  failure: unknown,
+): Promise<string | undefined> {
+  if (adviceOn(failure) !== '') return undefined;
+  const { address } = endpoint;
+  const other: Address = { ...address, mode: address.mode === 'ssl' ? 'none' : 'ssl' };
+  const set = new SoleServerSet(other, {
+    ...settings,
+    tls: { ...settings.tls, verifyServerCert: false },
+    timeoutMs: OTHER_MODE_LIMIT_MS,
+    connectTimeoutMs: OTHER_MODE_LIMIT_MS,
+  });
+  const link = await greet(set).catch(() => undefined);
+  await set.close();
+
+  const write = `Write ${formatAddress(other)} in url`;
+  if (link && other.mode === 'ssl')
+    return `Port ${address.port} expects TLS from the first byte. ${write}${address.mode === 'starttls' ? ', and leave StartTLS off' : ''}.`;
+  if (!link || link.hungUp) return undefined;
+  const ways = link.offersStartTls
+    ? `${write} and set tls.mode to 'starttls', or use the TLS port, usually 636.`
+    : `Use the TLS port, usually 636. This one offers no StartTLS either, so ${formatAddress(other)} would send passwords in clear.`;
+  return `Port ${address.port} speaks plain LDAP, not ldaps://. ${ways}`;
+}
+
+function checkTls({ endpoint, settings }: SoleServerSet, link: Link, findings: Findings): void {
+  const { tlsVersion, certificateExpiry, offersStartTls } = link;
+  if (!tlsVersion) {
+    const advice = offersStartTls
+      ? "The server offers StartTLS: set tls.mode to 'starttls'."
+      : 'Use ldaps:// if the server has it.';
+    findings.add('tls', 'warning', `Passwords travel to ${endpoint.url} in clear.`, advice);
+    return;
+  }
+  const daysLeft = ((certificateExpiry?.getTime() ?? Infinity) - Date.now()) / DAY_MS;
+  const { verifyServerCert } = settings.tls;
+  const isEnding = daysLeft < EXPIRY_WARNING_DAYS;
+  findings.add(
+    'tls',
+    isEnding || !verifyServerCert ? 'warning' : 'ok',
+    `${tlsVersion}.`,
+    certificateExpiry &&
+      `The certificate ${daysLeft < 0 ? 'expired' : 'expires'} on ${certificateExpiry.toISOString().slice(0, 10)}.`,
+    isEnding && 'Have it renewed.',
+    !verifyServerCert &&
+      'It is not verified, so anyone on the way can read passwords: set tls.ca, and remove tls.verifyServerCert.',
+  );
+}

@@ -1,0 +1,129 @@
+import { ACCOUNT_CLASSES, LOGIN_ATTRIBUTES, PERSON_CLASSES } from '../../dialects/layout';
+import { has, isOfClass } from '../../directory/groups/classes';
+import { ancestorsOf, depthBelow, foldDN } from '../../ldap/dn';
+import { and, equals, or } from '../../ldap/filter';
+import { type Entry, textsOf, valuesOf } from '../../ldap/results';
+import { literal } from './findings';
+import type { Visit } from './visit';
+
+const SAMPLE_SIZE = 200;
+const MAX_NAMESAKES = 10;
+const MAY_LOG_IN = or(isOfClass([...PERSON_CLASSES, ...ACCOUNT_CLASSES]), has('uid'));
+
+/** A base and a login attribute that would find users. */
+export interface Place {
+  /** Absent where the configured bases will do. */
+  base?: string;
+  attribute: string;
+  /** The entry of the user who was asked for. */
+  dn?: string;
+}
+
+const isPerson = (entry: Entry): boolean =>
+  textsOf(entry, 'objectClass').some((name) =>
+    PERSON_CLASSES.some((usual) => usual.toLowerCase() === name.toLowerCase()),
+  );
+
+/** The configured bases, and then the whole of the server's trees. */
+function rootsOf({ settings, trees }: Visit): { root: string; isOwn: boolean }[] {
+  const own = settings.users.bases.filter(Boolean).map((root) => ({ root, isOwn: true }));
+  return [...own, ...trees.map((root) => ({ root, isOwn: false }))];
+}
+
+const attributesOf = ({ settings, isActiveDirectory }: Visit): string[] => [
+  ...new Set([
+    ...(isActiveDirectory ? LOGIN_ATTRIBUTES.slice(0, 1) : []),
+    settings.users.loginAttribute,
+    ...LOGIN_ATTRIBUTES,
+  ]),
+];
+
+/** Where the one user of this name is. Each attribute is asked for alone: some servers void a filter over an unknown one. */
+export async function locateUser(visit: Visit, username: string): Promise<Place | undefined> {
+  for (const { root, isOwn } of rootsOf(visit)) {
+    for (const attribute of attributesOf(visit)) {
+      const found = await visit.browse(
+        root,
+        and(MAY_LOG_IN, equals(attribute, username)),
+        ['objectClass'],
+        MAX_NAMESAKES,
+      );
+      const [entry, rival] = found.length > 1 ? found.filter(isPerson) : found;
+      if (!entry || rival) continue;
+      const { dn } = entry;
+      if (found.length > 1) return { base: ancestorsOf(dn).at(-1), attribute, dn };
+      return { base: isOwn ? undefined : baseFor(visit, root, await sample(visit, root), dn), attribute, dn };
+    }
+  }
+  return undefined;
+}
+
+/** Where users in general are. */
+export async function locateUsers(visit: Visit): Promise<Place | undefined> {
+  for (const { root, isOwn } of rootsOf(visit)) {
+    const people = await sample(visit, root);
+    const attribute = attributesOf(visit).find((name) =>
+      people.some((entry) => valuesOf(entry, name).length > 0),
+    );
+    if (attribute) return { base: isOwn ? undefined : baseFor(visit, root, people), attribute };
+  }
+  return undefined;
+}
+
+async function sample(visit: Visit, root: string): Promise<Entry[]> {
+  const service = foldDN(visit.settings.service?.dn ?? '');
+  const found = await visit.browse(root, MAY_LOG_IN, attributesOf(visit), SAMPLE_SIZE);
+  return found.filter(({ dn }) => foldDN(dn) !== service);
+}
+
+/** The folder that holds them all, if we have seen them all. A domain's users are spread over its units. */
+function baseFor({ isActiveDirectory }: Visit, root: string, people: Entry[], ...others: string[]): string {
+  if (isActiveDirectory || people.length === 0 || people.length >= SAMPLE_SIZE - 1) return root;
+  return commonFolder([...people.map(({ dn }) => dn), ...others]) ?? root;
+}
+
+export function commonFolder(dns: string[]): string | undefined {
+  return ancestorsOf(dns[0] ?? '').findLast((folder) => dns.every((dn) => depthBelow(dn, folder) > 0));
+}
+
+/** `activeDirectory` takes a principal name as well as an account's. */
+export const wantsActiveDirectory = ({ isActiveDirectory }: Visit, { attribute }: Place): boolean =>
+  isActiveDirectory && ['sAMAccountName', 'userPrincipalName'].includes(attribute);
+
+/** The strategy's `url` with this place in it. Its filter is kept. */
+export function urlFor(visit: Visit, place: Place): string | string[] {
+  const { users, activeDirectory } = visit.settings;
+  const { base = users.bases[0] ?? '' } = place;
+  const attribute = wantsActiveDirectory(visit, place) ? 'sAMAccountName' : place.attribute;
+  const [filter = ''] = users.restrictions.slice(activeDirectory ? 1 : 0);
+  const isInScope =
+    place.base === undefined && place.dn !== undefined && visit.sources.finder.isInScope(place.dn);
+  const scope = isInScope && users.scope !== 'sub' ? users.scope : '';
+  const search = [base, [attribute, ...users.urlAttributes.slice(1)].join(), scope, filter]
+    .map((part) => part.replace(/[%?]/g, encodeURIComponent))
+    .join('?')
+    .replace(/\?+$/, '');
+
+  const urls = users.hosts.map(({ host, port, ldaps }) => {
+    const address = (host.includes(':') ? `[${host}]` : host) + (port ? `:${port}` : '');
+    return `${ldaps ? 'ldaps' : 'ldap'}://${address}/${search}`;
+  });
+  return urls.length === 1 ? urls.join() : urls;
+}
+
+/** What to write so that logins look in this place. */
+export function adviceFor(visit: Visit, place: Place | undefined): string | undefined {
+  if (!place) return undefined;
+  const { given, settings, isActiveDirectory } = visit;
+  const isOtherAttribute = place.attribute !== settings.users.loginAttribute;
+  const more = [
+    given.baseDN && place.base !== undefined && 'remove baseDN',
+    given.userFilter && isOtherAttribute && `set userFilter to '(${place.attribute}={{username}})'`,
+    wantsActiveDirectory(visit, place) && !given.activeDirectory && 'set activeDirectory: true',
+    !isActiveDirectory &&
+      given.activeDirectory &&
+      place.attribute !== 'sAMAccountName' &&
+      'remove activeDirectory',
+  ];
+  return `${[`Write url: ${literal(urlFor(visit, place))}`, ...more].filter(Boolean).join(', and ')}.`;
+}

@@ -1,0 +1,68 @@
+import { groupsOf } from '../../directory/groups/membership';
+import { compileRule } from '../../directory/rules/compile';
+import type { Rule } from '../../directory/rules/rule';
+import { Subject } from '../../directory/subject';
+import type { User } from '../../directory/users/user';
+import { messageOf } from '../../errors';
+import type { Credentials } from './account';
+import { quoteSome } from './findings';
+import type { Visit } from './visit';
+
+/** The user on whom rules are tried. */
+export interface Candidate {
+  user: User;
+  /** Absent for a user who was picked only to try the rights on. */
+  name: string | undefined;
+  credentials: Credentials | undefined;
+}
+
+interface Trial {
+  isMet: boolean;
+  /** A request would end in this error. */
+  failure?: string;
+  /** The "no" is one that the directory would give to a member too. */
+  doubt?: string;
+}
+
+const subjectOf = ({ sources }: Visit, { user, credentials }: Candidate): Subject =>
+  new Subject(sources, user, credentials);
+
+export async function tryRule(visit: Visit, rule: Rule, candidate: Candidate): Promise<Trial> {
+  const judge = async (asked: Rule): Promise<boolean> =>
+    compileRule(asked, visit.settings)(subjectOf(visit, candidate));
+  try {
+    if (await judge(rule)) return { isMet: true };
+  } catch (error) {
+    return { isMet: false, failure: messageOf(error) };
+  }
+  // Under "not", a "no" has to be proved, which brings out misspellings and missing rights.
+  return judge({ not: rule }).then(
+    () => ({ isMet: false }),
+    (error: unknown) => ({ isMet: false, doubt: messageOf(error).replace(/ A "not" rule.*$/, '') }),
+  );
+}
+
+export async function checkRule(visit: Visit, rule: Rule, candidate: Candidate): Promise<void> {
+  const { isMet, failure, doubt } = await tryRule(visit, rule, candidate);
+  const text = JSON.stringify(rule);
+  if (failure ?? doubt)
+    visit.findings.add('rule', failure ? 'error' : 'warning', `${text}:`, failure ?? doubt);
+  else if (candidate.name === undefined)
+    visit.findings.add('rule', 'ok', `The directory can answer ${text}.`);
+  else visit.findings.add('rule', 'ok', `"${candidate.name}" ${isMet ? 'meets' : 'does not meet'} ${text}.`);
+}
+
+/** With `groups.baseDN`, each login lists the user's groups, and fails if it cannot. */
+export async function checkGroupList(visit: Visit, candidate: Candidate, shows: boolean): Promise<void> {
+  try {
+    const { value: groups } = await groupsOf(subjectOf(visit, candidate));
+    if (!shows || candidate.name === undefined) return;
+    visit.findings.add(
+      'group',
+      'ok',
+      `"${candidate.name}" is in ${groups.length > 0 ? quoteSome(groups) : 'no group that rules can see'}.`,
+    );
+  } catch (error) {
+    if (visit.settings.groups.baseDN !== undefined) throw error;
+  }
+}

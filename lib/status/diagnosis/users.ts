@@ -1,0 +1,171 @@
+import { randomUUID } from 'node:crypto';
+import { restrict } from '../../config/user-filter';
+import { hasCode, messageOf } from '../../errors';
+import { NO_ATTRIBUTES } from '../../ldap/requests';
+import { ResultCode } from '../../ldap/results';
+import { assertSearched } from '../../pool/answers';
+import type { FoundEntry } from '../../pool/bound-client';
+import { anyLoginFilter, type Lister, whyNoUsers } from '../census';
+import { quoteSome } from './findings';
+import { adviceFor, locateUser, locateUsers, type Place, urlFor, wantsActiveDirectory } from './locate';
+import type { Visit } from './visit';
+
+const IF_ANONYMOUS = 'The server may hide its entries from anonymous searches: set bindDN and bindPassword.';
+
+/** Checks the base, the login attribute and the filter. Resolves to the named user's entry, or without a name to any user's. */
+export async function findUser(visit: Visit, username: string | undefined): Promise<FoundEntry | undefined> {
+  if (visit.discovered) await discover(visit, username);
+  if (!(await checkBases(visit, username)) || !(await checkFilter(visit, username))) return undefined;
+  return username === undefined ? anyUser(visit) : namedUser(visit, username);
+}
+
+async function locate(visit: Visit, username: string | undefined): Promise<Place | undefined> {
+  return (username === undefined ? undefined : await locateUser(visit, username)) ?? locateUsers(visit);
+}
+
+/** Fills in only what was left out. What was given, and is wrong, stays an error. */
+async function discover(visit: Visit, username: string | undefined): Promise<void> {
+  const { given, settings } = visit;
+  const { bases, urlAttributes, loginAttribute } = settings.users;
+  const lacksBase = !given.baseDN && bases[0] === '';
+  const lacksAttribute = urlAttributes.length === 0 && !given.userFilter;
+  const found = await locate(visit, username);
+  if (!found) return;
+
+  const place = {
+    ...found,
+    base: lacksBase ? found.base : undefined,
+    attribute: lacksAttribute ? found.attribute : loginAttribute,
+  };
+  const isDomain = wantsActiveDirectory(visit, place) && !given.activeDirectory;
+  if (lacksBase || lacksAttribute) visit.adopt({ url: urlFor(visit, place) });
+  if (isDomain && visit.settings.users.loginAttribute === 'sAMAccountName')
+    visit.adopt({ activeDirectory: true });
+}
+
+async function checkBases(visit: Visit, username: string | undefined): Promise<boolean> {
+  const { findings, settings, client, trees } = visit;
+  const { bases, scope, filterFor } = settings.users;
+  for (const base of bases) {
+    try {
+      const filter = filterFor(username ?? `no-such-user-${randomUUID()}`);
+      const { derefAliases } = settings;
+      const { result, entries } = await client.search({
+        base,
+        scope,
+        filter,
+        attributes: NO_ATTRIBUTES,
+        derefAliases,
+        sizeLimit: 2,
+      });
+      if (entries.length === 0) assertSearched(result, base, 'url and baseDN');
+    } catch (error) {
+      const isMisplaced = base === '' || hasCode(error, 'BAD_BASE') || hasCode(error, 'REFERRAL_FAILED');
+      const advice = isMisplaced && adviceFor(visit, await locate(visit, username));
+      const noUsers = settings.service ? 'No user is visible there: let bindDN read them.' : IF_ANONYMOUS;
+      findings.add(
+        'base',
+        'error',
+        base === '' && (advice || hasCode(error, 'BAD_BASE'))
+          ? 'url names no base to search under.'
+          : messageOf(error),
+        isMisplaced && trees.length > 0 && `The server holds ${quoteSome(trees)}.`,
+        isMisplaced && (advice ?? noUsers),
+      );
+      return false;
+    }
+  }
+  findings.add('base', 'ok', `Users are looked for under ${quoteSome(bases)}.`);
+  return true;
+}
+
+async function checkFilter(visit: Visit, username: string | undefined): Promise<boolean> {
+  const { findings, settings, client } = visit;
+  const list: Lister = async (search) => {
+    const found = await client.search(search).catch(() => undefined);
+    return found && (found.entries.length > 0 || (found.result.code === ResultCode.success && !found.gap))
+      ? found.entries
+      : undefined;
+  };
+  const isFound =
+    username !== undefined && (await visit.sources.finder.allNamed(client, username)).length > 0;
+  const problem = isFound ? undefined : await whyNoUsers(settings, list);
+  if (!problem) return true;
+
+  const place = await locate(visit, username);
+  const advice = place && !isAsConfigured(visit, place) ? adviceFor(visit, place) : undefined;
+  const step = problem.code === 'BAD_BASE' ? 'base' : 'login attribute';
+  if (step === 'base') findings.all.pop(); // that the base exists is no good news now
+  findings.add(step, 'error', problem.message, advice, !place && !settings.service && IF_ANONYMOUS);
+  return false;
+}
+
+/** If so, it is the filter that keeps users out. */
+function isAsConfigured(
+  { settings, sources, isActiveDirectory }: Visit,
+  { base, attribute, dn }: Place,
+): boolean {
+  const isInScope = dn === undefined ? settings.users.scope === 'sub' : sources.finder.isInScope(dn);
+  const isFalseDomain = settings.activeDirectory !== undefined && !isActiveDirectory;
+  return base === undefined && attribute === settings.users.loginAttribute && isInScope && !isFalseDomain;
+}
+
+const filterOf = ({ settings: { users } }: Visit): string => restrict(users.nameFilter, users.restrictions);
+
+async function anyUser(visit: Visit): Promise<FoundEntry | undefined> {
+  const { findings, settings, client, sources } = visit;
+  const { users, derefAliases } = settings;
+  const search = {
+    scope: users.scope,
+    filter: anyLoginFilter(settings),
+    attributes: sources.finder.reader.requested,
+    derefAliases,
+    sizeLimit: 1,
+  };
+  for (const base of users.bases) {
+    const entry = (await client.search({ ...search, base }).catch(() => undefined))?.entries[0];
+    if (!entry) continue;
+    findings.add('login attribute', 'ok', `Users are found by ${filterOf(visit)}, such as "${entry.dn}".`);
+    return entry;
+  }
+  findings.add(
+    'login attribute',
+    'warning',
+    `The server lists no users, so ${filterOf(visit)} is untried. Give a username to try it.`,
+    !settings.service && IF_ANONYMOUS,
+  );
+  return undefined;
+}
+
+async function namedUser(visit: Visit, username: string): Promise<FoundEntry | undefined> {
+  const { findings, settings, client, sources } = visit;
+  const found = await sources.finder.allNamed(client, username);
+  const [entry, rival] = found;
+  if (entry && !rival) {
+    findings.add('login attribute', 'ok', `Users are found by ${filterOf(visit)}.`);
+    return entry;
+  }
+  if (rival) {
+    const dns = quoteSome(found.map(({ dn }) => dn));
+    findings.add(
+      'user',
+      'error',
+      `"${username}" cannot log in, since several entries have that name: ${dns}.`,
+      'Narrow the base or the filter in url.',
+    );
+    return undefined;
+  }
+
+  const place = await locateUser(visit, username);
+  const missed = `${filterOf(visit)} does not find "${username}".`;
+  if (!place) {
+    const advice = settings.service ? 'Check the spelling, and that bindDN may see the user.' : IF_ANONYMOUS;
+    findings.add('user', 'error', missed, 'Nobody else on the server goes by that name either.', advice);
+  } else {
+    const advice = isAsConfigured(visit, place)
+      ? 'The rest of the filter keeps that entry out: check it in url and userFilter.'
+      : adviceFor(visit, place);
+    findings.add('user', 'error', missed, `That is the ${place.attribute} of "${place.dn ?? ''}".`, advice);
+  }
+  return undefined;
+}
