@@ -126,11 +126,18 @@ async function checkRules(
 ): Promise<void> {
   const { findings } = visit;
   await discoverGroupBase(visit, groups);
-  for (const group of groups) await findings.attempt('group', () => checkGroup(visit, group, candidate));
+  const faulty = new Set<string>();
+  for (const wanted of groups) {
+    await findings.attempt('group', () => checkGroup(visit, wanted, candidate));
+    if (findings.all.at(-1)?.level === 'error') faulty.add(wanted.group);
+  }
   if (!candidate) return;
   await findings.attempt('group', () => checkGroupList(visit, candidate, groups.length === 0));
-  for (const { rule } of rules)
-    if (rule !== 'valid-user' && !('group' in rule)) await checkRule(visit, rule, candidate);
+  for (const { rule, groups: named } of rules) {
+    const isCovered =
+      rule === 'valid-user' || 'group' in rule || named.some(({ group }) => faulty.has(group));
+    if (!isCovered) await checkRule(visit, rule, candidate);
+  }
 }
 
 function wantedGroups(rules: CompiledRule[], asked: string[]): WantedGroup[] {

@@ -2,7 +2,7 @@ import { messageOf } from '../../errors';
 import type { Connection } from '../../ldap/connection';
 import { isServerFault } from '../../ldap/fault';
 import { ANY_ENTRY } from '../../ldap/filter';
-import { searchRequest } from '../../ldap/requests';
+import { type Request, searchRequest } from '../../ldap/requests';
 import { textsOf } from '../../ldap/results';
 import { type Address, formatAddress } from '../../ldap/url';
 import { SoleServerSet } from './connections';
@@ -15,13 +15,14 @@ const DAY_MS = 86_400_000;
 const EXPIRY_WARNING_DAYS = 30;
 const OTHER_MODE_LIMIT_MS = 2000;
 
-const READ_EXTENSIONS = searchRequest({
-  base: '',
-  scope: 'base',
-  filter: ANY_ENTRY,
-  attributes: ['supportedExtension'],
-  derefAliases: 'never',
-});
+const read = (base: string): Request =>
+  searchRequest({
+    base,
+    scope: 'base',
+    filter: ANY_ENTRY,
+    attributes: ['supportedExtension'],
+    derefAliases: 'never',
+  });
 
 interface Link extends Pick<Connection, 'tlsVersion' | 'certificateExpiry'> {
   offersStartTls: boolean;
@@ -63,11 +64,17 @@ async function tryLink(set: SoleServerSet): Promise<Link | string> {
   return mixUp ?? ('error' in link ? messageOf(link.error) + adviceOn(link.error) : link);
 }
 
-async function greet({ endpoint, settings }: SoleServerSet): Promise<Link> {
+/** Any answer will do. Some servers hang up on a read of the root alone. */
+async function greet(set: SoleServerSet): Promise<Link> {
+  const link = await ask(set, read(''));
+  return link.hungUp ? ask(set, read('cn=no-such-entry')) : link;
+}
+
+async function ask({ endpoint, settings }: SoleServerSet, question: Request): Promise<Link> {
   const connection = await endpoint.dial();
   const { tlsVersion, certificateExpiry } = connection;
   try {
-    const { entries } = await connection.send(READ_EXTENSIONS, settings.timeoutMs);
+    const { entries } = await connection.send(question, settings.timeoutMs);
     const offersStartTls = entries.some((entry) => textsOf(entry, 'supportedExtension').includes(START_TLS));
     return { tlsVersion, certificateExpiry, offersStartTls };
   } catch (error) {
