@@ -2,7 +2,9 @@
 
 const { monitorEventLoopDelay } = require('node:perf_hooks');
 const { setTimeout: sleep, setImmediate: nextTurn } = require('node:timers/promises');
+const { Attribute, Change } = require('ldapts');
 const { LdapPooledStrategy } = require('passport-ldap-pooled');
+const { withClient } = require('../../scripts/servers/admin-client');
 const { start389 } = require('../../scripts/servers/ds389');
 const { ADMINS, passwordOf, userDN } = require('../../scripts/servers/sample-directory');
 const { startOpenLdap } = require('../../scripts/servers/slapd-variants');
@@ -25,10 +27,9 @@ module.exports = async function revocation(keep) {
   const on389 = await revocationTimes(await keep(start389()));
   table(
     ['From the write to the first refusal', 'p50 ms', 'p99 ms'],
-    Object.entries({ 'OpenLDAP with syncprov': onOpenLdap, 389: on389 }).map(([name, times]) => [
-      name,
-      ...[0.5, 0.99].map((share) => number(percentile(times, share), 1)),
-    ]),
+    Object.entries({ 'OpenLDAP with syncprov': onOpenLdap, '389 Directory Server': on389 }).map(
+      ([name, times]) => [name, ...[0.5, 0.99].map((share) => number(percentile(times, share), 1))],
+    ),
   );
 
   const directory = await keep(
@@ -135,8 +136,11 @@ async function costOfWatch(directory, push) {
   }
 
   const massStallMs = await longestStall(async () => {
-    for (const name of userNames(0, MASS_CHANGE))
-      await directory.admin.replace(userDN(name), { title: `push: ${push}` });
+    const modification = new Attribute({ type: 'title', values: [`push: ${push}`] });
+    await withClient({ url: directory.url }, directory.root, async (client) => {
+      for (const name of userNames(0, MASS_CHANGE))
+        await client.modify(userDN(name), new Change({ operation: 'replace', modification }));
+    });
     await sleep(2 * INTERVAL_MS);
   });
   await ldap.close();

@@ -16,11 +16,19 @@ export function says(entry: Entry, attribute: string, value: string): boolean {
 export function timeOf(entry: Entry, attribute: string): number | undefined {
   const [text] = textsOf(entry, attribute);
   if (text === undefined) return undefined;
-  const [, year, month, day, hour, minute, second, fraction = '0', zone = '+00', zoneMinutes = '00'] =
+  const [, year, month, day, hour, minute, second, fraction, zone, zoneMinutes = 0] =
     GENERALIZED_TIME.exec(text.trim()) ?? [];
+  const time = Date.UTC(
+    Number(year),
+    Number(month) - 1,
+    Number(day),
+    Number(hour),
+    Number(minute ?? 0),
+    Number(second ?? 0),
+  );
   const unitMs = second ? 1000 : minute ? 60_000 : 3_600_000;
-  const time = `${[year, month, day].join('-')}T${[hour, minute ?? '00', '00'].join(':')}${zone}:${zoneMinutes}`;
-  return Date.parse(time) + Number(second ?? 0) * 1000 + Number(fraction.replace(',', '.')) * unitMs;
+  const aheadMinutes = zone ? Number(zone) * 60 + Number(`${zone.charAt(0)}${zoneMinutes}`) : 0;
+  return time + (fraction ? Number(fraction.replace(',', '.')) * unitMs : 0) - aheadMinutes * 60_000;
 }
 
 /** An end date that cannot be read counts as past. */

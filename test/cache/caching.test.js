@@ -168,7 +168,7 @@ describe('loads in flight', () => {
   });
 
   test('are merged by password, and never across passwords', async () => {
-    const ldap = directory.strategy();
+    const ldap = directory.strategy({ pool: { serviceBindFirst: false } }); // a second connection may be opened
     await logIn(ldap, 'bob');
     let results;
     const traffic = await directory.traffic(async () => {

@@ -16,6 +16,7 @@ import { assertUserBound, refusal } from './bind-outcome';
 import { Decoy } from './decoy';
 import type { UserFinder } from './finder';
 import { isRecent, waitOutSecond } from './session';
+import { SharedSearches } from './shared-searches';
 import type { User } from './user';
 
 type BindAsUser = NonNullable<DirectorySettings['bindAsUser']>;
@@ -31,11 +32,15 @@ export class Authenticator {
   readonly #settings: DirectorySettings;
   readonly #server: DirectoryServer;
   readonly #finder: UserFinder;
+  /** Absent with the cache off, when no two logins share anything. */
+  readonly #searches: SharedSearches<FoundEntry | undefined> | undefined;
 
   constructor(settings: DirectorySettings, server: DirectoryServer, finder: UserFinder) {
     this.#settings = settings;
     this.#server = server;
     this.#finder = finder;
+    const isCached = settings.cache.entries > 0 && settings.cache.ttlMs > 0;
+    this.#searches = isCached ? new SharedSearches((name) => finder.byName(server.service, name)) : undefined;
     this.decoy = new Decoy(server.set, settings.users.bases[0] ?? '');
   }
 
@@ -72,7 +77,7 @@ export class Authenticator {
   }
 
   async #searchThenBind(name: string, password: Secret, attempt: LoginAttempt): Promise<Loaded<User>> {
-    const entry = await this.#finder.byName(this.#server.service, name);
+    const entry = await (this.#searches?.find(name) ?? this.#finder.byName(this.#server.service, name));
     if (!entry) {
       attempt.onRefusal(undefined, true);
       await this.#server.dialect(); // as for a name that exists
