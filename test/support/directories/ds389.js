@@ -3,7 +3,10 @@
 const { randomUUID } = require('node:crypto');
 const { start389 } = require('../../../scripts/servers/ds389');
 const { SUFFIX } = require('../../../scripts/servers/sample-directory');
+const { eventually } = require('../eventually');
 const { FAR_AHEAD, LONG_AGO, POLICY, serverCertificate, standardAdapter } = require('./adapter');
+
+const MUST_CHANGE = '19700101000000Z';
 
 const REFUSALS = {
   disabled: 'ACCOUNT_DISABLED',
@@ -55,10 +58,17 @@ async function start({ freeipa, lockout = true }) {
     ...{ passwordLockout: lockout ? 'on' : 'off', passwordMaxFailure: POLICY.maxFailures },
   });
 
+  /** The server marks a reset password only after it has answered, and could overwrite an earlier undoing. */
+  async function afterReset(dn) {
+    const marked = { scope: 'base', filter: `(passwordExpirationTime=${MUST_CHANGE})` };
+    await eventually(async () => (await server.admin.search(dn, marked)).length > 0, { intervalMs: 2 });
+    await server.admin.replace(dn, { passwordExpirationTime: FAR_AHEAD });
+  }
+
   return standardAdapter(server, {
     userAttributes: () =>
       freeipa && { objectClass: ['inetOrgPerson', 'ipaObject'], ipaUniqueID: randomUUID() },
-    afterReset: replace({ passwordExpirationTime: FAR_AHEAD }),
+    afterReset,
     states: {
       disabled: replace({ nsAccountLock: 'TRUE' }),
       disabledInLowerCase: replace({ nsAccountLock: 'true' }),
@@ -66,7 +76,7 @@ async function start({ freeipa, lockout = true }) {
       enabled: replace({ nsAccountLock: [] }),
       principalExpired: replace({ krbPrincipalExpiration: LONG_AGO }),
       passwordExpired: replace({ passwordExpirationTime: LONG_AGO }),
-      mustChangePassword: replace({ passwordExpirationTime: '19700101000000Z' }),
+      mustChangePassword: replace({ passwordExpirationTime: MUST_CHANGE }),
     },
   });
 }
