@@ -39,6 +39,7 @@ interface Progress extends ServerPosition {
   /** The entry that was written last. If it goes, it was deleted or the server has been restored. */
   newest: Version | undefined;
   seen: Set<string>;
+  stillSince: number;
 }
 
 /**
@@ -59,8 +60,8 @@ export class VersionFeed {
     this.#root = root;
   }
 
-  /** What has changed, or `undefined` if anything may have. `isStill`: nothing has been written, nor deleted. */
-  async poll(): Promise<{ changes: Change[]; isStill: boolean } | undefined> {
+  /** What has changed, or `undefined` if anything may have. Since `stillSince`, nothing has been written or deleted. */
+  async poll(): Promise<{ changes: Change[]; stillSince: number } | undefined> {
     const [progress, now] = [this.#progress, performance.now()];
     const page = progress && (await this.#search(recently(progress, now), this.#reader.attributes));
     const { era, head } = (await this.#changes.position?.(this.#client)) ?? { era: '', head: undefined };
@@ -91,13 +92,16 @@ export class VersionFeed {
     const highest = highestOf(found.map(({ version }) => version));
     const number = Math.max(highest?.number ?? -1, marks.at(-1)?.number ?? -1);
     marks.push({ at: now, number });
+    const readAt = head === undefined ? Infinity : performance.now();
+    const stillSince = head === progress.head ? Math.min(progress.stillSince, readAt) : readAt;
     this.#progress = {
       ...progress,
       head,
+      stillSince,
       newest: highest,
       seen: new Set(found.map(({ version }) => keyOf(version))),
     };
-    return { changes, isStill: head !== undefined && head === progress.head };
+    return { changes, stillSince };
   }
 
   async #startOver(position: ServerPosition): Promise<Progress> {
@@ -120,6 +124,7 @@ export class VersionFeed {
       versioning,
       server: sample.server,
       marks,
+      stillSince: Infinity,
       newest,
       seen: new Set(newest && [keyOf(newest)]),
     };

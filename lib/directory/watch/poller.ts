@@ -50,8 +50,8 @@ export class Poller {
     return this.#trees.find(({ stream }) => stream?.problem)?.stream?.problem;
   }
 
-  /** Reports what has been written. Resolves to whether deletions are accounted for too. */
-  async findChanges(): Promise<boolean> {
+  /** Reports what has been written. Resolves to the time since which deletions are accounted for too. */
+  async findChanges(): Promise<number> {
     const { watched, options } = this.#plan;
     const isFirst = !this.#changes;
     if (isFirst) await this.#setUp();
@@ -59,16 +59,16 @@ export class Poller {
     const waitMs = isFirst
       ? SHORTEST_STREAM_WAIT_MS
       : Math.min(options.intervalMs / 2, SHORTEST_STREAM_WAIT_MS);
-    let isQuiet = true;
+    let accountedSince = -Infinity;
     for (const { stream, feed } of this.#trees) {
-      const check = stream?.check(options.intervalMs) ?? false;
-      const isTold = await withDeadline(check, waitMs, () => new Error()).catch(() => false);
+      const check = stream?.check(options.intervalMs) ?? Infinity;
+      const toldSince = await withDeadline(check, waitMs, () => new Error()).catch(() => Infinity);
       const found = await feed.poll();
       if (!found) watched.unchecked();
       for (const change of found?.changes ?? []) watched.changed(change);
-      isQuiet &&= found !== undefined && (isTold || found.isStill);
+      accountedSince = Math.max(accountedSince, found ? Math.min(toldSince, found.stillSince) : Infinity);
     }
-    return isQuiet;
+    return accountedSince;
   }
 
   /** Looks again for the users and groups that answers rest on: all of them, or when `isQuiet` a share. */

@@ -36,41 +36,40 @@ export class NoticeStream {
   #opening: Promise<void> | undefined;
   #ending = new AbortController();
   #retry = { at: 0, delayMs: FIRST_RETRY_MS };
-  /** Something may have been deleted or moved, and no notice said exactly what. */
-  #hasGap = true;
+  /** Since then, every change has had a notice that said exactly what it was. */
+  #wholeSince = Infinity;
 
   constructor(plan: StreamPlan) {
     this.#plan = plan;
   }
 
-  /** Opens the stream if it is time to try. Resolves to whether it has told of everything since the last call. */
-  async check(intervalMs: number): Promise<boolean> {
+  /** Opens the stream if it is time to try. Resolves to the time since which it has told of everything. */
+  async check(intervalMs: number): Promise<number> {
     const endpoint = this.#plan.server.set.own.find(({ health }) => health.state !== 'down');
     if (this.#open && endpoint && endpoint !== this.#open.endpoint) this.close();
     const open = this.#open;
     if (!open) {
       if (endpoint && performance.now() >= this.#retry.at)
         await (this.#opening ??= this.#begin(endpoint).finally(() => (this.#opening = undefined)));
-      return false;
+      return Infinity;
     }
     if (open.pingedAt !== undefined) {
       this.problem = `${open.endpoint.url} has gone silent on the stream of notices.`;
-      return false;
+      return Infinity;
     }
 
     open.pingedAt = performance.now();
     await open.connection.send(WHO_AM_I, Math.max(intervalMs, SHORTEST_PING_MS));
     open.pingedAt = undefined;
-    if (this.#open !== open) return false;
+    if (this.#open !== open) return Infinity;
     this.problem = undefined;
     if (performance.now() > this.#retry.at + LONGEST_RETRY_MS) this.#retry.delayMs = FIRST_RETRY_MS;
-    const isWhole = !this.#hasGap && this.#plan.changes.push.reportsDeletions;
-    this.#hasGap = false;
-    return isWhole;
+    return this.#plan.changes.push.reportsDeletions ? this.#wholeSince : Infinity;
   }
 
   close(): void {
     this.#open = undefined;
+    this.#wholeSince = Infinity;
     this.#ending.abort();
     this.#ending = new AbortController();
   }
@@ -106,8 +105,9 @@ export class NoticeStream {
         );
       // Nothing confirms that the search has begun, but a refusal would come before this answer.
       await connection.send(WHO_AM_I, server.set.settings.connectTimeoutMs);
-      if (this.#open === open) this.problem = undefined;
-      this.#hasGap = true;
+      if (this.#open !== open) return;
+      this.problem = undefined;
+      this.#wholeSince = performance.now();
     } catch (error) {
       if (!signal.aborted)
         this.#fail(messageOf(error), hasCode(error, 'SERVICE_BIND_FAILED') ? REFUSED_RETRY_MS : undefined);
@@ -122,7 +122,7 @@ export class NoticeStream {
     if (formerDN !== undefined) change.dns.push(formerDN);
     if (isDeleted) change.stamp = undefined;
     // Without an identity, a rename does not say who it was. A deleted alias does not say whom it led to.
-    if (change.identity === undefined) this.#hasGap = true;
+    if (change.identity === undefined) this.#wholeSince = Math.max(this.#wholeSince, performance.now());
     this.#plan.onChange(change);
   }
 

@@ -17,6 +17,8 @@ import { Poller } from './poller';
 const OVERDUE_MS = 1000;
 /** What is loaded without waiting for the first poll is evicted by it. */
 const LONGEST_START_MS = 2500;
+/** A server may answer before a stream has begun, and count a write before it shows. */
+const SETTLING_MS = 1000;
 
 /** Polls the directory and listens to it, and reports what has changed or can no longer be vouched for. */
 export class Watcher implements WatchHooks {
@@ -31,6 +33,8 @@ export class Watcher implements WatchHooks {
   /** Absent while a poll runs. */
   #timer: NodeJS.Timeout | undefined;
   #overruns = 0;
+  /** When the last look at every cached user and group began, of those that worked. */
+  #fullyCheckedAt = -Infinity;
 
   constructor(sources: Omit<Sources, 'caches'>, options: Required<WatchOptions>, watched: Watched) {
     this.#sources = sources;
@@ -129,11 +133,14 @@ export class Watcher implements WatchHooks {
       errors.push(error);
       if (!hasCode(error, 'UNAVAILABLE')) this.#watched.unchecked(unchecked);
     };
-    const isQuiet = await this.#poller.findChanges().catch(onError([ANY_GROUP]));
-    this.#isFollowing = isQuiet !== undefined;
+    const accountedSince = await this.#poller.findChanges().catch(onError([ANY_GROUP]));
+    this.#isFollowing = accountedSince !== undefined;
     if (['SERVICE_BIND_FAILED', 'UNAVAILABLE'].some((code) => hasCode(errors[0], code))) return errors[0];
-    await this.#poller.recheckUsers(isQuiet === true).catch(onError());
-    await this.#poller.recheckGroups(isQuiet === true).catch(onError([ANY_GROUP]));
+    const startedAt = performance.now();
+    const isQuiet = this.#fullyCheckedAt > (accountedSince ?? Infinity) + SETTLING_MS;
+    await this.#poller.recheckUsers(isQuiet).catch(onError());
+    await this.#poller.recheckGroups(isQuiet).catch(onError([ANY_GROUP]));
+    if (!isQuiet && errors.length === 0) this.#fullyCheckedAt = startedAt;
     return errors.find((error) => hasCode(error, 'SERVICE_BIND_FAILED')) ?? errors[0];
   }
 
