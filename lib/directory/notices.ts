@@ -88,7 +88,7 @@ export class Notices {
       'opCache.entries',
       answers,
       opCache.entries,
-      `Raise it to ${users(opCache.ttlMs)}, times two more than the groups and other tests in your rules.`,
+      `Raise it to ${users(opCache.ttlMs)}, times (the groups and other tests in your rules + 3).`,
     );
   }
 

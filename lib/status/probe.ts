@@ -8,7 +8,7 @@ import { describeResult, isBusy, ResultCode, type SearchResult } from '../ldap/r
 import { assertSearched, isMissing } from '../pool/answers';
 import type { Endpoint } from '../pool/endpoint';
 import { searchOperation } from '../pool/operation';
-import { allowedTarget } from '../pool/referrals';
+import { allowedTarget, referralRefused } from '../pool/referrals';
 import type { ServerSet } from '../pool/server-set';
 import { assertServiceUsable } from '../pool/service-bind';
 import { type Lister, whyNoUsers } from './census';
@@ -35,20 +35,27 @@ export async function probe(
 ): Promise<void> {
   const { settings, log } = directory;
   const { service } = settings;
+  const { referrals } = serverSet.settings;
+  const isFollowed = (urls: string[]): boolean =>
+    allowedTarget(urls, endpoint.address, serverSet.addresses, referrals) !== undefined;
   const connection = await endpoint.dialAs(service, signal);
   const send: Send = async (search, timeoutMs = serverSet.settings.timeoutMs) => {
     serverSet.counters.operations.search++;
     const result = await connection.send(searchOperation(search).request, timeoutMs);
     if (isBusy(result)) throw new ServerFault('busy', `${endpoint.url} answered ${describeResult(result)}.`);
     if (service) assertServiceUsable(result, service, endpoint.url);
+    // A referral that logins would follow is not followed from here, and is taken on trust.
+    if (result.code === ResultCode.referral && !settings.bindAsUser && !isFollowed(result.referrals))
+      throw referralRefused(result.referrals, endpoint.address, referrals);
     return result;
   };
   const isListing =
     !settings.bindAsUser && !log.counts.SUCCESS && performance.now() >= (restsUntil.get(directory) ?? 0);
 
   try {
-    if (isListing) await findUsers(settings, send, serverSet, endpoint);
+    if (isListing) await findUsers(settings, send, isFollowed);
     else await readBases(settings, send);
+    await readGroupBase(settings, send);
     if (isListing) restsUntil.set(directory, performance.now() + LISTING_REST_MS);
   } catch (error) {
     if (!isListing || !isServerFault(error) || signal.aborted) throw error;
@@ -61,27 +68,28 @@ export async function probe(
 }
 
 async function readBases(settings: DirectorySettings, send: Send): Promise<void> {
-  const { users, bindAsUser, derefAliases } = settings;
+  const { users, bindAsUser } = settings;
   for (const base of users.bases) {
     // The root can always be read, which says nothing about a search under it.
-    const result = await send(
-      base === ''
-        ? searchForNobody(settings, base)
-        : { base, scope: 'base', filter: ANY_ENTRY, attributes: NO_ATTRIBUTES, derefAliases },
-    );
+    const result = await send(base === '' ? searchForNobody(settings, base) : read(settings, base));
     // Where users search for themselves, nobody else need be allowed to.
     if (!bindAsUser || (base === '' && isMissing(result))) assertUsable(result, base);
   }
 }
 
+/** Each login lists the user's groups there. */
+async function readGroupBase(settings: DirectorySettings, send: Send): Promise<void> {
+  const { baseDN } = settings.groups;
+  if (baseDN === undefined || settings.searchAsUser) return;
+  const result = await send(read(settings, baseDN));
+  if (isMissing(result)) assertSearched(result, baseDN, 'groups.baseDN');
+}
+
 async function findUsers(
   settings: DirectorySettings,
   send: Send,
-  serverSet: ServerSet,
-  endpoint: Endpoint,
+  isFollowed: (urls: string[]) => boolean,
 ): Promise<void> {
-  const isFollowed = (urls: string[]): boolean =>
-    allowedTarget(urls, endpoint.address, serverSet.addresses, serverSet.settings.referrals) !== undefined;
   const list: Lister = async (search) => {
     const result = await send(search, LISTING_LIMIT_MS);
     if (result.entries.length > 0) return result.entries;
@@ -91,6 +99,10 @@ async function findUsers(
   };
   const problem = await whyNoUsers(settings, list);
   if (problem) throw problem;
+}
+
+function read({ derefAliases }: DirectorySettings, base: string): Search {
+  return { base, scope: 'base', filter: ANY_ENTRY, attributes: NO_ATTRIBUTES, derefAliases };
 }
 
 /** The very search that a login makes. */

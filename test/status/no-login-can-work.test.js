@@ -6,13 +6,24 @@ const { startGateway } = require('../support/gateway');
 const { logIn, useDirectory } = require('../support/harness');
 const { statusApp } = require('../support/status');
 
-const directory = useDirectory();
+const directory = useDirectory({
+  extraEntries: [
+    {
+      dn: `ou=away,${SUFFIX}`,
+      objectClass: ['referral', 'extensibleObject'],
+      ou: 'away',
+      ref: 'ldap://elsewhere.invalid/',
+    },
+  ],
+});
 const app = statusApp();
 const health = async () => (await request(app).get('/status/health')).body.strategies[0];
 
 test.each([
   ['', {}, /names a base/],
   ['', { bindAsUser: `uid={{username}},${PEOPLE}` }, /names a base/],
+  [`ou=away,${SUFFIX}`, {}, /elsewhere\.invalid/],
+  [PEOPLE, { groups: { baseDN: `ou=teams,${SUFFIX}` } }, /Check groups\.baseDN/],
   [GROUPS, {}, /no user under/],
   [`${SUFFIX}?uid?one`, {}, /scope "one"/],
   [`${PEOPLE}?sAMAccountName`, {}, /They have uid, mail, cn/],

@@ -75,7 +75,15 @@ async function checkBases(visit: Visit, username: string | undefined): Promise<b
       return false;
     }
   }
-  findings.add('base', 'ok', `Users are looked for under ${quoteSome(bases)}.`);
+  if (bases.includes('') && !trees.includes('')) {
+    const advice = adviceFor(visit, await locate(visit, username));
+    findings.add(
+      'base',
+      'warning',
+      'url names no base, so logins search the whole server, its own accounts included.',
+      advice,
+    );
+  } else findings.add('base', 'ok', `Users are looked for under ${quoteSome(bases)}.`);
   return true;
 }
 

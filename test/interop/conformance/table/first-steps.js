@@ -1,7 +1,9 @@
 'use strict';
 
+const request = require('supertest');
 const { pasteFrom, runCommand } = require('../../../support/command');
 const { figuresOf } = require('../../../support/figures');
+const { statusApp } = require('../../../support/status');
 
 module.exports = ({ directory, server, strategy, newName, newUser, newGroup }) => {
   const errorsOf = ({ findings }) =>
@@ -31,10 +33,27 @@ module.exports = ({ directory, server, strategy, newName, newUser, newGroup }) =
     const { username } = await newUser();
     for (const search of ['', `${directory.people}?carLicense`]) {
       const ldap = strategy({ url: `${directory.server.url}/${search}`, activeDirectory: undefined });
-      expect(errorsOf(await ldap.diagnose({ username }))).toEqual([
+      // Some servers can search from their root, and there it is a warning.
+      const { findings } = await ldap.diagnose({ username });
+      const troubles = findings.filter(
+        ({ step, level }) => level !== 'ok' && ['base', 'login attribute'].includes(step),
+      );
+      expect(troubles.map(({ message }) => message)).toEqual([
         expect.stringContaining(`?${directory.loginAttribute}'`),
       ]);
     }
+  });
+
+  test('health is up, and down for a login attribute that nobody has', async () => {
+    const names = [
+      strategy(),
+      strategy({ url: `${directory.server.url}/${directory.suffix}?carLicense` }),
+    ].map(({ name }) => name);
+    const { strategies } = (await request(statusApp()).get('/status/health')).body;
+    expect(names.map((wanted) => strategies.find(({ name }) => name === wanted).status)).toEqual([
+      'up',
+      'down',
+    ]);
   });
 
   test('a missing group and a folder are noticed, and an empty group is not', async () => {
