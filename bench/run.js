@@ -4,6 +4,7 @@
 
 const os = require('node:os');
 const { ensureInstalled } = require('../scripts/system/install-packages');
+const { moveToBenchNode } = require('./tools/runtime');
 
 const SUITES = {
   peers: require('./suites/peers'),
@@ -28,6 +29,7 @@ function chosenSuites(args) {
 
 async function main() {
   const names = chosenSuites(process.argv.slice(2));
+  moveToBenchNode();
   ensureInstalled('apache', 'wrk');
   console.log(`Node ${process.version} on ${os.availableParallelism()} cores of ${os.cpus()[0].model}`);
 

@@ -83,12 +83,8 @@ const APPS = {
   session({ options, group }) {
     const ldap = pooled(options);
     const passport = require('passport').use(ldap);
-    passport.serializeUser(({ provider, id, dn, username }, done) =>
-      done(null, { provider, id, dn, username }),
-    );
-    passport.deserializeUser((stored, done) =>
-      ldap.lookup(stored).then((user) => done(null, user ?? false), done),
-    );
+    passport.serializeUser(ldap.serializeUser());
+    passport.deserializeUser(ldap.deserializeUser());
     const secret = randomBytes(32).toString('hex');
     return require('express')()
       .use(require('express-session')({ secret, resave: false, saveUninitialized: false }))
