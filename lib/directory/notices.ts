@@ -55,9 +55,13 @@ export class Notices {
     this.#set('group', group, problem);
   }
 
+  isDue(group: string): boolean {
+    return !this.#inspected.has(group);
+  }
+
   /** Runs `inspect` unless the group was looked at lately. Its failure is no reason to fail a request. */
   async inspectGroup(group: string, inspect: () => Promise<string | undefined>): Promise<void> {
-    if (this.#inspected.has(group)) return;
+    if (!this.isDue(group)) return;
     this.#inspected.set(group, true, { ttl: RECHECK_MS.faulty });
     await inspect().then(
       (problem) => this.setGroup(group, problem),

@@ -1,5 +1,6 @@
 import type { GroupSettings } from '../../config/directory-settings';
 import { type Filter, not, or } from '../../ldap/filter';
+import type { DerefAliases } from '../../ldap/requests';
 import { textsOf } from '../../ldap/results';
 import { readEntry } from '../../pool/answers';
 import type { BoundClient } from '../../pool/bound-client';
@@ -19,24 +20,37 @@ const isAmong = (name: string, names: string[]): boolean =>
 export const MISSING_ADVICE =
   ' Nobody is found in it. Check the rule; ldap.diagnose() suggests the right group.';
 
+/** The usual attributes in which an entry of these classes would list its members. */
+const listsOf = (classes: string[]): string[] =>
+  [...USUAL_LISTS]
+    .filter(([, users]) => users.some((name) => isAmong(name, classes)))
+    .map(([attribute]) => attribute);
+
+/** Whether these are the classes of a group, and rules read all its lists. */
+export function hasFittingClass({ attributes }: GroupSettings, classes: string[]): boolean {
+  const lists = listsOf(classes);
+  return lists.length > 0 && lists.every((attribute) => isAmong(attribute, attributes));
+}
+
 /** `undefined` for a group that rules can use, be it empty. One that has members costs one search. */
 export async function inspectGroup(
   client: BoundClient,
   { attributes, subGroupClasses }: GroupSettings,
   dn: string,
+  derefAliases: DerefAliases,
 ): Promise<GroupProblem | undefined> {
   const matches = async (filter: Filter): Promise<boolean> =>
-    (await readEntry(client, dn, { filter })) !== undefined;
+    (await readEntry(client, dn, { filter, derefAliases })) !== undefined;
   if (await matches(or(...attributes.map(has)))) return undefined;
-  const entry = await readEntry(client, dn, { attributes: ['objectClass'] });
+  const entry = await readEntry(client, dn, { attributes: ['objectClass'], derefAliases });
   if (!entry)
     return { kind: 'missing', message: `The group "${dn}" does not exist, or bindDN may not see it.` };
 
   const classes = textsOf(entry, 'objectClass').filter((name) => !isAmong(name, ['top']));
-  const lists = [...USUAL_LISTS].filter(([, users]) => users.some((name) => isAmong(name, classes)));
-  const covered = lists.map(([attribute]) => attribute).filter((attribute) => isAmong(attribute, attributes));
+  const lists = listsOf(classes);
+  const covered = lists.filter((attribute) => isAmong(attribute, attributes));
 
-  for (const [attribute] of lists) {
+  for (const attribute of lists) {
     if (covered.includes(attribute) || (covered.length > 0 && !(await matches(has(attribute))))) continue;
     const wider = [...attributes, attribute];
     const message =

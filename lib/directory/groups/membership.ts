@@ -4,14 +4,13 @@ import { depthBelow, domainOf, foldDN, parseDN } from '../../ldap/dn';
 import type { MaybeAsync } from '../../maybe-async';
 import type { Verdict } from '../../pool/answers';
 import { evenIfPartial, listGroups } from '../../pool/list';
-import { Notices } from '../notices';
 import { holdsValue } from '../rules/compare';
 import { isSameEntry } from '../same-entry';
 import type { KeyMemo, Subject } from '../subject';
 import { ANY_GROUP, groupTag, nameTag } from '../tags';
 import { couldSeeMembership } from './absence';
-import { inspectGroup, MISSING_ADVICE } from './inspect';
 import { askedByName, type Grouping, groupingFor, listsUser, memberships } from './listing';
+import { noteNoMember, noteSound, resolveGroup } from './notice';
 import { searchRoot, wholeRoot } from './search-root';
 import { type Reached, UpwardWalk } from './walk';
 
@@ -33,13 +32,12 @@ export function isMember(
     const names = groups.baseDN === undefined ? [] : (parseDN(groupDN)?.[0] ?? []);
     const tags = [...user.tags, groupTag(groupDN), ...names.map(({ value }) => nameTag(value))];
     const direct = await isListed(subject, how.settings, groupDN);
-    if (direct.verdict !== false) {
-      await noteOutcome(subject, how, groupDN, direct.verdict);
-      return { value: direct.verdict, tags };
-    }
+    if (direct === null) await noteNoMember(subject, how.settings, groupDN);
+    if (direct !== false) return { value: direct, tags };
 
     const { value, groups: behind, loadedAt } = await isNested(subject, how, groupDN, mustProveNo);
-    await noteOutcome(subject, how, groupDN, direct.hasMembers || value);
+    if (value) noteSound(subject, groupDN);
+    else await noteNoMember(subject, how.settings, groupDN);
     const isDoubtful = value === false && mustProveNo && !(await couldSeeMembership(subject, how, groupDN));
     return {
       value: isDoubtful ? null : value,
@@ -49,36 +47,16 @@ export function isMember(
   });
 }
 
-async function isListed(
-  subject: Subject,
-  settings: GroupSettings,
-  dn: string,
-): Promise<{ verdict: Verdict; hasMembers: boolean }> {
-  const found = { verdict: null as Verdict, hasMembers: false };
-  const onOtherValues = (): void => void (found.hasMembers = true);
+async function isListed(subject: Subject, settings: GroupSettings, dn: string): Promise<Verdict> {
+  const onOtherValues = (): void => noteSound(subject, dn);
+  let verdict: Verdict = null;
   for (const { attribute, value } of memberships(settings, subject.user)) {
     // A schema without uniqueMember must not spoil the answer that member gave.
-    found.verdict = (await holdsValue(subject, { dn, attribute, value }, { onOtherValues })) ?? found.verdict;
-    if (found.verdict) break;
+    verdict = (await holdsValue(subject, { dn, attribute, value }, { onOtherValues })) ?? verdict;
+    if (verdict) break;
   }
-  return found;
-}
-
-/** A group that has shown no member may be a mistake in the rule, which would look like any outsider's 403. */
-async function noteOutcome(
-  subject: Subject,
-  { settings }: Grouping,
-  dn: string,
-  hasMembers: Verdict,
-): Promise<void> {
-  const notices = Notices.of(subject.sources.settings);
-  if (hasMembers) notices?.setGroup(dn, undefined);
-  else {
-    await notices?.inspectGroup(dn, async () => {
-      const problem = await inspectGroup(subject.client('searchAsUser'), settings, dn);
-      return problem?.kind === 'missing' ? problem.message + MISSING_ADVICE : problem?.message;
-    });
-  }
+  if (verdict) noteSound(subject, dn);
+  return verdict;
 }
 
 /** With a "yes" come the groups through which the user may be in this one. */
@@ -90,7 +68,7 @@ async function isNested(
 ): Promise<Reached & { value: Verdict }> {
   const { settings, nesting } = how;
   if (settings.maxDepth === 0 && !nesting) return { value: false, groups: [] };
-  const { value: group, loadedAt: resolvedAt } = await subject.resolveDN(groupDN);
+  const { value: group, loadedAt: resolvedAt = Infinity } = await resolveGroup(subject, settings, groupDN);
   if (group === null) return { value: null, groups: [], loadedAt: resolvedAt };
 
   const client = subject.client('searchAsUser');

@@ -97,10 +97,10 @@ async function findGroup(visit: Visit, group: string): Promise<string | undefine
 
 async function inspect(visit: Visit, dn: string): Promise<GroupProblem | undefined> {
   const { settings } = groupingFor(visit.settings, await visit.server.dialect());
-  const problem = await inspectGroup(clientOf(visit), settings, dn);
+  const problem = await inspectGroup(clientOf(visit), settings, dn, visit.settings.derefAliases);
   if (!problem?.attributes || !visit.discovered || visit.given.groups?.attributes) return problem;
   visit.adopt({ groups: { attributes: problem.attributes } });
-  return inspectGroup(clientOf(visit), visit.settings.groups, dn);
+  return inspectGroup(clientOf(visit), visit.settings.groups, dn, visit.settings.derefAliases);
 }
 
 async function takesCompare({ settings, server, client }: Visit, dn: string): Promise<boolean> {
