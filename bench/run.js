@@ -13,6 +13,7 @@ const SUITES = {
   groups: require('./suites/groups'),
   burst: require('./suites/burst'),
   watch: require('./suites/watch'),
+  revocation: require('./suites/revocation'),
   sharing: require('./suites/sharing'),
   soak: require('./suites/soak'),
   storm: require('./suites/storm'),

@@ -7,6 +7,7 @@ const MIN_ACCOUNTS = 1024;
 /** Counts the wrong passwords that each account has been offered since the directory last accepted one. */
 export class Guesses {
   readonly #counts: LRUCache<string, number>;
+  readonly #toldAt = new LRUCache<string, number>({ max: 256 });
 
   constructor(accounts: number) {
     // With `maxSize`, nothing is allocated before it is needed.
@@ -22,6 +23,14 @@ export class Guesses {
     const count = isClosed ? MAX_GUESSES : before + 1;
     this.#counts.set(account, count);
     return count >= MAX_GUESSES && (isHeld || before < MAX_GUESSES);
+  }
+
+  /** For word of an account that is known only by a name, which no later login resets: true once a second at most. */
+  isNews(name: string): boolean {
+    const now = performance.now();
+    if (now - (this.#toldAt.get(name) ?? -Infinity) < 1000) return false;
+    this.#toldAt.set(name, now);
+    return true;
   }
 
   reset(account: string): void {

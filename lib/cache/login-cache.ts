@@ -30,8 +30,8 @@ export interface LoginHooks extends Pick<CacheHooks<unknown>, 'stale' | 'startin
 /** One login at the directory, which several requests may be waiting for. */
 export interface Attempt<A> {
   isWanted: () => boolean;
-  /** Without `account`, the refusal is for whoever is cached under the name. */
-  onRefusal: (account: A | undefined, isClosed: boolean) => void;
+  /** Where the account is not known, `who` is the tags that it may have. */
+  onRefusal: (who: A | string[], isClosed: boolean) => void;
 }
 
 type Fetch<A> = (attempt: Attempt<A>) => Promise<Loaded<A>>;
@@ -180,10 +180,13 @@ export class LoginCache<A extends Account> {
   }
 
   /** Outside a login, the directory has refused a password or said that the account may not log in. */
-  noteRefused(accountOrName: A | string, isClosed: boolean): void {
-    const account =
-      typeof accountOrName === 'string' ? this.records.peek(accountOrName)?.value.account : accountOrName;
-    if (account && this.records.isEnabled) this.#noteRefusal(account, isClosed);
+  noteRefused(who: A | string[], isClosed: boolean): void {
+    if (!this.records.isEnabled) return;
+    if (!Array.isArray(who)) return this.#noteRefusal(who, isClosed);
+    const [account] = who.flatMap((tag) => this.tagged(tag));
+    if (account) this.#noteRefusal(account, isClosed);
+    else if (isClosed && who.length > 0 && this.#guesses.isNews(who.join()))
+      this.#hooks.revoke({ tags: who }); // another process may hold it
   }
 
   #holds({ account, verifier }: LoginRecord<A>, password: string): boolean {
@@ -218,8 +221,11 @@ export class LoginCache<A extends Account> {
     const [position, loadedAt] = [shared?.position, performance.now()];
     const { value: account, tags } = await fetch({
       isWanted,
-      onRefusal: (refused = guessed ?? held?.account, isClosed) => {
-        if (refused && (isClosed || !guessed)) this.#noteRefusal(refused, isClosed, guessed !== undefined);
+      onRefusal: (who, isClosed) => {
+        const known = Array.isArray(who) ? (guessed ?? held?.account) : who;
+        if (guessed && !isClosed) return;
+        if (known) this.#noteRefusal(known, isClosed, guessed !== undefined);
+        else this.noteRefused(who, isClosed);
       },
     });
     const entry = { value: { account, verifier: this.#verifiers.of(account.dn, password) }, tags, loadedAt };

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { DirectorySettings } from '../config/directory-settings';
+import { type Entry, valuesOf } from '../ldap/results';
 
 /** An attribute's value: text, or a Buffer for binary attributes and for bytes that are not UTF-8. */
 export type AttributeValue = string | Buffer;
@@ -58,8 +58,13 @@ export function mentionsMemberships(text: string): boolean {
 }
 
 /** The selector of all attributes that brings a user's memberships along. */
-export const membershipSelector = (settings: DirectorySettings): string =>
-  settings.activeDirectory ? '*' : '+';
+export const membershipSelector = (entry: Entry): string =>
+  valuesOf(entry, 'objectGUID').length > 0 ? '*' : '+';
+
+/** Whether a test is of a link to or from another entry, which can change with no write to this one. */
+export function mentionsLinks(test: string): boolean {
+  return mentionsMemberships(test) || /directReports|managedObjects|BL\b|=[^()=]+=[^()]+,/i.test(test);
+}
 
 /** Active Directory works these out only for a read of one entry, and fails a wider search that asks for them. */
 export const needsOwnRead = (description: string): boolean => typeOf(description).startsWith('tokengroups');

@@ -7,6 +7,8 @@ export interface Versioning {
   toNumber(version: string): number;
   /** The lowest version that has this number. */
   fromNumber(number: number): string;
+  /** For versions that are times: the number of a moment, as `Date.now()` counts. */
+  atTime?: (ms: number) => number;
 }
 
 const CSN = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(?:\.(\d{6}))?Z/;
@@ -14,6 +16,7 @@ const CSN = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(?:\.(\d{6}))?Z/;
 /** A change sequence number begins with the server's time, to the microsecond. */
 const byTime: Versioning = {
   attribute: 'entryCSN',
+  atTime: (ms) => ms * 1000,
   toNumber(version) {
     const [, year, month, day, hour, minute, second, micros = '0'] = CSN.exec(version) ?? [];
     return (

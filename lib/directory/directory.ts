@@ -27,7 +27,7 @@ import type { View } from './view';
 import { type Route, Views } from './views';
 
 /** Every directory in the process that has not been closed, for the status page. */
-export const directories = processWide('directories', () => new Set<Directory>());
+export const directories = processWide('directories.2', () => new Set<Directory>());
 
 export interface Login {
   subject: Subject;

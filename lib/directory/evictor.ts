@@ -2,7 +2,7 @@ import { identityTag } from '../cache/login-record';
 import type { Revocation } from '../cache/shared/journal';
 import type { Trace } from '../pool/trace';
 import type { Caches } from './caches';
-import { ANY_GROUP, dnTag, groupsBehind, groupTag, isGroupTag, nameTag } from './tags';
+import { ANY_GROUP, dnTag, groupsBehind, groupTag, isGroupTag, nameTag, UNWATCHABLE } from './tags';
 import type { User } from './users/user';
 import type { Change, Watched } from './watch/change';
 
@@ -43,6 +43,7 @@ export class Evictor implements Watched {
     if (identity !== undefined) tags.push(identityTag({ id: identity }));
     const held = tags.flatMap((tag) => this.#caches().logins.tagged(tag));
 
+    if (reach === 'account') this.#caches().compares.evict([UNWATCHABLE]);
     if (reach === 'everything') this.#evict(dns, undefined);
     else if (reach === 'groups') this.#evict(dns, [...tags, ANY_GROUP]);
     // A load in flight may be of this user.

@@ -13,7 +13,7 @@ export const groupTag = (dn: string): string => GROUP_PREFIX + foldDN(dn);
 /** On answers that a change to any group could overturn, such as "no" to a nested membership. */
 export const ANY_GROUP = 'groups';
 
-/** On answers that a deletion could overturn, where nobody knows which. A poll cannot vouch for them. */
+/** On answers that a change to some entry could overturn, where nobody knows which. A poll cannot vouch for them. */
 export const UNWATCHABLE = 'unwatchable';
 
 /** Whether a tag is one user's own. */

@@ -19,7 +19,7 @@ class Requests {
 }
 
 const ROUTE = sharedKey('route');
-const requests = processWide('requests', () => new Requests());
+const requests = processWide('requests.2', () => new Requests());
 
 /** A function, so that a logged request shows no settings. */
 type Routed = Partial<Record<symbol, () => Route>>;

@@ -1,13 +1,14 @@
 import type { IncomingMessage } from 'node:http';
 import type { Request } from 'express';
 import { isRecord } from '../config/checks';
-import { type Directory, directories } from '../directory/directory';
+import { directories, type Directory } from '../directory/directory';
 import type { Subject } from '../directory/subject';
 import { originOf } from '../directory/users/origins';
 import type { Profile } from '../directory/users/profile';
 import { type Session, sessionOf } from '../directory/users/session';
 import { andThen, asError, type MaybeAsync, settle } from '../maybe-async';
 import { processWide } from '../process-wide';
+import { noteIfMiss } from './misses';
 import { lastLogin, routeOf } from './request-state';
 import type { StrategyContext } from './sign-in';
 import type { Verifier, VerifyDone } from './verify';
@@ -125,7 +126,11 @@ export function deserializer(context: StrategyContext, restore: RestoreUser | un
       else done(null, false);
     };
     settle(
-      () => andThen(find(directory, req, stored), (subject) => subject && directory.profileOf(subject)),
+      () =>
+        andThen(
+          noteIfMiss(directory, find(directory, req, stored)),
+          (subject) => subject && directory.profileOf(subject),
+        ),
       (profile) => (profile ? toUser(req, profile, finish) : finish(undefined)),
       done,
     );

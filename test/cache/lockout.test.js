@@ -54,6 +54,14 @@ test('word of a lockout ends the entry in every process', async () => {
   await eventually(async () => (await outcomeOf(other, user.name, user.password)) === 'ACCOUNT_LOCKED');
 });
 
+test('with bindAsUser, a lockout under another spelling ends the entry', async () => {
+  const user = await addUser(locking);
+  const ldap = openStrategy(locking.strategyOptions({ bindAsUser: support.userDN('{{username}}') }));
+  await ldap.login(user.name, user.password);
+  await guess(ldap, user.name.toUpperCase(), 4);
+  expect(await outcomeOf(ldap, user.name, user.password)).toBe('ACCOUNT_LOCKED');
+});
+
 test('word that the user is gone ends the entry', async () => {
   const [ldap, user] = [openStrategy(slapd.strategyOptions()), await addUser(slapd)];
   await ldap.login(user.name, user.password);

@@ -1,7 +1,8 @@
 import { identityOfAccount } from '../../cache/login-record';
 import type { GroupSettings } from '../../config/directory-settings';
 import { identityOf } from '../../dialects/accounts';
-import { type Filter, not, or } from '../../ldap/filter';
+import { equals, type Filter, not, or } from '../../ldap/filter';
+import { textsOf } from '../../ldap/results';
 import { readEntry } from '../../pool/answers';
 import type { Subject } from '../subject';
 import { DYNAMIC, has, isOfClass, USUAL_CLASSES, USUAL_LISTS } from './classes';
@@ -25,9 +26,20 @@ export async function couldSeeMembership(
 
   // A user who has moved since their entry was cached is listed under another DN by now.
   const { origin, dn } = user;
-  const entry = await readEntry(client, dn, { origin, attributes: subject.sources.finder.reader.requested });
+  const entry = await readEntry(client, dn, {
+    origin,
+    attributes: [...subject.sources.finder.reader.requested, 'uid'],
+  });
   const known = identityOfAccount(user);
   if (!entry || (known !== dn && (identityOf(entry) ?? known) !== known)) return false;
+
+  // The group may list the user in a way that the settings leave out.
+  const listings = [
+    equals('member', dn),
+    equals('uniqueMember', dn),
+    ...textsOf(entry, 'uid').map((uid) => equals('memberUid', uid)),
+  ];
+  if (showsMembers && (await matches(or(...listings)))) return false;
   return settings.maxDepth !== 'any' || !(await nesting?.isHidden(client, user));
 }
 

@@ -8,7 +8,9 @@ import { holdsValue } from '../rules/compare';
 import { isSameEntry } from '../same-entry';
 import type { KeyMemo, Subject } from '../subject';
 import { ANY_GROUP, groupTag, nameTag } from '../tags';
+import { tagsOf } from '../users/user';
 import { couldSeeMembership } from './absence';
+import { DYNAMIC_CLASSES } from './classes';
 import { askedByName, type Grouping, groupingFor, listsUser, memberships } from './listing';
 import { noteNoMember, noteSound, resolveGroup } from './notice';
 import { searchRoot, wholeRoot } from './search-root';
@@ -30,7 +32,7 @@ export function isMember(
 
     // With its name as a tag, `invalidate(name)` reaches the answer in processes that we cannot see into.
     const names = groups.baseDN === undefined ? [] : (parseDN(groupDN)?.[0] ?? []);
-    const tags = [...user.tags, groupTag(groupDN), ...names.map(({ value }) => nameTag(value))];
+    const tags = [...tagsOf(user), groupTag(groupDN), ...names.map(({ value }) => nameTag(value))];
     const direct = await isListed(subject, how.settings, groupDN);
     if (direct === null) await noteNoMember(subject, how.settings, groupDN);
     if (direct !== false) return { value: direct, tags };
@@ -67,6 +69,11 @@ async function isNested(
   mustProveNo: boolean,
 ): Promise<Reached & { value: Verdict }> {
   const { settings, nesting } = how;
+  // A ban must also reach the members of a sub-group that, by its class, would pass no rights on.
+  const subGroupClasses = [
+    ...settings.subGroupClasses,
+    ...(mustProveNo ? [...DYNAMIC_CLASSES, 'posixGroup'] : []),
+  ];
   if (settings.maxDepth === 0 && !nesting) return { value: false, groups: [] };
   const { value: group, loadedAt: resolvedAt = Infinity } = await resolveGroup(subject, settings, groupDN);
   if (group === null) return { value: null, groups: [], loadedAt: resolvedAt };
@@ -77,14 +84,16 @@ async function isNested(
     groups,
     gap,
     loadedAt = Infinity,
-  } = await (top ? walk(subject, how, top.root, group) : chainTo(subject, how, group));
+  } = await (top
+    ? walk(subject, { nesting, settings: { ...settings, subGroupClasses } }, top.root, group)
+    : chainTo(subject, how, group));
 
   // The group may have been respelt since the DN cache heard of it.
   const spellings = [group, groupDN].map(foldDN);
   let value = false;
   for (const found of groups.filter((dn) => spellings.includes(foldDN(dn))))
     for (const wanted of [group, groupDN])
-      value ||= (await isSameEntry(client, subject.dialect, found, wanted)) !== false;
+      value ||= (await isSameEntry(client, subject.dialect, found, wanted)) ?? mustProveNo;
 
   if (!value && gap) throw gap;
   if (!value && mustProveNo && top) wholeRoot(top, settings.baseDN);
@@ -140,6 +149,6 @@ export function groupsOf(subject: Subject): MaybeAsync<CacheEntry<string[]>> {
     }
     const { groups, gap, loadedAt } = found;
     if (gap) throw gap;
-    return { value: groups.sort(), tags: [...user.tags, ...groups.map(groupTag), ANY_GROUP], loadedAt };
+    return { value: groups.sort(), tags: [...tagsOf(user), ...groups.map(groupTag), ANY_GROUP], loadedAt };
   });
 }

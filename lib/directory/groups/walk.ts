@@ -48,7 +48,11 @@ export class UpwardWalk {
 
     // Joining what was read at different times could make a chain that never was. But if the user's groups are at
     // the versions that an earlier walk began with, the user was in them then, and so in all that it found.
-    const start = hash('sha256', [this.#base, this.#maxDepth, ...stamps.sort()].join(), 'base64');
+    const start = hash(
+      'sha256',
+      [this.#base, this.#maxDepth, this.#settings.subGroupClasses, ...stamps.sort()].join(),
+      'base64',
+    );
     const question = { dn: first.groups[0] ?? '', test: '(nested in)', value: start };
     let own: Promise<Reached> | undefined;
     const recalled = this.#subject.recall('searchAsUser', question, async () => {

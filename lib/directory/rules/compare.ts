@@ -1,5 +1,5 @@
 import { mentionsMemberships } from '../../dialects/attributes';
-import { parseDN } from '../../ldap/dn';
+import { isDN, parseDN } from '../../ldap/dn';
 import { equals, not } from '../../ldap/filter';
 import { type Comparison, NO_ATTRIBUTES } from '../../ldap/requests';
 import { type Result, ResultCode } from '../../ldap/results';
@@ -59,6 +59,7 @@ export async function holdsValue(
   if (result.code !== ResultCode.success) throw directoryError(`The test of "${dn}"`, refused ?? result);
   if (entries.some((entry) => isAtDepthOf(entry.dn, dn))) return true;
   if (!mustProveNo && !refused) return false;
+  if (mentionsMemberships(attribute) && !isDN(value)) return null; // some servers say a plain no to a malformed DN
 
   if (await readEntry(client, dn, { filter: not(filter), origin }))
     return (await isInSchema(subject, [attribute])) ? false : null;

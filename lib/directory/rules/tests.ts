@@ -1,4 +1,4 @@
-import { mentionsMemberships } from '../../dialects/attributes';
+import { mentionsLinks } from '../../dialects/attributes';
 import { foldDN } from '../../ldap/dn';
 import { type Filter, not } from '../../ldap/filter';
 import { andThen, type MaybeAsync } from '../../maybe-async';
@@ -8,7 +8,7 @@ import { resolveGroupName } from '../groups/names';
 import { isSameEntry } from '../same-entry';
 import type { KeyMemo, Subject } from '../subject';
 import { ANY_GROUP, dnTag, groupTag, UNWATCHABLE } from '../tags';
-import type { User } from '../users/user';
+import { tagsOf, type User } from '../users/user';
 import { holdsValue } from './compare';
 import { attributesIn, isInSchema, negatedAttributesIn } from './schema';
 
@@ -20,9 +20,9 @@ export type Test = (subject: Subject) => MaybeAsync<Verdict>;
 
 const valueOf = (entry: { value: Verdict }): Verdict => entry.value;
 
-/** An answer about memberships changes with the groups too, those in between included, which it does not name. */
+/** An answer about memberships or other links changes with entries that it does not name. */
 function tagsFor(user: User, tested: string): string[] {
-  return mentionsMemberships(tested) ? [...user.tags, ANY_GROUP, UNWATCHABLE] : user.tags;
+  return mentionsLinks(tested) ? [...tagsOf(user), ANY_GROUP, UNWATCHABLE] : tagsOf(user);
 }
 
 export function inGroup(groupDN: string, mustProveNo: boolean): Test {
@@ -48,7 +48,7 @@ export function hasAttribute(attribute: string, value: string, mustProveNo: bool
     const { dn, origin } = user;
     const answer = subject.recall('compareAsUser', { dn, test, value }, async () => ({
       value: await holdsValue(subject, { dn, attribute, value }, { mustProveNo, origin, isOfUser: true }),
-      tags: tagsFor(user, attribute),
+      tags: tagsFor(user, `${attribute}=${value}`),
     }));
     return andThen(answer, valueOf);
   };
@@ -78,7 +78,9 @@ function logsInAs(subject: Subject, name: string): MaybeAsync<Verdict> {
       const isCertain = !rival && (isSame || (await sources.finder.byDN(client, user.dn)) !== undefined);
       return {
         value: isCertain ? isSame : null,
-        tags: entry ? [...user.tags, dnTag(entry.dn), ...(isSame ? [] : [groupTag(entry.dn)])] : user.tags,
+        tags: entry
+          ? [...tagsOf(user), dnTag(entry.dn), ...(isSame ? [] : [groupTag(entry.dn)])]
+          : tagsOf(user),
       };
     },
   );
@@ -106,7 +108,7 @@ function isEntryAt(subject: Subject, dn: string): MaybeAsync<Verdict> {
     'searchAsUser',
     { dn, test: '(same entry)', value: user.dn },
     async (client) => {
-      return { value: await isSameEntry(client, subject.dialect, dn, user.dn), tags: user.tags };
+      return { value: await isSameEntry(client, subject.dialect, dn, user.dn), tags: tagsOf(user) };
     },
   );
   return andThen(answer, valueOf);

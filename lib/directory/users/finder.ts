@@ -12,6 +12,7 @@ import type { MaybeAsync } from '../../maybe-async';
 import { assertSearched, readEntry } from '../../pool/answers';
 import type { BoundClient, FoundEntry } from '../../pool/bound-client';
 import type { Trace } from '../../pool/trace';
+import { nameTag } from '../tags';
 import { UserReader } from './user';
 
 /** Two entries are enough to know that a name is ambiguous. */
@@ -64,6 +65,11 @@ export class UserFinder {
     return this.spellings
       ? this.#searchMeanings(client, this.spellings, name)
       : this.#searchBases(client, this.#users.filterFor(name));
+  }
+
+  /** By which the caches may know a user who has not been found. */
+  tagsOfName(name: string): string[] {
+    return [name, this.spellings?.accountOf(name) ?? name].map(nameTag);
   }
 
   /** Whether the user search could reach this DN without an alias or a referral to another tree. */

@@ -12,6 +12,7 @@ import type { FoundEntry } from '../../pool/bound-client';
 import { BorrowedIdentity } from '../../pool/identity';
 import type { Secret } from '../../secret';
 import type { DirectoryServer } from '../server';
+import { dnTag } from '../tags';
 import { assertUserBound, refusal } from './bind-outcome';
 import { Decoy } from './decoy';
 import type { UserFinder } from './finder';
@@ -79,12 +80,12 @@ export class Authenticator {
   async #searchThenBind(name: string, password: Secret, attempt: LoginAttempt): Promise<Loaded<User>> {
     const entry = await (this.#searches?.find(name) ?? this.#finder.byName(this.#server.service, name));
     if (!entry) {
-      attempt.onRefusal(undefined, true);
+      attempt.onRefusal([], true);
       await this.#server.dialect(); // as for a name that exists
       await this.decoy.bind(name, attempt.isWanted);
       throw refusal();
     }
-    const loaded = this.#finder.reader.read(entry, name);
+    const loaded = this.#finder.reader.read(entry, name, this.#searches === undefined);
     if (attempt.isForSession) await waitOutSecond(passwordTimeOf(entry));
     try {
       await this.bindAs(entry, password, attempt.isWanted);
@@ -121,10 +122,10 @@ export class Authenticator {
       if (entry.dn === bindName && !mayBeReset && !(watch && cache.entries > 0 && cache.ttlMs > 0))
         assertOpen(entry, asksPolicy);
       else await this.bindAs(entry, password, isWanted);
-      return this.#finder.reader.read(entry, name);
+      return this.#finder.reader.read(entry, name, this.#searches === undefined);
     } catch (error) {
       if (!isRefusal(error)) throw error;
-      attempt.onRefusal(undefined, isAboutAccount(error));
+      attempt.onRefusal([...this.#finder.tagsOfName(name), dnTag(bindName)], isAboutAccount(error));
       await this.decoy.waitOut(startedAt);
       throw error;
     }

@@ -98,7 +98,10 @@ export class PasswordChange {
     } catch (error) {
       if (!isRefusal(error)) throw error;
       // This form is no way round the count of wrong passwords either.
-      caches.logins.noteRefused(this.#user ?? this.#name, error.code !== 'INVALID_CREDENTIALS');
+      caches.logins.noteRefused(
+        this.#user ?? this.#sources.finder.tagsOfName(this.#name),
+        error.code !== 'INVALID_CREDENTIALS',
+      );
       if (!this.#entry) await authenticator.decoy.waitOut(startedAt);
       throw error;
     }

@@ -49,9 +49,16 @@ export interface User {
   isNameGuessed: boolean;
   attributes: Record<string, AttributeValue[]>;
   origin: Origin;
+  /** Read them with `tagsOf`. */
   tags: string[];
+  /** Stands in for `tags` in a user who is not cached, and whom no rule may ever ask about. */
+  findTags?: () => string[];
   /** With `watch`: differs once the entry has changed. */
   stamp?: string;
+}
+
+export function tagsOf(user: User): string[] {
+  return user.tags.length === 0 && user.findTags ? (user.tags = user.findTags()) : user.tags;
 }
 
 /** What becomes of an attribute in a profile. */
@@ -78,12 +85,12 @@ export class UserReader {
   /** A change to any group can change who is found, or the profile. */
   readonly #dependsOnGroups: boolean;
   readonly #isWatched: boolean;
-  readonly #isAnythingCached: boolean;
+  readonly #selectors: string[];
   readonly #treatments = new Map<string, Treatment>();
 
   /** `otherNames`: attributes that hold a name which the user filter does not mention. */
   constructor(settings: DirectorySettings, otherNames: string[]) {
-    const { users, attributes, binaryAttributes, idAttribute, watch, cache, opCache } = settings;
+    const { users, attributes, binaryAttributes, idAttribute, watch } = settings;
     const wanted = [
       users.loginAttribute,
       ...users.urlAttributes,
@@ -111,15 +118,13 @@ export class UserReader {
     this.#binary = new Set(binaryAttributes.map(profileKey));
     this.#loginAttribute = users.loginAttribute;
     this.nameAttributes = [...new Set([users.loginAttribute, ...matched])];
-    this.#dependsOnGroups =
-      wanted.includes(membershipSelector(settings)) ||
-      mentionsMemberships([users.nameFilter, ...users.restrictions, ...wanted].join());
+    this.#dependsOnGroups = mentionsMemberships([users.nameFilter, ...users.restrictions, ...wanted].join());
     this.#isWatched = Boolean(watch);
-    this.#isAnythingCached = [cache, opCache].some(({ entries }) => entries > 0);
+    this.#selectors = wanted.filter((name) => name === '*' || name === '+');
   }
 
   /** `typedName` is the name that found the entry, if one did. */
-  read(entry: FoundEntry, typedName: string | undefined): Loaded<User> {
+  read(entry: FoundEntry, typedName: string | undefined, isUncached = false): Loaded<User> {
     const attributes: User['attributes'] = {};
     for (const [description, values] of entry.attributes) {
       const { key, isShown, isBinary } = this.#treatmentOf(description);
@@ -146,15 +151,15 @@ export class UserReader {
     if (identity !== id) user.identity = identity;
     if (closure) user.closesAt = Math.max(closure.at, 0);
     if (this.#isWatched) user.stamp = stampOf(entry);
-    if (!this.#isAnythingCached) return { value: user, tags: user.tags };
+    const findTags = (): string[] => this.#findTags(entry, user, typedName ?? name);
+    if (isUncached) user.findTags = findTags;
+    else user.tags = findTags();
+    if (isUncached || !this.#isWatched) return { value: user, tags: user.tags };
 
-    const memberships = Object.keys(attributes).filter(mentionsMemberships);
-    const spellings = [name, typedName ?? name, ...this.namesOf(entry)];
-    const tags = new Set([dnTag(entry.dn), identityTag(user), ...spellings.map(nameTag)]);
-    if (this.#dependsOnGroups || memberships.length > 0) tags.add(ANY_GROUP);
-    user.tags = [...tags];
     // Deleting a group changes these, and leaves no new version on any entry.
-    const groups = this.#isWatched ? memberships.flatMap((key) => attributes[key] ?? []) : [];
+    const groups = Object.entries(attributes).flatMap(([key, values]) =>
+      mentionsMemberships(key) ? values : [],
+    );
     const behind = groups.map((group) =>
       typeof group === 'string' && isDN(group) ? groupTag(group) : UNWATCHABLE,
     );
@@ -164,6 +169,16 @@ export class UserReader {
   /** The names that could find an entry. */
   namesOf(entry: Entry): string[] {
     return this.nameAttributes.flatMap((type) => textsOf(entry, type));
+  }
+
+  #findTags(entry: Entry, user: User, typedName: string): string[] {
+    const spellings = [user.names[0], typedName, ...this.namesOf(entry)];
+    const tags = new Set([dnTag(entry.dn), identityTag(user), ...spellings.map(nameTag)]);
+    const showsGroups =
+      this.#selectors.includes(membershipSelector(entry)) ||
+      Object.keys(user.attributes).some(mentionsMemberships);
+    if (this.#dependsOnGroups || showsGroups) tags.add(ANY_GROUP);
+    return [...tags];
   }
 
   #treatmentOf(description: string): Treatment {

@@ -15,6 +15,7 @@ const ENTRIES_PER_SEARCH = 1000;
 const MAX_CLIMBING_SEARCHES = 1000;
 /** Another writer's change can reach this server after a later one of its own, so each poll looks this far back. */
 const REPLICATION_LAG_MS = 30_000;
+const CLOCK_TOLERANCE_MS = 1000;
 
 const IS_GROUP = or(...GROUP_CLASSES.map((name) => equals('objectClass', name)));
 
@@ -40,6 +41,8 @@ interface Progress extends ServerPosition {
   newest: Version | undefined;
   seen: Set<string>;
   stillSince: number;
+  /** False if the server's clock is so far ahead of ours that looking back by ours would find too much. */
+  usesOurClock: boolean;
 }
 
 /**
@@ -119,14 +122,19 @@ export class VersionFeed {
 
     const newest = await this.#climb(versioning, highestOf(versionsOf(sample.entries, versioning)));
     const marks = [{ at: performance.now(), number: newest?.number ?? -1 }];
+    const ourMark = markByOurClock(versioning, newest?.number ?? -1);
+    const ahead =
+      ourMark === undefined ? undefined : await this.#search(late(versioning, ourMark), VERSION_ATTRIBUTES);
+    const seen = [...versionsOf(ahead?.entries ?? [], versioning), newest ?? []].flat();
     return {
       ...position,
+      usesOurClock: ahead?.isComplete ?? true,
       versioning,
       server: sample.server,
       marks,
       stillSince: Infinity,
       newest,
-      seen: new Set(newest && [keyOf(newest)]),
+      seen: new Set(seen.map(keyOf)),
     };
   }
 
@@ -169,13 +177,23 @@ const above = (versioning: Versioning, number: number): Filter =>
   parseFilter(`(${versioning.attribute}>=${versioning.fromNumber(number + 1)})`);
 
 /** The look back leaves out people, who are written most often, and are checked one by one anyway. */
-function recently({ marks, newest, versioning }: Progress, now: number): Filter {
+const late = (versioning: Versioning, number: number): Filter =>
+  and(above(versioning, number), not(equals('objectClass', 'person')));
+
+/** One entry with a time in the future would hide all the writes until then, so then the look back goes by our clock. */
+function markByOurClock({ atTime }: Versioning, highest: number): number | undefined {
+  return atTime && highest > atTime(Date.now() + CLOCK_TOLERANCE_MS)
+    ? atTime(Date.now() - REPLICATION_LAG_MS)
+    : undefined;
+}
+
+function recently({ marks, newest, versioning, usesOurClock }: Progress, now: number): Filter {
   while (now - (marks[1]?.at ?? now) > REPLICATION_LAG_MS) marks.shift();
   const [oldest = -1, latest = -1] = [marks[0]?.number, marks.at(-1)?.number];
   const isNew = above(versioning, latest);
-  const isLate = and(above(versioning, oldest), not(equals('objectClass', 'person')));
+  const back = Math.min(oldest, (usesOurClock ? markByOurClock(versioning, latest) : undefined) ?? oldest);
   const isNewest = newest && and(equals(versioning.attribute, newest.text), hasRDN(newest.dn) ?? ANY_ENTRY);
-  return or(isNew, ...(oldest < latest ? [isLate] : []), ...(isNewest ? [isNewest] : []));
+  return or(isNew, ...(back < latest ? [late(versioning, back)] : []), ...(isNewest ? [isNewest] : []));
 }
 
 /** Another server's versions say nothing here. */

@@ -10,8 +10,8 @@ import { findWatchable, recheckUsers } from './recheck';
 import { findRoots } from './roots';
 import { NoticeStream } from './stream';
 
-/** While the server tells of everything, each poll still checks this many users, for what it might not count. */
-const USERS_PER_QUIET_POLL = 1000;
+/** While the server tells of everything, each poll still checks this many users and groups, for what it may not tell. */
+const QUIET_SHARE = 1000;
 const SHORTEST_STREAM_WAIT_MS = 1000;
 
 export interface PollerPlan extends Omit<Sources, 'caches'> {
@@ -79,7 +79,7 @@ export class Poller {
       this.#round = watched.users();
       this.#hasReferredUsers = this.#round.some((user) => user.origin);
     }
-    const users = this.#round.splice(isShare ? -USERS_PER_QUIET_POLL : 0);
+    const users = this.#round.splice(isShare ? -QUIET_SHARE : 0);
     const unstamped = users.find((user) => user.stamp === undefined);
     if (unstamped) throw noVersion(unstamped.dn, (await server.dialect()).changes);
     await recheckUsers(this.#plan, users, (user) => watched.outdated(user));
@@ -88,15 +88,19 @@ export class Poller {
   async recheckGroups(isQuiet: boolean): Promise<void> {
     const { watched } = this.#plan;
     const earlier = this.#groups;
-    if (!isQuiet || this.#round.length === 0)
-      this.#groups = new Map(Array.from(watched.groups(), (dn) => [dn, earlier.get(dn) ?? false]));
-    const doubtful = [...this.#groups].filter(([, exists]) => !isQuiet || !exists).map(([dn]) => dn);
+    if (!isQuiet || this.#round.length === 0) {
+      const held = watched.groups();
+      this.#groups = new Map([...earlier].filter(([dn]) => held.has(dn)));
+      this.note([...held]);
+    }
+    const doubtful = [...this.#groups]
+      .filter(([, exists], place) => !isQuiet || !exists || place < QUIET_SHARE)
+      .map(([dn]) => dn);
     const found = await this.#find(doubtful);
 
     const missing = doubtful.filter((dn) => !found.has(dn));
     for (const dn of missing) if (earlier.get(dn)) watched.changed(deletionOf(dn));
-    for (const dn of doubtful) this.#groups.set(dn, found.has(dn));
-    for (const dn of missing) this.#groups.delete(dn);
+    for (const dn of doubtful) if (this.#groups.delete(dn) && found.has(dn)) this.#groups.set(dn, true); // to the back
     const tags = [...missing.map(groupTag), ...(isQuiet ? [] : [UNWATCHABLE])];
     if (tags.length > 0) watched.unchecked(tags);
   }

@@ -1,7 +1,9 @@
+import { isOfClass } from '../../dialects/generic/changes';
 import { STAMP_ATTRIBUTES, stampOf, VERSION_ATTRIBUTES } from '../../dialects/stamp';
 import { ancestorsOf, foldDN } from '../../ldap/dn';
 import { ANY_ENTRY, equals, type Filter } from '../../ldap/filter';
 import type { BoundClient } from '../../pool/bound-client';
+import { DYNAMIC_CLASSES } from '../groups/classes';
 import { hasRDN } from '../same-entry';
 import type { Sources } from '../subject';
 import type { User } from '../users/user';
@@ -36,7 +38,10 @@ export function recheckUsers(
   });
 }
 
-/** Those of these folded DNs that name an entry whose next change a feed from one of `roots` would see. */
+/**
+ * Those of these folded DNs that name an entry whose next change a feed from one of `roots` would see. A dynamic
+ * group is none: it may rest on any other.
+ */
 export async function findWatchable(
   client: BoundClient,
   roots: string[],
@@ -49,10 +54,11 @@ export async function findWatchable(
   }
 
   const found = new Set<string>();
+  const attributes = [...VERSION_ATTRIBUTES, 'objectClass'];
   const search = {
     scope: 'one',
     filter: ANY_ENTRY,
-    attributes: VERSION_ATTRIBUTES,
+    attributes,
     derefAliases: 'never',
   } as const;
   const batches = [...siblings].flatMap(([base, terms]) =>
@@ -60,7 +66,8 @@ export async function findWatchable(
   );
   await forEachBatch(batches, async ({ base, batch }) => {
     for (const entry of await findAny(client, { ...search, base }, batch))
-      if (!entry.origin && stampOf(entry) !== undefined) found.add(foldDN(entry.dn));
+      if (!entry.origin && stampOf(entry) !== undefined && !isOfClass(entry, DYNAMIC_CLASSES))
+        found.add(foldDN(entry.dn));
   });
   return found;
 }

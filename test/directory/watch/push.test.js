@@ -85,6 +85,18 @@ test('the stream does not keep the process alive', async () => {
   expect(await inChild(main, slapd.strategyOptions({ watch: true }))).toBe('push');
 });
 
+test('a group that moves out of sight, of which no notice comes, ends its memberships', async () => {
+  const archive = unit('archive');
+  const access = [`access to dn.subtree="${archive.dn}" by * none`, ...support.DEFAULT_ACCESS];
+  const server = await temporary(support.startOpenLdap(['syncprov'], { extraEntries: [archive], access }));
+  const ldap = openStrategy(server.strategyOptions({ watch: { intervalMs: 100 } }));
+  expect(await ldap.check('alice', { group: support.ADMINS })).toBe(true);
+  await ldap.polls(13); // by now the polls rely on the stream
+  await server.admin.rename(support.ADMINS, `cn=admins,${archive.dn}`);
+  await ldap.polls(2);
+  expect(await ldap.check('alice', { group: support.ADMINS })).toBe(false);
+});
+
 test('polling says what would turn push on', async () => {
   const plain = await temporary(support.startDirectory());
   for (const [options, hint] of [
@@ -134,6 +146,29 @@ describe('without push', () => {
     await server.up();
     await ldap.polls(2);
     expect(await ldap.check('bob', { group: support.ADMINS })).toBe(false);
+  });
+
+  test('an entry with a version in the future hides no later change', async () => {
+    const entryCSN = '20990101000000.000000Z#000000#000#000000';
+    const server = await temporary(support.startDirectory({ extraEntries: [person('early', { entryCSN })] }));
+    const ldap = openStrategy(server.strategyOptions({ watch }));
+    expect(await ldap.check('bob', { group: support.STAFF })).toBe(true);
+    await server.admin.removeValues(support.STAFF, { member: userDN('bob') });
+    await ldap.polls(2);
+    expect(await ldap.check('bob', { group: support.STAFF })).toBe(false);
+    expect(ldap.loginCache().entries).toBe(1);
+  });
+
+  test('a rule on a link follows the entry at its other end', async () => {
+    const extraEntries = [person('report', { manager: userDN('bob') })];
+    const server = await temporary(
+      support.startDirectory({ extraEntries, overlays: { refint: ['refint_attributes manager'] } }),
+    );
+    const ldap = openStrategy(server.strategyOptions({ watch }));
+    const check = () => ldap.check('report', { attribute: { manager: userDN('bob') } });
+    expect(await check()).toBe(true);
+    await server.admin.rename(userDN('bob'), userDN('robert'));
+    await eventually(async () => !(await check()));
   });
 
   test('finding the newest of 3,000 entries takes few searches, under a size limit of 10', async () => {
