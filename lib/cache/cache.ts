@@ -108,12 +108,12 @@ export class Cache<V> {
     return this.isLive(entry, this.#hooks.stale?.graceMs);
   }
 
-  /** Counts a hit or a miss. A live entry that `accepts` turns down is a miss, and keeps its place in line. */
+  /** Counts a hit or a miss. A live entry that `accepts` turns down is a miss. */
   get(key: string, accepts?: (value: V) => boolean): CacheEntry<V> | undefined {
-    const entry = this.#unlessVoid(key, accepts ? this.#entries.peek(key) : this.#entries.get(key));
+    const entry = this.#unlessVoid(key, this.#entries.get(key));
     if (entry && this.isLive(entry) && (!accepts || accepts(entry.value))) {
       this.#counts.hits++;
-      return accepts ? this.#entries.get(key) : entry;
+      return entry;
     }
     if (entry && !this.isUsable(entry)) this.#entries.delete(key);
     this.#counts.misses++;
@@ -219,7 +219,8 @@ export class Cache<V> {
     if (inFlight) return inFlight.outcome;
 
     const [{ epoch }, startedAt, callers] = [this.#revocations, performance.now(), [isWanted]];
-    const disown = (): unknown => this.#loads.get(mergeKey)?.callers === callers && this.#loads.delete(mergeKey);
+    const disown = (): unknown =>
+      this.#loads.get(mergeKey)?.callers === callers && this.#loads.delete(mergeKey);
     const isAnyWaiting = (): boolean => {
       if (callers.some((isWaiting) => isWaiting())) return true;
       disown(); // it is about to be given up, so nobody may join it

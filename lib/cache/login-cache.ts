@@ -182,11 +182,10 @@ export class LoginCache<A extends Account> {
   /** Outside a login, the directory has refused a password or said that the account may not log in. */
   noteRefused(who: A | string[], isClosed: boolean): void {
     if (!this.records.isEnabled) return;
-    if (!Array.isArray(who)) return this.#noteRefusal(who, isClosed);
-    const [account] = who.flatMap((tag) => this.tagged(tag));
+    const tags = Array.isArray(who) ? who : [];
+    const [account] = Array.isArray(who) ? tags.flatMap((tag) => this.tagged(tag)) : [who];
     if (account) this.#noteRefusal(account, isClosed);
-    else if (isClosed && who.length > 0 && this.#guesses.isNews(who.join()))
-      this.#hooks.revoke({ tags: who }); // another process may hold it
+    else if (isClosed && tags.length > 0 && this.#guesses.isNews(tags.join())) this.#hooks.revoke({ tags }); // another process may hold it
   }
 
   #holds({ account, verifier }: LoginRecord<A>, password: string): boolean {

@@ -21,7 +21,7 @@ import { type Counters, listPools, type PoolStats, type ServerStats } from './st
 import { createTrace, type Trace } from './trace';
 import { PING_AFTER_MS, Watchdog } from './watchdog';
 
-/** Well under slapd's limit of 100 pending operations, past which it drops the connection. */
+/** Well under the usual limit of 100 pending operations, past which a server drops the connection. */
 const OPERATIONS_PER_CONNECTION = 32;
 /** A `timeoutMs` up to this ends a stuck connection about as soon as the watchdog would find it. */
 const SHORT_TIMEOUT_MS = 1500;

@@ -15,7 +15,7 @@ const knownToPage = new WeakSet<Endpoint>();
 
 /**
  * Reads a search page by page (RFC 2696), and ends with the last page's result. The connection must be the
- * caller's alone, since OpenLDAP keeps one cursor for each. Resolves to `undefined` if the server gives no answer, and
+ * caller's alone, since a server may keep only one cursor for each. Resolves to `undefined` if the server gives no answer, and
  * has never answered a request for a page.
  */
 export async function searchInPages(
@@ -38,7 +38,7 @@ export async function searchInPages(
       return undefined;
     }
     knownToPage.add(endpoint);
-    // OpenLDAP refuses pages above its size.pr limit, and does not say what that is.
+    // A server may refuse pages above some size, and not say what that is.
     if (page.code === ResultCode.adminLimitExceeded && !cookie && size > 1) {
       size = Math.ceil(size / 5);
       continue;

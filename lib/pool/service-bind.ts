@@ -13,7 +13,7 @@ const LAPSE_CODES = new Set<number>([
   ResultCode.invalidCredentials,
   ResultCode.insufficientAccessRights,
 ]);
-/** 389 Directory Server adds this to its answers, unasked, while a password must be changed. */
+/** Some servers add this to their answers, unasked, while a password must be changed. */
 const PASSWORD_EXPIRED_OID = '2.16.840.1.113730.3.4.4';
 const OPENLDAP_RESTRICTION = /restricted to .*modify password/i;
 

@@ -1,7 +1,7 @@
 import type { DirectorySettings } from '../config/directory-settings';
 import { nameAttributesOf, restrict, USERNAME, withAnyName } from '../config/user-filter';
 import { ACCOUNT_CLASSES, isFilterOnly, LOGIN_ATTRIBUTES, PERSON_CLASSES } from '../dialects/layout';
-import { has, isOfClass } from '../directory/groups/classes';
+import { has, isOfClass } from '../dialects/group-classes';
 import { LdapError } from '../errors';
 import { ANY_ENTRY, type Filter, or, parseFilter } from '../ldap/filter';
 import { NO_ATTRIBUTES, type Search } from '../ldap/requests';

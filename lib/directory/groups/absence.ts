@@ -5,7 +5,7 @@ import { equals, type Filter, not, or } from '../../ldap/filter';
 import { textsOf } from '../../ldap/results';
 import { readEntry } from '../../pool/answers';
 import type { Subject } from '../subject';
-import { DYNAMIC, has, isOfClass, USUAL_CLASSES, USUAL_LISTS } from './classes';
+import { DYNAMIC, has, isOfClass, USUAL_CLASSES, USUAL_LISTS } from '../../dialects/group-classes';
 import { type Grouping, listsByName } from './listing';
 
 type Matches = (filter: Filter) => Promise<boolean>;

@@ -4,7 +4,7 @@ import type { DerefAliases } from '../../ldap/requests';
 import { textsOf } from '../../ldap/results';
 import { readEntry } from '../../pool/answers';
 import type { BoundClient } from '../../pool/bound-client';
-import { DYNAMIC, has, USUAL_CLASSES, USUAL_LISTS } from './classes';
+import { DYNAMIC, has, USUAL_CLASSES, USUAL_LISTS } from '../../dialects/group-classes';
 
 /** Why a rule on a group can admit nobody. */
 export interface GroupProblem {

@@ -10,7 +10,7 @@ import type { KeyMemo, Subject } from '../subject';
 import { ANY_GROUP, groupTag, nameTag } from '../tags';
 import { tagsOf } from '../users/user';
 import { couldSeeMembership } from './absence';
-import { DYNAMIC_CLASSES } from './classes';
+import { DYNAMIC_CLASSES } from '../../dialects/group-classes';
 import { askedByName, type Grouping, groupingFor, listsUser, memberships } from './listing';
 import { noteNoMember, noteSound, resolveGroup } from './notice';
 import { searchRoot, wholeRoot } from './search-root';

@@ -7,7 +7,7 @@ import { listGroups } from '../../pool/list';
 import { Notices } from '../notices';
 import type { KeyMemo, Subject } from '../subject';
 import { ANY_GROUP, groupTag, nameTag } from '../tags';
-import { DYNAMIC_CLASSES, has, isOfClass, USUAL_CLASSES } from './classes';
+import { DYNAMIC_CLASSES, has, isOfClass, USUAL_CLASSES } from '../../dialects/group-classes';
 import { MISSING_ADVICE } from './inspect';
 
 /** The `test` of the cached question. */

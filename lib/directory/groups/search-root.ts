@@ -13,7 +13,7 @@ export interface SearchRoot {
 /** The highest entry above `dn` that we may search from. Sub-groups can lie anywhere below it. `listed`: the naming contexts. */
 export async function findSearchRoot(client: BoundClient, listed: string[], dn: string): Promise<SearchRoot> {
   const contexts = listed.filter((top) => top && depthBelow(dn, top) > 0);
-  // eDirectory and Domino keep entries right below the root, which is then the place to search from.
+  // Some servers keep entries right below the root, which is then the place to search from.
   if (contexts.length === 0 && (listed.includes('') || ancestorsOf(dn).length === 0)) return { root: '' };
   const tops = contexts.length > 0 ? contexts : [domainOf(dn) ?? ''];
 

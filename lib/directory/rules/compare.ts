@@ -67,6 +67,6 @@ export async function holdsValue(
   return mustProveNo ? null : false;
 }
 
-/** lldap answers a read of a folder with the entries below it. */
+/** Some servers answer a read of a folder with the entries below it. */
 const isAtDepthOf = (found: string, asked: string): boolean =>
   found === asked || parseDN(found)?.length === parseDN(asked)?.length;

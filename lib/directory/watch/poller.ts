@@ -46,7 +46,7 @@ export class Poller {
     if (!this.#plan.options.push) return 'Set watch.push to true.';
     if (!this.#changes) return 'The server has not answered yet.';
     if (!this.#changes.push)
-      return 'It needs OpenLDAP, 389 or Active Directory. Set dialect if one was not detected.';
+      return 'The generic dialect has none. Set dialect if the kind of server was not detected.';
     return this.#trees.find(({ stream }) => stream?.problem)?.stream?.problem;
   }
 

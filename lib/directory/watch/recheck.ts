@@ -3,7 +3,7 @@ import { STAMP_ATTRIBUTES, stampOf, VERSION_ATTRIBUTES } from '../../dialects/st
 import { ancestorsOf, foldDN } from '../../ldap/dn';
 import { ANY_ENTRY, equals, type Filter } from '../../ldap/filter';
 import type { BoundClient } from '../../pool/bound-client';
-import { DYNAMIC_CLASSES } from '../groups/classes';
+import { DYNAMIC_CLASSES } from '../../dialects/group-classes';
 import { hasRDN } from '../same-entry';
 import type { Sources } from '../subject';
 import type { User } from '../users/user';

@@ -25,8 +25,8 @@ export interface StreamPlan {
 }
 
 /**
- * The server's change notices for one root. It has a connection of its own, so it never meets Active Directory's
- * limit of five for each, and never keeps the process alive.
+ * The server's change notices for one root. It has a connection of its own, so it never meets a server's limit
+ * on streams for each, and never keeps the process alive.
  */
 export class NoticeStream {
   /** Why no notices are coming, and what would help. */
@@ -79,7 +79,10 @@ export class NoticeStream {
     const { signal } = this.#ending;
     try {
       const controls = await changes.push.controlsFor(server.service, root);
-      if (!controls) return this.#fail(changes.push.advice, LONGEST_RETRY_MS);
+      if (!controls) {
+        this.#fail(changes.push.advice, LONGEST_RETRY_MS);
+        return;
+      }
       const connection = await endpoint.dialAs(account, signal);
       const search = {
         base: root,

@@ -147,7 +147,10 @@ export class Watcher implements WatchHooks {
   #record(error: unknown, durationMs: number): void {
     const stats = this.#stats;
     stats.polls++;
-    if (error !== undefined) return this.#fail(messageOf(error));
+    if (error !== undefined) {
+      this.#fail(messageOf(error));
+      return;
+    }
     Object.assign(stats, {
       state: 'watching',
       lastPollAt: new Date().toISOString(),

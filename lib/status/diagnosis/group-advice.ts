@@ -1,4 +1,4 @@
-import { DYNAMIC_CLASSES, isOfClass, USUAL_CLASSES } from '../../directory/groups/classes';
+import { DYNAMIC_CLASSES, isOfClass, USUAL_CLASSES } from '../../dialects/group-classes';
 import { groupsNamed } from '../../directory/groups/names';
 import { foldText, parseDN } from '../../ldap/dn';
 import { NO_ATTRIBUTES } from '../../ldap/requests';
