@@ -5,6 +5,8 @@
 const fs = require('node:fs');
 const path = require('node:path');
 const esbuild = require('esbuild');
+const { brokenLinks } = require('../../scripts/docs/links');
+const { readPage } = require('../../scripts/docs/page');
 const { createScratch } = require('../../scripts/servers/scratch');
 const { run } = require('../../scripts/system/run');
 const { ADMINS, PEOPLE, SERVICE, closedPort, createCA, startDirectory, startRedis } = require('../support');
@@ -37,7 +39,7 @@ const NEWEST = {
     'ioredis@6',
     'prom-client@15',
   ],
-  typed: ['types', 'peer-types'],
+  typed: ['types', 'peer-types', 'undefined-options'],
 };
 
 const scratch = createScratch('package');
@@ -73,6 +75,7 @@ async function createProject(name, packages, nodeVersion, manager = 'npm') {
   ];
   const env = {
     NODE_PATH: '',
+    LDAP_BIND_PASSWORD: SERVICE.bindPassword,
     PATH: folders.filter(Boolean).join(path.delimiter),
     // Yarn has a default of its own.
     YARN_REGISTRY: (await run('npm', ['config', 'get', 'registry'])).trim(),
@@ -84,7 +87,9 @@ async function createProject(name, packages, nodeVersion, manager = 'npm') {
       (output) => output.trim(),
       (error) => Promise.reject(new Error(`${error.message}\n${error.stdout}`)),
     );
-  return { cwd, node };
+  const command = (...args) =>
+    run(path.join(cwd, 'node_modules/.bin/passport-ldap-pooled'), args, { cwd, env });
+  return { cwd, node, command };
 }
 
 beforeAll(async () => {
@@ -152,6 +157,21 @@ describe.each([OLDEST, NEWEST])('the tarball on Node $node', (stack) => {
     });
   });
 
+  test('has a command that checks a directory', async () => {
+    const { url, bindDN, tls } = options;
+    const args = ['--bind-dn', bindDN, '--user', 'alice', '--starttls', '--ca', tls.ca, '--json'];
+    expect(JSON.parse(await project.command('check', url, ...args))).toMatchObject({ ok: true });
+  });
+
+  test('holds the manual, and every page that it links to', () => {
+    const folder = path.join(project.cwd, 'node_modules/passport-ldap-pooled');
+    const names = fs
+      .readdirSync(folder, { recursive: true })
+      .filter((name) => /^(?!node_modules).*\.md$/.test(name));
+    expect(names).toEqual(expect.arrayContaining(['README.md', 'docs/recipes.md']));
+    expect(names.map((name) => readPage(path.join(folder, name))).flatMap(brokenLinks)).toEqual([]);
+  });
+
   test("works in NestJS's mixin", async () => {
     expect(await project.node('nest.mjs', JSON.stringify(options))).toBe('validated bob');
   });
@@ -166,8 +186,9 @@ describe.each([OLDEST, NEWEST])('the tarball on Node $node', (stack) => {
     const files = stack.typed.flatMap((name) => [`${name}.ts`, `${name}.mts`]);
     for (const name of stack.typed)
       fs.copyFileSync(path.join(project.cwd, `${name}.ts`), path.join(project.cwd, `${name}.mts`));
-    const flags = ['--strict', '--noEmit', '--module', 'nodenext', '--target', 'es2022', '--types', 'node'];
-    expect(await project.node(require.resolve('typescript/bin/tsc'), ...flags, ...files)).toBe('');
+    const flags =
+      '--strict --exactOptionalPropertyTypes --noEmit --module nodenext --target es2022 --types node';
+    expect(await project.node(require.resolve('typescript/bin/tsc'), ...flags.split(' '), ...files)).toBe('');
   });
 
   if (stack === OLDEST) {
@@ -200,6 +221,7 @@ describe.each(['pnpm', 'yarn'])('%s', (manager) => {
       const project = await createProject(`${manager}-${node}`, [`file:${tarball}`, ...peers], node, manager);
       expect(await project.node('--version')).toMatch(`v${node}.`);
       expect(await project.node('load.mjs')).toBe('loaded');
+      expect(await project.command('--help')).toContain('check');
       for (const store of [{ url: redis.url }, { path: 'cache' }])
         await expectStoreToWork((input) => project.node('bundled.js', input), store);
     },
