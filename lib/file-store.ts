@@ -10,7 +10,7 @@ export interface FileStoreOptions {
   /** The cache file, on a local disk, or an existing folder to keep it in. A `-lock` file goes beside it. */
   path: string;
   /** The most that the entries may take. Those nearest to expiry make room. @defaultValue 500000 */
-  maxBytes?: number;
+  maxBytes?: number | undefined;
 }
 
 const fileOptions = options({ path: text, maxBytes: integer(1, Number.MAX_SAFE_INTEGER) });

@@ -18,7 +18,7 @@ export type RuleSource = Rule | ((req: Request) => Rule | Promise<Rule>);
 /** Options for `require` and `basicAuth`. */
 export interface GuardOptions {
   /** Passes a 401 or 403 to `next` as an `LdapError`, so that your error handler can answer. @defaultValue `false` */
-  failWithError?: boolean;
+  failWithError?: boolean | undefined;
 }
 
 /** Middleware for Express and for plain `node:http`. */

@@ -21,19 +21,19 @@ type Eventually<T> = T | null | undefined | Promise<T | null | undefined>;
 /** The options of `LdapPooledStrategy`. */
 export interface StrategyOptions extends DirectoryOptions {
   /** The name for `passport.authenticate`. @defaultValue `'ldap'` */
-  name?: string;
+  name?: string | undefined;
   /** The realm in the Basic challenge. What is not ASCII is percent-encoded. @defaultValue `'LDAP'` */
-  realm?: string;
+  realm?: string | undefined;
   /** Where to find the name and password. @defaultValue a Basic header, or else the form or JSON body */
-  credentials?: 'form' | 'basic' | ((req: Request) => Eventually<Credentials>);
+  credentials?: 'form' | 'basic' | ((req: Request) => Eventually<Credentials>) | undefined;
   /** The body's field, or a path such as `user[name]`. @defaultValue `'username'` */
-  usernameField?: string;
+  usernameField?: string | undefined;
   /** @defaultValue `'password'` */
-  passwordField?: string;
+  passwordField?: string | undefined;
   /** Names the user whom another strategy logged in, so that rules can judge them. */
-  identify?: (req: Request) => Eventually<string>;
+  identify?: ((req: Request) => Eventually<string>) | undefined;
   /** Passes the request to `verify`, before the profile. @defaultValue `false` */
-  passReqToCallback?: boolean;
+  passReqToCallback?: boolean | undefined;
 }
 
 export interface HttpSettings

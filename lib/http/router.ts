@@ -7,9 +7,9 @@ import { ldapStatus, type StatusOptions } from '../status';
 /** The options of `ldapRouter`. */
 export interface RouterOptions {
   /** Mounts the status page, at `/ldap-status` unless `path` says otherwise. */
-  status?: StatusOptions & { path?: string };
+  status?: (StatusOptions & { path?: string | undefined }) | undefined;
   /** TLS and referral settings by path prefix. Where several match, they apply in this order. */
-  overrides?: Readonly<Record<string, RouteOverrides>>;
+  overrides?: Readonly<Record<string, RouteOverrides>> | undefined;
 }
 
 const routerOptions = options({

@@ -13,7 +13,7 @@ export interface StatusOptions {
   /** Middleware that decides who may look, or an explicit `false` if something in front of the router does. */
   guard: RequestHandler | readonly RequestHandler[] | false;
   /** Adds buttons that forget one user or flush the caches. @defaultValue `false` */
-  allowFlush?: boolean;
+  allowFlush?: boolean | undefined;
 }
 
 const statusOptions = options({

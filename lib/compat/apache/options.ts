@@ -1,4 +1,10 @@
-import type { PoolOptions, ReferralOptions, StrategyOptions, TlsOptions } from '../../index';
+import type {
+  PoolOptions,
+  ReferralOptions,
+  SharedCacheOptions,
+  StrategyOptions,
+  TlsOptions,
+} from '../../index';
 
 /** Finds names for `Require host`. No name is an empty list, or an error with the code `ENOTFOUND`. */
 export interface HostResolver {
@@ -11,9 +17,9 @@ export interface HostResolver {
 /** How `express.static` is set up, so that a rule for a file also covers the shorter paths that serve it. */
 export interface StaticFileOptions {
   /** @defaultValue `['index.html']` */
-  index?: readonly string[];
+  index?: readonly string[] | undefined;
   /** Such as `['html']`. @defaultValue `[]` */
-  extensions?: readonly string[];
+  extensions?: readonly string[] | undefined;
 }
 
 type PassedOn = 'activeDirectory' | 'attributes' | 'binaryAttributes' | 'debug' | 'staleIfErrorMs' | 'watch';
@@ -21,28 +27,28 @@ type PassedOn = 'activeDirectory' | 'attributes' | 'binaryAttributes' | 'debug' 
 /** What an httpd configuration cannot say. The strategy options among these go to every strategy of the router. */
 export interface ApacheRouterOptions extends Pick<StrategyOptions, PassedOn> {
   /** A ServerName, ServerAlias, `name:port` or address of the `<VirtualHost>` meant; `false` for none. @defaultValue the only one */
-  virtualHost?: string | false;
+  virtualHost?: string | false | undefined;
   /** Where relative paths start. @defaultValue the file's ServerRoot, or else its folder */
-  serverRoot?: string;
+  serverRoot?: string | undefined;
   /** The folder served at `/`, by which `<Directory>` rules find their URLs. @defaultValue the file's DocumentRoot */
-  documentRoot?: string;
+  documentRoot?: string | undefined;
   /** Says that the file is a `.htaccess` file, and which URL path it guards, such as `/admin`. */
-  htaccess?: string;
+  htaccess?: string | undefined;
   /** Which names `<IfDefine>` finds, where the file does not say, and values for `${NAME}`. */
-  define?: Readonly<Record<string, string | boolean>>;
+  define?: Readonly<Record<string, string | boolean>> | undefined;
   /** Which modules `<IfModule>` finds, where the file does not say: `{ ssl: true }`. */
-  modules?: Readonly<Record<string, boolean>>;
+  modules?: Readonly<Record<string, boolean>> | undefined;
   /** The secret for LDAPSharedCacheFile, or a store to use in that file's place. */
-  sharedCache?: Partial<NonNullable<StrategyOptions['sharedCache']>>;
-  referrals?: Pick<ReferralOptions, 'allowHosts'>;
+  sharedCache?: { [Key in keyof SharedCacheOptions]?: SharedCacheOptions[Key] | undefined } | undefined;
+  referrals?: Pick<ReferralOptions, 'allowHosts'> | undefined;
   /** `ca` and `systemCAs` are for the CAs that Apache took from ldap.conf or the system. They add to the file's. */
-  tls?: Pick<TlsOptions, 'ca' | 'systemCAs' | 'servername' | 'minVersion' | 'ciphers'>;
-  pool?: Omit<PoolOptions, 'ttlMs'>;
-  staticFiles?: StaticFileOptions;
+  tls?: Pick<TlsOptions, 'ca' | 'systemCAs' | 'servername' | 'minVersion' | 'ciphers'> | undefined;
+  pool?: Omit<PoolOptions, 'ttlMs'> | undefined;
+  staticFiles?: StaticFileOptions | undefined;
   /** @defaultValue the operating system's */
-  resolver?: HostResolver;
+  resolver?: HostResolver | undefined;
   /** Gets each warning, with its file and line. @defaultValue `process.emitWarning` */
-  onWarning?: (message: string) => void;
+  onWarning?: ((message: string) => void) | undefined;
 }
 
 type Check = [expected: string, accepts: (value: unknown) => boolean];

@@ -10,69 +10,69 @@ export interface ServerOptions {
   /** One server, or several for failover. */
   url: string | string[];
   /** The service account. Without it, searches are anonymous. */
-  bindDN?: string;
-  bindCredentials?: string;
+  bindDN?: string | undefined;
+  bindCredentials?: string | undefined;
   /** Another name for `bindDN`, and wins over it. */
-  bindDn?: string;
+  bindDn?: string | undefined;
   /** Another name for `bindDN`. */
-  adminDn?: string;
+  adminDn?: string | undefined;
   /** Another name for `bindCredentials`. */
-  Credentials?: string;
+  Credentials?: string | undefined;
   /** Another name for `bindCredentials`. */
-  adminPassword?: string;
+  adminPassword?: string | undefined;
 
   searchBase: string;
   /** Each `{{username}}` becomes the name that was typed, escaped. */
   searchFilter: string;
   /** @defaultValue `'sub'` */
-  searchScope?: Scope;
+  searchScope?: Scope | undefined;
   /** @defaultValue all */
-  searchAttributes?: string[];
+  searchAttributes?: string[] | undefined;
   /** The user's property to bind with. @defaultValue `'dn'` */
-  bindProperty?: string;
+  bindProperty?: string | undefined;
 
   /** Together with `groupSearchFilter`, gives the user `_groups`. */
-  groupSearchBase?: string;
+  groupSearchBase?: string | undefined;
   /** A template with `{{dn}}` and `{{username}}`, the entry's `uid`; or a function, which must do its own escaping. */
-  groupSearchFilter?: string | ((user: any) => string);
+  groupSearchFilter?: string | ((user: any) => string) | undefined;
   /** @defaultValue `'sub'` */
-  groupSearchScope?: Scope;
+  groupSearchScope?: Scope | undefined;
   /** @defaultValue all */
-  groupSearchAttributes?: string[];
+  groupSearchAttributes?: string[] | undefined;
   /** The user's property that `{{dn}}` stands for. @defaultValue `'dn'` */
-  groupDnProperty?: string;
+  groupDnProperty?: string | undefined;
 
   /** Gives each entry `_raw`, with its values as Buffers. */
-  includeRaw?: boolean;
+  includeRaw?: boolean | undefined;
   /** Remembers up to 100 logins for five minutes each. */
-  cache?: boolean;
-  starttls?: boolean;
+  cache?: boolean | undefined;
+  starttls?: boolean | undefined;
   /** Used with `ldaps://` or `starttls`. A setting that cannot be honoured fails the login with an error. */
-  tlsOptions?: ConnectionOptions;
+  tlsOptions?: ConnectionOptions | undefined;
   /** The limit for each operation, in ms. */
-  timeout?: number;
+  timeout?: number | undefined;
   /** The limit for connecting, in ms. */
-  connectTimeout?: number;
+  connectTimeout?: number | undefined;
 
   /** Ignored, like the options below it: the pool looks after connections. */
   reconnect?: any;
-  idleTimeout?: number;
-  queueSize?: number;
-  queueTimeout?: number;
-  queueDisable?: boolean;
-  socketPath?: string;
-  strictDN?: boolean;
+  idleTimeout?: number | undefined;
+  queueSize?: number | undefined;
+  queueTimeout?: number | undefined;
+  queueDisable?: boolean | undefined;
+  socketPath?: string | undefined;
+  strictDN?: boolean | undefined;
   log?: any;
 }
 
 /** `name` and `pass` are what the basic-auth package returns. */
 export interface CredentialsLookupResult {
-  username?: string;
-  password?: string;
-  name?: string;
-  pass?: string;
+  username?: string | undefined;
+  password?: string | undefined;
+  name?: string | undefined;
+  pass?: string | undefined;
   /** Never read. */
-  user?: string;
+  user?: string | undefined;
 }
 
 export type CredentialsLookup = (req: IncomingMessage) => CredentialsLookupResult | null | undefined;
@@ -82,19 +82,19 @@ export type FailureErrorCallback = (error: any) => void;
 export interface Options {
   server: ServerOptions;
   /** Read from the body, then the query string; `a[b]` is a nested field. @defaultValue `'username'` */
-  usernameField?: string;
+  usernameField?: string | undefined;
   /** @defaultValue `'password'` */
-  passwordField?: string;
+  passwordField?: string | undefined;
   /** Finds the credentials, in place of the two fields. */
-  credentialsLookup?: CredentialsLookup;
+  credentialsLookup?: CredentialsLookup | undefined;
   /** @defaultValue 400 */
-  missingCredentialsStatus?: number;
+  missingCredentialsStatus?: number | undefined;
   /** Calls `verify` with the request first. */
-  passReqToCallback?: boolean;
+  passReqToCallback?: boolean | undefined;
   /** Reports the directory's errors to Passport as failures with status 500. */
-  handleErrorsAsFailures?: boolean;
+  handleErrorsAsFailures?: boolean | undefined;
   /** Sees each error that `handleErrorsAsFailures` turns into a failure. */
-  failureErrorCallback?: FailureErrorCallback;
+  failureErrorCallback?: FailureErrorCallback | undefined;
 }
 
 export type OptionsFunctionCallback = (error: any, options: Options) => void;
@@ -103,19 +103,19 @@ export type OptionsFunction = (req: IncomingMessage, callback: OptionsFunctionCa
 
 /** Replacements for the failure messages. */
 export interface Messages {
-  badRequestMessage?: string;
-  invalidCredentials?: string;
+  badRequestMessage?: string | undefined;
+  invalidCredentials?: string | undefined;
   /** Never used: an unknown user gets `invalidCredentials`. */
-  userNotFound?: string;
-  noSuchObject?: string;
-  constraintViolation?: string;
-  invalidLogonHours?: string;
-  invalidWorkstation?: string;
-  passwordExpired?: string;
-  accountDisabled?: string;
-  accountExpired?: string;
-  passwordMustChange?: string;
-  accountLockedOut?: string;
+  userNotFound?: string | undefined;
+  noSuchObject?: string | undefined;
+  constraintViolation?: string | undefined;
+  invalidLogonHours?: string | undefined;
+  invalidWorkstation?: string | undefined;
+  passwordExpired?: string | undefined;
+  accountDisabled?: string | undefined;
+  accountExpired?: string | undefined;
+  passwordMustChange?: string | undefined;
+  accountLockedOut?: string | undefined;
 }
 
 /** The options of `passport.authenticate('ldapauth', options)`. */

@@ -23,13 +23,13 @@ export interface SearchOptions {
   /** The DN to search under; `''` is the root. */
   base: string;
   /** @defaultValue `'sub'` */
-  scope?: 'base' | 'one' | 'sub';
+  scope?: 'base' | 'one' | 'sub' | undefined;
   /** An RFC 4515 filter. Pass every value in it through `escapeFilter`. @defaultValue `'(objectClass=*)'` */
-  filter?: string;
+  filter?: string | undefined;
   /** @defaultValue all but the operational ones */
-  attributes?: readonly string[];
+  attributes?: readonly string[] | undefined;
   /** Searches as this user, not as the service account. `dn` is any name that the server takes in a bind. */
-  bindAs?: { dn: string; password: string };
+  bindAs?: { dn: string; password: string } | undefined;
 }
 
 const string = check<string>('a string', (value) => typeof value === 'string');

@@ -1,13 +1,13 @@
 /** What `diagnose` is to try, besides the strategy's own options and mounted rules. */
 export interface DiagnoseOptions {
   /** A user to look for, by the name that they would type. */
-  username?: string;
+  username?: string | undefined;
   /** That user's password, to try a login. It is not sent unless the user was found. */
-  password?: string;
+  password?: string | undefined;
   /** Further groups to check, each by its DN or its name. */
-  groups?: readonly string[];
+  groups?: readonly string[] | undefined;
   /** Finds what the options leave out, such as the base, rather than report it as an error. @defaultValue `false` */
-  discover?: boolean;
+  discover?: boolean | undefined;
 }
 
 /** The outcome of one step of a diagnosis. */
