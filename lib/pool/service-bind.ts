@@ -15,7 +15,7 @@ const LAPSE_CODES = new Set<number>([
 ]);
 /** Some servers add this to their answers, unasked, while a password must be changed. */
 const PASSWORD_EXPIRED_OID = '2.16.840.1.113730.3.4.4';
-const OPENLDAP_RESTRICTION = /restricted to .*modify password/i;
+const RESTRICTED_TO_PASSWORD_CHANGE = /restricted to .*modify password/i;
 
 const SALT = randomBytes(32).toString('base64');
 
@@ -63,7 +63,7 @@ function demandsNewPassword(result: Result): boolean {
   return (
     passwordPolicyError(result) !== undefined ||
     result.controls?.has(PASSWORD_EXPIRED_OID) === true ||
-    OPENLDAP_RESTRICTION.test(result.diagnostic)
+    RESTRICTED_TO_PASSWORD_CHANGE.test(result.diagnostic)
   );
 }
 

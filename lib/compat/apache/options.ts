@@ -89,7 +89,7 @@ const CHECKS: Record<keyof ApacheRouterOptions, Check> = {
   sharedCache: someOf('secret', 'store'),
   referrals: someOf('allowHosts'),
   tls: someOf('ca', 'systemCAs', 'servername', 'minVersion', 'ciphers'),
-  pool: someOf('max', 'maxWaiting', 'acquireTimeoutMs', 'probeAfterMs'),
+  pool: someOf('max', 'maxWaiting', 'acquireTimeoutMs', 'probeAfterMs', 'serviceBindFirst'),
   staticFiles: [
     'an object with the lists index and extensions',
     recordOf(['index', 'extensions'], (item) => Array.isArray(item) && item.every(isText)),
