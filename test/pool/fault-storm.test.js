@@ -5,7 +5,8 @@ const { promisify } = require('node:util');
 
 test('10,000 mixed logins through resets, stalls and restarts end with no wrong verdict and no leak', async () => {
   const storm = require.resolve('../support/fault-storm');
-  const { stdout, stderr } = await promisify(execFile)(process.execPath, [storm], { timeout: 170_000 });
+  const args = ['--disable-warning=LdapWarning', storm]; // its caches are too small on purpose
+  const { stdout, stderr } = await promisify(execFile)(process.execPath, args, { timeout: 170_000 });
   const { right, wrong, errors, faults, unanswered, failovers, stillAtWork, openSockets } =
     JSON.parse(stdout);
   const { UNAVAILABLE: unavailable = 0, ...otherErrors } = errors;

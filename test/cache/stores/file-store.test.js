@@ -71,7 +71,7 @@ test('the entries stay within maxBytes, and the oldest make room', async () => {
   const ldap = await open({ maxBytes: 10_000 }).storeIs('up');
   const trafficOf = (name) => slapd.traffic(() => ldap.login(name, passwordOf(name)));
   expect(await trafficOf(CROWD.at(-1))).toEqual(NO_TRAFFIC);
-  expect(await trafficOf(CROWD[0])).toMatchObject({ searches: 1 });
+  expect(await trafficOf(CROWD[0])).toMatchObject({ searches: 2 }); // the user and the root DSE
 });
 
 test('a file that is something else is reported and left as it is', async () => {

@@ -1,5 +1,6 @@
 'use strict';
 
+const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
 const path = require('node:path');
 const support = require('../../support');
@@ -135,7 +136,7 @@ describe('without push', () => {
     const server = await temporary(support.startDirectory());
     const [data, copy] = ['data.mdb', 'copy'].map((name) => path.join(server.folder, name));
     await server.down();
-    fs.copyFileSync(data, copy);
+    execFileSync('cp', [data, copy]); // which keeps the file sparse
     await server.up();
     await server.admin.addValues(support.ADMINS, { member: userDN('bob') });
     const ldap = openStrategy(server.strategyOptions({ watch }));
