@@ -40,7 +40,7 @@ export function siteRoutes(ldap: LdapPooledStrategy, limit: RequestHandler, conf
   const admins = [loggedIn, ldap.require({ group: adminGroup }, { failWithError: true })];
   const router = express.Router();
 
-  router.use(sameSiteOnly);
+  router.use(/^(?!\/ldap-status)/, sameSiteOnly); // the status page guards its own forms
   const cookie = { sameSite: 'lax', secure: 'auto' } as const;
   router.use(
     session({ store: sessionStore, secret: sessionSecret, resave: false, saveUninitialized: false, cookie }),
