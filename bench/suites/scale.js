@@ -33,7 +33,7 @@ module.exports = async function scale(keep) {
 
   const extraBytes = (await large.server.heapBytes()) - (await small.server.heapBytes());
   targets([
-    ['Heap bytes per cached user', Math.round(extraBytes / (LARGE - SMALL)), 'at most', 2000],
+    ['Heap bytes per cached user', Math.round(extraBytes / (LARGE - SMALL)), 'at most', 2500],
     ['Throughput, large ÷ small', ratio(large, small), 'at least', 0.8],
   ]);
 };

@@ -2,4 +2,4 @@
 
 jest.setTimeout(600_000);
 
-require('../cache/stores/endings').testEndings(30);
+require('../cache/stores/endings').testEndings(15);

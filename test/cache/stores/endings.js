@@ -6,7 +6,8 @@ const { setTimeout: sleep } = require('node:timers/promises');
 const { eventually, scratchFile, startDirectory } = require('../../support');
 
 const OUTCOMES = { exit: [7, null], throw: [1, null], SIGKILL: [null, 'SIGKILL'] };
-const PATIENCE_MS = 15_000;
+/** An invalidation may queue behind two rounds of lost swaps, which take long on a busy machine. */
+const PATIENCE_MS = 50_000;
 
 /** Tests that, `rounds` times for each way of ending, one of two busy writers ends and the other writes on. */
 function testEndings(rounds) {
