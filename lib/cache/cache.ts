@@ -61,8 +61,8 @@ const OUTAGE_WAIT_MS = 1000;
 const OUTAGE_CHECK_MS = 100;
 const HANG_KNOWN_MS = 2500;
 const MAX_REVOKED_TAGS = 50_000;
-/** Deleting more than this at once would hold up the event loop. */
-const MAX_SWEPT = 5000;
+/** Working through more entries than this at once would hold up the event loop. */
+const SLICE = 2500;
 
 interface Load<V> {
   outcome: Promise<CacheEntry<V> | undefined>;
@@ -171,13 +171,14 @@ export class Cache<V> {
     for (const pair of this.#entries.entries()) if (!this.#revocations.voids(pair[1])) yield pair;
   }
 
-  /** The entries that could still answer, be it only in an outage. */
-  usable(): CacheEntry<V>[] {
+  /** The entries that could still answer, be it only in an outage: those held now, a slice at a time. */
+  *usable(): Iterable<CacheEntry<V>[]> {
     const oldest = performance.now() - this.#limits.ttlMs - (this.#hooks.stale?.graceMs ?? 0);
-    const usable: CacheEntry<V>[] = [];
-    for (const entry of this.#entries.values())
-      if (entry.loadedAt > oldest && !this.#revocations.voids(entry)) usable.push(entry);
-    return usable;
+    const all = [...this.#entries.values()];
+    for (let start = 0; start < all.length; start += SLICE)
+      yield all
+        .slice(start, start + SLICE)
+        .filter((entry) => entry.loadedAt > oldest && !this.#revocations.voids(entry));
   }
 
   stats(): CacheStats {
@@ -204,7 +205,7 @@ export class Cache<V> {
     if (this.#sweptAt === this.#revocations.epoch) return 0;
     const doomed: string[] = [];
     this.#entries.forEach((entry, key) => this.#revocations.voids(entry) && doomed.push(key));
-    for (const key of doomed.splice(0, MAX_SWEPT)) this.#entries.delete(key);
+    for (const key of doomed.splice(0, SLICE)) this.#entries.delete(key);
     if (doomed.length === 0) this.#sweptAt = this.#revocations.epoch;
     return doomed.length;
   }

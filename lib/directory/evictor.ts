@@ -1,5 +1,6 @@
 import { identityTag } from '../cache/login-record';
 import type { Revocation } from '../cache/shared/journal';
+import { nextTurn } from '../ldap/turn';
 import type { Trace } from '../pool/trace';
 import type { Caches } from './caches';
 import { ANY_GROUP, dnTag, groupsBehind, groupTag, isGroupTag, nameTag, UNWATCHABLE } from './tags';
@@ -25,16 +26,16 @@ export class Evictor implements Watched {
     this.#tellOthers = tellOthers;
   }
 
-  users(): User[] {
-    return this.#caches()
-      .logins.records.usable()
-      .map((entry) => entry.value.account);
+  async users(): Promise<User[]> {
+    const users: User[] = [];
+    await visit(this.#caches().logins.records.usable(), (entry) => users.push(entry.value.account));
+    return users;
   }
 
-  groups(): Set<string> {
+  async groups(): Promise<Set<string>> {
     const tags = new Set<string>();
     for (const cache of this.#caches().all)
-      for (const entry of cache.usable()) for (const tag of entry.tags) if (isGroupTag(tag)) tags.add(tag);
+      await visit(cache.usable(), (entry) => entry.tags.forEach((tag) => isGroupTag(tag) && tags.add(tag)));
     return new Set(groupsBehind({ tags: [...tags] }));
   }
 
@@ -84,5 +85,14 @@ export class Evictor implements Watched {
     const { tags = [], everything } = this.#untold ?? {};
     this.#untold = undefined;
     this.#tellOthers(everything ? {} : { tags: [...tags] });
+  }
+}
+
+async function visit<T>(slices: Iterable<T[]>, see: (item: T) => unknown): Promise<void> {
+  let isFirst = true;
+  for (const slice of slices) {
+    if (!isFirst) await nextTurn();
+    isFirst = false;
+    slice.forEach(see);
   }
 }

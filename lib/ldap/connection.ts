@@ -9,12 +9,15 @@ import { decodeReply, UNSOLICITED } from './replies';
 import { encodeUnbind, isBind, READ_ROOT, type Request, WHO_AM_I } from './requests';
 import { describeResult, type Entry, type Result, type SearchResult } from './results';
 import { START_TLS_MESSAGE_ID } from './start-tls';
-import { atEndOfTurn } from './turn';
+import { atEndOfTurn, shortly } from './turn';
 import { formatAddress } from './url';
 
 const MAX_MESSAGE_ID = 2 ** 31 - 1;
 /** How long a request has to itself before another asks the same. */
 const HEAD_START_MS = 500;
+/** A server writes each entry by itself, and waking for each costs more than reading it. So a long result may pile up. */
+const LONG_RESULT_ENTRIES = 8;
+const PILING_MS = 2;
 
 function joined(parts: Buffer[]): Buffer {
   const [first] = parts;
@@ -70,6 +73,7 @@ export class Connection {
   #fault: ServerFault | undefined;
   /** Whether to read only one chunk in each turn, since the server may send without end. */
   #isPaced = false;
+  #isInLongResult = false;
 
   /** `cancel` ends a connection that is not in the background. */
   static async open(options: DialOptions, cancel?: AbortSignal): Promise<Connection> {
@@ -259,6 +263,9 @@ export class Connection {
     } catch (error) {
       this.#end(malformedFault(this.server, chunks[0], error));
     }
+    if (!this.#isInLongResult || !this.isOpen || chunks.length === 0) return;
+    this.#socket.pause();
+    shortly(() => this.#socket.resume(), PILING_MS);
   }
 
   #dispatch(message: Buffer): void {
@@ -281,6 +288,7 @@ export class Connection {
     checkReplySize((pending.bytes += message.length));
     checkItemCount((pending.items += reply.items));
 
+    this.#isInLongResult = reply.kind === 'entry' && pending.entries.length >= LONG_RESULT_ENTRIES;
     if (reply.kind === 'entry') pending.entries.push(reply.entry);
     else if (reply.kind === 'reference') pending.references.push(reply.urls);
     else if (reply.kind === 'result') {

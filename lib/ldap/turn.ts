@@ -1,7 +1,7 @@
 import timers from 'node:timers';
 
 // Taken now, since an application's tests may mock the timers, and one lost call would stop all traffic for good.
-const { setImmediate } = timers;
+const { setImmediate, setTimeout } = timers;
 
 let tasks: (() => void)[] = [];
 
@@ -12,6 +12,14 @@ let tasks: (() => void)[] = [];
 export function atEndOfTurn(task: () => void): void {
   if (tasks.push(task) === 1) setImmediate(runTasks);
 }
+
+/** `setTimeout` that mocked timers cannot hold up. */
+export function shortly(task: () => void, delayMs: number): void {
+  setTimeout(task, delayMs);
+}
+
+/** Lets the event loop do its I/O, in the middle of long work. */
+export const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
 
 function runTasks(): void {
   const due = tasks;

@@ -24,9 +24,9 @@ export interface Watched {
   readonly changes: number;
   /** Since when no change to a group has been seen, or could have been missed. */
   readonly calmSince: number;
-  users(): User[];
+  users(): Promise<User[]>;
   /** The DNs of the groups, and any other entries, whose existence cached answers rest on. */
-  groups(): Set<string>;
+  groups(): Promise<Set<string>>;
   changed(change: Change): void;
   /** The directory no longer shows this user as they were cached. */
   outdated(user: User): void;

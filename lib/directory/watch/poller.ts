@@ -35,7 +35,9 @@ export class Poller {
   #round: User[] = [];
   #hasReferredUsers = false;
   /** Each group that an answer rests on, and whether it was there when last looked for. */
-  #groups = new Map<string, boolean>();
+  readonly #groups = new Map<string, boolean>();
+  /** Those noted since the last poll, which a look at the caches that takes several turns could miss. */
+  readonly #noted = new Set<string>();
 
   constructor(plan: PollerPlan) {
     this.#plan = plan;
@@ -76,7 +78,7 @@ export class Poller {
     const { watched, server } = this.#plan;
     const isShare = isQuiet && !this.#hasReferredUsers;
     if (!isShare || this.#round.length === 0) {
-      this.#round = watched.users();
+      this.#round = await watched.users();
       this.#hasReferredUsers = this.#round.some((user) => user.origin);
     }
     const users = this.#round.splice(isShare ? -QUIET_SHARE : 0);
@@ -87,19 +89,20 @@ export class Poller {
 
   async recheckGroups(isQuiet: boolean): Promise<void> {
     const { watched } = this.#plan;
-    const earlier = this.#groups;
     if (!isQuiet || this.#round.length === 0) {
-      const held = watched.groups();
-      this.#groups = new Map([...earlier].filter(([dn]) => held.has(dn)));
+      const held = await watched.groups();
+      for (const dn of this.#groups.keys())
+        if (!held.has(dn) && !this.#noted.has(dn)) this.#groups.delete(dn);
       this.note([...held]);
     }
+    this.#noted.clear();
     const doubtful = [...this.#groups]
       .filter(([, exists], place) => !isQuiet || !exists || place < QUIET_SHARE)
       .map(([dn]) => dn);
     const found = await this.#find(doubtful);
 
     const missing = doubtful.filter((dn) => !found.has(dn));
-    for (const dn of missing) if (earlier.get(dn)) watched.changed(deletionOf(dn));
+    for (const dn of missing) if (this.#groups.get(dn)) watched.changed(deletionOf(dn));
     for (const dn of doubtful) if (this.#groups.delete(dn) && found.has(dn)) this.#groups.set(dn, true); // to the back
     const tags = [...missing.map(groupTag), ...(isQuiet ? [] : [UNWATCHABLE])];
     if (tags.length > 0) watched.unchecked(tags);
@@ -107,7 +110,10 @@ export class Poller {
 
   /** A new answer rests on these. */
   note(groups: string[]): void {
-    for (const dn of groups) if (!this.#groups.has(dn)) this.#groups.set(dn, false);
+    for (const dn of groups) {
+      this.#noted.add(dn);
+      if (!this.#groups.has(dn)) this.#groups.set(dn, false);
+    }
   }
 
   /** Whether all of these groups are there, and watched. */

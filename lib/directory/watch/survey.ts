@@ -6,8 +6,8 @@ import { Poller } from './poller';
 const NOTHING_CACHED: Watched = {
   changes: 0,
   calmSince: 0,
-  users: () => [],
-  groups: () => new Set(),
+  users: () => Promise.resolve([]),
+  groups: () => Promise.resolve(new Set()),
   changed: () => undefined,
   outdated: () => undefined,
   unchecked: () => undefined,
