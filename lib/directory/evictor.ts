@@ -14,6 +14,8 @@ const TELLING_DELAY_MS = 20;
 export class Evictor implements Watched {
   changes = 0;
   calmSince = Infinity;
+  /** A deletion can be found in two ways, one poll apart, and counts once. */
+  #lastGone: string | undefined;
   readonly #caches: () => Caches;
   readonly #trace: Trace;
   readonly #tellOthers: (revocation: Revocation) => void;
@@ -44,9 +46,11 @@ export class Evictor implements Watched {
     if (identity !== undefined) tags.push(identityTag({ id: identity }));
     const held = tags.flatMap((tag) => this.#caches().logins.tagged(tag));
 
+    const isRepeat = stamp === undefined && tags[0] === this.#lastGone;
+    this.#lastGone = stamp === undefined ? tags[0] : undefined;
     if (reach === 'account') this.#caches().compares.evict([UNWATCHABLE]);
     if (reach === 'everything') this.#evict(dns, undefined);
-    else if (reach === 'groups') this.#evict(dns, [...tags, ANY_GROUP]);
+    else if (reach === 'groups') this.#evict(dns, [...tags, ANY_GROUP], isRepeat);
     // A load in flight may be of this user.
     else if (held.length === 0) this.unchecked(tags);
     // A notice and a poll tell of the same change, and a login may have seen it before either.
@@ -56,12 +60,10 @@ export class Evictor implements Watched {
 
   outdated(user: User): void {
     const tag = dnTag(user.dn);
-    if (
-      this.#caches()
-        .logins.tagged(tag)
-        .some(({ stamp }) => stamp === user.stamp)
-    )
-      this.#evict([user.dn], [tag]);
+    const held = this.#caches().logins.tagged(tag);
+    if (!held.some(({ stamp }) => stamp === user.stamp)) return;
+    this.#lastGone = tag;
+    this.#evict([user.dn], [tag]);
   }
 
   /** This is no news for other processes: each sees to its own. */
@@ -70,8 +72,8 @@ export class Evictor implements Watched {
     for (const cache of this.#caches().all) cache.evict(tags);
   }
 
-  #evict(dns: string[], tags: string[] | undefined): void {
-    this.changes++;
+  #evict(dns: string[], tags: string[] | undefined, isRepeat = false): void {
+    if (!isRepeat) this.changes++;
     this.#trace?.(`watch: "${dns[0] ?? ''}" has changed`);
     this.unchecked(tags);
 
