@@ -235,7 +235,10 @@ export class Cache<V> {
       if (this.isEnabled && epoch >= this.#disownedAt && !this.#revocations.voids(entry)) store(entry);
       return entry;
     };
-    const outcome = run().finally(disown);
+    const outcome = run().finally(() => {
+      disown();
+      callers.length = 0; // a Map's discarded tables would keep their requests until a full garbage collection
+    });
     if (this.isEnabled) this.#loads.set(mergeKey, { outcome, callers });
     return outcome;
   }

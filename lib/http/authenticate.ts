@@ -4,38 +4,55 @@ import { messageOf } from '../errors';
 import { asError, settle } from '../maybe-async';
 import { type Offer, readCredentials } from './credentials';
 import { explainMissingFields, type FailureOptions, isReadByUser } from './form-hints';
-import { type StrategyContext, signIn } from './sign-in';
+import { signIn, type SignInHandlers, type StrategyContext } from './sign-in';
 
 const PROMPT = 'Enter your username and password.';
 
-/** Logs a request in, and tells Passport how that went. */
-export function authenticate(
-  passport: Strategy,
-  context: StrategyContext,
-  req: Request,
-  options: FailureOptions = {},
-): void {
-  const { credentials, challenge } = context.settings;
+/** Logs one request in, and tells Passport how that went. */
+export class PassportLogin implements SignInHandlers {
+  #isBasic = false;
 
-  // Passport can throw, as when it redirects a request that has timed out, and so can a custom callback.
-  // Inside a promise, that would end the process.
-  const tell = (outcome: () => void): void => {
-    try {
-      outcome();
-    } catch (cause) {
-      if (req.next) req.next(asError(cause));
-      else process.emitWarning(`Passport threw, and there is no error handler: ${messageOf(cause)}`);
+  constructor(
+    private readonly passport: Strategy,
+    private readonly context: StrategyContext,
+    private readonly req: Request,
+    private readonly options: FailureOptions = {},
+  ) {}
+
+  run(): void {
+    settle(
+      () => readCredentials(this.req, this.context.settings),
+      (offer) => this.#safely(() => this.#answer(offer)),
+      (error) => this.error(error),
+    );
+  }
+
+  success(user: unknown, info: unknown): void {
+    this.#safely(() => this.passport.success(user, info));
+  }
+
+  refuse(info: unknown): void {
+    if (this.#isBasic) this.#safely(() => this.#setChallenge());
+    this.#fail(info, 401);
+  }
+
+  error(cause: unknown): void {
+    this.#safely(() => this.passport.error(asError(cause) as Error));
+  }
+
+  #answer(offer: Offer): void {
+    if (offer.kind === 'none') this.#askForCredentials(undefined);
+    else if (offer.kind === 'malformed') this.#askForCredentials(offer.message);
+    else if (offer.kind === 'mistyped') this.#fail({ message: offer.message }, 400);
+    else {
+      this.#isBasic = offer.kind === 'basic';
+      signIn(this.context, this.req, offer, this);
     }
-  };
-  const error = (cause: unknown): void => tell(() => passport.error(asError(cause) as Error));
-  const fail = (info: unknown, status: number): void => tell(() => passport.fail(info, status));
+  }
 
-  // Passport sends a challenge only in place of the reason, and callers need both.
-  const setChallenge = (): void => {
-    if (req.res?.headersSent === false) req.res.setHeader('WWW-Authenticate', challenge);
-  };
-
-  const askForCredentials = (complaint: string | undefined): void => {
+  #askForCredentials(complaint: string | undefined): void {
+    const { req, options, context } = this;
+    const { credentials, challenge } = context.settings;
     if (!complaint && req.method === 'POST' && req.body === undefined)
       context.directory.trace(
         'no credentials, and no req.body: is express.urlencoded or express.json mounted?',
@@ -44,31 +61,33 @@ export function authenticate(
     explainMissingFields(req, context.settings, isForUser);
 
     if (complaint || credentials === 'form')
-      fail({ message: isForUser ? PROMPT : (complaint ?? 'Missing credentials.') }, 400);
+      this.#fail({ message: isForUser ? PROMPT : (complaint ?? 'Missing credentials.') }, 400);
     else if (isForUser) {
-      if (!options.failureRedirect) setChallenge();
-      fail({ message: PROMPT }, 401);
-    } else fail(challenge, 401);
-  };
+      if (!options.failureRedirect) this.#setChallenge();
+      this.#fail({ message: PROMPT }, 401);
+    } else this.#fail(challenge, 401);
+  }
 
-  const answer = (offer: Offer): void => {
-    if (offer.kind === 'none') askForCredentials(undefined);
-    else if (offer.kind === 'malformed') askForCredentials(offer.message);
-    else if (offer.kind === 'mistyped') fail({ message: offer.message }, 400);
-    else {
-      signIn(context, req, offer, {
-        success: (user, info) => tell(() => passport.success(user, info)),
-        refuse(info) {
-          if (offer.kind === 'basic') tell(setChallenge);
-          fail(info, 401);
-        },
-        error,
-      });
+  /** Passport sends a challenge only in place of the reason, and callers need both. */
+  #setChallenge(): void {
+    const { res } = this.req;
+    if (res?.headersSent === false) res.setHeader('WWW-Authenticate', this.context.settings.challenge);
+  }
+
+  #fail(info: unknown, status: number): void {
+    this.#safely(() => this.passport.fail(info, status));
+  }
+
+  /**
+   * Passport can throw, as when it redirects a request that has timed out, and so can a custom callback. Inside a
+   * promise, that would end the process.
+   */
+  #safely(tell: () => void): void {
+    try {
+      tell();
+    } catch (cause) {
+      if (this.req.next) this.req.next(asError(cause));
+      else process.emitWarning(`Passport threw, and there is no error handler: ${messageOf(cause)}`);
     }
-  };
-  settle(
-    () => readCredentials(req, context.settings),
-    (offer) => tell(() => answer(offer)),
-    error,
-  );
+  }
 }

@@ -3,6 +3,7 @@ import { Readable } from 'node:stream';
 import type { Directory } from '../directory/directory';
 import type { Subject } from '../directory/subject';
 import type { Route } from '../directory/views';
+import { hiddenField } from '../hidden-field';
 import { processWide, sharedKey } from '../process-wide';
 
 // Express gives each request a shape of its own, so every property that is added to one, or missed on it, is slow.
@@ -15,7 +16,7 @@ interface RequestLogin {
 
 class Requests {
   haveRoutes = false;
-  readonly logins = new WeakMap<IncomingMessage, RequestLogin>();
+  readonly logins = hiddenField<IncomingMessage, RequestLogin>();
 }
 
 const ROUTE = sharedKey('route');

@@ -6,6 +6,7 @@ import type { Subject } from '../directory/subject';
 import { originOf } from '../directory/users/origins';
 import type { Profile } from '../directory/users/profile';
 import { type Session, sessionOf } from '../directory/users/session';
+import { hiddenField } from '../hidden-field';
 import { andThen, asError, type MaybeAsync, settle } from '../maybe-async';
 import { processWide } from '../process-wide';
 import { noteIfMiss } from './misses';
@@ -51,7 +52,7 @@ interface Known {
   subject: Subject;
 }
 
-const knownByRequest = processWide('session users', () => new WeakMap<IncomingMessage, Known[]>());
+const knownByRequest = processWide('session users', () => hiddenField<IncomingMessage, Known[]>());
 /** The directories that have a `deserializeUser`. */
 const restorers = processWide('session restorers', () => new WeakSet<Directory>());
 

@@ -20,7 +20,7 @@ export interface StrategyContext {
 }
 
 /** One of these is called, unless the client has hung up. */
-interface SignInHandlers {
+export interface SignInHandlers {
   success(user: unknown, info: unknown, subject: Subject): void;
   /** `info` is `{ message, code }` from the directory, or whatever `verify` gave with its `false`. */
   refuse(info: unknown, refusal?: LdapError): void;

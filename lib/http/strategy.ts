@@ -11,7 +11,7 @@ import type { Subject } from '../directory/subject';
 import { Secret } from '../secret';
 import { diagnose } from '../status/diagnosis';
 import type { DiagnoseOptions, Diagnosis } from '../status/diagnosis/types';
-import { authenticate } from './authenticate';
+import { PassportLogin } from './authenticate';
 import { isUserReference } from './current-user';
 import { basicAuth, type GuardOptions, type GuardOrHook, requireRule, type RuleSource } from './guards';
 import { noteIfMiss } from './misses';
@@ -65,7 +65,7 @@ export class LdapPooledStrategy extends Strategy {
 
   /** Called by Passport. */
   override authenticate(req: Request, options?: object): void {
-    authenticate(this, this[CONTEXT], req, options);
+    new PassportLogin(this, this[CONTEXT], req, options).run();
   }
 
   /** Middleware that admits a user who meets the rule. It answers 401 if there is no user, and 403 if it is not met. */

@@ -25,6 +25,7 @@ function joined(parts: Buffer[]): Buffer {
 }
 
 interface Pending {
+  id: number;
   request: Request;
   /** Takes each entry of a search that does not end. Nothing of such a search is kept. */
   onEntry: ((entry: Entry) => void) | undefined;
@@ -59,7 +60,8 @@ export class Connection {
   readonly #socket: Socket;
   readonly #isBackground: boolean;
   readonly #framer = new Framer();
-  readonly #pending = new Map<number, Pending>();
+  /** Oldest first. There are few, and a Map's discarded tables would keep each until a full garbage collection. */
+  readonly #pending: Pending[] = [];
   /** Requests whose answers nobody waits for. */
   readonly #ignored = new Set<number>();
   /** What has come, and what is to go, in this turn of the event loop. */
@@ -126,11 +128,11 @@ export class Connection {
   }
 
   get isWaiting(): boolean {
-    return this.#pending.size > 0;
+    return this.#pending.length > 0;
   }
 
   get hasRepeatableWork(): boolean {
-    return [...this.#pending.values()].some(({ request }) => request.isRepeatable);
+    return this.#pending.some(({ request }) => request.isRepeatable);
   }
 
   /** Such as `TLSv1.3`; absent on a plain connection. */
@@ -170,8 +172,7 @@ export class Connection {
       });
     } finally {
       clearTimeout(timer);
-      for (const id of this.#pending.keys()) this.#ignored.add(id);
-      this.#pending.clear();
+      for (const { id } of this.#pending.splice(0)) this.#ignored.add(id);
       this.#socket.unref();
     }
   }
@@ -188,11 +189,12 @@ export class Connection {
    * little later, since it may only be slow, and the one that holds up the rest.
    */
   async repeatOn(other: Connection): Promise<void> {
-    const reads = [...this.#pending].filter(([, { request }]) => request.isRepeatable);
+    const reads = this.#pending.filter(({ request }) => request.isRepeatable);
     await Promise.allSettled(
-      reads.map(async ([id, pending], index) => {
+      reads.map(async (pending, index) => {
         if (index === 0) await sleep(HEAD_START_MS, undefined, { ref: false });
-        if (this.#pending.has(id)) pending.resolve(await other.send(pending.request, pending.timeoutMs));
+        if (this.#pending.includes(pending))
+          pending.resolve(await other.send(pending.request, pending.timeoutMs));
       }),
     );
   }
@@ -207,7 +209,8 @@ export class Connection {
       if (this.#fault) throw this.#fault;
       const id = this.#nextMessageId();
       const bytes = request.encode(id);
-      this.#pending.set(id, {
+      this.#pending.push({
+        id,
         request,
         onEntry,
         entries: [],
@@ -220,7 +223,7 @@ export class Connection {
         reject,
       });
 
-      if (this.#pending.size === 1 && !this.#isBackground) this.#socket.ref();
+      if (this.#pending.length === 1 && !this.#isBackground) this.#socket.ref();
       this.#post(bytes);
     });
   }
@@ -247,7 +250,7 @@ export class Connection {
     this.#socket.write(joined(requests));
 
     const now = performance.now();
-    for (const pending of this.#pending.values()) {
+    for (const pending of this.#pending) {
       pending.deadline ??= pending.timeoutMs > 0 ? now + pending.timeoutMs : Infinity;
       if (pending.deadline < this.#alarm.at) this.#setAlarm(pending.deadline);
     }
@@ -275,7 +278,7 @@ export class Connection {
       this.#lose(new Error(`the server gave notice of disconnection, ${describeResult(reply.result)}`));
       return;
     }
-    const pending = this.#pending.get(reply.id);
+    const pending = this.#pending.find(({ id }) => id === reply.id);
     if (!pending) {
       if (reply.kind !== 'aside' && !this.#ignored.has(reply.id)) throw new Error('it answers no request');
       if (reply.kind === 'result') this.#ignored.delete(reply.id);
@@ -294,8 +297,8 @@ export class Connection {
     else if (reply.kind === 'result') {
       if (reply.tag !== pending.request.resultTag) throw new Error('it answers another kind of request');
       if (isBind(pending.request)) this.bindsAnswered++;
-      this.#pending.delete(reply.id);
-      if (this.#pending.size === 0) this.#socket.unref();
+      this.#pending.splice(this.#pending.indexOf(pending), 1);
+      if (this.#pending.length === 0) this.#socket.unref();
       const { code, diagnostic, referrals, controls } = reply.result;
       const { entries, references } = pending;
       pending.resolve({ code, diagnostic, referrals, controls, entries, references });
@@ -313,7 +316,7 @@ export class Connection {
   #checkDeadlines(): void {
     this.#readInbox();
     let next = Infinity;
-    for (const { deadline = Infinity, timeoutMs } of this.#pending.values()) {
+    for (const { deadline = Infinity, timeoutMs } of this.#pending) {
       if (deadline > performance.now()) next = Math.min(next, deadline);
       else this.#end(new ServerFault('silent', `${this.server} did not answer within ${timeoutMs} ms.`));
     }
@@ -334,7 +337,6 @@ export class Connection {
     this.#fault ??= fault;
     this.#socket.destroy();
     clearTimeout(this.#alarm.timer);
-    for (const pending of this.#pending.values()) pending.reject(fault);
-    this.#pending.clear();
+    for (const pending of this.#pending.splice(0)) pending.reject(fault);
   }
 }

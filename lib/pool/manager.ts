@@ -9,6 +9,7 @@ import {
 import type { ServiceAccount } from '../config/directory-settings';
 import type { Address } from '../ldap/url';
 import { processWide } from '../process-wide';
+import { WorkInFlight } from '../work-in-flight';
 import { Endpoints } from './endpoints';
 import { ServerSet } from './server-set';
 import type { PoolManagerStats } from './stats';
@@ -30,7 +31,7 @@ export interface PoolManager {
 class Pools implements PoolManager {
   settings = DEFAULT_CONNECTION_SETTINGS;
   readonly #endpoints = new Endpoints();
-  readonly #work = new Set<Promise<unknown>>();
+  readonly #work = new WorkInFlight();
   readonly #serverSetOwners = new Set<() => void>();
 
   configure(settings: ConnectionOptions): void {
@@ -43,7 +44,7 @@ class Pools implements PoolManager {
   }
 
   async close(): Promise<void> {
-    await Promise.allSettled(this.#work);
+    await this.#work.ended();
     this.#reset();
     await this.#endpoints.released();
   }
@@ -61,10 +62,7 @@ class Pools implements PoolManager {
 
   /** Makes `close` wait for work that takes several operations, such as a login. */
   track<T>(work: Promise<T>): Promise<T> {
-    const forget = (): boolean => this.#work.delete(work);
-    this.#work.add(work);
-    work.then(forget, forget);
-    return work;
+    return this.#work.track(work);
   }
 
   #reset(): void {

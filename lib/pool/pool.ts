@@ -238,6 +238,7 @@ export class Pool {
   #dequeue(waiter: Waiter): Waiter {
     clearTimeout(waiter.timer);
     this.#waiters.delete(waiter);
+    waiter.borrower = undefined; // a Set's discarded tables would keep its request until a full garbage collection
     return waiter;
   }
 }

@@ -1,5 +1,6 @@
 import { LdapError, messageOf } from '../../errors';
 import { withDeadline } from '../../maybe-async';
+import { WorkInFlight } from '../../work-in-flight';
 import type { CacheEntry } from '../cache';
 import type { SharedCacheStats } from '../stats';
 import { Verifiers } from '../verifier';
@@ -34,7 +35,7 @@ export class SharedCache {
   readonly #sync: JournalSync;
   readonly #started: Promise<unknown>;
   readonly #startedAt = performance.now();
-  readonly #writes = new Set<Promise<unknown>>();
+  readonly #writes = new WorkInFlight();
 
   constructor(store: SharedStore, secret: Buffer, listener: JournalListener) {
     this.#store = new GuardedStore(store);
@@ -114,8 +115,7 @@ export class SharedCache {
 
   /** Runs writes off the request's path. `close` waits for them. */
   inBackground(work: Promise<unknown>): void {
-    const done = work.catch(() => undefined).finally(() => this.#writes.delete(done));
-    this.#writes.add(done);
+    void this.#writes.track(work);
   }
 
   count(outcome: 'hits' | 'misses'): void {
@@ -139,7 +139,7 @@ export class SharedCache {
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.#writes);
+    await this.#writes.ended();
     await this.#sync.stop();
     await this.#store.close();
   }

@@ -7,6 +7,7 @@ import {
   type SearchOptions,
 } from '../../index';
 import { warnOnce } from '../../warning';
+import { WorkInFlight } from '../../work-in-flight';
 import { digest } from './digest';
 import { isOwnServer, noteOwnServers } from './own-servers';
 import type { Account, Settings } from './settings';
@@ -23,7 +24,7 @@ export class Clients {
   readonly anonymous: LdapClient;
   readonly #connection: LdapClientOptions;
   readonly #byAccount = new Map<string, LdapClient>();
-  readonly #logins = new Set<Promise<unknown>>();
+  readonly #logins = new WorkInFlight();
   readonly #discard: () => void;
   #idleTimer: NodeJS.Timeout | undefined;
 
@@ -48,17 +49,15 @@ export class Clients {
 
   /** Keeps the clients open until `login` ends. */
   hold<T>(login: Promise<T>): Promise<T> {
-    this.#logins.add(login);
     clearTimeout(this.#idleTimer);
-    return login.finally(() => {
-      this.#logins.delete(login);
+    return this.#logins.track(login).finally(() => {
       if (this.#logins.size === 0 && [this.#connection.url].flat().some(isOwnServer))
         this.#idleTimer = setTimeout(this.#discard, OWN_SERVER_IDLE_MS).unref();
     });
   }
 
   async close(): Promise<void> {
-    await Promise.allSettled(this.#logins);
+    await this.#logins.ended();
     clearTimeout(this.#idleTimer);
     await Promise.all([this.anonymous, ...this.#byAccount.values()].map((client) => client.close()));
   }

@@ -5,6 +5,7 @@ import type { BoundClient } from '../../pool/bound-client';
 import type { Origin } from '../../pool/chase';
 import { pools } from '../../pool/manager';
 import { Secret } from '../../secret';
+import { WorkInFlight } from '../../work-in-flight';
 import type { DirectoryServer } from '../server';
 import { refusal } from '../users/bind-outcome';
 import { isSendable } from '../users/input';
@@ -32,7 +33,7 @@ export class LdapClient {
   readonly #stopListening: () => void;
   /** Where a referral led to an entry, since only that server knows its password. */
   readonly #origins = new WeakMap<LdapEntry, Origin>();
-  readonly #work = new Set<Promise<unknown>>();
+  readonly #work = new WorkInFlight();
   #isClosed = false;
 
   /** Throws if an option is wrong or unknown. It connects when first used. */
@@ -84,20 +85,14 @@ export class LdapClient {
   /** Lets calls in flight finish, then closes the connections that nobody else uses. Later calls fail as `UNAVAILABLE`. */
   async close(): Promise<void> {
     this.#isClosed = true;
-    await Promise.allSettled(this.#work);
+    await this.#work.ended();
     this.#stopListening();
     await this.#views.clear();
   }
 
   async #run<T>(work: (view: View) => Promise<T>): Promise<T> {
     if (this.#isClosed) throw new LdapError('UNAVAILABLE', 'The LdapClient has been closed.');
-    const running = pools.track(work(this.#views.for()));
-    this.#work.add(running);
-    try {
-      return await running;
-    } finally {
-      this.#work.delete(running);
-    }
+    return this.#work.track(pools.track(work(this.#views.for())));
   }
 }
 

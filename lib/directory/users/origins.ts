@@ -1,4 +1,5 @@
 import { isRecord } from '../../config/checks';
+import { hiddenField } from '../../hidden-field';
 import { processWide } from '../../process-wide';
 import type { Profile } from './profile';
 import type { Subject } from '../subject';
@@ -10,7 +11,7 @@ export interface ProfileOrigin {
 }
 
 /** By a profile's `attributes`, which `{ ...profile }` keeps. */
-const origins = processWide('profile origins', () => new WeakMap<object, ProfileOrigin>());
+const origins = processWide('profile origins', () => hiddenField<object, ProfileOrigin>());
 
 export function noteOrigin({ attributes }: Profile, origin: ProfileOrigin): void {
   origins.set(attributes, origin);
