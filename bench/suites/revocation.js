@@ -2,8 +2,6 @@
 
 const { monitorEventLoopDelay } = require('node:perf_hooks');
 const { setTimeout: sleep, setImmediate: nextTurn } = require('node:timers/promises');
-const v8 = require('node:v8');
-const vm = require('node:vm');
 const { Attribute, Change } = require('ldapts');
 const { LdapPooledStrategy } = require('passport-ldap-pooled');
 const { withClient } = require('../../scripts/servers/admin-client');
@@ -11,13 +9,18 @@ const { start389 } = require('../../scripts/servers/ds389');
 const { ADMINS, passwordOf, userDN } = require('../../scripts/servers/sample-directory');
 const { startOpenLdap } = require('../../scripts/servers/slapd-variants');
 const { ensureInstalled } = require('../../scripts/system/install-packages');
+const { openStrategy } = require('../../test/support/shared-cache');
 const { MEMBERS, startDirectory, userName, userNames } = require('../tools/directory');
 const { number, table, targets } = require('../tools/report');
+const { cpuMs } = require('../tools/usage');
 
 const CACHED_USERS = Number(process.env.BENCH_USERS ?? 100_000);
 const REVOCATIONS = 300;
 const INTERVAL_MS = 2000;
-const QUIET_POLLS = 10;
+const QUIET_MS = 30_000;
+const COUNTED_POLLS = 5;
+/** Once the caches have filled, V8 compacts the heap a few times, with or without watch. */
+const SETTLING_MS = 50_000;
 const MASS_CHANGE = CACHED_USERS / 10;
 
 const percentile = (values, share) => values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1];
@@ -27,12 +30,6 @@ const replace = (admin, dn, type, value) =>
     dn,
     new Change({ operation: 'replace', modification: new Attribute({ type, values: [value] }) }),
   );
-
-/** Filling the caches leaves garbage, whose collection is no cost of watching. */
-function collectGarbage() {
-  v8.setFlagsFromString('--expose-gc');
-  vm.runInNewContext('gc')();
-}
 
 /** How soon a revocation takes effect, and what watching and invalidating cost with many cached users. */
 module.exports = async function revocation(keep) {
@@ -60,13 +57,16 @@ module.exports = async function revocation(keep) {
     [
       `${number(CACHED_USERS)} cached users`,
       'CPU %',
+      'slapd CPU %',
+      'Poll ms',
       'Searches a poll',
       'Longest stall ms',
       'In a mass change',
     ],
     Object.entries({ push: pushed, polling: polled }).map(([name, cost]) => [
       name,
-      ...[cost.cpuPercent, cost.searches, cost.stallMs, cost.massStallMs].map((value) => number(value, 1)),
+      ...[cost.cpuPercent, cost.serverPercent].map((value) => number(value, 1)),
+      ...[cost.pollMs, cost.searches, cost.stallMs, cost.massStallMs].map((value) => number(value)),
     ]),
   );
   targets([
@@ -121,10 +121,16 @@ async function longestStall(work) {
   return delays.max / 1e6 - 10;
 }
 
+async function cpuPercentages(pids) {
+  const before = pids.map(cpuMs);
+  await sleep(QUIET_MS);
+  return pids.map((pid, index) => (100 * (cpuMs(pid) - before[index])) / QUIET_MS);
+}
+
 async function costOfWatch(directory, push) {
   const limits = { entries: CACHED_USERS + 10, ttlMs: 3_600_000 };
   const watch = { intervalMs: INTERVAL_MS, push };
-  const ldap = new LdapPooledStrategy(directory.strategyOptions({ cache: limits, opCache: limits, watch }));
+  const ldap = openStrategy(directory.strategyOptions({ cache: limits, opCache: limits, watch }));
   const visit = async (names) => {
     const visitor = async () => {
       for (let name; (name = names.pop());)
@@ -133,16 +139,14 @@ async function costOfWatch(directory, push) {
     await Promise.all(Array.from({ length: 32 }, visitor));
   };
   await visit(userNames(0, CACHED_USERS));
-  collectGarbage();
-  await sleep(3 * INTERVAL_MS);
+  await sleep(SETTLING_MS);
 
-  const [before, startedAt] = [process.cpuUsage(), performance.now()];
-  let stallMs;
-  const { searches } = await directory.traffic(async () => {
-    stallMs = await longestStall(() => sleep(QUIET_POLLS * INTERVAL_MS));
-  });
-  const { user, system } = process.cpuUsage(before);
-  const cpuPercent = (user + system) / 10 / (performance.now() - startedAt);
+  // One after another, since looking for stalls takes about 1% of a core itself.
+  const [cpuPercent, serverPercent] = await cpuPercentages([process.pid, directory.pid()]);
+  const stallMs = await longestStall(() => sleep(QUIET_MS));
+  await ldap.polls(1);
+  const { searches } = await directory.traffic(() => ldap.polls(COUNTED_POLLS));
+  const pollMs = ldap.watched().lastPollMs;
   if ((await directory.traffic(() => visit(userNames(0, CACHED_USERS)))).binds > 0)
     throw new Error('watch evicted users who had not changed.');
 
@@ -162,5 +166,13 @@ async function costOfWatch(directory, push) {
     await sleep(2 * INTERVAL_MS);
   });
   await ldap.close();
-  return { cpuPercent, searches: searches / QUIET_POLLS, stallMs, invalidations, massStallMs };
+  return {
+    cpuPercent,
+    serverPercent,
+    pollMs,
+    searches: searches / COUNTED_POLLS,
+    stallMs,
+    invalidations,
+    massStallMs,
+  };
 }

@@ -39,6 +39,7 @@ export interface CacheHooks<V> {
   starting?: () => Promise<unknown> | undefined;
   /** Whether a value has come to an end of its own, before its lifetime has. */
   hasEnded?: (value: V) => boolean;
+  onStore?: (entry: CacheEntry<V>) => void;
   onDrop?: (key: string, entry: CacheEntry<V>) => void;
   /** The source has contradicted an expired entry. */
   onRefuted?: (value: V) => void;
@@ -75,6 +76,8 @@ export class Cache<V> {
   readonly #limits: CacheLimits;
   readonly #hooks: CacheHooks<V>;
   readonly #entries: LRUCache<string, CacheEntry<V>>;
+  /** The same entries with their keys, for passes over all of them: the LRU list is many times slower to walk. */
+  readonly #held = new Map<CacheEntry<V>, string>();
   readonly #loads = new Map<string, Load<V>>();
   readonly #counts = { hits: 0, misses: 0, staleHits: 0, inserts: 0, removals: 0, evictions: 0, expiries: 0 };
   readonly #revocations = new Revocations();
@@ -90,6 +93,7 @@ export class Cache<V> {
     this.#entries = new LRUCache({
       max: this.isEnabled ? limits.entries : 1,
       dispose: (entry, key, reason) => {
+        this.#held.delete(entry);
         hooks.onDrop?.(key, entry);
         if (this.#revocations.voids(entry)) this.#counts.removals++;
         else if (!this.isLive(entry)) this.#counts.expiries++;
@@ -145,6 +149,8 @@ export class Cache<V> {
     this.#counts.inserts++;
     entry.epoch ??= this.#revocations.epoch;
     this.#entries.set(key, entry);
+    this.#held.set(entry, key);
+    this.#hooks.onStore?.(entry);
   }
 
   delete(key: string): void {
@@ -174,7 +180,7 @@ export class Cache<V> {
   /** The entries that could still answer, be it only in an outage: those held now, a slice at a time. */
   *usable(): Iterable<CacheEntry<V>[]> {
     const oldest = performance.now() - this.#limits.ttlMs - (this.#hooks.stale?.graceMs ?? 0);
-    const all = [...this.#entries.values()];
+    const all = [...this.#held.keys()];
     for (let start = 0; start < all.length; start += SLICE)
       yield all
         .slice(start, start + SLICE)
@@ -204,7 +210,7 @@ export class Cache<V> {
   #sweep(): number {
     if (this.#sweptAt === this.#revocations.epoch) return 0;
     const doomed: string[] = [];
-    this.#entries.forEach((entry, key) => this.#revocations.voids(entry) && doomed.push(key));
+    this.#held.forEach((key, entry) => this.#revocations.voids(entry) && doomed.push(key));
     for (const key of doomed.splice(0, SLICE)) this.#entries.delete(key);
     if (doomed.length === 0) this.#sweptAt = this.#revocations.epoch;
     return doomed.length;

@@ -20,7 +20,7 @@ const DN_PREFIX = '\0';
 /** Stops one user from filling the cache with "kim", "Kim", "kIm" and so on. */
 const MAX_SPELLINGS = 16;
 
-export interface LoginHooks extends Pick<CacheHooks<unknown>, 'stale' | 'starting'> {
+export interface LoginHooks extends Pick<CacheHooks<unknown>, 'stale' | 'starting' | 'onStore'> {
   /** Whether a tag is one user's own, and so can be asked for with `tagged`. */
   isUserTag: (tag: string) => boolean;
   /** Reaches every cache of the strategy, in every process. */
@@ -52,7 +52,7 @@ export class LoginCache<A extends Account> {
   readonly #byTag = new KeyIndex();
 
   constructor(limits: CacheLimits, hooks: LoginHooks, namespace?: SharedNamespace<A>) {
-    this.records = new Cache(limits, {
+    this.records = new Cache<LoginRecord<A>>(limits, {
       ...hooks,
       hasEnded: ({ account }) => hasClosed(account),
       onDrop: (key, entry) => {

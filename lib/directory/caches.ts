@@ -24,7 +24,7 @@ export interface SharedFact {
 export interface WatchHooks {
   /** A wait, if one is needed, before an answer is loaded. */
   start(): Promise<void> | undefined;
-  noteFact(entry: Loaded<unknown>): void;
+  noteStored(entry: Loaded<unknown>): void;
   /** `name` is absent for a user who was asked for by DN. */
   confirmUser(entry: CacheEntry<User>, name: string | undefined): Promise<boolean>;
   confirmFact(entry: CacheEntry<unknown>): Promise<boolean>;
@@ -67,9 +67,10 @@ export class Caches {
       watch && ((entry, key) => watch.confirmUser(entry, isSendable(key) ? key : undefined)),
     );
 
-    this.logins = new LoginCache(cache, { stale, starting, isUserTag, revoke }, sharedUsers);
-    this.compares = new Cache(opCache, { stale, starting });
-    this.dnCompares = new Cache(opCache, { stale, starting });
+    const hooks = { stale, starting, onStore: watch?.noteStored.bind(watch) };
+    this.logins = new LoginCache(cache, { ...hooks, isUserTag, revoke }, sharedUsers);
+    this.compares = new Cache<Fact>(opCache, hooks);
+    this.dnCompares = new Cache<string | null>(opCache, hooks);
     this.#sharedFacts = part<Fact | string>('facts', opCache.ttlMs, watch?.confirmFact.bind(watch));
     this.#watch = watch;
     this.all = [this.logins.records, this.compares, this.dnCompares];
@@ -95,12 +96,10 @@ export class Caches {
         ? { ...loaded, tags: [...loaded.tags, ANY_GROUP] }
         : loaded;
     };
-    return cache.load(key, async () => {
-      const loaded = await (shared && cache.isEnabled
+    return cache.load(key, () =>
+      shared && cache.isEnabled
         ? shared.through(`\0${sharedAs.key}`, askWatched, sharedAs.accepts)
-        : askWatched());
-      if (cache.isEnabled) watch?.noteFact(loaded);
-      return loaded;
-    });
+        : askWatched(),
+    );
   }
 }

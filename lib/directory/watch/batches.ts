@@ -4,7 +4,8 @@ import { type Result, ResultCode } from '../../ldap/results';
 import { assertSearched, isMissing } from '../../pool/answers';
 import type { BoundClient, FoundEntry } from '../../pool/bound-client';
 
-const ITEMS_PER_SEARCH = 200;
+/** A server tests each entry against half of the terms, so larger batches cost it more than they save us. */
+const ITEMS_PER_SEARCH = 210;
 const PARALLEL_SEARCHES = 4;
 
 export function isCutShort({ code }: Result): boolean {

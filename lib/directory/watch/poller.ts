@@ -4,7 +4,7 @@ import { withDeadline } from '../../maybe-async';
 import type { Sources } from '../subject';
 import { groupTag, UNWATCHABLE } from '../tags';
 import type { User } from '../users/user';
-import { ChangeReader, deletionOf, noVersion, type Watched } from './change';
+import { ChangeReader, deletionOf, type Watched } from './change';
 import { VersionFeed } from './feed';
 import { findWatchable, recheckUsers } from './recheck';
 import { findRoots } from './roots';
@@ -13,6 +13,8 @@ import { NoticeStream } from './stream';
 /** While the server tells of everything, each poll still checks this many users and groups, for what it may not tell. */
 const QUIET_SHARE = 1000;
 const SHORTEST_STREAM_WAIT_MS = 1000;
+/** Finding the groups that nothing rests on any more only saves searches, so it may take this share of the time. */
+const TIDYING_SHARE = 1 / 1000;
 
 export interface PollerPlan extends Omit<Sources, 'caches'> {
   options: Required<WatchOptions>;
@@ -38,6 +40,7 @@ export class Poller {
   readonly #groups = new Map<string, boolean>();
   /** Those noted since the last poll, which a look at the caches that takes several turns could miss. */
   readonly #noted = new Set<string>();
+  #tidyAt = 0;
 
   constructor(plan: PollerPlan) {
     this.#plan = plan;
@@ -75,26 +78,19 @@ export class Poller {
 
   /** Looks again for the users and groups that answers rest on: all of them, or when `isQuiet` a share. */
   async recheckUsers(isQuiet: boolean): Promise<void> {
-    const { watched, server } = this.#plan;
+    const { watched } = this.#plan;
     const isShare = isQuiet && !this.#hasReferredUsers;
     if (!isShare || this.#round.length === 0) {
       this.#round = await watched.users();
       this.#hasReferredUsers = this.#round.some((user) => user.origin);
     }
     const users = this.#round.splice(isShare ? -QUIET_SHARE : 0);
-    const unstamped = users.find((user) => user.stamp === undefined);
-    if (unstamped) throw noVersion(unstamped.dn, (await server.dialect()).changes);
     await recheckUsers(this.#plan, users, (user) => watched.outdated(user));
   }
 
   async recheckGroups(isQuiet: boolean): Promise<void> {
     const { watched } = this.#plan;
-    if (!isQuiet || this.#round.length === 0) {
-      const held = await watched.groups();
-      for (const dn of this.#groups.keys())
-        if (!held.has(dn) && !this.#noted.has(dn)) this.#groups.delete(dn);
-      this.note([...held]);
-    }
+    if (performance.now() >= this.#tidyAt) await this.#tidyGroups();
     this.#noted.clear();
     const doubtful = [...this.#groups]
       .filter(([, exists], place) => !isQuiet || !exists || place < QUIET_SHARE)
@@ -125,6 +121,13 @@ export class Poller {
 
   close(): void {
     for (const { stream } of this.#trees) stream?.close();
+  }
+
+  async #tidyGroups(): Promise<void> {
+    const startedAt = performance.now();
+    const held = await this.#plan.watched.groups();
+    for (const dn of this.#groups.keys()) if (!held.has(dn) && !this.#noted.has(dn)) this.#groups.delete(dn);
+    this.#tidyAt = startedAt + (performance.now() - startedAt) / TIDYING_SHARE;
   }
 
   #find(dns: string[]): Promise<Set<string>> {

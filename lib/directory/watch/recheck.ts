@@ -8,6 +8,7 @@ import { hasRDN } from '../same-entry';
 import type { Sources } from '../subject';
 import type { User } from '../users/user';
 import { findAny, forEachBatch, inBatches } from './batches';
+import { noVersion } from './change';
 import { isUnder } from './roots';
 
 // A deletion leaves no version behind, so what cached answers rest on is looked for again.
@@ -29,12 +30,14 @@ export function recheckUsers(
     derefAliases: settings.derefAliases,
   };
   return forEachBatch(inBatches(users), async (batch) => {
+    const unstamped = batch.find((user) => user.stamp === undefined);
+    if (unstamped) throw noVersion(unstamped.dn, (await server.dialect()).changes);
     const terms = batch.map((user) => equals(loginAttribute, user.names[0]));
     const current = new Set<string | undefined>();
     for (const base of bases)
       for (const entry of await findAny(server.service, { ...search, base }, terms))
         current.add(stampOf(entry));
-    for (const user of batch) if (user.stamp === undefined || !current.has(user.stamp)) onChanged(user);
+    for (const user of batch) if (!current.has(user.stamp)) onChanged(user);
   });
 }
 

@@ -74,7 +74,7 @@ export class Watcher implements WatchHooks {
     this.#poller.close();
   }
 
-  noteFact(entry: Loaded<unknown>): void {
+  noteStored(entry: Loaded<unknown>): void {
     this.#poller.note(groupsBehind(entry));
   }
 
