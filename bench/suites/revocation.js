@@ -18,9 +18,11 @@ const CACHED_USERS = Number(process.env.BENCH_USERS ?? 100_000);
 const REVOCATIONS = 300;
 const INTERVAL_MS = 2000;
 const QUIET_MS = 30_000;
-const COUNTED_POLLS = 5;
+const COUNTED_POLLS = 4;
 /** Once the caches have filled, V8 compacts the heap a few times, with or without watch. */
-const SETTLING_MS = 50_000;
+const SETTLING_MS = 30_000;
+/** Long enough to hold the full garbage collections that even a quiet watch brings about. */
+const QUIET_PUSH_MS = 180_000;
 const MASS_CHANGE = CACHED_USERS / 10;
 
 const percentile = (values, share) => values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1];
@@ -121,10 +123,10 @@ async function longestStall(work) {
   return delays.max / 1e6 - 10;
 }
 
-async function cpuPercentages(pids) {
+async function cpuPercentages(pids, durationMs) {
   const before = pids.map(cpuMs);
-  await sleep(QUIET_MS);
-  return pids.map((pid, index) => (100 * (cpuMs(pid) - before[index])) / QUIET_MS);
+  await sleep(durationMs);
+  return pids.map((pid, index) => (100 * (cpuMs(pid) - before[index])) / durationMs);
 }
 
 async function costOfWatch(directory, push) {
@@ -142,7 +144,10 @@ async function costOfWatch(directory, push) {
   await sleep(SETTLING_MS);
 
   // One after another, since looking for stalls takes about 1% of a core itself.
-  const [cpuPercent, serverPercent] = await cpuPercentages([process.pid, directory.pid()]);
+  const [cpuPercent, serverPercent] = await cpuPercentages(
+    [process.pid, directory.pid()],
+    push ? QUIET_PUSH_MS : QUIET_MS,
+  );
   const stallMs = await longestStall(() => sleep(QUIET_MS));
   await ldap.polls(1);
   const { searches } = await directory.traffic(() => ldap.polls(COUNTED_POLLS));

@@ -10,8 +10,11 @@ import { findWatchable, recheckUsers } from './recheck';
 import { findRoots } from './roots';
 import { NoticeStream } from './stream';
 
-/** While the server tells of everything, each poll still checks this many users and groups, for what it may not tell. */
-const QUIET_SHARE = 1000;
+/**
+ * While the server tells of everything, each poll still checks this many users and groups, for what it may not tell.
+ * It covers a cache of the default size.
+ */
+const QUIET_SHARE = 1024;
 const SHORTEST_STREAM_WAIT_MS = 1000;
 /** Finding the groups that nothing rests on any more only saves searches, so it may take this share of the time. */
 const TIDYING_SHARE = 1 / 1000;
