@@ -14,7 +14,7 @@ export function says(entry: Entry, attribute: string, value: string): boolean {
 
 /** A GeneralizedTime (RFC 4517, section 3.3.13) in milliseconds: NaN if malformed, `undefined` if absent. */
 export function timeOf(entry: Entry, attribute: string): number | undefined {
-  const [text] = textsOf(entry, attribute);
+  const text = textsOf(entry, attribute)[0];
   if (text === undefined) return undefined;
   const [, year, month, day, hour, minute, second, fraction, zone, zoneMinutes = 0] =
     GENERALIZED_TIME.exec(text.trim()) ?? [];

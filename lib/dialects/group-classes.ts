@@ -9,6 +9,7 @@ export const USUAL_LISTS = new Map([
 
 export const DYNAMIC_CLASSES = ['groupOfURLs', 'dynamicGroup'];
 export const USUAL_CLASSES = [...USUAL_LISTS.values()].flat();
+export const GROUP_CLASSES = [...USUAL_CLASSES, ...DYNAMIC_CLASSES];
 
 export const has = (attribute: string): Filter => parseFilter(`(${attribute}=*)`);
 export const isOfClass = (names: string[]): Filter => or(...names.map((name) => equals('objectClass', name)));

@@ -61,7 +61,7 @@ export class DirectoryServer {
   async namingContexts(client: BoundClient): Promise<string[]> {
     if (this.#namingContexts) return this.#namingContexts;
     const rootDSE = await readIfAllowed(client, '', { attributes: ['namingContexts'] });
-    return (this.#namingContexts = rootDSE ? textsOf(rootDSE, 'namingContexts') : []);
+    return (this.#namingContexts = rootDSE ? [...textsOf(rootDSE, 'namingContexts')] : []);
   }
 
   clientFor(identity: Identity): BoundClient {

@@ -4,7 +4,9 @@ import { PaddedBerReader } from './ber-reader';
 import { enter, present, readBytes, SEQUENCE } from './replies';
 import type { Result } from './results';
 
-const PASSWORD_POLICY_OID = '1.3.6.1.4.1.42.2.27.8.5.1';
+export const PASSWORD_POLICY_OID = '1.3.6.1.4.1.42.2.27.8.5.1';
+/** Some servers add this control to their answers, unasked, while a password must be changed. */
+export const PASSWORD_EXPIRED_OID = '2.16.840.1.113730.3.4.4';
 const POLICY_WARNING = 0xa0;
 const POLICY_ERROR = 0x81;
 

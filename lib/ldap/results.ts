@@ -61,18 +61,21 @@ export function demandsTls({ code }: Result): boolean {
   return code === ResultCode.confidentialityRequired || code === ResultCode.strongerAuthRequired;
 }
 
-export function valuesOf(entry: Entry, attribute: string): Buffer[] {
+const ABSENT: readonly never[] = [];
+
+export function valuesOf(entry: Entry, attribute: string): readonly Buffer[] {
   const exact = entry.attributes.get(attribute);
   if (exact) return exact;
   // Most of what is asked for is absent, and lengths rule it out sooner than letters.
   for (const name of entry.attributes.keys())
     if (name.length === attribute.length && name.toLowerCase() === attribute.toLowerCase())
-      return entry.attributes.get(name) ?? [];
-  return [];
+      return entry.attributes.get(name) ?? ABSENT;
+  return ABSENT;
 }
 
-export function textsOf(entry: Entry, attribute: string): string[] {
-  return valuesOf(entry, attribute).map((value) => value.toString());
+export function textsOf(entry: Entry, attribute: string): readonly string[] {
+  const values = valuesOf(entry, attribute);
+  return values.length > 0 ? values.map((value) => value.toString()) : ABSENT;
 }
 
 export function describeResult({ code, diagnostic }: Result): string {

@@ -1,7 +1,7 @@
 import { hash, randomBytes } from 'node:crypto';
 import type { ServiceAccount } from '../config/directory-settings';
 import { LdapError } from '../errors';
-import { passwordPolicyError } from '../ldap/controls';
+import { PASSWORD_EXPIRED_OID, passwordPolicyError } from '../ldap/controls';
 import { demandsTls, describeResult, type Result, ResultCode, resultError } from '../ldap/results';
 import { withDeadline } from '../maybe-async';
 import { functionId } from './function-id';
@@ -13,8 +13,6 @@ const LAPSE_CODES = new Set<number>([
   ResultCode.invalidCredentials,
   ResultCode.insufficientAccessRights,
 ]);
-/** Some servers add this to their answers, unasked, while a password must be changed. */
-const PASSWORD_EXPIRED_OID = '2.16.840.1.113730.3.4.4';
 const RESTRICTED_TO_PASSWORD_CHANGE = /restricted to .*modify password/i;
 
 const SALT = randomBytes(32).toString('base64');

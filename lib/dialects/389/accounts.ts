@@ -1,9 +1,7 @@
+import { PASSWORD_EXPIRED_OID } from '../../ldap/controls';
 import { ResultCode, textsOf } from '../../ldap/results';
 import { DISABLED, expiry, isUUID, says, timeOf } from '../closures';
 import type { Accounts } from '../dialect';
-
-/** Sent unasked, with a bind that succeeds. */
-const PASSWORD_EXPIRED_CONTROL = '2.16.840.1.113730.3.4.4';
 
 export const ds389Accounts: Accounts = {
   attributes: {
@@ -22,7 +20,7 @@ export const ds389Accounts: Accounts = {
   },
   refusalOf({ code, diagnostic, controls }) {
     if (code === ResultCode.success)
-      return controls?.has(PASSWORD_EXPIRED_CONTROL) ? 'PASSWORD_MUST_CHANGE' : undefined;
+      return controls?.has(PASSWORD_EXPIRED_OID) ? 'PASSWORD_MUST_CHANGE' : undefined;
     // Its policy control calls this a lockout.
     const isDisabled = code === ResultCode.unwillingToPerform && /account inactivated/i.test(diagnostic);
     return isDisabled ? 'ACCOUNT_DISABLED' : undefined;

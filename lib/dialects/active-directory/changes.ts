@@ -2,7 +2,7 @@ import { ANY_ENTRY } from '../../ldap/filter';
 import { textsOf, valuesOf } from '../../ldap/results';
 import { readIfAllowed } from '../../pool/answers';
 import type { Changes } from '../changes';
-import { isOfClass, reachOf } from '../generic/changes';
+import { hasClass, reachOf } from '../generic/changes';
 
 const NOTIFICATION = { oid: '1.2.840.113556.1.4.528', isCritical: true };
 
@@ -19,7 +19,7 @@ const FOLDER_CLASSES = [
 export const activeDirectoryChanges: Changes = {
   version: { attribute: 'uSNChanged', advice: 'Allow that.' },
   anyEntry: ANY_ENTRY,
-  reachOf: (entry) => reachOf(entry, !isOfClass(entry, [...FOLDER_CLASSES, 'msDS-PasswordSettings'])),
+  reachOf: (entry) => reachOf(entry, !hasClass(entry, [...FOLDER_CLASSES, 'msDS-PasswordSettings'])),
   /** One name can stand for many domain controllers, and one that is restored takes a new invocationId. */
   async position(client) {
     const root = await readIfAllowed(client, '', { attributes: ['dsServiceName', 'highestCommittedUSN'] });

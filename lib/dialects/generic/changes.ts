@@ -2,17 +2,10 @@ import { ANY_ENTRY } from '../../ldap/filter';
 import type { Entry } from '../../ldap/results';
 import type { Changes, Reach } from '../changes';
 import { says } from '../closures';
+import { GROUP_CLASSES } from '../group-classes';
 
 export const REACH_ATTRIBUTES = ['objectClass', 'hasSubordinates'];
 
-export const GROUP_CLASSES = [
-  'groupOfNames',
-  'groupOfUniqueNames',
-  'groupOfMembers',
-  'groupOfURLs',
-  'posixGroup',
-  'group',
-];
 const ACCOUNT_CLASSES = [
   'person',
   'organizationalPerson',
@@ -25,14 +18,14 @@ const ACCOUNT_CLASSES = [
 /** These decide which entry a name finds, or whether its password still works. */
 const FAR_REACHING_CLASSES = ['alias', 'referral', 'pwdPolicy', 'subentry', 'ldapSubentry', 'cosTemplate'];
 
-export const isOfClass = (entry: Entry, names: string[]): boolean =>
+export const hasClass = (entry: Entry, names: string[]): boolean =>
   names.some((name) => says(entry, 'objectClass', name.toLowerCase()));
 
 /** What is not known to be a leaf may be a folder, and moving one gives no new version to what is in it. */
 export function reachOf(entry: Entry, isLeaf = says(entry, 'hasSubordinates', 'false')): Reach {
-  if (says(entry, 'hasSubordinates', 'true') || isOfClass(entry, FAR_REACHING_CLASSES)) return 'everything';
-  if (isOfClass(entry, GROUP_CLASSES)) return 'groups';
-  if (isOfClass(entry, ACCOUNT_CLASSES)) return 'account';
+  if (says(entry, 'hasSubordinates', 'true') || hasClass(entry, FAR_REACHING_CLASSES)) return 'everything';
+  if (hasClass(entry, GROUP_CLASSES)) return 'groups';
+  if (hasClass(entry, ACCOUNT_CLASSES)) return 'account';
   return isLeaf ? 'groups' : 'everything';
 }
 

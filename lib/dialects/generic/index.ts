@@ -1,3 +1,4 @@
+import { PASSWORD_POLICY_OID } from '../../ldap/controls';
 import type { Entry } from '../../ldap/results';
 import { says } from '../closures';
 import type { Dialect } from '../dialect';
@@ -6,10 +7,8 @@ import { genericChanges } from './changes';
 import { standardPasswords } from './passwords';
 import { knowsAttribute } from './schema';
 
-const PASSWORD_POLICY = '1.3.6.1.4.1.42.2.27.8.5.1';
-
 export const offersPolicyControl = (rootDSE: Entry): boolean =>
-  says(rootDSE, 'supportedControl', PASSWORD_POLICY);
+  says(rootDSE, 'supportedControl', PASSWORD_POLICY_OID);
 
 /** Assumes only bind and search. The other dialects say where they can do more. */
 export const generic: Dialect = {

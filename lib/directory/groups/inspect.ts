@@ -14,20 +14,20 @@ export interface GroupProblem {
   attributes?: string[];
 }
 
-const isAmong = (name: string, names: string[]): boolean =>
+const isAmong = (name: string, names: readonly string[]): boolean =>
   names.some((other) => other.toLowerCase() === name.toLowerCase());
 
 export const MISSING_ADVICE =
   ' Nobody is found in it. Check the rule; ldap.diagnose() suggests the right group.';
 
 /** The usual attributes in which an entry of these classes would list its members. */
-const listsOf = (classes: string[]): string[] =>
+const listsOf = (classes: readonly string[]): string[] =>
   [...USUAL_LISTS]
     .filter(([, users]) => users.some((name) => isAmong(name, classes)))
     .map(([attribute]) => attribute);
 
 /** Whether these are the classes of a group, and rules read all its lists. */
-export function hasFittingClass({ attributes }: GroupSettings, classes: string[]): boolean {
+export function hasFittingClass({ attributes }: GroupSettings, classes: readonly string[]): boolean {
   const lists = listsOf(classes);
   return lists.length > 0 && lists.every((attribute) => isAmong(attribute, attributes));
 }

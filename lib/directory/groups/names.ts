@@ -7,7 +7,7 @@ import { listGroups } from '../../pool/list';
 import { Notices } from '../notices';
 import type { KeyMemo, Subject } from '../subject';
 import { ANY_GROUP, groupTag, nameTag } from '../tags';
-import { DYNAMIC_CLASSES, has, isOfClass, USUAL_CLASSES } from '../../dialects/group-classes';
+import { GROUP_CLASSES, has, isOfClass } from '../../dialects/group-classes';
 import { MISSING_ADVICE } from './inspect';
 
 /** The `test` of the cached question. */
@@ -24,7 +24,7 @@ export function groupsNamed(
   base: string,
   name: string,
 ): Promise<string[]> {
-  const classes = new Set([...USUAL_CLASSES, ...DYNAMIC_CLASSES, ...subGroupClasses]);
+  const classes = new Set([...GROUP_CLASSES, ...subGroupClasses]);
   const isGroup = or(isOfClass([...classes]), ...attributes.map(has));
   return listGroups(client, base, and(equals('cn', name), isGroup));
 }

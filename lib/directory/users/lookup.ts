@@ -2,7 +2,7 @@ import type { Loaded } from '../../cache/cache';
 import type { LoginCache } from '../../cache/login-cache';
 import { hasClosed, identityOfAccount, identityTag } from '../../cache/login-record';
 import type { DirectorySettings } from '../../config/directory-settings';
-import { assertStateShown } from '../../dialects/accounts';
+import { assertStateShown, modifiedTimeOf } from '../../dialects/accounts';
 import { isUUID } from '../../dialects/closures';
 import { hasCode } from '../../errors';
 import { foldDN, isDN } from '../../ldap/dn';
@@ -147,6 +147,7 @@ export class Lookup {
     assertStateShown(entry, this.#settings);
     if (typedName === undefined) entry.dn = await storedSpelling(this.#server.service, dialect, entry);
     const loaded = this.#finder.reader.read(entry, typedName);
+    loaded.value.modifiedAt = modifiedTimeOf(entry);
     if (!hasClosed(loaded.value)) return loaded;
     this.#server.trace?.(`"${entry.dn}" is disabled or has expired`);
     this.#logins.noteRefused(loaded.value, true);

@@ -7,7 +7,6 @@ import {
   closureOf,
   identityOf,
   idIn,
-  modifiedTimeOf,
   passwordTimeOf,
   usualIdOf,
 } from '../../dialects/accounts';
@@ -39,7 +38,7 @@ export interface User {
   passwordTime?: number;
   /** In its place: when the password was proved. */
   provedAt?: number;
-  /** When the entry was last written, by the server's clock. */
+  /** When the entry was last written, by the server's clock. Only a lookup notes it, for sessions. */
   modifiedAt?: number;
   /** The server's own spelling. */
   dn: string;
@@ -144,7 +143,6 @@ export class UserReader {
       attributes,
       origin: entry.origin,
       passwordTime: passwordTimeOf(entry),
-      modifiedAt: modifiedTimeOf(entry),
       tags: [],
     };
     const [identity = id, closure] = [identityOf(entry), closureOf(entry)];

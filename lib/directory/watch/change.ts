@@ -1,7 +1,7 @@
 import type { DirectorySettings } from '../../config/directory-settings';
 import { accountAttributes, identityOf } from '../../dialects/accounts';
 import type { Changes, Reach } from '../../dialects/changes';
-import { isOfClass, REACH_ATTRIBUTES } from '../../dialects/generic/changes';
+import { hasClass, REACH_ATTRIBUTES } from '../../dialects/generic/changes';
 import { STAMP_ATTRIBUTES, stampOf } from '../../dialects/stamp';
 import { LdapError } from '../../errors';
 import type { Entry } from '../../ldap/results';
@@ -54,7 +54,7 @@ export class ChangeReader {
   read(entry: Entry, changes: Changes): Change {
     const reach = changes.reachOf(entry);
     return {
-      reach: reach === 'account' && isOfClass(entry, this.#nestingClasses) ? 'groups' : reach,
+      reach: reach === 'account' && hasClass(entry, this.#nestingClasses) ? 'groups' : reach,
       dns: [entry.dn],
       names: this.#reader.namesOf(entry),
       identity: identityOf(entry),

@@ -1,5 +1,5 @@
 import type { Changes, ServerPosition } from '../../dialects/changes';
-import { GROUP_CLASSES } from '../../dialects/generic/changes';
+import { GROUP_CLASSES, isOfClass } from '../../dialects/group-classes';
 import { VERSION_ATTRIBUTES, type Versioning, VERSIONINGS } from '../../dialects/stamp';
 import { LdapError } from '../../errors';
 import { and, ANY_ENTRY, equals, type Filter, not, or, parseFilter } from '../../ldap/filter';
@@ -17,7 +17,7 @@ const MAX_CLIMBING_SEARCHES = 1000;
 const REPLICATION_LAG_MS = 30_000;
 const CLOCK_TOLERANCE_MS = 1000;
 
-const IS_GROUP = or(...GROUP_CLASSES.map((name) => equals('objectClass', name)));
+const IS_GROUP = isOfClass(GROUP_CLASSES);
 
 interface Version {
   dn: string;

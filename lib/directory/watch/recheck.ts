@@ -1,4 +1,4 @@
-import { isOfClass } from '../../dialects/generic/changes';
+import { hasClass } from '../../dialects/generic/changes';
 import { STAMP_ATTRIBUTES, stampOf, VERSION_ATTRIBUTES } from '../../dialects/stamp';
 import { ancestorsOf, foldDN } from '../../ldap/dn';
 import { ANY_ENTRY, equals, type Filter } from '../../ldap/filter';
@@ -69,7 +69,7 @@ export async function findWatchable(
   );
   await forEachBatch(batches, async ({ base, batch }) => {
     for (const entry of await findAny(client, { ...search, base }, batch))
-      if (!entry.origin && stampOf(entry) !== undefined && !isOfClass(entry, DYNAMIC_CLASSES))
+      if (!entry.origin && stampOf(entry) !== undefined && !hasClass(entry, DYNAMIC_CLASSES))
         found.add(foldDN(entry.dn));
   });
   return found;

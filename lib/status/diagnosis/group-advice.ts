@@ -1,4 +1,4 @@
-import { DYNAMIC_CLASSES, isOfClass, USUAL_CLASSES } from '../../dialects/group-classes';
+import { GROUP_CLASSES, isOfClass } from '../../dialects/group-classes';
 import { groupsNamed } from '../../directory/groups/names';
 import { foldText, parseDN } from '../../ldap/dn';
 import { NO_ATTRIBUTES } from '../../ldap/requests';
@@ -23,7 +23,7 @@ export async function namesakes(
 }
 
 export async function groupsUnder(visit: Visit, client: BoundClient, bases: string[]): Promise<string[]> {
-  const isGroup = isOfClass([...USUAL_CLASSES, ...DYNAMIC_CLASSES, ...visit.settings.groups.subGroupClasses]);
+  const isGroup = isOfClass([...GROUP_CLASSES, ...visit.settings.groups.subGroupClasses]);
   const found: string[] = [];
   for (const base of bases)
     for (const { dn } of await visit.browse(base, isGroup, NO_ATTRIBUTES, MAX_BROWSED, client))
