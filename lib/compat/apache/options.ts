@@ -26,7 +26,7 @@ type PassedOn = 'activeDirectory' | 'attributes' | 'binaryAttributes' | 'debug' 
 
 /** What an httpd configuration cannot say. The strategy options among these go to every strategy of the router. */
 export interface ApacheRouterOptions extends Pick<StrategyOptions, PassedOn> {
-  /** A ServerName, ServerAlias, `name:port` or address of the `<VirtualHost>` meant; `false` for none. @defaultValue the only one */
+  /** A ServerName, ServerAlias, `name:port` or address of the `<VirtualHost>` meant; `false` for none. @defaultValue the only one, or the only one with rules */
   virtualHost?: string | false | undefined;
   /** Where relative paths start. @defaultValue the file's ServerRoot, or else its folder */
   serverRoot?: string | undefined;
