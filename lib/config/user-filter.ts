@@ -43,6 +43,13 @@ export function nameAttributesOf(template: string): string[] {
   return Array.from(template.matchAll(NAME_ITEM), ([, attribute = '']) => attribute).filter(Boolean);
 }
 
+/** The values that a template looks for with this name, such as a mail address that is made of it. */
+export function valuesSoughtFor(template: string, username: string): string[] {
+  return Array.from(template.matchAll(NAME_ITEM), ([, , , value = '']) =>
+    value.split(USERNAME).join(username),
+  );
+}
+
 /** The template for any name at all: what an entry must match to be a user. */
 export function withAnyName(template: string): string {
   return template.replace(NAME_ITEM, (_, attribute: string, operator: string, value: string) =>

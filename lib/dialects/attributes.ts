@@ -61,9 +61,13 @@ export function mentionsMemberships(text: string): boolean {
 export const membershipSelector = (entry: Entry): string =>
   valuesOf(entry, 'objectGUID').length > 0 ? '*' : '+';
 
+/** The standard attributes that hold a DN. A server may clear one when the entry that it names goes. */
+const LINKS = /manager|managedBy|secretary|assistant|owner|seeAlso|directReports|managedObjects|BL\b/i;
+const DN_VALUE = /=[^()=]+=[^()]+,/;
+
 /** Whether a test is of a link to or from another entry, which can change with no write to this one. */
 export function mentionsLinks(test: string): boolean {
-  return mentionsMemberships(test) || /directReports|managedObjects|BL\b|=[^()=]+=[^()]+,/i.test(test);
+  return mentionsMemberships(test) || LINKS.test(test) || DN_VALUE.test(test);
 }
 
 /** Active Directory works these out only for a read of one entry, and fails a wider search that asks for them. */

@@ -1,9 +1,19 @@
 import { identityTag } from '../cache/login-record';
 import type { Revocation } from '../cache/shared/journal';
+import type { Reach } from '../dialects/changes';
 import { nextTurn } from '../ldap/turn';
 import type { Trace } from '../pool/trace';
 import type { Caches } from './caches';
-import { ANY_GROUP, dnTag, groupsBehind, groupTag, isGroupTag, nameTag, UNWATCHABLE } from './tags';
+import {
+  ANY_GROUP,
+  dnTag,
+  groupsBehind,
+  groupTag,
+  isGroupTag,
+  looseNameTag,
+  nameTag,
+  UNWATCHABLE,
+} from './tags';
 import type { User } from './users/user';
 import type { Change, Watched } from './watch/change';
 
@@ -18,11 +28,18 @@ export class Evictor implements Watched {
   #lastGone: string | undefined;
   readonly #caches: () => Caches;
   readonly #trace: Trace;
+  readonly #intervalMs: number;
   readonly #tellOthers: (revocation: Revocation) => void;
   /** `everything` is not the same as no tags. */
   #untold: { tags: Set<string>; everything: boolean } | undefined;
 
-  constructor(caches: () => Caches, trace: Trace, tellOthers: (revocation: Revocation) => void) {
+  constructor(
+    caches: () => Caches,
+    trace: Trace,
+    intervalMs: number,
+    tellOthers: (revocation: Revocation) => void,
+  ) {
+    this.#intervalMs = intervalMs;
     this.#caches = caches;
     this.#trace = trace;
     this.#tellOthers = tellOthers;
@@ -42,12 +59,13 @@ export class Evictor implements Watched {
   }
 
   changed({ reach, dns, names = [], identity, stamp }: Change): void {
-    const tags = [...dns.map(dnTag), ...dns.map(groupTag), ...names.map(nameTag)];
+    const tags = [...dns.map(dnTag), ...dns.map(groupTag), ...names.map(nameTag), ...names.map(looseNameTag)];
     if (identity !== undefined) tags.push(identityTag({ id: identity }));
     const held = tags.flatMap((tag) => this.#caches().logins.tagged(tag));
 
     const isRepeat = stamp === undefined && tags[0] === this.#lastGone;
     this.#lastGone = stamp === undefined ? tags[0] : undefined;
+    setTimeout(() => this.#evictAgain(reach, tags), this.#intervalMs).unref();
     if (reach === 'account') this.#caches().compares.evict([UNWATCHABLE]);
     if (reach === 'everything') this.#evict(dns, undefined);
     else if (reach === 'groups') this.#evict(dns, [...tags, ANY_GROUP], isRepeat);
@@ -81,6 +99,15 @@ export class Evictor implements Watched {
     this.#untold ??= { tags: new Set(), everything: false };
     if (!tags) this.#untold.everything = true;
     else for (const tag of tags) this.#untold.tags.add(tag);
+  }
+
+  /**
+   * A server shows a write while it is still updating the groups and memberOf values that follow from it, and those
+   * get no version. So the answers that were made meanwhile go too.
+   */
+  #evictAgain(reach: Reach, tags: string[]): void {
+    if (reach === 'account') this.#caches().compares.evict(tags);
+    else this.unchecked([ANY_GROUP]);
   }
 
   #tell(): void {

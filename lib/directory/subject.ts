@@ -9,7 +9,7 @@ import type { Secret } from '../secret';
 import type { Caches, Fact, SharedFact } from './caches';
 import { resolveDN } from './same-entry';
 import type { DirectoryServer } from './server';
-import { dnTag, groupTag } from './tags';
+import { dnTag, groupTag, UNWATCHABLE } from './tags';
 import { passwordRequired } from './users/bind-outcome';
 import type { UserFinder } from './users/finder';
 import type { User } from './users/user';
@@ -108,7 +108,9 @@ export class Subject {
       this.#cached(caches.dnCompares, 'searchAsUser', key) ??
       this.#load(caches.dnCompares, 'searchAsUser', key, async (client) => {
         const value = await resolveDN(client, this.dialect, dn, settings.derefAliases);
-        return { value, tags: [dnTag(dn), dnTag(value ?? dn), groupTag(dn)] };
+        const tags = [dnTag(dn), dnTag(value ?? dn), groupTag(dn)];
+        // The server does not say through which aliases it got there.
+        return { value, tags: tags[0] === tags[1] ? tags : [...tags, UNWATCHABLE] };
       })
     );
   }

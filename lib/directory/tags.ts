@@ -6,6 +6,8 @@ const GROUP_PREFIX = 'group:';
 
 export const dnTag = (dn: string): string => `dn:${foldDN(dn)}`;
 export const nameTag = (name: string): string => `name:${foldText(name)}`;
+/** Some matching rules, such as that for telephone numbers, ignore spaces and hyphens. */
+export const looseNameTag = (name: string): string => nameTag(name.replace(/[\s-]/g, ''));
 
 /** On answers that name this group or rest on it. */
 export const groupTag = (dn: string): string => GROUP_PREFIX + foldDN(dn);

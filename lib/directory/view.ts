@@ -35,6 +35,7 @@ export class View {
     const evictor = new Evictor(
       () => this.caches,
       server.trace,
+      settings.watch?.intervalMs ?? 0,
       (revocation) => void shared?.revoke(revocation).catch(() => undefined),
     );
     this.watcher = settings.watch && new Watcher({ settings, server, finder }, settings.watch, evictor);

@@ -1,7 +1,7 @@
 import type { Loaded } from '../../cache/cache';
 import { identityTag } from '../../cache/login-record';
 import type { DirectorySettings } from '../../config/directory-settings';
-import { nameAttributesOf } from '../../config/user-filter';
+import { nameAttributesOf, valuesSoughtFor } from '../../config/user-filter';
 import {
   accountAttributes,
   closureOf,
@@ -25,7 +25,7 @@ import { isDN, parseDN } from '../../ldap/dn';
 import { type Entry, textsOf } from '../../ldap/results';
 import type { FoundEntry } from '../../pool/bound-client';
 import type { Origin } from '../../pool/chase';
-import { ANY_GROUP, dnTag, groupTag, nameTag, UNWATCHABLE } from '../tags';
+import { ANY_GROUP, dnTag, groupTag, looseNameTag, nameTag, UNWATCHABLE } from '../tags';
 
 /** A user's entry as the cache keeps it. Applications only ever see copies, as profiles. */
 export interface User {
@@ -77,6 +77,7 @@ export class UserReader {
   readonly requestedAlone: string[];
   readonly #idAttribute: string | undefined;
   readonly #loginAttribute: string;
+  readonly #nameFilter: string;
   readonly nameAttributes: string[];
   /** Fetched for our own use, and left out of the profile. */
   readonly #hidden: Set<string>;
@@ -116,6 +117,7 @@ export class UserReader {
     this.#idAttribute = idAttribute;
     this.#binary = new Set(binaryAttributes.map(profileKey));
     this.#loginAttribute = users.loginAttribute;
+    this.#nameFilter = users.nameFilter;
     this.nameAttributes = [...new Set([users.loginAttribute, ...matched])];
     this.#dependsOnGroups = mentionsMemberships([users.nameFilter, ...users.restrictions, ...wanted].join());
     this.#isWatched = Boolean(watch);
@@ -171,7 +173,9 @@ export class UserReader {
 
   #findTags(entry: Entry, user: User, typedName: string): string[] {
     const spellings = [user.names[0], typedName, ...this.namesOf(entry)];
-    const tags = new Set([dnTag(entry.dn), identityTag(user), ...spellings.map(nameTag)]);
+    // Another entry that comes to hold one of these makes the name ambiguous.
+    const sought = this.#isWatched ? valuesSoughtFor(this.#nameFilter, typedName).map(looseNameTag) : [];
+    const tags = new Set([dnTag(entry.dn), identityTag(user), ...spellings.map(nameTag), ...sought]);
     const showsGroups =
       this.#selectors.includes(membershipSelector(entry)) ||
       Object.keys(user.attributes).some(mentionsMemberships);

@@ -103,8 +103,7 @@ export class Poller {
     const missing = doubtful.filter((dn) => !found.has(dn));
     for (const dn of missing) if (this.#groups.get(dn)) watched.changed(deletionOf(dn));
     for (const dn of doubtful) if (this.#groups.delete(dn) && found.has(dn)) this.#groups.set(dn, true); // to the back
-    const tags = [...missing.map(groupTag), ...(isQuiet ? [] : [UNWATCHABLE])];
-    if (tags.length > 0) watched.unchecked(tags);
+    watched.unchecked([...missing.map(groupTag), UNWATCHABLE]);
   }
 
   /** A new answer rests on these. */
