@@ -8,10 +8,13 @@ import { processWide, sharedKey } from '../process-wide';
 
 // Express gives each request a shape of its own, so every property that is added to one, or missed on it, is slow.
 
-interface RequestLogin {
-  directory: Directory;
-  subject: Subject;
-  earlier: RequestLogin | undefined;
+/** A class, for the reason given at BLANK in profile.ts. */
+class RequestLogin {
+  constructor(
+    readonly directory: Directory,
+    readonly subject: Subject,
+    readonly earlier: RequestLogin | undefined,
+  ) {}
 }
 
 class Requests {
@@ -42,7 +45,7 @@ export function setRoute(req: IncomingMessage, route: Route): void {
 
 export function recordLogin(req: IncomingMessage, directory: Directory, subject: Subject): void {
   const key = unwrapped(req);
-  requests.logins.set(key, { directory, subject, earlier: requests.logins.get(key) });
+  requests.logins.set(key, new RequestLogin(directory, subject, requests.logins.get(key)));
 }
 
 /** The user whom `directory`, or else any, last logged in on this request. */

@@ -151,7 +151,9 @@ export class UserReader {
     if (identity !== id) user.identity = identity;
     if (closure) user.closesAt = Math.max(closure.at, 0);
     if (this.#isWatched) user.stamp = stampOf(entry);
-    const findTags = (): string[] => this.#findTags(entry, user, typedName ?? name);
+    // Taken now, so that a request does not keep the entry, and with it a network buffer.
+    const [known, selector] = [this.namesOf(entry), membershipSelector(entry)];
+    const findTags = (): string[] => this.#findTags(user, typedName ?? name, known, selector);
     if (isUncached) user.findTags = findTags;
     else user.tags = findTags();
     if (isUncached || !this.#isWatched) return { value: user, tags: user.tags };
@@ -171,14 +173,13 @@ export class UserReader {
     return this.nameAttributes.flatMap((type) => textsOf(entry, type));
   }
 
-  #findTags(entry: Entry, user: User, typedName: string): string[] {
-    const spellings = [user.names[0], typedName, ...this.namesOf(entry)];
+  #findTags(user: User, typedName: string, known: string[], selector: string): string[] {
+    const spellings = [user.names[0], typedName, ...known];
     // Another entry that comes to hold one of these makes the name ambiguous.
     const sought = this.#isWatched ? valuesSoughtFor(this.#nameFilter, typedName).map(looseNameTag) : [];
-    const tags = new Set([dnTag(entry.dn), identityTag(user), ...spellings.map(nameTag), ...sought]);
+    const tags = new Set([dnTag(user.dn), identityTag(user), ...spellings.map(nameTag), ...sought]);
     const showsGroups =
-      this.#selectors.includes(membershipSelector(entry)) ||
-      Object.keys(user.attributes).some(mentionsMemberships);
+      this.#selectors.includes(selector) || Object.keys(user.attributes).some(mentionsMemberships);
     if (this.#dependsOnGroups || showsGroups) tags.add(ANY_GROUP);
     return [...tags];
   }
