@@ -61,8 +61,9 @@ export function mentionsMemberships(text: string): boolean {
 export const membershipSelector = (entry: Entry): string =>
   valuesOf(entry, 'objectGUID').length > 0 ? '*' : '+';
 
-/** The standard attributes that hold a DN. A server may clear one when the entry that it names goes. */
-const LINKS = /manager|managedBy|secretary|assistant|owner|seeAlso|directReports|managedObjects|BL\b/i;
+/** A test of a standard attribute that holds a DN. A server may clear one when the entry that it names goes. */
+const LINKS =
+  /(?:^|\()\s*(?:manager|managedBy|secretary|assistant|owner|seeAlso|directReports|managedObjects|[\w-]*BL)[=:;~<>]/i;
 const DN_VALUE = /=[^()=]+=[^()]+,/;
 
 /** Whether a test is of a link to or from another entry, which can change with no write to this one. */

@@ -66,6 +66,14 @@ describe.each(['push', 'polling'])('with %s', (mode) => {
     });
   });
 
+  test('a value that only sounds like a link stays cached', async () => {
+    const [user, ldap] = [await addUser(slapd, { title: 'Manager' }), await watching()];
+    const ask = () => ldap.check(user.name, { attribute: { title: 'Manager' } });
+    expect(await ask()).toBe(true);
+    await ldap.polls(3);
+    expect(await slapd.traffic(ask)).toMatchObject({ compares: 0 });
+  });
+
   test('a rule on an alias ends when a further alias on the way is deleted', async () => {
     const user = await addUser(slapd);
     const middle = alias(`middle-${mode}`, user.dn);
