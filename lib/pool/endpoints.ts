@@ -1,5 +1,6 @@
 import { type ConnectionSettings, trustKey } from '../config/connection-settings';
 import type { Address } from '../ldap/url';
+import { WorkInFlight } from '../work-in-flight';
 import { Endpoint } from './endpoint';
 import { functionId } from './function-id';
 import { Counters, type PoolManagerStats } from './stats';
@@ -16,7 +17,7 @@ export class Endpoints {
   readonly counters = new Counters();
   readonly #byKey = new Map<string, Endpoint>();
   readonly #holds = new Map<Endpoint, { key: string; count: number }>();
-  readonly #closing = new Set<Promise<void>>();
+  readonly #closing = new WorkInFlight();
 
   hold(address: Address, settings: ConnectionSettings): Endpoint {
     const key = endpointKey(address, settings);
@@ -31,15 +32,12 @@ export class Endpoints {
     if (!hold || --hold.count > 0) return;
     this.#holds.delete(endpoint);
     this.#byKey.delete(hold.key);
-    const closing = endpoint.close();
-    this.#closing.add(closing);
-    await closing;
-    this.#closing.delete(closing);
+    await this.#closing.track(endpoint.close());
   }
 
   /** Resolves once every endpoint that has lost its holders is closed. */
   async released(): Promise<void> {
-    await Promise.all(this.#closing);
+    await this.#closing.ended();
   }
 
   stats(): PoolManagerStats {
