@@ -9,6 +9,7 @@ const { fileStore } = require('passport-ldap-pooled/file-store');
 const { eventually, optionsFor } = require('../support');
 
 const PORT = 3891;
+const FIXED_URL = `ldap://127.0.0.1:${PORT}`;
 
 /** Puts the directory at the fixed port, waiting for any other test run that has it. Returns how to stop. */
 async function serveAtFixedPort(directory) {
@@ -24,7 +25,7 @@ async function serveAtFixedPort(directory) {
 
 function strategyOn(path) {
   const sharedCache = { store: fileStore({ path }), secret: 'the sample secret of the stored fixture' };
-  return new LdapPooledStrategy({ ...optionsFor(`ldap://127.0.0.1:${PORT}`), sharedCache });
+  return new LdapPooledStrategy({ ...optionsFor(FIXED_URL), sharedCache });
 }
 
-module.exports = { serveAtFixedPort, strategyOn };
+module.exports = { FIXED_URL, serveAtFixedPort, strategyOn };

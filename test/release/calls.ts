@@ -1,4 +1,4 @@
-// Calls every function, constructor and method of the release with the release's types. Never run.
+// Calls every function, constructor and method of the releases with their own types. Never run.
 
 import type { Request, RequestHandler, Router } from 'express';
 import passport from 'passport';
@@ -9,8 +9,9 @@ import Ldapauth from 'passport-ldap-pooled/ldapauth';
 import { registerMetrics } from 'passport-ldap-pooled/prometheus';
 import { redisStore } from 'passport-ldap-pooled/redis-store';
 import type { OpenMetricsContentType, Registry } from 'prom-client';
-import type * as OldLdapauth from '../fixtures/release-0.1.0/ldapauth-types';
-import type * as Old from '../fixtures/release-0.1.0/types';
+import type * as OldLdapauth from '../fixtures/release-4d634fa/ldapauth-types';
+import type * as Old from '../fixtures/release-4d634fa/types';
+import type * as Later from '../fixtures/release-482c45f/types';
 
 declare function some<T>(): T;
 type User = string | { dn: string };
@@ -65,3 +66,14 @@ const dropIn: Ldapauth.Strategy = new Ldapauth(some<OldLdapauth.Options | OldLda
 dropIn.authenticate(some<Request>(), some<OldLdapauth.AuthenticateOptions>());
 passport.use(new Ldapauth.Strategy(some<OldLdapauth.Options>(), some<OldLdapauth.VerifyCallback>()));
 new Ldapauth(some<OldLdapauth.Options>(), some<OldLdapauth.VerifyCallbackWithRequest>());
+
+// Commit 482c45f added these.
+new api.Strategy(some<Later.StrategyOptions>(), some<Later.Verify>());
+ldap.require(some<Later.RuleSource>(), some<Later.GuardOptions>()) satisfies Later.GuardOrHook;
+ldap.changePassword('name', 'old', 'new') satisfies Promise<Later.Profile>;
+ldap.serializeUser() satisfies Later.SerializeUser;
+ldap.deserializeUser() satisfies Later.DeserializeUser;
+ldap.deserializeUser(some<Later.RestoreUser>()) satisfies Later.DeserializeUser;
+[ldap.diagnose(), ldap.diagnose(some<Later.DiagnoseOptions>())] satisfies Promise<api.Diagnosis>[];
+some<api.LdapError>().reason satisfies api.RejectionReason | undefined;
+apacheRouter('httpd.conf', some<Later.ApacheRouterOptions>()) satisfies Later.ApacheRouter;

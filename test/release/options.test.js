@@ -1,12 +1,14 @@
 'use strict';
 
-// Unknown options are errors, so one that goes away at run time shows here. types.ts watches their types.
+// Unknown options are errors, so one that goes away at run time shows here. types.test.js watches their types.
 
 const fs = require('node:fs');
+const { createSecureContext } = require('node:tls');
 const { LdapClient, Strategy, ldapOverrides, ldapRouter, poolManager } = require('passport-ldap-pooled');
 const { apacheRouter } = require('passport-ldap-pooled/apache');
 const { fileStore } = require('passport-ldap-pooled/file-store');
 const { ADMINS, GROUPS, PEOPLE, SERVICE, createCA, scratchFile, userDN } = require('../support');
+const { runCommand } = require('../support/command');
 const { useDirectory } = require('../support/harness');
 
 const directory = useDirectory();
@@ -63,6 +65,10 @@ const STRATEGIES = {
     passwordField: 'word',
   },
   requests: { credentials: () => undefined, identify: () => undefined, passReqToCallback: true },
+  'a kind of server': { dialect: 'generic', idAttribute: 'uid', pool: { serviceBindFirst: true } },
+  polling: { watch: { push: false } },
+  'the machine’s CAs': { tls: { mode: 'starttls', systemCAs: true, checkServerIdentity() {} } },
+  'a secure context': { tls: { mode: 'starttls', secureContext: createSecureContext() } },
 };
 
 test.each(Object.keys(STRATEGIES))('the strategy takes the released options for %s', (name) => {
@@ -112,4 +118,20 @@ test('the routers, the client and the pool manager take the released options', a
   const search = { base: PEOPLE, scope: 'one', filter: '(uid=bob)', attributes: ['uid'], bindAs };
   expect(await client.search(search)).toEqual([{ dn: bindAs.dn, attributes: { uid: [Buffer.from('bob')] } }]);
   await client.close();
+});
+
+test('the command takes the released flags', async () => {
+  const login = ['--bind-dn', SERVICE.bindDN, '--user', 'alice', '--login', '--group', 'admins', '--json'];
+  const env = { LDAP_BIND_PASSWORD: SERVICE.bindPassword, LDAP_USER_PASSWORD: 'alice-password' };
+  const { status, stdout } = await runCommand(['check', directory.url, ...login], env);
+  expect({ status, ...JSON.parse(stdout) }).toMatchObject({
+    status: 0,
+    ok: true,
+    findings: expect.any(Array),
+  });
+
+  // This server has no TLS. A flag that the command does not know would give 2.
+  const tls = await runCommand(['check', directory.url, '--starttls', '--system-cas', '--ca', ca]);
+  expect(tls.status).toBe(1);
+  for (const flag of ['-h', '--help']) expect((await runCommand([flag])).status).toBe(0);
 });

@@ -1,14 +1,17 @@
 'use strict';
 
-// Made surface.json, cache.gz and cache.json in test/fixtures/release-0.1.0/. To make them again, or those of a later
-// release, copy this folder into a built checkout of that release, and there run: node test/release/record.js FOLDER
+// Records a release in test/fixtures/release-COMMIT/. In a built checkout of that release, run:
+// node test/release/record.js FOLDER
 
 const fs = require('node:fs');
 const path = require('node:path');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { gzipSync } = require('node:zlib');
-const { ADMINS, STAFF, passwordOf, scratchFile, startDirectory, userDN } = require('../support');
-const { serveAtFixedPort, strategyOn } = require('./cache-file');
+const { LdapPooledStrategy } = require('passport-ldap-pooled');
+const { ADMINS, STAFF, optionsFor, passwordOf, scratchFile, startDirectory, userDN } = require('../support');
+const { sessionsOf } = require('../support/sessions');
+const { FIXED_URL, serveAtFixedPort, strategyOn } = require('./cache-file');
+const { startSessionDirectory } = require('./sessions');
 const { describeSurface } = require('./surface');
 
 const save = (name, content) => fs.writeFileSync(path.join(process.argv[2], name), content);
@@ -40,4 +43,15 @@ async function recordCacheFile() {
   await directory.stop();
 }
 
-recordSurface().then(recordCacheFile);
+async function recordSessions() {
+  const directory = await startSessionDirectory();
+  const stop = await serveAtFixedPort(directory);
+  const ldap = new LdapPooledStrategy(optionsFor(FIXED_URL));
+  const signIn = (username) => sessionsOf(ldap).signIn({ username, password: passwordOf(username) });
+  saveJSON('sessions.json', { alice: await signIn('alice'), bob: await signIn('bob') });
+  await ldap.close();
+  stop();
+  await directory.stop();
+}
+
+recordSurface().then(recordCacheFile).then(recordSessions);

@@ -112,6 +112,7 @@ async function describeRunning(directory, tls, strategies) {
   const { search, compare } = status.strategies[0].caches[0];
   return {
     profile: fieldsOf(profile),
+    diagnosis: fieldsOf(await strategies[0].diagnose({ username: 'alice', discover: true })),
     status: fieldsOf(status),
     health: fieldsOf(health),
     defaults: { cache: [search.maxEntries, search.ttlMs], opCache: [compare.maxEntries, compare.ttlMs] },

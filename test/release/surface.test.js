@@ -1,11 +1,15 @@
 'use strict';
 
-const released = require('../fixtures/release-0.1.0/surface.json');
+const { RELEASES, fixtureOf } = require('./releases');
 const { describeSurface } = require('./surface');
 
-let surface;
-beforeAll(async () => (surface = await describeSurface(Object.keys(released.errorCodes))));
+const surfaceOf = (release) => require(fixtureOf(release, 'surface.json'));
 
-test.each(Object.keys(released))('all that the release had is still there: %s', (part) => {
-  expect(surface[part]).toMatchObject(released[part]);
+let surface;
+beforeAll(async () => (surface = await describeSurface(Object.keys(surfaceOf(RELEASES.at(-1)).errorCodes))));
+
+describe.each(RELEASES)('all that commit %s had is still there', (release) => {
+  test.each(Object.keys(surfaceOf(release)))('%s', (part) => {
+    expect(surface[part]).toMatchObject(surfaceOf(release)[part]);
+  });
 });

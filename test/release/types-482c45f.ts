@@ -1,44 +1,13 @@
-// Compiles only while every type of the release is still exported, and still fits where it did. Never run.
+// Compiles only while every type of commit 482c45f is still exported, and still fits where it did. Never run.
 
 import type * as Now from 'passport-ldap-pooled';
 import type * as Apache from 'passport-ldap-pooled/apache';
 import type * as FileStore from 'passport-ldap-pooled/file-store';
 import type Ldapauth from 'passport-ldap-pooled/ldapauth';
 import type * as RedisStore from 'passport-ldap-pooled/redis-store';
-import type * as OldLdapauth from '../fixtures/release-0.1.0/ldapauth-types';
-import type * as Old from '../fixtures/release-0.1.0/types';
-
-type Opaque = Uint8Array | ((...args: never[]) => unknown);
-
-/** Every field and every literal value in a type, such as '.tls.mode=ssl'. Assignability misses a lost optional one. */
-type Paths<T, Depth extends unknown[] = []> = Depth['length'] extends 5
-  ? never
-  : T extends string | boolean
-    ? string extends T
-      ? never
-      : `=${T}`
-    : T extends Opaque
-      ? never
-      : T extends readonly (infer Item)[]
-        ? Paths<Item, [...Depth, 0]>
-        : T extends object
-          ? { [K in keyof T & string]-?: `.${K}${'' | Paths<T[K], [...Depth, 0]>}` }[keyof T & string]
-          : never;
-
-/** A result may gain values, such as error codes. */
-type Widened<T> = T extends string
-  ? string
-  : T extends Opaque
-    ? T
-    : T extends object
-      ? { [K in keyof T]: Widened<T[K]> }
-      : T;
-
-type Lost<Was, Is> = Exclude<Paths<Was>, Paths<Is>>;
-type Given<Was, Is> = Lost<Was, Is> | ([Was] extends [Is] ? never : 'takes less than it did');
-type Returned<Was, Is> = Lost<Was, Is> | ([Is] extends [Widened<Was>] ? never : 'gives something else');
-type Both<Was, Is> = Given<Was, Is> | Returned<Was, Is>;
-type Nothing<Problems extends never> = Problems;
+import type * as OldLdapauth from '../fixtures/release-482c45f/ldapauth-types';
+import type * as Old from '../fixtures/release-482c45f/types';
+import type { Both, Given, Nothing, Returned } from './comparisons';
 
 export type Checks = [
   Nothing<Given<Old.ActiveDirectoryOptions, Now.ActiveDirectoryOptions>>,
@@ -86,6 +55,17 @@ export type Checks = [
   Nothing<Returned<Old.StatusReport, Now.StatusReport>>,
   Nothing<Returned<Old.StrategyStatus, Now.StrategyStatus>>,
   Nothing<Returned<Old.WatchStats, Now.WatchStats>>,
+  Nothing<Given<Old.DiagnoseOptions, Now.DiagnoseOptions>>,
+  Nothing<Given<Old.DialectName, Now.DialectName>>,
+  Nothing<Given<Old.RestoreUser, Now.RestoreUser>>,
+  Nothing<Returned<Old.DeserializeUser, Now.DeserializeUser>>,
+  Nothing<Returned<Old.Diagnosis, Now.Diagnosis>>,
+  Nothing<Returned<Old.DiscoveredOptions, Now.DiscoveredOptions>>,
+  Nothing<Returned<Old.Finding, Now.Finding>>,
+  Nothing<Returned<Old.GuardOrHook, Now.GuardOrHook>>,
+  Nothing<Returned<Old.Notice, Now.Notice>>,
+  Nothing<Returned<Old.RejectionReason, Now.RejectionReason>>,
+  Nothing<Returned<Old.SerializeUser, Now.SerializeUser>>,
   Nothing<Given<Old.FileStoreOptions, FileStore.FileStoreOptions>>,
   Nothing<Given<Old.RedisStoreOptions, RedisStore.RedisStoreOptions>>,
   Nothing<Given<Old.ApacheRouterOptions, Apache.ApacheRouterOptions>>,
