@@ -31,7 +31,7 @@ const policyEntry = (policy) => ({
 });
 
 /** Joins lists, and objects one level deep. */
-function merge(optionSets) {
+function mergeOptions(optionSets) {
   const merged = {};
   for (const [name, value] of optionSets.flatMap(Object.entries)) {
     if (Array.isArray(value)) merged[name] = [...(merged[name] ?? []), ...value];
@@ -51,7 +51,7 @@ async function startOpenLdap(features = [], options = {}) {
 
   const [top, ...rest] = [...entries, ...extraEntries];
   const server = await startDirectory({
-    ...merge([others, ...features.map((name) => FEATURES[name])]),
+    ...mergeOptions([others, ...features.map((name) => FEATURES[name])]),
     entries: features.includes('ppolicy') ? [top, policyEntry(policy)] : [top],
   });
   await server.admin.add(...rest);
@@ -75,4 +75,4 @@ async function startProxy(backend, { tls } = {}) {
   };
 }
 
-module.exports = { POLICY_DN, startOpenLdap, startProxy };
+module.exports = { FEATURES, POLICY_DN, mergeOptions, policyEntry, startOpenLdap, startProxy };

@@ -24,16 +24,17 @@ const { createMonitor } = require('./slapd-monitor');
  * @param {string[]} [options.globalConfig] further slapd.conf lines; also `databaseConfig`
  * @param {Record<string, string[]>} [options.overlays] each overlay's name and lines; `modules` only loads
  * @param {{ cert: string, key: string, ca?: string, demandClientCert?: boolean }} [options.tls] file paths
+ * @param {string} [options.rootPassword] random by default
  * @param {boolean} [options.ipv6] listen on ::1 too, if the machine has it
  * @param {string} [options.logLevel] what `log()` holds; 'stats' shows each operation
  */
 async function startSlapd(options) {
-  const { suffix, entries, logLevel = 'none' } = options;
+  const { suffix, entries, logLevel = 'none', rootPassword = randomUUID() } = options;
   const program = await obtainSlapd();
   const { command, env } = program;
   const scratch = createScratch('slapd');
   const [config, ldif, socket] = ['slapd.conf', 'entries.ldif', 'ldapi'].map(scratch.path);
-  const root = { dn: `cn=root,${options.proxyFor ? 'cn=Monitor' : suffix}`, password: randomUUID() };
+  const root = { dn: `cn=root,${options.proxyFor ? 'cn=Monitor' : suffix}`, password: rootPassword };
   const { connected, reset, counters, traffic } = createMonitor(socket, root);
 
   fs.writeFileSync(config, slapdConfig(program, scratch.folder, { ...options, root }));

@@ -13,5 +13,6 @@ module.exports = {
   ...require('./listeners'),
   ...require('../../scripts/servers/redis'),
   ...require('./relay'),
+  ...require('./replicas'),
   ...require('./samba'),
 };

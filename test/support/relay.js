@@ -29,15 +29,25 @@ function createLane(faults) {
   return { push, drain };
 }
 
-/** A TCP proxy in front of the loopback `port`, which breaks on demand. `record: false` keeps no bytes. */
+/**
+ * A TCP proxy in front of the loopback `port`, which breaks on demand. `record: false` keeps no bytes.
+ * `port` may be a function, which returns nothing until the server has started.
+ */
 async function startRelay(port, { host = LOOPBACK, record = true } = {}) {
-  const faults = { stalled: false, refusing: false, latencyMs: 0 };
+  const faults = { stalled: false, refusing: false, latencyMs: 0, bytesLeft: Infinity };
   const links = new Set();
   const recordings = [];
 
+  function takeFromBudget(chunk) {
+    const passing = chunk.length > faults.bytesLeft ? chunk.subarray(0, faults.bytesLeft) : chunk;
+    faults.bytesLeft -= passing.length;
+    return passing;
+  }
+
   function link(client) {
-    if (faults.refusing) return client.resetAndDestroy();
-    const server = net.connect({ port, host, noDelay: true }).on('error', () => {});
+    const target = typeof port === 'function' ? port() : port;
+    if (faults.refusing || target === undefined) return client.resetAndDestroy();
+    const server = net.connect({ port: target, host, noDelay: true }).on('error', () => {});
     const state = { swallowed: false, toServer: createLane(faults), toClient: createLane(faults) };
     const recording = { toServer: [], toClient: [] };
     links.add(state);
@@ -46,7 +56,12 @@ async function startRelay(port, { host = LOOPBACK, record = true } = {}) {
     const forward = (from, to, direction) =>
       from.on('data', (chunk) => {
         if (record) recording[direction].push(chunk);
-        if (!state.swallowed) state[direction].push(() => to.write(chunk));
+        if (state.swallowed) return;
+        const passing = direction === 'toClient' ? takeFromBudget(chunk) : chunk;
+        state[direction].push(() => to.write(passing));
+        if (passing.length === chunk.length) return;
+        state[direction].push(() => (faults.stalled = faults.bytesLeft === 0));
+        state[direction].push(() => to.write(chunk.subarray(passing.length)));
       });
     forward(client, server, 'toServer');
     forward(server, client, 'toClient');
@@ -71,6 +86,10 @@ async function startRelay(port, { host = LOOPBACK, record = true } = {}) {
     stall() {
       faults.stalled = true;
     },
+    /** Stalls once this many more bytes have gone to clients. */
+    holdAfter(bytes) {
+      faults.bytesLeft = bytes;
+    },
     /** Drops all bytes of the present connections for good, as a firewall does. New connections work. */
     swallow() {
       for (const state of links) state.swallowed = true;
@@ -80,7 +99,7 @@ async function startRelay(port, { host = LOOPBACK, record = true } = {}) {
       faults.refusing = true;
     },
     resume() {
-      Object.assign(faults, { stalled: false, refusing: false });
+      Object.assign(faults, { stalled: false, refusing: false, bytesLeft: Infinity });
       for (const state of links) {
         state.toServer.drain();
         state.toClient.drain();
