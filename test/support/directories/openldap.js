@@ -27,8 +27,11 @@ async function start({ features, isProxied, lockout = true }) {
     pwdLockout: 'TRUE',
   };
   const backend = await startOpenLdap(['ppolicy', ...features], { tls, policy });
-  const server = isProxied ? await startProxy(backend, { tls }) : backend;
+  return openLdapAdapter(isProxied ? await startProxy(backend, { tls }) : backend, backend);
+}
 
+/** `backend` takes the writes. It is `server` itself, unless that is a proxy. */
+function openLdapAdapter(server, backend = server) {
   /** Writes an attribute that only the server may write. */
   const force = (dn, type, ...values) =>
     withClient({ url: backend.url }, backend.root, (client) => {
@@ -64,4 +67,4 @@ const openLdap = (name, features, { isProxied } = {}) => ({
   start: (options) => start({ features, isProxied, ...options }),
 });
 
-module.exports = { openLdap };
+module.exports = { openLdap, openLdapAdapter };
