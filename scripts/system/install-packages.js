@@ -18,6 +18,8 @@ const TOOLS = {
     ],
     services: ['smbd', 'nmbd', 'samba-ad-dc', 'winbind'],
   },
+  forest: { packages: ['dnsmasq-base', 'iproute2', 'util-linux', 'mount'], services: [] },
+  kerberos: { packages: ['krb5-user', 'libkrb5-dev', 'g++', 'make', 'python3', 'curl'], services: [] },
   389: { packages: ['389-ds-base', 'libnss3-tools'], services: ['dirsrv.target', 'dirsrv-snmp'] },
   apacheds: {
     // Debian's package does not declare most of the libraries that it loads.

@@ -78,4 +78,4 @@ async function startSamba({ host, settings } = {}) {
   };
 }
 
-module.exports = { startSamba };
+module.exports = { asOptions, startSamba };
