@@ -13,6 +13,7 @@ export type {
   WatchOptions,
 } from './config/directory-options';
 export type { TlsOptions } from './config/tls-options';
+export type { DiagnoseOptions, Diagnosis, DiscoveredOptions, Finding } from './diagnosis/types';
 export type { LoginEvent, LoginOutcome, OperationEvent, ServerEvent } from './diagnostics';
 export type { AttributeValue } from './dialects/attributes';
 export { LdapClient, type LdapEntry } from './directory/client/ldap-client';

@@ -19,7 +19,6 @@ type Registry = PromClient.Registry<PromClient.RegistryContentType>;
 export function registerMetrics(
   registry: PromClient.Registry | PromClient.Registry<PromClient.OpenMetricsContentType>,
 ): () => void {
-  // eslint-disable-next-line @typescript-eslint/no-require-imports
   const load = (): unknown => require('prom-client');
   const client = requirePeer('prom-client', 'registerMetrics', load) as typeof PromClient;
   if (typeof (registry as Partial<Registry> | undefined)?.registerMetric !== 'function')

@@ -32,7 +32,6 @@ export function redisStore(given: RedisStoreOptions): SharedStore {
   const { url, client } = redisOptions(given, '');
   if (client && !url) return defineStore('redis', () => borrowClient(client));
   if (!url || client) throw new TypeError('redisStore needs either url or client');
-  // eslint-disable-next-line @typescript-eslint/no-require-imports
   const RedisClient = requirePeer('ioredis', 'redisStore', () => require('ioredis')) as typeof Redis;
   return defineStore('redis', () => ownClient(RedisClient, url, WRITE_LIMIT_MS));
 }

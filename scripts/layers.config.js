@@ -3,8 +3,20 @@
 // The import rules of lib/, for dependency-cruiser. docs/architecture.md explains them.
 
 /** A folder may import only those that follow it. */
-const LAYERS = ['cli', 'compat', 'http', 'status', 'directory', 'dialects', 'pool', 'config', 'ldap'];
+const LAYERS = [
+  'cli',
+  'compat',
+  'http',
+  'diagnosis',
+  'status',
+  'directory',
+  'dialects',
+  'pool',
+  'config',
+  'ldap',
+];
 
+const below = (layer) => LAYERS.slice(LAYERS.indexOf(layer) + 1);
 const folders = (names) => `^lib/(${names.join('|')})/`;
 const packages = (names) => `(^|/)node_modules/(@types/)?(${names.join('|')})/`;
 const forbid = (name, from, to) => ({ name, severity: 'error', from, to });
@@ -18,14 +30,14 @@ module.exports = {
     forbid(
       'public-api-only',
       { path: folders(['cli', 'compat']) },
-      { path: folders([...LAYERS.slice(2), 'cache']) },
+      { path: folders([...below('compat'), 'cache']) },
     ),
     forbid('cache-knows-no-ldap', { path: folders(['cache']) }, { path: folders(LAYERS) }),
-    forbid('cache-serves-directory', { path: folders(LAYERS.slice(5)) }, { path: folders(['cache']) }),
+    forbid('cache-serves-directory', { path: folders(below('directory')) }, { path: folders(['cache']) }),
     forbid('ldapts-in-ldap-only', { pathNot: folders(['ldap']) }, { path: packages(['ldapts']) }),
     forbid(
       'http-at-the-edge',
-      { path: folders([...LAYERS.slice(4), 'cache']) },
+      { path: folders([...below('status'), 'cache']) },
       { path: packages(['express', 'passport', 'passport-strategy']) },
     ),
   ],

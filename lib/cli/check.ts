@@ -1,4 +1,5 @@
 import { LdapPooledStrategy, type StrategyOptions } from '../index';
+import { optionsToReach } from './address';
 import type { Command } from './arguments';
 import { configuration } from './configuration';
 import { readPassword } from './password';
@@ -6,13 +7,10 @@ import { report } from './report';
 
 /** Runs the diagnosis and prints it. Resolves to whether it passed. */
 export async function check(command: Command): Promise<boolean> {
-  const { url, bindDN, username, logsIn, groups, ca, trustsSystem, startsTls, isJson } = command;
-  const tls = {
-    ...(startsTls && { mode: 'starttls' as const }),
-    ...(ca && { ca }),
-    ...(trustsSystem && { systemCAs: true }),
-  };
-  const link: StrategyOptions = { url, ...(Object.keys(tls).length > 0 && { tls }) };
+  const { bindDN, username, logsIn, groups, isJson } = command;
+  const shown = await optionsToReach(command);
+  const passphrase = shown.tls?.cert || shown.tls?.pfx ? process.env.LDAP_KEY_PASSPHRASE : undefined;
+  const link = passphrase ? { ...shown, tls: { ...shown.tls, passphrase } } : shown;
   await new LdapPooledStrategy(link).close(); // a wrong URL or file should not cost the typing of a password
 
   const bindPassword = bindDN && (await readPassword('LDAP_BIND_PASSWORD', bindDN));
@@ -24,12 +22,13 @@ export async function check(command: Command): Promise<boolean> {
   });
   try {
     const { ok, findings, discovered } = await ldap.diagnose({ username, password, groups, discover: true });
-    const options = { ...link, ...(bindDN && { bindDN }), ...discovered };
+    const options: StrategyOptions = { ...shown, ...(bindDN && { bindDN }), ...discovered };
+    if (discovered?.groups) options.groups = { ...shown.groups, ...discovered.groups };
     const { isTTY, columns } = process.stdout;
     const screen = { width: isTTY ? columns : 0, hasColors: isTTY && process.stdout.hasColors() };
     const text = isJson
       ? `${JSON.stringify({ ok, findings, ...(ok && { options }) }, undefined, 2)}\n`
-      : report(findings, screen) + (ok ? configuration(options, groups) : '');
+      : report(findings, screen) + (ok ? configuration(options, groups, Boolean(passphrase)) : '');
     process.stdout.write(text);
     return ok;
   } finally {

@@ -1,9 +1,12 @@
 import { printable } from '../errors';
 import type { StrategyOptions } from '../index';
 
+const PASSPHRASE = Symbol('passphrase');
+
 /** The code that makes a strategy with these options, and a guard for the groups. */
-export function configuration(options: StrategyOptions, groups: string[]): string {
-  const lines = Object.entries(options).flatMap(([name, value]) => [
+export function configuration(options: StrategyOptions, groups: string[], hasPassphrase: boolean): string {
+  const tls = hasPassphrase && { tls: { ...options.tls, passphrase: PASSPHRASE } };
+  const lines = Object.entries({ ...options, ...tls }).flatMap(([name, value]) => [
     `  ${name}: ${source(value)},`,
     ...(name === 'bindDN' ? ['  bindPassword: process.env.LDAP_BIND_PASSWORD,'] : []),
   ]);
@@ -23,6 +26,7 @@ export function configuration(options: StrategyOptions, groups: string[]): strin
 
 /** Some of the text is the directory's, and must stay text in the program that it is pasted into. */
 function source(value: unknown): string {
+  if (value === PASSPHRASE) return 'process.env.LDAP_KEY_PASSPHRASE';
   if (typeof value === 'string') return `'${printable(value.replace(/['\\]/g, '\\$&'))}'`;
   if (Array.isArray(value)) return `[${value.map(source).join(', ')}]`;
   if (typeof value !== 'object' || value === null) return String(value);

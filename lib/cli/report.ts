@@ -1,4 +1,5 @@
 import type { Finding } from '../index';
+import { flagHints } from './hints';
 
 export interface Screen {
   /** 0 where lines are not to be broken. */
@@ -11,16 +12,6 @@ const LEVEL_WIDTH = 9;
 const STEP_WIDTH = 17;
 const NARROWEST_TEXT = 30;
 
-/** Findings name a strategy's options. These say how to try the same with the command. */
-const FLAGS: [RegExp, string][] = [
-  [/tls\.ca\b/, '--ca <file> for tls.ca'],
-  [/tls\.systemCAs/, '--system-cas for tls.systemCAs'],
-  [/'starttls'/, "--starttls for tls.mode 'starttls'"],
-  [/set bindDN|bindDN is not/i, '--bind-dn <dn> for bindDN'],
-  [/bindPassword (?:ends|begins|holds|is)/, 'LDAP_BIND_PASSWORD or the prompt for bindPassword'],
-  [/Give a username/, '--user <name> for the username'],
-];
-
 export function report(findings: Finding[], { width, hasColors }: Screen): string {
   const indent = LEVEL_WIDTH + STEP_WIDTH;
   const room = width > 0 ? Math.max(width - indent - 1, NARROWEST_TEXT) : Infinity;
@@ -31,12 +22,11 @@ export function report(findings: Finding[], { width, hasColors }: Screen): strin
   });
 
   const troubles = findings.filter(({ level }) => level !== 'ok');
-  const flags = FLAGS.filter(([pattern]) => troubles.some(({ message }) => pattern.test(message)));
-  const hints = flags.map(([, hint]) => `  ${hint}\n`);
+  const hints = flagHints(troubles.map(({ message }) => message));
   const errors = troubles.filter(({ level }) => level === 'error').length;
   return [
     ...rows,
-    hints.length > 0 ? `\nWith this command, use:\n${hints.join('')}` : '',
+    hints && `\n${hints}`,
     errors > 0 ? `\n${errors === 1 ? 'One step' : `${errors} steps`} failed.\n` : '',
   ].join('');
 }

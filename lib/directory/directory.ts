@@ -26,7 +26,7 @@ import type { User } from './users/user';
 import type { View } from './view';
 import { type Route, Views } from './views';
 
-/** Every directory in the process that has not been closed, for the status page. */
+/** Every directory in the process that has not been closed or set aside, for the status page. */
 export const directories = processWide('directories.2', () => new Set<Directory>());
 
 export interface Login {
@@ -44,7 +44,8 @@ export class Directory {
   readonly fingerprint: string;
   /** Whether sessions rest on its logins. */
   keepsSessions = false;
-  readonly #stopListening: () => void;
+  #stopListening: (() => void) | undefined;
+  #isInUse = false;
   #isClosed = false;
 
   constructor(name: string, settings: DirectorySettings) {
@@ -54,8 +55,23 @@ export class Directory {
     this.fingerprint = digest(JSON.stringify([settings.users.hosts, settings.users.bases]));
     this.views = new Views(settings);
     this.views.for(); // settings that cannot work throw now, not at the first login
-    this.#stopListening = pools.onReset(() => void pools.track(this.views.clear()));
-    directories.add(this);
+    this.#register();
+  }
+
+  get isClosed(): boolean {
+    return this.#isClosed;
+  }
+
+  /** The application relies on this directory, so it stays on the status page until it is closed. */
+  markInUse(): void {
+    if (this.#isInUse || this.#isClosed) return;
+    this.#isInUse = true;
+    this.#register();
+  }
+
+  /** Settings that are only being tried out may be wrong, and may never be closed. The first use undoes this. */
+  async setAsideIfUnused(): Promise<void> {
+    if (!this.#isInUse) await this.#unregister();
   }
 
   /**
@@ -213,13 +229,24 @@ export class Directory {
 
   async close(): Promise<void> {
     this.#isClosed = true;
+    await this.#unregister();
+  }
+
+  #register(): void {
+    directories.add(this);
+    this.#stopListening ??= pools.onReset(() => void pools.track(this.views.clear()));
+  }
+
+  async #unregister(): Promise<void> {
     directories.delete(this);
-    this.#stopListening();
+    this.#stopListening?.();
+    this.#stopListening = undefined;
     await this.views.clear();
   }
 
   #open(): Views {
     if (this.#isClosed) throw new LdapError('UNAVAILABLE', `The strategy "${this.name}" has been closed.`);
+    this.markInUse();
     return this.views;
   }
 

@@ -6,8 +6,8 @@ import {
   type DirectorySettings,
   resolveDirectorySettings,
 } from '../config/directory-settings';
-import type { GivenOptions } from '../status/diagnosis/visit';
-import { sureFlawOf } from '../status/password-flaw';
+import type { GivenOptions } from '../diagnosis/visit';
+import { sureFlawOf } from '../config/password-flaw';
 import { warnOnce } from '../warning';
 
 /** A name and password as a `credentials` function finds them. They are checked before use. */

@@ -1,4 +1,4 @@
-import { Router } from 'express';
+import type { Router } from 'express';
 import { check, isRecord, isText, options } from '../config/checks';
 import type { RouteOverrides } from '../config/connection-options';
 import { overrideWith } from './overrides';
@@ -24,7 +24,8 @@ const mountPath = check<string>(
 /** Per-route overrides and the status page in one Router. Mount it before the routes that it is to affect. */
 export function ldapRouter(given: RouterOptions): Router {
   const { status, overrides = {} } = routerOptions(given, '');
-  const router = Router();
+  const express = require('express') as typeof import('express');
+  const router = express.Router();
   for (const [path, settings] of Object.entries(overrides)) {
     router.use(mountPath(path, 'Each key of overrides'), overrideWith(settings, `overrides['${path}']`));
   }

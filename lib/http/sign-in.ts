@@ -4,7 +4,7 @@ import type { Subject } from '../directory/subject';
 import { isRefusal, type LdapError } from '../errors';
 import { asError, settle } from '../maybe-async';
 import type { Secret } from '../secret';
-import type { GivenOptions } from '../status/diagnosis/visit';
+import type { GivenOptions } from '../diagnosis/visit';
 import { noteIfMiss } from './misses';
 import type { HttpSettings } from './options';
 import { hasHungUp, recordLogin, routeOf } from './request-state';

@@ -9,8 +9,7 @@ import { compileRule } from '../directory/rules/compile';
 import type { Rule } from '../directory/rules/rule';
 import type { Subject } from '../directory/subject';
 import { Secret } from '../secret';
-import { diagnose } from '../status/diagnosis';
-import type { DiagnoseOptions, Diagnosis } from '../status/diagnosis/types';
+import type { DiagnoseOptions, Diagnosis } from '../diagnosis/types';
 import { PassportLogin } from './authenticate';
 import { isUserReference } from './current-user';
 import { basicAuth, type GuardOptions, type GuardOrHook, requireRule, type RuleSource } from './guards';
@@ -40,7 +39,7 @@ const CONTEXT = Symbol('context');
  */
 export class LdapPooledStrategy extends Strategy {
   /** The name for `passport.authenticate`. */
-  name: string;
+  declare name: string;
   declare private readonly [CONTEXT]: StrategyContext;
 
   /** Throws if an option is wrong or unknown. Without `verify`, the profile is the user. */
@@ -50,7 +49,6 @@ export class LdapPooledStrategy extends Strategy {
     super();
     const { http, directory: settings, checked } = resolveOptions(options);
     if (verify !== undefined) callback()(verify, 'verify');
-    this.name = http.name;
     const verifier = createVerifier(verify, http.passReqToCallback);
     const directory = new Directory(http.name, settings);
     const context: StrategyContext = {
@@ -60,6 +58,7 @@ export class LdapPooledStrategy extends Strategy {
       options: new Secret(checked),
     };
     Object.defineProperty(this, CONTEXT, { value: context });
+    defineName(this, directory);
     Notices.keepFor(settings);
   }
 
@@ -70,17 +69,17 @@ export class LdapPooledStrategy extends Strategy {
 
   /** Middleware that admits a user who meets the rule. It answers 401 if there is no user, and 403 if it is not met. */
   require(rule: RuleSource, options: GuardOptions = {}): GuardOrHook {
-    return requireRule(this[CONTEXT], rule, options);
+    return requireRule(inUse(this[CONTEXT]), rule, options);
   }
 
   /** Middleware that admits a member of any of these groups: DNs or, with `groups.baseDN`, names. */
   requireGroup(...groups: string[]): GuardOrHook {
-    return requireRule(this[CONTEXT], { group: groups }, {});
+    return requireRule(inUse(this[CONTEXT]), { group: groups }, {});
   }
 
   /** Basic login, `verify` and a rule in one middleware that sets `req.user`. It needs neither Passport nor Express. */
   basicAuth(rule: RuleSource = 'valid-user', options: GuardOptions = {}): GuardOrHook {
-    return basicAuth(this[CONTEXT], rule, options);
+    return basicAuth(inUse(this[CONTEXT]), rule, options);
   }
 
   /** Resolves to the profile, or rejects with an `LdapError`. `verify` is not called. */
@@ -103,7 +102,7 @@ export class LdapPooledStrategy extends Strategy {
    * @example passport.serializeUser(ldap.serializeUser());
    */
   serializeUser(): SerializeUser {
-    return serializer(this[CONTEXT]);
+    return serializer(inUse(this[CONTEXT]));
   }
 
   /**
@@ -115,7 +114,7 @@ export class LdapPooledStrategy extends Strategy {
    */
   deserializeUser(restore?: RestoreUser): DeserializeUser {
     if (restore !== undefined) callback()(restore, 'restore');
-    return deserializer(this[CONTEXT], restore);
+    return deserializer(inUse(this[CONTEXT]), restore);
   }
 
   /**
@@ -154,6 +153,8 @@ export class LdapPooledStrategy extends Strategy {
    */
   async diagnose(options: DiagnoseOptions = {}): Promise<Diagnosis> {
     const context = this[CONTEXT];
+    // Required here, so that an application that only logs users in does not load it.
+    const { diagnose } = require('../diagnosis') as typeof import('../diagnosis');
     return diagnose(context.directory, context.options.reveal(), options);
   }
 
@@ -171,6 +172,25 @@ export class LdapPooledStrategy extends Strategy {
   async close(): Promise<void> {
     await this[CONTEXT].directory.close();
   }
+}
+
+/** `passport.use(ldap)` reads the name. Nothing else tells a strategy that it has been given to Passport. */
+function defineName(strategy: LdapPooledStrategy, directory: Directory): void {
+  let { name } = directory;
+  Object.defineProperty(strategy, 'name', {
+    enumerable: true,
+    configurable: true,
+    get() {
+      directory.markInUse();
+      return name;
+    },
+    set: (newName: string) => (name = newName),
+  });
+}
+
+function inUse(context: StrategyContext): StrategyContext {
+  context.directory.markInUse();
+  return context;
 }
 
 async function findSubject(directory: Directory, user: unknown): Promise<Subject | undefined> {

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import type { PeerCertificate } from 'node:tls';
 import { LdapError, messageOf, printable } from '../errors';
 import { type Address, formatAddress } from './url';
 
@@ -65,9 +66,20 @@ export function reasonOf(error: unknown): string {
 
 const codeOf = (error: Error): string => String((error as { code?: string }).code);
 
+/** Node's own message lists only the names of the kind that was dialled, which may be none. */
+function nameMismatchOf(error: Error): string | undefined {
+  const { host, cert } = error as { host?: string; cert?: Partial<PeerCertificate> };
+  if (codeOf(error) !== 'ERR_TLS_CERT_ALTNAME_INVALID' || !host || !cert) return undefined;
+  const listed = cert.subjectaltname?.split(', ') ?? [];
+  const names = listed.flatMap((name) => /^(?:DNS|IP Address):(.+)/.exec(name)?.slice(1) ?? []);
+  // The common name counts only where no DNS name is listed.
+  if (!listed.some((name) => name.startsWith('DNS:'))) names.push(...[cert.subject?.CN ?? []].flat());
+  return printable(`its certificate is for ${names.join(', ') || 'no host'}, not for ${host}`);
+}
+
 /** The server's certificate did not pass. Whatever the reason, that is no outage. */
 export function certificateFault(server: string, error: Error): ServerFault {
-  const reason = reasonOf(error);
+  const reason = nameMismatchOf(error) ?? reasonOf(error);
   const advice =
     CERTIFICATE_ADVICE.find(([pattern]) => pattern.test(`${codeOf(error)} ${reason}`))?.[1] ??
     'The server needs another certificate or chain.';

@@ -30,13 +30,7 @@ const isRead = ({ method }: Request): boolean => method === 'GET' || method === 
 const isPostOf = (action: Action) => (req: Request) =>
   req.method === 'POST' && new Place(req).get('action') === action;
 
-/**
- * A Router that shows the caches and connections of this process: a page at `/`, `/status.json` and `/health`.
- *
- * @example
- * app.use('/ldap-status', ldapStatus({ guard: ldap.basicAuth({ group: admins }), allowFlush: true }));
- */
-export function ldapStatus(given: StatusOptions): Router {
+export function statusRouter(given: StatusOptions): Router {
   const { guard, allowFlush = false } = statusOptions(given, '');
   if (!guard)
     throw new TypeError('guard is required, since the page shows user names: give middleware, or false');

@@ -1,8 +1,8 @@
-import { ACCOUNT_CLASSES, LOGIN_ATTRIBUTES, PERSON_CLASSES } from '../../dialects/layout';
-import { has, isOfClass } from '../../dialects/group-classes';
-import { ancestorsOf, depthBelow, foldDN } from '../../ldap/dn';
-import { and, equals, or } from '../../ldap/filter';
-import { type Entry, textsOf, valuesOf } from '../../ldap/results';
+import { ACCOUNT_CLASSES, LOGIN_ATTRIBUTES, PERSON_CLASSES } from '../dialects/layout';
+import { has, isOfClass } from '../dialects/group-classes';
+import { ancestorsOf, depthBelow, foldDN } from '../ldap/dn';
+import { and, equals, or } from '../ldap/filter';
+import { type Entry, textsOf, valuesOf } from '../ldap/results';
 import { literal } from './findings';
 import type { Visit } from './visit';
 

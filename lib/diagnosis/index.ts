@@ -1,14 +1,14 @@
-import { check, flag, listOf, options, text } from '../../config/checks';
-import type { ServiceAccount } from '../../config/directory-settings';
-import { directories, type Directory } from '../../directory/directory';
-import { Notices } from '../../directory/notices';
-import type { CompiledRule } from '../../directory/rules/compile';
-import { mountedRules } from '../../directory/rules/mounted';
-import { isSendable, MAX_CREDENTIAL_BYTES } from '../../directory/users/input';
-import { surveyWatch } from '../../directory/watch/survey';
-import { LdapError } from '../../errors';
-import { currentPassword } from '../../pool/service-bind';
-import { Secret } from '../../secret';
+import { check, flag, listOf, options, text } from '../config/checks';
+import type { ServiceAccount } from '../config/directory-settings';
+import type { Directory } from '../directory/directory';
+import { Notices } from '../directory/notices';
+import type { CompiledRule } from '../directory/rules/compile';
+import { mountedRules } from '../directory/rules/mounted';
+import { isSendable, MAX_CREDENTIAL_BYTES } from '../directory/users/input';
+import { surveyWatch } from '../directory/watch/survey';
+import { LdapError } from '../errors';
+import { currentPassword } from '../pool/service-bind';
+import { Secret } from '../secret';
 import { checkAccount, checkPassword, type Credentials } from './account';
 import { SoleServer, SoleServerSet } from './connections';
 import { Findings } from './findings';
@@ -51,8 +51,9 @@ export async function diagnose(
   const findings = new Findings();
   const opened: { close(): Promise<void> }[] = [];
   const visit = await findings.attempt('connection', async () => {
-    if (!directories.has(directory)) throw new LdapError('UNAVAILABLE', 'The strategy has been closed.');
+    if (directory.isClosed) throw new LdapError('UNAVAILABLE', 'The strategy has been closed.');
     const { addresses, settings } = directory.views.for().server.set;
+    await directory.setAsideIfUnused();
     const sets = addresses.map((address) => new SoleServerSet(address, settings));
     opened.push(...sets);
     const set = await checkLinks(sets, findings);

@@ -1,8 +1,8 @@
 'use strict';
 
-const support = require('../../support');
-const { startGateway } = require('../../support/gateway');
-const { useDirectory } = require('../../support/harness');
+const support = require('../support');
+const { startGateway } = require('../support/gateway');
+const { useDirectory } = require('../support/harness');
 
 const { ADMINS, DEFAULT_ACCESS, GROUPS, PEOPLE, SERVICE, STAFF, SUFFIX } = support;
 const { closedPort, createCA, group, groupDN, optionsFor, person, userDN } = support;

@@ -1,10 +1,10 @@
-import { type DirectorySettings, resolveDirectorySettings } from '../../config/directory-settings';
-import { Caches } from '../../directory/caches';
-import type { Sources } from '../../directory/subject';
-import { UserFinder } from '../../directory/users/finder';
-import type { Filter } from '../../ldap/filter';
-import type { Entry } from '../../ldap/results';
-import type { BoundClient } from '../../pool/bound-client';
+import { type DirectorySettings, resolveDirectorySettings } from '../config/directory-settings';
+import { Caches } from '../directory/caches';
+import type { Sources } from '../directory/subject';
+import { UserFinder } from '../directory/users/finder';
+import type { Filter } from '../ldap/filter';
+import type { Entry } from '../ldap/results';
+import type { BoundClient } from '../pool/bound-client';
 import type { SoleServer } from './connections';
 import type { Findings } from './findings';
 import type { DiscoveredOptions } from './types';

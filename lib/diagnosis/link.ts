@@ -1,10 +1,10 @@
-import { messageOf } from '../../errors';
-import type { Connection } from '../../ldap/connection';
-import { isServerFault } from '../../ldap/fault';
-import { ANY_ENTRY } from '../../ldap/filter';
-import { type Request, searchRequest } from '../../ldap/requests';
-import { textsOf } from '../../ldap/results';
-import { type Address, formatAddress } from '../../ldap/url';
+import { messageOf } from '../errors';
+import type { Connection } from '../ldap/connection';
+import { isServerFault } from '../ldap/fault';
+import { ANY_ENTRY } from '../ldap/filter';
+import { type Request, searchRequest } from '../ldap/requests';
+import { textsOf } from '../ldap/results';
+import { type Address, formatAddress } from '../ldap/url';
 import { SoleServerSet } from './connections';
 import type { Findings } from './findings';
 

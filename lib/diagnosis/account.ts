@@ -1,14 +1,14 @@
-import { hasClosed } from '../../cache/login-record';
-import { assertStateShown, closureOf } from '../../dialects/accounts';
-import { ID_ATTRIBUTES } from '../../dialects/layout';
-import { refusal } from '../../directory/users/bind-outcome';
-import { Authenticator } from '../../directory/users/login';
-import type { User } from '../../directory/users/user';
-import { isRefusal, messageOf } from '../../errors';
-import { valuesOf } from '../../ldap/results';
-import { readIfAllowed } from '../../pool/answers';
-import type { FoundEntry } from '../../pool/bound-client';
-import type { Secret } from '../../secret';
+import { hasClosed } from '../cache/login-record';
+import { assertStateShown, closureOf } from '../dialects/accounts';
+import { ID_ATTRIBUTES } from '../dialects/layout';
+import { refusal } from '../directory/users/bind-outcome';
+import { Authenticator } from '../directory/users/login';
+import type { User } from '../directory/users/user';
+import { isRefusal, messageOf } from '../errors';
+import { valuesOf } from '../ldap/results';
+import { readIfAllowed } from '../pool/answers';
+import type { FoundEntry } from '../pool/bound-client';
+import type { Secret } from '../secret';
 import type { Visit } from './visit';
 
 export interface Credentials {

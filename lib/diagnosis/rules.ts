@@ -1,9 +1,9 @@
-import { groupsOf } from '../../directory/groups/membership';
-import { compileRule } from '../../directory/rules/compile';
-import type { Rule } from '../../directory/rules/rule';
-import { Subject } from '../../directory/subject';
-import type { User } from '../../directory/users/user';
-import { messageOf } from '../../errors';
+import { groupsOf } from '../directory/groups/membership';
+import { compileRule } from '../directory/rules/compile';
+import type { Rule } from '../directory/rules/rule';
+import { Subject } from '../directory/subject';
+import type { User } from '../directory/users/user';
+import { messageOf } from '../errors';
 import type { Credentials } from './account';
 import { quoteSome } from './findings';
 import type { Visit } from './visit';

@@ -1,0 +1,30 @@
+import { LdapPooledStrategy, type StrategyOptions } from '../index';
+import type { Command } from './arguments';
+
+const LOOPBACK = /^(?:localhost|127(?:\.\d+){3}|\[::1\])(?::\d+)?(?:\/|$)/i;
+
+/**
+ * The options that reach the server. For an address without a scheme, the port is asked what it speaks. Anyone on the
+ * way could forge its answer, so that never leads to a password in clear, unless the server is on this machine.
+ */
+export async function optionsToReach(command: Command): Promise<StrategyOptions> {
+  const { settings, bindDN, logsIn } = command;
+  const address = command.address.trim();
+  if (/^[^/]*:\/\//.test(address)) return { url: address, ...settings };
+
+  const ldaps = { url: `ldaps://${address}`, ...settings };
+  const plain = { url: `ldap://${address}`, ...settings };
+  if (settings.tls?.mode) return settings.tls.mode === 'ssl' ? ldaps : plain;
+
+  const answer = await firstFindingAt(ldaps.url);
+  if (!answer.includes('speaks plain LDAP')) return ldaps;
+  if (!answer.includes('no StartTLS')) return { ...plain, tls: { mode: 'starttls', ...settings.tls } };
+  const isPasswordAtRisk = (bindDN !== undefined || logsIn) && !LOOPBACK.test(address);
+  // The diagnosis of ldaps:// fails, and says what the choices are.
+  return isPasswordAtRisk || settings.tls ? ldaps : plain;
+}
+
+async function firstFindingAt(url: string): Promise<string> {
+  const { findings } = await new LdapPooledStrategy({ url }).diagnose();
+  return findings[0]?.message ?? '';
+}
