@@ -24,6 +24,7 @@ export interface Found {
   entries: FoundEntry[];
   /** The server that gave `result`. */
   from: Address;
+  endpoint: Endpoint;
   /** Set when an allowed reference could not be searched, so that entries may be missing. */
   gap?: LdapError;
 }
@@ -67,9 +68,9 @@ export class BoundClient {
     const answer = await chase(this.#serverSet, start, (endpoint, at) =>
       this.#searchOn(endpoint, this.#identityAt(at), { ...search, base: at.dn }),
     );
-    const { result, origin, from } = answer;
+    const { result, origin, from, endpoint } = answer;
     const entries = result.entries.map(({ dn, attributes }) => ({ dn, attributes, origin }));
-    if (result.references.length === 0) return { result, entries, from };
+    if (result.references.length === 0) return { result, entries, from, endpoint };
 
     const references = new Map(result.references.map((urls) => [urls.join(' '), urls]));
     const fork = { ...answer, trail: answer.trail ?? new Trail() }; // one budget for all the branches
@@ -79,6 +80,7 @@ export class BoundClient {
     return {
       result,
       from,
+      endpoint,
       entries: firstOfEachDN([...entries, ...parts.flatMap((part) => part.entries)]),
       gap: parts.find((part) => part.gap)?.gap,
     };

@@ -32,9 +32,9 @@ export async function chase<T extends Result>(
     );
   }
   for (let at = start; ;) {
-    const { result, from } = await serverSet.run(at.origin, (endpoint) => attempt(endpoint, at));
+    const { result, from, endpoint } = await serverSet.run(at.origin, (endpoint) => attempt(endpoint, at));
     if (result.code !== ResultCode.referral)
-      return { origin: at.origin, dn: at.dn, trail: at.trail, result, from };
+      return { origin: at.origin, dn: at.dn, trail: at.trail, result, from, endpoint };
     const target = allowedTarget(result.referrals, from, serverSet.addresses, referrals);
     if (!target) throw referralRefused(result.referrals, from, referrals);
     at = follow(serverSet, target, at);

@@ -80,6 +80,20 @@ export class Endpoint {
     this.servicePools = new ServicePools((account) => this.#addServicePool(account), discard);
   }
 
+  /** Names the server in messages. */
+  get label(): string {
+    return this.url;
+  }
+
+  async bindAsService(connection: Connection, account: ServiceAccount): Promise<void> {
+    const password = await currentPassword(account, this.#settings.connectTimeoutMs);
+    assertServiceBound(
+      await this.send(connection, serviceBindOperation(account.dn, password)),
+      account,
+      this.url,
+    );
+  }
+
   /** Resolves to the server's answer, or records and throws a ServerFault. */
   async send(connection: Connection, operation: Operation): Promise<SearchResult> {
     const startedAt = performance.now();

@@ -12,6 +12,7 @@ import type { Trace } from './trace';
 export interface Answered<T> {
   result: T;
   from: Address;
+  endpoint: Endpoint;
 }
 
 /** What failover needs to know of a ServerSet. */
@@ -54,7 +55,7 @@ export async function withFailover<T>(
       try {
         const result = await attempt(endpoint);
         endpoint.health.answered();
-        return { result, from: endpoint.address };
+        return { result, from: endpoint.address, endpoint };
       } catch (error) {
         if (isRefusal(error)) endpoint.health.answered();
         if (endpoints.length > 1) endpoint.health.watchForRecovery();

@@ -52,13 +52,27 @@ export class ServerSet {
     return [...this.own, ...this.#referred.values()];
   }
 
+  /** The replica that the next operation goes to. */
+  get inUse(): Endpoint | undefined {
+    return this.own.find(({ health }) => health.state !== 'down') ?? this.own[0];
+  }
+
+  isOwn(endpoint: Endpoint): boolean {
+    return this.own.includes(endpoint);
+  }
+
   /** Runs `attempt` on the servers at `elsewhere`, or else on the directory's own, until one answers. */
   run<T>(
     elsewhere: Address[] | undefined,
     attempt: (endpoint: Endpoint) => Promise<T>,
+    except?: Endpoint[],
   ): Promise<Answered<T>> {
     const endpoints = elsewhere?.map((address) => this.#referredEndpoint(address)) ?? this.own;
-    return withFailover(this, endpoints, attempt);
+    return withFailover(
+      this,
+      except ? endpoints.filter((each) => !except.includes(each)) : endpoints,
+      attempt,
+    );
   }
 
   /** Work in flight finishes. Connections close unless another set holds them. */

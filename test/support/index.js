@@ -11,6 +11,7 @@ module.exports = {
   DEFAULT_ACCESS: require('../../scripts/servers/slapd-config').DEFAULT_ACCESS,
   ...require('./eventually'),
   ...require('./listeners'),
+  ...require('./names'),
   ...require('../../scripts/servers/redis'),
   ...require('./relay'),
   ...require('./replicas'),

@@ -4,12 +4,12 @@ const { once } = require('node:events');
 const net = require('node:net');
 const { LOOPBACK, freePort, retryOnPortClash } = require('../../scripts/servers/ports');
 
-function addressOf(port) {
-  return { port, url: `ldap://${LOOPBACK}:${port}`, ldapsUrl: `ldaps://${LOOPBACK}:${port}` };
+function addressOf(port, ip = LOOPBACK) {
+  return { ip, port, url: `ldap://${ip}:${port}`, ldapsUrl: `ldaps://${ip}:${port}` };
 }
 
 /** A loopback TCP server that hands each socket to `onSocket`, counts them, and can go down and up on one port. */
-async function startListener(onSocket) {
+async function startListener(onSocket, { ip = LOOPBACK, port: wantedPort } = {}) {
   const sockets = new Set();
   let accepted = 0;
   const server = net.createServer({ noDelay: true }, (socket) => {
@@ -20,7 +20,7 @@ async function startListener(onSocket) {
   });
 
   async function listen(port) {
-    if (!server.listening) await once(server.listen(port, LOOPBACK), 'listening');
+    if (!server.listening) await once(server.listen(port, ip), 'listening');
     return port;
   }
 
@@ -35,9 +35,9 @@ async function startListener(onSocket) {
     await closed;
   }
 
-  const port = await retryOnPortClash(async () => listen(await freePort()));
+  const port = await retryOnPortClash(async () => listen(wantedPort ?? (await freePort())));
   return {
-    ...addressOf(port),
+    ...addressOf(port, ip),
     accepted: () => accepted,
     open: () => sockets.size,
     reset,

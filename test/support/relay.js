@@ -33,7 +33,7 @@ function createLane(faults) {
  * A TCP proxy in front of the loopback `port`, which breaks on demand. `record: false` keeps no bytes.
  * `port` may be a function, which returns nothing until the server has started.
  */
-async function startRelay(port, { host = LOOPBACK, record = true } = {}) {
+async function startRelay(port, { host = LOOPBACK, record = true, listenOn } = {}) {
   const faults = { stalled: false, refusing: false, latencyMs: 0, bytesLeft: Infinity };
   const links = new Set();
   const recordings = [];
@@ -81,7 +81,7 @@ async function startRelay(port, { host = LOOPBACK, record = true } = {}) {
   const bytes = (direction) => () => Buffer.concat(recordings.flatMap((recording) => recording[direction]));
 
   return {
-    ...(await startListener(link)),
+    ...(await startListener(link, listenOn)),
     /** Holds all bytes, on old and new connections, until `resume`. */
     stall() {
       faults.stalled = true;
