@@ -4,6 +4,7 @@ import { KeyIndex } from './key-index';
 import {
   type Account,
   hasClosed,
+  hasEnded,
   IDENTITY_PREFIX,
   identityOfAccount,
   identityTag,
@@ -54,7 +55,7 @@ export class LoginCache<A extends Account> {
   constructor(limits: CacheLimits, hooks: LoginHooks, namespace?: SharedNamespace<A>) {
     this.records = new Cache<LoginRecord<A>>(limits, {
       ...hooks,
-      hasEnded: ({ account }) => hasClosed(account),
+      hasEnded,
       onDrop: (key, entry) => {
         this.#byDN.remove([entry.value.account.dn], key);
         this.#byTag.remove(this.#ownTags(entry), key);

@@ -11,6 +11,8 @@ export interface Account {
   passwordTime?: number;
   /** In its place: when the password was proved, as `Date.now()` counts. */
   provedAt?: number;
+  /** From this time on only the directory can say whether the password still works. */
+  passwordExpiresAt?: number;
   /** The directory's own spelling, and so one identity for all the names that lead to it. */
   dn: string;
   tags: string[];
@@ -41,6 +43,14 @@ export function mayBeAbout(tags: readonly string[], account: Account): boolean {
 }
 
 export const hasClosed = ({ closesAt }: Account): boolean => closesAt !== undefined && closesAt <= Date.now();
+
+/** Whether the account has closed, or the password that the record proves has expired. */
+export function hasEnded({ account, verifier }: LoginRecord<Account>): boolean {
+  const { passwordExpiresAt } = account;
+  if (verifier !== undefined && passwordExpiresAt !== undefined && passwordExpiresAt <= Date.now())
+    return true;
+  return hasClosed(account);
+}
 
 /** By id, since replicas agree on it, and two directories with the same DN do not. */
 export function proofOf({ id, dn, identity }: Account, verifier: string): Proof {

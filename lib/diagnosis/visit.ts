@@ -75,6 +75,6 @@ export class Visit {
       groups: { ...given.groups, ...groups },
     });
     const caches = new Caches(settings, server, () => undefined);
-    return { settings, server, finder: new UserFinder(settings, server.trace), caches };
+    return { settings, server, finder: new UserFinder(settings, server), caches };
   }
 }

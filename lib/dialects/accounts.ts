@@ -14,6 +14,9 @@ import { openldapAccounts } from './openldap/accounts';
 
 const ALL = DIALECTS.map(({ accounts }) => accounts);
 
+/** ISO dates after this one have a form that few programs read. */
+const LAST_DATE_MS = Date.UTC(9999, 11, 31, 23, 59, 59);
+
 const PLAIN_REFUSALS: number[] = [
   ResultCode.invalidCredentials,
   ResultCode.noSuchObject,
@@ -23,13 +26,14 @@ const PLAIN_REFUSALS: number[] = [
 ];
 
 /** What to fetch with a user. */
-export function accountAttributes(settings: DirectorySettings): Accounts['attributes'] {
+export function accountAttributes(settings: DirectorySettings): Required<Accounts['attributes']> {
   const ordinary = ALL.flatMap(({ attributes }) => attributes.ordinary);
   const operational = ALL.flatMap(({ attributes }) => attributes.operational);
+  const computed = ALL.flatMap(({ attributes }) => attributes.computed ?? []);
   const witnesses = settings.activeDirectory
     ? STATE_WITNESSES.filter((type) => !ordinary.includes(type))
     : [];
-  return { ordinary, operational: [...operational, ...witnesses] };
+  return { ordinary, operational: [...operational, ...witnesses], computed };
 }
 
 /** `profile.id` when `idAttribute` is unset. Applications have stored it, so no further attribute may join these. */
@@ -51,6 +55,12 @@ export function modifiedTimeOf(entry: Entry): number | undefined {
   return latest(ALL.map((accounts) => accounts.modifiedTimeOf?.(entry)));
 }
 
+/** When the password expires, if the entry says so. */
+export function passwordEndOf(entry: Entry): number | undefined {
+  const end = latest(ALL.map((accounts) => accounts.passwordEndOf?.(entry)));
+  return end !== undefined && end <= LAST_DATE_MS ? end : undefined;
+}
+
 function latest(times: (number | undefined)[]): number | undefined {
   const known = times.filter((time): time is number => Number.isFinite(time));
   return known.length > 0 ? Math.max(...known) : undefined;
@@ -69,9 +79,10 @@ export function idIn(entry: Entry, attribute: string): string {
 
 /** The first moment from which the account is closed, be it past or to come. */
 export function closureOf(entry: Entry): Closure | undefined {
+  const passwordTime = passwordTimeOf(entry);
   let first: Closure | undefined;
   for (const accounts of ALL)
-    for (const closure of accounts.closuresOf(entry))
+    for (const closure of accounts.closuresOf(entry, passwordTime))
       if (closure && closure.at < (first?.at ?? Infinity)) first = closure;
   return first;
 }
@@ -92,5 +103,15 @@ export function refusalOf(result: Result): RefusalCode | undefined {
   return own ?? (PLAIN_REFUSALS.includes(result.code) ? 'INVALID_CREDENTIALS' : undefined);
 }
 
-/** What a successful bind without the password policy control does not tell. */
-export const mustChangePassword = (entry: Entry): boolean => says(entry, 'pwdReset', 'true');
+/** What the entry holds against a password that the server has accepted. A time that cannot be read counts as past. */
+export function passwordFlawOf(entry: Entry, wasPolicyAsked: boolean): Omit<Closure, 'at'> | undefined {
+  // Without the password policy control, the bind does not tell of a reset.
+  if (!wasPolicyAsked && says(entry, 'pwdReset', 'true'))
+    return { code: 'PASSWORD_MUST_CHANGE', attribute: 'pwdReset' };
+  for (const accounts of ALL) {
+    if (!accounts.acceptsExpiredPassword) continue;
+    const isCurrent = (accounts.passwordEndOf?.(entry) ?? Infinity) > Date.now();
+    if (!isCurrent) return { code: 'PASSWORD_EXPIRED', ...accounts.acceptsExpiredPassword };
+  }
+  return undefined;
+}

@@ -1,8 +1,6 @@
 import { type Entry, textsOf } from '../ldap/results';
 import type { Closure } from './dialect';
 
-export const DISABLED: Closure = { code: 'ACCOUNT_DISABLED', at: -Infinity };
-
 const GENERALIZED_TIME = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)?(\d\d)?([.,]\d+)?(?:Z|([+-]\d\d)(\d\d)?)?$/i;
 
 export const isUUID = (text: string): boolean => /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i.test(text);
@@ -31,7 +29,17 @@ export function timeOf(entry: Entry, attribute: string): number | undefined {
   return time + (fraction ? Number(fraction.replace(',', '.')) * unitMs : 0) - aheadMinutes * 60_000;
 }
 
+export const disabled = (attribute: string): Closure => ({
+  code: 'ACCOUNT_DISABLED',
+  at: -Infinity,
+  attribute,
+});
+
+export const disabledIf = (entry: Entry, attribute: string, value: string): Closure | false =>
+  says(entry, attribute, value) && disabled(attribute);
+
 /** An end date that cannot be read counts as past. */
-export function expiry(at: number | undefined): Closure | undefined {
-  return at === undefined ? undefined : { code: 'ACCOUNT_EXPIRED', at: Number.isNaN(at) ? -Infinity : at };
+export function expiry(attribute: string, at: number | undefined): Closure | undefined {
+  if (at === undefined) return undefined;
+  return { code: 'ACCOUNT_EXPIRED', at: Number.isNaN(at) ? -Infinity : at, attribute };
 }

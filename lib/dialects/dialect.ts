@@ -29,8 +29,8 @@ export interface Dialect {
 
 /** How a server describes an account. Every dialect's way is read on every server: see accounts.ts. */
 export interface Accounts {
-  /** What to fetch with a user, apart by whether `*` or `+` covers it. */
-  attributes: { ordinary: string[]; operational: string[] };
+  /** What to fetch with a user: what `*` covers, what `+` covers, and what has to be asked for by name. */
+  attributes: { ordinary: string[]; operational: string[]; computed?: string[] };
   /** The entry's lasting identity, as text. */
   identityOf(entry: Entry): string | undefined;
   /** The filter that finds the entry with this identity, if it is of this server's making. */
@@ -39,8 +39,12 @@ export interface Accounts {
   passwordTimeOf?(entry: Entry): number | undefined;
   /** When the entry was last written. */
   modifiedTimeOf?(entry: Entry): number | undefined;
+  /** When the password expires. */
+  passwordEndOf?(entry: Entry): number | undefined;
+  /** Set where the server may accept a password after that time, and leaves it to us to refuse the login. */
+  acceptsExpiredPassword?: { attribute: string };
   /** Each way in which the entry says that the account is closed, or will be. */
-  closuresOf(entry: Entry): (Closure | false | undefined)[];
+  closuresOf(entry: Entry, passwordTime: number): (Closure | false | undefined)[];
   /** What the result of a user's bind means, if this server has its own way to say it. */
   refusalOf?(result: Result): RefusalCode | undefined;
 }
@@ -70,6 +74,8 @@ export interface Closure {
   code: RefusalCode;
   /** From when, as `Date.now()` counts. */
   at: number;
+  /** The attribute that says so. */
+  attribute: string;
 }
 
 export type RefusalCode =

@@ -31,7 +31,7 @@ export class View {
     revoke: (revocation: Revocation) => void,
   ) {
     const server = (this.server = new DirectoryServer(settings, set));
-    const finder = new UserFinder(settings, server.trace);
+    const finder = new UserFinder(settings, server);
     const evictor = new Evictor(
       () => this.caches,
       server.trace,

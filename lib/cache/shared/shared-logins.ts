@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { CacheEntry, Loaded } from '../cache';
-import { type Account, hasClosed, identityOfAccount, type LoginRecord, proofOf } from '../login-record';
+import { type Account, hasEnded, identityOfAccount, type LoginRecord, proofOf } from '../login-record';
 import { contradicts, type Proof } from './journal';
 import type { SharedNamespace } from './namespace';
 
@@ -13,6 +13,8 @@ interface PasswordRecord {
   stamp: string | undefined;
   /** Keeps an old password from being paired with an entry that was read after a reset. */
   passwordTime?: number;
+  /** Some servers tell this only to a bind, so the record of a lookup may lack it. */
+  expiresAt?: number;
 }
 
 /** Logins in the shared cache: a record from name to account, and one from account to password. */
@@ -34,9 +36,11 @@ export class SharedLogins<A extends Account> {
     const passwords = found ? await this.#passwordsOf(found.value) : [];
     const [password] = passwords;
     const record = found && password && { account: found.value, verifier: password.value.verifier };
+    if (record && password.value.expiresAt !== undefined)
+      record.account.passwordExpiresAt = password.value.expiresAt;
     const isProved =
       record &&
-      !hasClosed(record.account) &&
+      !hasEnded(record) &&
       passwords.every(({ value }) => value.verifier === record.verifier) &&
       password.value.stamp === found.value.stamp &&
       password.value.passwordTime === found.value.passwordTime &&
@@ -73,7 +77,15 @@ export class SharedLogins<A extends Account> {
     const [isWritten] = await Promise.all([
       this.#passwords.write(
         identityOfAccount(account),
-        { ...entry, value: { verifier, stamp: account.stamp, passwordTime: account.passwordTime } },
+        {
+          ...entry,
+          value: {
+            verifier,
+            stamp: account.stamp,
+            passwordTime: account.passwordTime,
+            expiresAt: account.passwordExpiresAt,
+          },
+        },
         position,
         proof,
       ),

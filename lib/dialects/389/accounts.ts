@@ -1,11 +1,17 @@
-import { PASSWORD_EXPIRED_OID } from '../../ldap/controls';
-import { ResultCode, textsOf } from '../../ldap/results';
-import { DISABLED, expiry, isUUID, says, timeOf } from '../closures';
+import { PASSWORD_EXPIRED_OID, passwordWarningOf } from '../../ldap/controls';
+import { type Entry, ResultCode, textsOf } from '../../ldap/results';
+import { disabledIf, expiry, isUUID, timeOf } from '../closures';
 import type { Accounts } from '../dialect';
+
+/** Kerberos writes 1970 for "never". */
+function kerberosEnd(entry: Entry, attribute: string): number | undefined {
+  const time = timeOf(entry, attribute);
+  return time === 0 ? undefined : time;
+}
 
 export const ds389Accounts: Accounts = {
   attributes: {
-    ordinary: ['ipaUniqueID', 'krbPrincipalExpiration', 'krbLastPwdChange'],
+    ordinary: ['ipaUniqueID', 'krbPrincipalExpiration', 'krbPasswordExpiration', 'krbLastPwdChange'],
     operational: ['nsUniqueId', 'nsAccountLock', 'pwdUpdateTime'],
   },
   identityOf: (entry) => textsOf(entry, 'ipaUniqueID')[0] ?? textsOf(entry, 'nsUniqueId')[0],
@@ -14,14 +20,23 @@ export const ds389Accounts: Accounts = {
     return /^[\da-f]{8}(?:-[\da-f]{8}){3}$/i.test(identity) ? `(nsUniqueId=${identity})` : undefined;
   },
   passwordTimeOf: (entry) => timeOf(entry, 'krbLastPwdChange') ?? timeOf(entry, 'pwdUpdateTime'),
-  closuresOf(entry) {
-    const end = timeOf(entry, 'krbPrincipalExpiration');
-    return [says(entry, 'nsAccountLock', 'true') && DISABLED, end !== 0 && expiry(end)]; // Kerberos writes 1970 for never
-  },
-  refusalOf({ code, diagnostic, controls }) {
-    if (code === ResultCode.success)
-      return controls?.has(PASSWORD_EXPIRED_OID) ? 'PASSWORD_MUST_CHANGE' : undefined;
-    // Its policy control calls this a lockout.
+  // 389's own passwordExpirationTime is not read: it stays when expiry is turned off, and a first warning moves it.
+  passwordEndOf: (entry) => kerberosEnd(entry, 'krbPasswordExpiration'),
+  // FreeIPA's default policy allows any number of binds with an expired or temporary password.
+  acceptsExpiredPassword: { attribute: 'krbPasswordExpiration' },
+  closuresOf: (entry) => [
+    disabledIf(entry, 'nsAccountLock', 'true'),
+    expiry('krbPrincipalExpiration', kerberosEnd(entry, 'krbPrincipalExpiration')),
+  ],
+  refusalOf(result) {
+    const { code, diagnostic, controls } = result;
+    if (code === ResultCode.success) {
+      // A grace login carries the same control as a password that has been reset.
+      const isReset =
+        controls?.has(PASSWORD_EXPIRED_OID) && passwordWarningOf(result)?.graceLogins === undefined;
+      return isReset ? 'PASSWORD_MUST_CHANGE' : undefined;
+    }
+    // The password policy control reports a disabled account as locked, so the text decides.
     const isDisabled = code === ResultCode.unwillingToPerform && /account inactivated/i.test(diagnostic);
     return isDisabled ? 'ACCOUNT_DISABLED' : undefined;
   },

@@ -1,13 +1,15 @@
-import { ResultCode, textsOf, valuesOf } from '../../ldap/results';
-import { DISABLED, expiry, isUUID, says, timeOf } from '../closures';
+import { type Entry, ResultCode, textsOf, valuesOf } from '../../ldap/results';
+import { disabled, disabledIf, expiry, isUUID, timeOf } from '../closures';
 import type { Accounts, RefusalCode } from '../dialect';
 
 const DISABLED_FLAG = 0x2;
 /** Windows counts time in ticks of 100 ns from this moment. */
 const WINDOWS_EPOCH_MS = Date.UTC(1601, 0, 1);
 const TICKS_PER_MS = 10_000;
-/** This, like 0, means that an account has no end. */
+/** This, like 0, means that there is no end. */
 const NEVER_TICKS = 2 ** 63;
+
+const PASSWORD_END = 'msDS-UserPasswordExpiryTimeComputed';
 
 /** One of these is in every account's entry: the first in a domain, the others in AD LDS. */
 export const STATE_WITNESSES = ['userAccountControl', 'msDS-UserAccountDisabled', 'msDS-UserPasswordExpired'];
@@ -37,6 +39,7 @@ export const activeDirectoryAccounts: Accounts = {
       'whenChanged',
     ],
     operational: [],
+    computed: [PASSWORD_END],
   },
   identityOf(entry) {
     const [guid] = valuesOf(entry, 'objectGUID');
@@ -52,19 +55,22 @@ export const activeDirectoryAccounts: Accounts = {
     return ticks === 0 ? -1 : Math.floor(WINDOWS_EPOCH_MS + ticks / TICKS_PER_MS); // 0: "must change at next logon"
   },
   modifiedTimeOf: (entry) => timeOf(entry, 'whenChanged'),
-  closuresOf(entry) {
-    const endTicks = Number(textsOf(entry, 'accountExpires')[0] ?? 0);
-    return [
-      (Number(textsOf(entry, 'userAccountControl')[0]) & DISABLED_FLAG) !== 0 && DISABLED,
-      says(entry, 'msDS-UserAccountDisabled', 'true') && DISABLED,
-      endTicks > 0 && endTicks < NEVER_TICKS && expiry(WINDOWS_EPOCH_MS + endTicks / TICKS_PER_MS),
-    ];
-  },
+  passwordEndOf: (entry) => endIn(entry, PASSWORD_END),
+  closuresOf: (entry) => [
+    (Number(textsOf(entry, 'userAccountControl')[0]) & DISABLED_FLAG) !== 0 && disabled('userAccountControl'),
+    disabledIf(entry, 'msDS-UserAccountDisabled', 'true'),
+    expiry('accountExpires', endIn(entry, 'accountExpires')),
+  ],
   refusalOf: ({ code, diagnostic }) =>
     code === ResultCode.invalidCredentials
       ? REASONS.get(/\bdata ([\da-f]+)\b/.exec(diagnostic.toLowerCase())?.[1])
       : undefined,
 };
+
+function endIn(entry: Entry, attribute: string): number | undefined {
+  const ticks = Number(textsOf(entry, attribute)[0]);
+  return ticks > 0 && ticks < NEVER_TICKS ? Math.floor(WINDOWS_EPOCH_MS + ticks / TICKS_PER_MS) : undefined;
+}
 
 /** Windows stores the first three fields of a GUID little-endian. */
 export function formatGuid(bytes: Buffer): string {

@@ -1,7 +1,8 @@
 import { ResultCode, textsOf, valuesOf } from '../../ldap/results';
-import { DISABLED, expiry, says, timeOf } from '../closures';
+import { disabledIf, expiry, timeOf } from '../closures';
 import type { Accounts, RefusalCode } from '../dialect';
 import { openldapAccounts } from '../openldap/accounts';
+import { SHADOW_ATTRIBUTES, shadowExpiry, shadowInactivity } from './shadow';
 
 type Wording = [pattern: RegExp, code: RefusalCode][];
 
@@ -24,19 +25,21 @@ const WORDS = new Map<number, Wording>([
   [ResultCode.invalidCredentials, [[/\bpassword expired|\(-222\)/i, 'PASSWORD_EXPIRED']]],
 ]);
 
-/** For directories that have no dialect of their own: eDirectory, Domino, authentik, GLAuth. */
+/** For directories that have no dialect of their own: eDirectory, Domino, authentik, GLAuth, and POSIX accounts anywhere. */
 export const genericAccounts: Accounts = {
   attributes: {
-    ordinary: ['loginDisabled', 'loginExpirationTime', 'ak-active', 'accountStatus'],
+    ordinary: ['loginDisabled', 'loginExpirationTime', 'ak-active', 'accountStatus', ...SHADOW_ATTRIBUTES],
     operational: ['GUID', 'dominoUNID'],
   },
   identityOf: (entry) => valuesOf(entry, 'GUID')[0]?.toString('hex') ?? textsOf(entry, 'dominoUNID')[0],
   identityFilter: (identity) => openldapAccounts.identityFilter(identity),
-  closuresOf: (entry) => [
-    says(entry, 'loginDisabled', 'true') && DISABLED,
-    says(entry, 'ak-active', 'false') && DISABLED,
-    says(entry, 'accountStatus', 'inactive') && DISABLED,
-    expiry(timeOf(entry, 'loginExpirationTime')),
+  closuresOf: (entry, passwordTime) => [
+    disabledIf(entry, 'loginDisabled', 'true'),
+    disabledIf(entry, 'ak-active', 'false'),
+    disabledIf(entry, 'accountStatus', 'inactive'),
+    expiry('loginExpirationTime', timeOf(entry, 'loginExpirationTime')),
+    shadowExpiry(entry),
+    shadowInactivity(entry, passwordTime),
   ],
   refusalOf({ code, diagnostic }) {
     const byWords = WORDS.get(code)?.find(([pattern]) => pattern.test(diagnostic));

@@ -1,6 +1,6 @@
 import { passwordPolicyError } from '../../ldap/controls';
 import { type Entry, textsOf, valuesOf } from '../../ldap/results';
-import { DISABLED, expiry, isUUID, timeOf } from '../closures';
+import { disabled, expiry, isUUID, timeOf } from '../closures';
 import type { Accounts, RefusalCode } from '../dialect';
 
 const POLICY_STATE = ['pwdAccountLockedTime', 'pwdReset', 'pwdChangedTime', 'pwdStartTime', 'pwdEndTime'];
@@ -20,9 +20,10 @@ export const openldapAccounts: Accounts = {
   modifiedTimeOf: (entry) => timeOf(entry, 'modifyTimestamp'),
   closuresOf: (entry) => [
     // The year 0 is an administrator's lock. Any other time is a lockout, which anybody can bring about.
-    textsOf(entry, 'pwdAccountLockedTime').some((time) => time.startsWith('0000')) && DISABLED,
-    (timeOf(entry, 'pwdStartTime') ?? 0) > Date.now() && DISABLED,
-    expiry(timeOf(entry, 'pwdEndTime')),
+    textsOf(entry, 'pwdAccountLockedTime').some((time) => time.startsWith('0000')) &&
+      disabled('pwdAccountLockedTime'),
+    (timeOf(entry, 'pwdStartTime') ?? 0) > Date.now() && disabled('pwdStartTime'),
+    expiry('pwdEndTime', timeOf(entry, 'pwdEndTime')),
   ],
   refusalOf(result) {
     const error = passwordPolicyError(result);

@@ -1,7 +1,7 @@
-import { refusalOf } from '../../dialects/accounts';
-import type { RefusalCode } from '../../dialects/dialect';
+import { closureOf, passwordFlawOf, refusalOf } from '../../dialects/accounts';
+import type { Closure, RefusalCode } from '../../dialects/dialect';
 import { LdapError } from '../../errors';
-import { type Result, ResultCode, resultError } from '../../ldap/results';
+import { type Entry, type Result, ResultCode, resultError } from '../../ldap/results';
 import { directoryError } from '../../pool/answers';
 
 /** These reach the person who is logging in. */
@@ -24,6 +24,23 @@ export function assertUserBound(result: Result): void {
   const code = refusalOf(result);
   if (code) throw refusal(code, resultError(result));
   if (result.code !== ResultCode.success) throw directoryError("The user's bind", result);
+}
+
+function entryRefusal({ code, attribute }: Omit<Closure, 'at'>): LdapError {
+  return refusal(code, new Error(`success, but the entry's ${attribute} forbids the login`));
+}
+
+/** A server may accept the password of a closed account. Call this after the bind, so that a stranger learns nothing. */
+export function assertOpen(entry: Entry): void {
+  const closure = closureOf(entry);
+  if (closure && closure.at <= Date.now()) throw entryRefusal(closure);
+}
+
+/** As `assertOpen`, and also throws for a password that is only good for changing it. */
+export function assertMayLogIn(entry: Entry, wasPolicyAsked: boolean): void {
+  assertOpen(entry);
+  const flaw = passwordFlawOf(entry, wasPolicyAsked);
+  if (flaw) throw entryRefusal(flaw);
 }
 
 export function passwordRequired(option: string): LdapError {

@@ -12,6 +12,7 @@ import type { MaybeAsync } from '../../maybe-async';
 import { assertSearched, readEntry } from '../../pool/answers';
 import type { BoundClient, FoundEntry } from '../../pool/bound-client';
 import type { Trace } from '../../pool/trace';
+import type { DirectoryServer } from '../server';
 import { nameTag } from '../tags';
 import { UserReader } from './user';
 
@@ -29,10 +30,10 @@ export class UserFinder {
   readonly #derefAliases: DerefAliases;
   readonly #trace: Trace;
 
-  constructor(settings: DirectorySettings, trace: Trace) {
+  constructor(settings: DirectorySettings, server: DirectoryServer) {
     this.#users = settings.users;
     this.#derefAliases = settings.derefAliases;
-    this.#trace = trace;
+    this.#trace = server.trace;
     this.spellings = spellingsFor(settings);
     this.reader = new UserReader(settings, this.spellings?.attributes ?? []);
     this.anyUser = this.#restricted(withAnyName(settings.users.nameFilter));

@@ -4,17 +4,19 @@ import { hasClosed } from '../../cache/login-record';
 import { invalid } from '../../config/checks';
 import type { DirectorySettings } from '../../config/directory-settings';
 import { USERNAME } from '../../config/user-filter';
-import { closureOf, mustChangePassword, passwordTimeOf } from '../../dialects/accounts';
+import { passwordTimeOf } from '../../dialects/accounts';
 import { isRefusal, type LdapError } from '../../errors';
+import { type PasswordWarning, passwordWarningOf } from '../../ldap/controls';
 import { escapeDN } from '../../ldap/dn';
-import type { Entry, Result } from '../../ldap/results';
+import type { Result } from '../../ldap/results';
 import type { FoundEntry } from '../../pool/bound-client';
 import { BorrowedIdentity } from '../../pool/identity';
 import type { Secret } from '../../secret';
 import type { DirectoryServer } from '../server';
 import { dnTag } from '../tags';
-import { assertUserBound, refusal } from './bind-outcome';
+import { assertMayLogIn, assertUserBound, refusal } from './bind-outcome';
 import { Decoy } from './decoy';
+import { noteWarning } from './expiry';
 import type { UserFinder } from './finder';
 import { isRecent, waitOutSecond } from './session';
 import { SharedSearches } from './shared-searches';
@@ -53,20 +55,27 @@ export class Authenticator {
       : this.#searchThenBind(name, password, attempt);
   }
 
-  /** Throws unless this is the password of an account that may log in. */
-  async bindAs(entry: FoundEntry, password: Secret, isWanted?: () => boolean): Promise<void> {
+  /** Throws unless this is the password of an account that may log in. Resolves to the server's warning, if any. */
+  async bindAs(
+    entry: FoundEntry,
+    password: Secret,
+    isWanted?: () => boolean,
+  ): Promise<PasswordWarning | undefined> {
     if (entry.dn === '') throw refusal(); // some servers take an empty name for an anonymous bind
     const asksPolicy = (await this.#server.dialect()).takesPolicyControl(entry);
     const startedAt = performance.now();
+    let warning: PasswordWarning | undefined;
     const assertBound = (result: Result): void => {
       this.decoy.noteRealBind(startedAt);
       assertUserBound(result);
+      warning = passwordWarningOf(result);
     };
     await new BorrowedIdentity(entry.dn, password, assertBound, { asksPolicy, isWanted }).prove(
       this.#server.set,
       entry.origin,
     );
-    assertOpen(entry, asksPolicy);
+    assertMayLogIn(entry, asksPolicy);
+    return warning;
   }
 
   /** Whom `bindAsUser` binds as for a name. Rejects with a refusal if that is nobody. */
@@ -88,7 +97,7 @@ export class Authenticator {
     const loaded = this.#finder.reader.read(entry, name, this.#searches === undefined);
     if (attempt.isForSession) await waitOutSecond(passwordTimeOf(entry));
     try {
-      await this.bindAs(entry, password, attempt.isWanted);
+      noteWarning(loaded.value, await this.bindAs(entry, password, attempt.isWanted));
       return loaded;
     } catch (error) {
       if (isRefusal(error)) attempt.onRefusal(loaded.value, isAboutAccount(error) || hasClosed(loaded.value));
@@ -106,8 +115,10 @@ export class Authenticator {
     const { isWanted } = attempt;
     const asksPolicy = (await this.#server.dialect()).takesPolicyControl();
     const startedAt = performance.now();
+    let warning: PasswordWarning | undefined;
     const assertBound = (result: Result): void => {
       assertUserBound(result);
+      warning = passwordWarningOf(result);
       this.decoy.noteRealBind(startedAt); // only a success shows that the name was real
     };
     const identity = new BorrowedIdentity(bindName, password, assertBound, { asksPolicy, isWanted });
@@ -120,9 +131,11 @@ export class Authenticator {
       const mayBeReset = attempt.isForSession && isRecent(passwordTimeOf(entry)); // since the bind
       if (mayBeReset) await waitOutSecond(passwordTimeOf(entry));
       if (entry.dn === bindName && !mayBeReset && !(watch && cache.entries > 0 && cache.ttlMs > 0))
-        assertOpen(entry, asksPolicy);
-      else await this.bindAs(entry, password, isWanted);
-      return this.#finder.reader.read(entry, name, this.#searches === undefined);
+        assertMayLogIn(entry, asksPolicy);
+      else warning = await this.bindAs(entry, password, isWanted);
+      const loaded = this.#finder.reader.read(entry, name, this.#searches === undefined);
+      noteWarning(loaded.value, warning);
+      return loaded;
     } catch (error) {
       if (!isRefusal(error)) throw error;
       attempt.onRefusal([...this.#finder.tagsOfName(name), dnTag(bindName)], isAboutAccount(error));
@@ -145,11 +158,3 @@ export class Authenticator {
 }
 
 const isAboutAccount = ({ code }: LdapError): boolean => code !== 'INVALID_CREDENTIALS';
-
-/** A server may accept the password of an account that its entry closes. Only then is the reason told. */
-export function assertOpen(entry: Entry, wasPolicyAsked: boolean): void {
-  const closure = closureOf(entry);
-  const isReset = !wasPolicyAsked && mustChangePassword(entry);
-  const code = closure && closure.at <= Date.now() ? closure.code : isReset && 'PASSWORD_MUST_CHANGE';
-  if (code) throw refusal(code, new Error(`success, but the entry says ${code}`));
-}

@@ -13,8 +13,8 @@ import { OwnConnection } from '../../pool/own-connection';
 import type { Secret } from '../../secret';
 import { type Sources, Subject } from '../subject';
 import { dnTag } from '../tags';
-import { assertUserBound, refusal } from './bind-outcome';
-import { assertOpen, type Authenticator } from './login';
+import { assertOpen, assertUserBound, refusal } from './bind-outcome';
+import type { Authenticator } from './login';
 import { changeError, tooLate } from './rejection';
 import type { User } from './user';
 
@@ -151,7 +151,7 @@ export class PasswordChange {
   ): Promise<Result> {
     const { settings, server } = this.#sources;
     if (!this.#entry && !isDue(bind)) this.#entry = await this.#findAsUser(own, asksPolicy);
-    if (this.#entry) assertOpen(this.#entry, true);
+    if (this.#entry) assertOpen(this.#entry);
 
     const dn = this.#entry?.dn ?? (isDN(this.#bindName) ? this.#bindName : undefined);
     const [oldPassword, newPassword] = [this.#old.reveal(), this.#new.reveal()];

@@ -18,6 +18,16 @@ export interface Profile {
   attributes: Record<string, AttributeValue[]>;
   /** The DNs of the user's groups, nested ones included. Present when `groups.baseDN` is set. */
   groups?: string[];
+  /**
+   * When the password expires, as ISO 8601 text, if the server says so. OpenLDAP and 389 say it only to a login,
+   * and only within their warning period.
+   */
+  passwordExpiresAt?: string;
+  /**
+   * The password has expired, and this many further logins are left. Only the login that reached the directory has
+   * it: a cached login, a session and a lookup cannot know the current count.
+   */
+  graceLogins?: number;
 }
 
 /**
@@ -49,5 +59,7 @@ export function toProfile(user: User, isCached: boolean, groups?: string[]): Pro
   if (displayName !== undefined) profile.displayName = displayName.toString();
   if (attributes.mail) profile.emails = attributes.mail.map((value) => ({ value: value.toString() }));
   if (groups) profile.groups = [...groups];
+  if (user.passwordExpiresAt !== undefined)
+    profile.passwordExpiresAt = new Date(user.passwordExpiresAt).toISOString();
   return profile;
 }

@@ -7,6 +7,7 @@ import {
   closureOf,
   identityOf,
   idIn,
+  passwordEndOf,
   passwordTimeOf,
   usualIdOf,
 } from '../../dialects/accounts';
@@ -38,6 +39,8 @@ export interface User {
   passwordTime?: number;
   /** In its place: when the password was proved. */
   provedAt?: number;
+  /** When the password expires, if the entry or the bind said so. */
+  passwordExpiresAt?: number;
   /** When the entry was last written, by the server's clock. Only a lookup notes it, for sessions. */
   modifiedAt?: number;
   /** The server's own spelling. */
@@ -99,10 +102,11 @@ export class UserReader {
       ...binaryAttributes,
     ];
     const matched = [...nameAttributesOf(users.nameFilter), ...otherNames];
-    const { ordinary, operational } = accountAttributes(settings);
+    const { ordinary, operational, computed } = accountAttributes(settings);
     const unasked = [
       ...(wanted.includes('*') ? [] : [...matched, ...ordinary]),
       ...(wanted.includes('+') ? [] : operational),
+      ...computed,
       ...(idAttribute && !wanted.includes('*') ? [idAttribute] : []),
       ...(watch ? STAMP_ATTRIBUTES : []),
     ];
@@ -150,6 +154,8 @@ export class UserReader {
     const [identity = id, closure] = [identityOf(entry), closureOf(entry)];
     if (identity !== id) user.identity = identity;
     if (closure) user.closesAt = Math.max(closure.at, 0);
+    const passwordEnd = passwordEndOf(entry);
+    if (passwordEnd !== undefined) user.passwordExpiresAt = passwordEnd;
     if (this.#isWatched) user.stamp = stampOf(entry);
     // Taken now, so that a request does not keep the entry, and with it a network buffer.
     const [known, selector] = [this.namesOf(entry), membershipSelector(entry)];
