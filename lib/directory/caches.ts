@@ -36,6 +36,8 @@ export class Caches {
   readonly compares: Cache<Fact>;
   /** From a DN as a rule spells it to the server's spelling; `null` where there is no such entry. */
   readonly dnCompares: Cache<string | null>;
+  /** With `ldapDomains`: names that belong to another domain, and to nobody in this one. */
+  readonly absences: Cache<true>;
   readonly all: Pick<Cache<unknown>, 'invalidate' | 'evict' | 'usable'>[];
   readonly #sharedFacts: SharedNamespace<Fact | string> | undefined;
   readonly #watch: WatchHooks | undefined;
@@ -71,9 +73,10 @@ export class Caches {
     this.logins = new LoginCache(cache, { ...hooks, isUserTag, revoke }, sharedUsers);
     this.compares = new Cache<Fact>(opCache, hooks);
     this.dnCompares = new Cache<string | null>(opCache, hooks);
+    this.absences = new Cache<true>(cache, { ...hooks, stale: undefined });
     this.#sharedFacts = part<Fact | string>('facts', opCache.ttlMs, watch?.confirmFact.bind(watch));
     this.#watch = watch;
-    this.all = [this.logins.records, this.compares, this.dnCompares];
+    this.all = [this.logins.records, this.compares, this.dnCompares, this.absences];
   }
 
   /** Drops what carries one of `tags`, or everything. */

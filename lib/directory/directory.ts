@@ -76,13 +76,15 @@ export class Directory {
 
   /**
    * The user whose name and password these are. Throws or rejects with an LdapError otherwise. Once `isWanted` is
-   * false, the password is not sent, unless another request waits for the same answer.
+   * false, the password is not sent, unless another request waits for the same answer. `beforeAsking` runs when no
+   * cache can answer, and keeps the password from being sent by rejecting.
    */
   login(
     route: Route | undefined,
     name: unknown,
     password: unknown,
     isWanted?: () => boolean,
+    beforeAsking?: () => Promise<void>,
   ): MaybeAsync<Login> {
     const view = this.#open().for(route);
     const { trace } = view.server;
@@ -102,7 +104,7 @@ export class Directory {
     };
     const login = cached
       ? this.#admit(view, cached, name, password)
-      : this.#loginAtServer(view, detached(name), password, isWanted);
+      : this.#loginAtServer(view, detached(name), password, isWanted, beforeAsking);
     return isPending(login) ? pools.track(login.then(succeed, fail)) : succeed(login);
   }
 
@@ -250,13 +252,20 @@ export class Directory {
     return this.views;
   }
 
-  async #loginAtServer(view: View, name: string, password: string, isWanted?: () => boolean): Promise<Login> {
-    const user = await view.caches.logins.loadLogin(name, password, isWanted, (attempt) =>
-      view.authenticator.authenticate(name, new Secret(password), {
+  async #loginAtServer(
+    view: View,
+    name: string,
+    password: string,
+    isWanted?: () => boolean,
+    beforeAsking?: () => Promise<void>,
+  ): Promise<Login> {
+    const user = await view.caches.logins.loadLogin(name, password, isWanted, async (attempt) => {
+      if (beforeAsking) await beforeAsking();
+      return view.authenticator.authenticate(name, new Secret(password), {
         ...attempt,
         isForSession: this.keepsSessions,
-      }),
-    );
+      });
+    });
     for (const other of this.views.all()) if (other !== view) other.caches.logins.keepOnly(user, password);
     return this.#admit(view, user, name, password);
   }

@@ -2,9 +2,10 @@ import type { Request } from 'express';
 import type { Strategy } from 'passport-strategy';
 import { messageOf } from '../errors';
 import { asError, settle } from '../maybe-async';
+import type { StrategyContext } from './context';
 import { type Offer, readCredentials } from './credentials';
 import { explainMissingFields, type FailureOptions, isReadByUser } from './form-hints';
-import { signIn, type SignInHandlers, type StrategyContext } from './sign-in';
+import { signIn, type SignInHandlers } from './sign-in';
 
 const PROMPT = 'Enter your username and password.';
 
@@ -54,7 +55,7 @@ export class PassportLogin implements SignInHandlers {
     const { req, options, context } = this;
     const { credentials, challenge } = context.settings;
     if (!complaint && req.method === 'POST' && req.body === undefined)
-      context.directory.trace(
+      context.domains[0].directory.trace(
         'no credentials, and no req.body: is express.urlencoded or express.json mounted?',
       );
     const isForUser = isReadByUser(req, options);

@@ -3,39 +3,56 @@ import { isRecord } from '../config/checks';
 import type { UserReference } from '../directory/users/lookup';
 import type { Subject } from '../directory/subject';
 import { andThen, type MaybeAsync } from '../maybe-async';
+import { domainOfUser, findDomain, type StrategyContext } from './context';
 import { lastLogin, routeOf } from './request-state';
 import { knownAs } from './sessions';
-import type { StrategyContext } from './sign-in';
 
 export function isUserReference(value: unknown): value is UserReference {
   return isRecord(value) && typeof value.dn === 'string' && value.dn !== '';
 }
 
 /** Whom a rule judges: the user logged in on this request, else the one `identify` names, else the session's. */
-export function currentUser(
-  { directory, settings }: StrategyContext,
+export function currentUser(context: StrategyContext, req: Request): MaybeAsync<Subject | undefined> {
+  const loggedIn = lastLogin(req, context.domains);
+  return loggedIn ? revisit(context, req, loggedIn) : identifiedUser(context, req);
+}
+
+/** Each domain's `identify` is asked in turn, and can name only that domain's users. */
+function identifiedUser(
+  context: StrategyContext,
   req: Request,
+  index = 0,
+  wasNamed = false,
 ): MaybeAsync<Subject | undefined> {
-  const route = routeOf(req);
-  const loggedIn = lastLogin(req, directory);
-  if (loggedIn) return directory.revisit(route, loggedIn);
+  const domain = context.domains[index];
+  if (!domain) return wasNamed ? undefined : sessionUser(context, req);
 
-  return andThen(settings.identify?.(req), (name: unknown) => {
-    if (typeof name === 'string' && name !== '') return directory.lookup(route, name);
-    if (name) throw new TypeError('identify must return a user name or nothing');
-
-    const { user } = req as { user?: unknown };
-    const known = knownAs(req, user);
-    if (known?.directory === directory) return directory.revisit(route, known.subject);
-    if (!isUserReference(user)) {
-      if (user)
-        directory.trace('req.user has no dn, so a rule has nobody to judge: keep dn, or set identify');
-      return undefined;
-    }
-    // Another strategy's directory may have its own entry at this DN. The entry's id tells them apart.
-    const other = (lastLogin(req) ?? known?.subject)?.user;
-    const reference =
-      other?.dn === user.dn ? { ...user, dn: other.dn, provider: 'ldap', id: other.id } : user;
-    return directory.lookup(route, reference);
+  return andThen(domain.settings.identify?.(req), (name: unknown) => {
+    if (!name) return identifiedUser(context, req, index + 1, wasNamed);
+    if (typeof name !== 'string') throw new TypeError('identify must return a user name or nothing');
+    return andThen(context.users.lookup(routeOf(req), name), (subject) =>
+      subject && findDomain(context, subject) === domain
+        ? subject
+        : identifiedUser(context, req, index + 1, true),
+    );
   });
+}
+
+function sessionUser(context: StrategyContext, req: Request): MaybeAsync<Subject | undefined> {
+  const { user } = req as { user?: unknown };
+  const known = knownAs(req, user);
+  if (known && findDomain(context, known.subject)) return revisit(context, req, known.subject);
+  if (!isUserReference(user)) {
+    const problem = 'req.user has no dn, so a rule has nobody to judge: keep dn, or set identify';
+    if (user) context.domains[0].directory.trace(problem);
+    return undefined;
+  }
+  // Another strategy's directory may have its own entry at this DN. The entry's id tells them apart.
+  const other = (lastLogin(req) ?? known?.subject)?.user;
+  const reference = other?.dn === user.dn ? { ...user, dn: other.dn, provider: 'ldap', id: other.id } : user;
+  return context.users.lookup(routeOf(req), reference);
+}
+
+function revisit(context: StrategyContext, req: Request, subject: Subject): MaybeAsync<Subject | undefined> {
+  return domainOfUser(context, subject).directory.revisit(routeOf(req), subject);
 }

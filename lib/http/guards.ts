@@ -1,16 +1,16 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Request } from 'express';
 import { flag, options } from '../config/checks';
-import { compileRule } from '../directory/rules/compile';
-import { noteMounted } from '../directory/rules/mounted';
 import type { Rule } from '../directory/rules/rule';
 import type { Subject } from '../directory/subject';
 import { andThen, type MaybeAsync } from '../maybe-async';
+import type { StrategyContext } from './context';
 import { readBasic } from './credentials';
 import { currentUser } from './current-user';
 import { noteIfMiss } from './misses';
 import { type Next, Reply } from './reply';
-import { type StrategyContext, signIn } from './sign-in';
+import { routeOf } from './request-state';
+import { signIn } from './sign-in';
 
 /** A rule, or a function that makes one for each request. */
 export type RuleSource = Rule | ((req: Request) => Rule | Promise<Rule>);
@@ -44,7 +44,7 @@ export function requireRule(context: StrategyContext, rule: RuleSource, given: G
     const reply = new Reply(req, res, next, failWithError, undefined);
     const verdict = (): MaybeAsync<boolean | undefined> =>
       andThen(
-        noteIfMiss(context.directory, currentUser(context, req as Request)),
+        noteIfMiss(context, currentUser(context, req as Request)),
         (subject) => subject && judge(subject, req as Request),
       );
     reply.run(() => reply.decideBy(verdict));
@@ -80,14 +80,11 @@ export function basicAuth(context: StrategyContext, rule: RuleSource, given: Gua
 }
 
 /** A fixed rule is compiled now, so that a mistake in it stops the application from starting. */
-function judgeFor({ directory }: StrategyContext, rule: RuleSource): RequestJudge {
+function judgeFor(context: StrategyContext, rule: RuleSource): RequestJudge {
   if (typeof rule === 'function') {
     return (subject, req) =>
-      andThen(rule(req), (made) =>
-        noteIfMiss(directory, directory.judge(subject, compileRule(made, directory.settings))),
-      );
+      andThen(rule(req), (made) => noteIfMiss(context, context.compile(made, false)(subject, routeOf(req))));
   }
-  const compiled = compileRule(rule, directory.settings);
-  noteMounted(directory.settings, compiled);
-  return (subject) => noteIfMiss(directory, directory.judge(subject, compiled));
+  const judge = context.compile(rule, true);
+  return (subject, req) => noteIfMiss(context, judge(subject, routeOf(req)));
 }

@@ -5,6 +5,7 @@ import type { Subject } from '../directory/subject';
 import type { Route } from '../directory/views';
 import { hiddenField } from '../hidden-field';
 import { processWide, sharedKey } from '../process-wide';
+import type { Domain } from './context';
 
 // Express gives each request a shape of its own, so every property that is added to one, or missed on it, is slow.
 
@@ -48,11 +49,13 @@ export function recordLogin(req: IncomingMessage, directory: Directory, subject:
   requests.logins.set(key, new RequestLogin(directory, subject, requests.logins.get(key)));
 }
 
-/** The user whom `directory`, or else any, last logged in on this request. */
-export function lastLogin(req: IncomingMessage, directory?: Directory): Subject | undefined {
-  let login = requests.logins.get(unwrapped(req));
-  while (login && directory && login.directory !== directory) login = login.earlier;
-  return login?.subject;
+/** The user whom one of `domains`, or else any strategy, last logged in on this request. */
+export function lastLogin(req: IncomingMessage, domains?: readonly Domain[]): Subject | undefined {
+  for (let login = requests.logins.get(unwrapped(req)); login; login = login.earlier) {
+    const { directory, subject } = login;
+    if (!domains || domains.some((domain) => domain.directory === directory)) return subject;
+  }
+  return undefined;
 }
 
 /** An adapter or a test may make a request that has no socket. */

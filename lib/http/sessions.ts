@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Request } from 'express';
 import { isRecord } from '../config/checks';
-import { directories, type Directory } from '../directory/directory';
+import { directories, type Directory, type Login } from '../directory/directory';
 import type { Subject } from '../directory/subject';
 import { originOf } from '../directory/users/origins';
 import type { Profile } from '../directory/users/profile';
@@ -9,9 +9,9 @@ import { type Session, sessionOf } from '../directory/users/session';
 import { hiddenField } from '../hidden-field';
 import { andThen, asError, type MaybeAsync, settle } from '../maybe-async';
 import { processWide } from '../process-wide';
+import { domainOfUser, findDomain, type StrategyContext } from './context';
 import { noteIfMiss } from './misses';
 import { lastLogin, routeOf } from './request-state';
-import type { StrategyContext } from './sign-in';
 import type { Verifier, VerifyDone } from './verify';
 
 /** For `passport.serializeUser`. */
@@ -76,18 +76,21 @@ export function remembering(verify: Verifier, directory: Directory): Verifier {
   };
 }
 
-export function serializer({ directory }: StrategyContext): SerializeUser {
-  directory.keepsSessions = true;
-  const store = ({ user }: Subject): StoredSession => ({
-    provider: 'ldap',
-    ...sessionOf(user),
-    v: VERSION,
-    strategy: directory.name,
-    directory: directory.fingerprint,
-  });
+export function serializer(context: StrategyContext): SerializeUser {
+  for (const { directory } of context.domains) directory.keepsSessions = true;
+  const store = (subject: Subject): StoredSession => {
+    const { name, fingerprint } = domainOfUser(context, subject).directory;
+    return {
+      provider: 'ldap',
+      ...sessionOf(subject.user),
+      v: VERSION,
+      strategy: name,
+      directory: fingerprint,
+    };
+  };
   return (req, user, done) =>
     settle(
-      () => subjectOf(directory, req, user),
+      () => subjectOf(context, req, user),
       (subject) => (subject ? done(null, store(subject)) : done(PASS)),
       done,
     );
@@ -95,30 +98,36 @@ export function serializer({ directory }: StrategyContext): SerializeUser {
 
 /** The entry as it was before the password was proved, if that can be told. `undefined` for another strategy's user. */
 function subjectOf(
-  directory: Directory,
+  context: StrategyContext,
   req: IncomingMessage,
   user: unknown,
 ): MaybeAsync<Subject | undefined> {
   const known = knownAs(req, user) ?? originOf(user);
-  if (known) return known.directory === directory ? known.subject : undefined;
+  if (known) return findDomain(context, known.subject) ? known.subject : undefined;
   if (!isRecord(user) || typeof user.dn !== 'string') return undefined;
 
   const loggedIn = lastLogin(req);
-  if (loggedIn?.user.dn === user.dn) return loggedIn === lastLogin(req, directory) ? loggedIn : undefined;
-  return isLdapUser(user) ? directory.lookup(routeOf(req), user) : undefined;
+  if (loggedIn?.user.dn === user.dn) return findDomain(context, loggedIn) ? loggedIn : undefined;
+  return isLdapUser(user) ? context.users.lookup(routeOf(req), user) : undefined;
 }
 
 export function deserializer(context: StrategyContext, restore: RestoreUser | undefined): DeserializeUser {
-  const { directory } = context;
-  directory.keepsSessions = true;
-  restorers.add(directory);
+  for (const { directory } of context.domains) {
+    directory.keepsSessions = true;
+    restorers.add(directory);
+  }
   const restoreAs: Verifier = (req, profile, done) =>
     settle(
       () => restore?.(profile, req),
       (user) => done(undefined, user),
       done,
     );
-  const toUser = restore ? remembering(restoreAs, directory) : context.verify;
+  const toLogin = (subject: Subject): MaybeAsync<Login> =>
+    andThen(domainOfUser(context, subject).directory.profileOf(subject), (profile) => ({ subject, profile }));
+  const toUser = (req: Request, { subject, profile }: Login, done: VerifyDone): void => {
+    const { directory, verify } = domainOfUser(context, subject);
+    (restore ? remembering(restoreAs, directory) : verify)(req, profile, done);
+  };
 
   const restoreFrom = (req: Request, stored: LdapUser, done: Parameters<DeserializeUser>[2]): void => {
     const finish: VerifyDone = (error, user) => {
@@ -128,16 +137,13 @@ export function deserializer(context: StrategyContext, restore: RestoreUser | un
     };
     settle(
       () =>
-        andThen(
-          noteIfMiss(directory, find(directory, req, stored)),
-          (subject) => subject && directory.profileOf(subject),
-        ),
-      (profile) => (profile ? toUser(req, profile, finish) : finish(undefined)),
+        andThen(noteIfMiss(context, find(context, req, stored)), (subject) => subject && toLogin(subject)),
+      (login) => (login ? toUser(req, login, finish) : finish(undefined)),
       done,
     );
   };
   return (req, stored, done) =>
-    isLdapUser(stored) && !isForAnother(directory, stored)
+    isLdapUser(stored) && !isForAnother(context, stored)
       ? restoreFrom(req as Request, stored, done)
       : done(PASS);
 }
@@ -149,22 +155,43 @@ function isLdapUser(value: unknown): value is LdapUser {
 }
 
 /** What a strategy does not recognise may be its own from before a change of `url`, unless a later one does. */
-function isForAnother(directory: Directory, stored: LdapUser): boolean {
+function isForAnother({ settings, domains }: StrategyContext, stored: LdapUser): boolean {
+  const own = domains.map(({ directory }) => directory);
   const isVersioned = stored.v !== undefined;
-  if (isVersioned && stored.strategy !== directory.name) return true;
+  const isNamed = stored.strategy === settings.name || own.some(({ name }) => name === stored.strategy);
+  if (isVersioned && !isNamed) return true;
   const fits = (candidate: Directory): boolean =>
     isVersioned
       ? candidate.name === stored.strategy && candidate.fingerprint === stored.directory
       : candidate.covers(stored.dn);
-  if (fits(directory)) return false;
+  if (own.some(fits)) return false;
   const all = [...directories].filter((other) => restorers.has(other));
-  return all.slice(all.indexOf(directory) + 1).some(fits);
+  return all.slice(all.findIndex((other) => own.includes(other)) + 1).some(fits);
 }
 
 /** A session with no version holds a profile's `provider`, `id`, `dn` and `username`. One that cannot be read ends. */
-function find(directory: Directory, req: IncomingMessage, stored: LdapUser): MaybeAsync<Subject | undefined> {
-  if (stored.v === undefined) return directory.lookup(routeOf(req), stored);
-  return isSession(stored) ? directory.resume(routeOf(req), stored) : undefined;
+function find(
+  context: StrategyContext,
+  req: IncomingMessage,
+  stored: LdapUser,
+): MaybeAsync<Subject | undefined> {
+  if (stored.v === undefined) return context.users.lookup(routeOf(req), stored);
+  return isSession(stored) ? directoryOf(context, stored)?.resume(routeOf(req), stored) : undefined;
+}
+
+/** Which domain a session is from, though its strategy's `url` or `name` may have changed. In doubt, none. */
+function directoryOf({ domains }: StrategyContext, stored: LdapUser): Directory | undefined {
+  const signs: ((directory: Directory) => boolean)[] = [
+    ({ fingerprint }) => fingerprint === stored.directory,
+    ({ name }) => name === stored.strategy,
+    (directory) => directory.covers(stored.dn),
+  ];
+  let candidates = domains.map(({ directory }) => directory);
+  for (const sign of signs) {
+    const fitting = candidates.length > 1 ? candidates.filter(sign) : [];
+    if (fitting.length > 0) candidates = fitting;
+  }
+  return candidates.length === 1 ? candidates[0] : undefined;
 }
 
 function isSession(stored: LdapUser): stored is LdapUser & Session {

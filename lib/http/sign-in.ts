@@ -1,23 +1,11 @@
 import type { Request } from 'express';
-import type { Directory } from '../directory/directory';
+import type { Login } from '../directory/directory';
 import type { Subject } from '../directory/subject';
 import { isRefusal, type LdapError } from '../errors';
 import { asError, settle } from '../maybe-async';
-import type { Secret } from '../secret';
-import type { GivenOptions } from '../diagnosis/visit';
+import { type Domain, domainOfUser, type StrategyContext } from './context';
 import { noteIfMiss } from './misses';
-import type { HttpSettings } from './options';
 import { hasHungUp, recordLogin, routeOf } from './request-state';
-import type { Verifier } from './verify';
-
-/** Everything that one strategy's middleware works with. */
-export interface StrategyContext {
-  directory: Directory;
-  settings: HttpSettings;
-  verify: Verifier;
-  /** For `diagnose`, which tries variations of them. They hold passwords. */
-  options: Secret<GivenOptions>;
-}
 
 /** One of these is called, unless the client has hung up. */
 export interface SignInHandlers {
@@ -29,7 +17,7 @@ export interface SignInHandlers {
 
 /** The login path: the directory, then the application's `verify`. */
 export function signIn(
-  { directory, verify }: StrategyContext,
+  context: StrategyContext,
   req: Request,
   { username, password }: { username: string; password: string },
   handlers: SignInHandlers,
@@ -37,17 +25,9 @@ export function signIn(
   let wasDeferred = false;
   const isWanted = (): boolean => !wasDeferred || !hasHungUp(req);
   settle(
-    () => noteIfMiss(directory, directory.login(routeOf(req), username, password, isWanted)),
-    ({ subject, profile }) => {
-      if (!isWanted()) return;
-      verify(req, profile, (error, user, info) => {
-        if (error) handlers.error(asError(error));
-        else if (!user) handlers.refuse(info);
-        else {
-          recordLogin(req, directory, subject);
-          handlers.success(user, info, subject);
-        }
-      });
+    () => noteIfMiss(context, context.users.login(routeOf(req), username, password, isWanted)),
+    (login) => {
+      if (isWanted()) admit(domainOfUser(context, login.subject), req, login, handlers);
     },
     (error) => {
       if (!isWanted()) return;
@@ -56,4 +36,21 @@ export function signIn(
     },
   );
   wasDeferred = true;
+}
+
+/** Asks `verify` about a user who has proved who they are, and notes the login for guards and sessions. */
+export function admit(
+  { directory, verify }: Domain,
+  req: Request,
+  { subject, profile }: Login,
+  handlers: SignInHandlers,
+): void {
+  verify(req, profile, (error, user, info) => {
+    if (error) handlers.error(asError(error));
+    else if (!user) handlers.refuse(info);
+    else {
+      recordLogin(req, directory, subject);
+      handlers.success(user, info, subject);
+    }
+  });
 }

@@ -120,6 +120,11 @@ export function ancestorsOf(dn: string): string[] {
   return rdns.slice(1).map((_, index) => rdns.slice(-1 - index).join(','));
 }
 
+/** The DNS name that the `dc=` components at the end of a DN spell; empty if it has none. */
+export function dnsNameOf(dn: string): string {
+  return (parseDN(domainOf(dn) ?? '') ?? []).map(([component]) => component?.value).join('.');
+}
+
 /** The run of `dc=` components that ends a DN, or `undefined`. */
 export function domainOf(dn: string): string | undefined {
   return [...ancestorsOf(dn), dn].findLast((candidate) =>

@@ -28,7 +28,11 @@ const ROUTES = [
 
 const table = (keys, valueOf) => Object.fromEntries(keys.map((key) => [key, valueOf(key)]));
 const membersOf = (object, names) => table(names, (name) => typeof object[name]);
-const methodsOf = ({ prototype }) => membersOf(prototype, Object.getOwnPropertyNames(prototype));
+const inheritedNames = (object) =>
+  object === Object.prototype
+    ? []
+    : [...Object.getOwnPropertyNames(object), ...inheritedNames(Object.getPrototypeOf(object))];
+const methodsOf = ({ prototype }) => membersOf(prototype, inheritedNames(prototype));
 
 /** The type of every field, by its path, such as `{ '.servers[].url': 'string' }`. */
 function fieldsOf(value, path = '') {

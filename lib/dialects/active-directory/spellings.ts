@@ -2,7 +2,7 @@ import type { ActiveDirectorySettings } from '../../config/directory-settings';
 import { fillUserFilter, withAnyName } from '../../config/user-filter';
 import type { UserSearch } from '../../config/user-search';
 import { LdapError } from '../../errors';
-import { domainOf, foldText, parseDN } from '../../ldap/dn';
+import { dnsNameOf, domainOf, foldText } from '../../ldap/dn';
 import { equals, escapeFilter } from '../../ldap/filter';
 import { textsOf } from '../../ldap/results';
 import { assertSearched, readEntry } from '../../pool/answers';
@@ -17,7 +17,7 @@ interface Spelling {
   suffix?: string;
 }
 
-function readSpelling(typed: string): Spelling {
+export function readSpelling(typed: string): Spelling {
   const name = typed.trim();
   const [backslash, at] = [name.indexOf('\\'), name.lastIndexOf('@')];
   if (backslash >= 0) return { prefix: name.slice(0, backslash), account: name.slice(backslash + 1) };
@@ -44,7 +44,7 @@ export class DomainSpellings implements Spellings {
     const { nameFilter, bases } = this.#users;
     const { domain, upnSuffixes = [] } = this.#settings;
     const domainDN = domainOf(bases[0] ?? '') ?? '';
-    const dnsName = (parseDN(domainDN) ?? []).map(([component]) => component?.value).join('.');
+    const dnsName = dnsNameOf(domainDN);
     const { account, prefix, suffix } = readSpelling(typed);
     if (account === '') return [];
     const filter = fillUserFilter(nameFilter, account);
@@ -65,12 +65,12 @@ export class DomainSpellings implements Spellings {
   }
 }
 
-function isAmong(name: string, known: string[]): boolean {
+export function isAmong(name: string, known: string[]): boolean {
   return name !== '' && known.some((candidate) => foldText(candidate) === foldText(name));
 }
 
 /** A domain's NetBIOS name cannot be derived from its DN, and does not change, so it is asked for once. */
-async function netbiosNames(client: BoundClient, domainDN: string): Promise<string[]> {
+export async function netbiosNames(client: BoundClient, domainDN: string): Promise<string[]> {
   const root = await readEntry(client, '', { attributes: ['configurationNamingContext'] });
   const base = `CN=Partitions,${(root && textsOf(root, 'configurationNamingContext')[0]) ?? domainDN}`;
   const filter = equals('nCName', domainDN);

@@ -31,22 +31,48 @@ const SHAPES =
 const CAUSES =
   "it or the user's entry is misspelt, missing or hidden from bindDN, or groups.attributes does not fit the group.";
 
-interface Place {
+/** Where in a rule a test stands. */
+export interface Position {
   /** Such as `rule.all[1]`, for messages. */
   name: string;
-  depth: number;
   /** Under an odd number of `not`s, where a "no" grants. */
   isNegated: boolean;
-  /** `groups.baseDN`, under which a group can go by its name. */
-  groupBase: string | undefined;
+}
+
+/** Makes the tests that name an entry. With several domains, a name has to be taken to its own. */
+export type NameTests = Record<'user' | 'group' | 'dn', (value: string, position: Position) => Test>;
+
+interface Place extends Position {
+  depth: number;
+  tests: NameTests;
   groups: CompiledRule['groups'];
 }
 
 /** Throws a TypeError that names the faulty part of the rule. */
 export function compileRule(rule: unknown, settings: DirectorySettings): CompiledRule {
-  const [groups, groupBase] = [[], settings.groups.baseDN];
-  const judge = compile(rule, { name: 'rule', depth: 0, isNegated: false, groupBase, groups });
+  return compileWith(rule, nameTestsIn(settings));
+}
+
+export function compileWith(rule: unknown, tests: NameTests): CompiledRule {
+  const groups: CompiledRule['groups'] = [];
+  const judge = compile(rule, { name: 'rule', depth: 0, isNegated: false, tests, groups });
   return Object.assign(judge, { rule: rule as Rule, groups });
+}
+
+/** The tests for the users of one directory. */
+export function nameTestsIn({ groups: { baseDN } }: DirectorySettings): NameTests {
+  return {
+    user: (user, { isNegated }) => hasName(user, isNegated),
+    dn: hasDN,
+    group(group, { name, isNegated }) {
+      if (!isGroupName(group)) return inGroup(group, isNegated);
+      if (baseDN !== undefined) return inGroupNamed(group, baseDN, isNegated);
+      throw new TypeError(
+        `${name} must be a DN such as "cn=admins,ou=groups,dc=example,dc=com". ` +
+          'To write only the name of a group, set groups.baseDN to the folder that holds the groups.',
+      );
+    },
+  };
 }
 
 function compile(rule: unknown, place: Place): Judge {
@@ -56,7 +82,7 @@ function compile(rule: unknown, place: Place): Judge {
   if (place.depth > MAX_NESTING) throw new TypeError(`A rule may be nested at most ${MAX_NESTING} deep`);
 
   const [kind, value] = first;
-  const { isNegated } = place;
+  const { isNegated, tests } = place;
   const [name, depth] = [`${place.name}.${kind}`, place.depth + 1];
   const judge = (test: Test, about: string): Judge => toJudge(test, about, isNegated);
   const parts = (): Judge[] => {
@@ -67,7 +93,9 @@ function compile(rule: unknown, place: Place): Judge {
   switch (kind) {
     case 'user':
       return any(
-        listOf(text)(value, name).map((user) => judge(hasName(user, isNegated), `the user "${user}"`)),
+        listOf(text)(value, name).map((user) =>
+          judge(tests.user(user, { name, isNegated }), `the user "${user}"`),
+        ),
       );
     case 'group':
       return any(
@@ -77,7 +105,11 @@ function compile(rule: unknown, place: Place): Judge {
         ),
       );
     case 'dn':
-      return any(listOf(dn)(value, name).map((entry) => judge(hasDN(entry), `the entry "${entry}"`)));
+      return any(
+        listOf(dn)(value, name).map((entry) =>
+          judge(tests.dn(entry, { name, isNegated }), `the entry "${entry}"`),
+        ),
+      );
     case 'attribute':
       return any(
         pairsOf(value, name).map(([type, wanted]) =>
@@ -103,16 +135,11 @@ function compile(rule: unknown, place: Place): Judge {
   }
 }
 
-function groupTest(given: unknown, name: string, { groupBase, groups, isNegated }: Place): Test {
+function groupTest(given: unknown, name: string, { tests, groups, isNegated }: Place): Test {
   const isName = isText(given) && isGroupName(given) && given.trim() !== '';
   const group = isName ? given : dn(given, name);
   groups.push({ group, isNegated });
-  if (!isName) return inGroup(group, isNegated);
-  if (groupBase !== undefined) return inGroupNamed(group, groupBase, isNegated);
-  throw new TypeError(
-    `${name} must be a DN such as "cn=admins,ou=groups,dc=example,dc=com". ` +
-      'To write only the name of a group, set groups.baseDN to the folder that holds the groups.',
-  );
+  return tests.group(group, { name, isNegated });
 }
 
 /** A rule's values appear in the cache, the trace and the status page. */
