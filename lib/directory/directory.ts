@@ -14,6 +14,7 @@ import type { Judge } from './rules/compile';
 import { sumWatchStats, type WatchStats } from './stats';
 import { Subject } from './subject';
 import { refusal } from './users/bind-outcome';
+import { graceLoginsSince } from './users/expiry';
 import { detached, isSendable } from './users/input';
 import { LoginLog } from './users/login-log';
 import type { UserReference } from './users/lookup';
@@ -259,6 +260,7 @@ export class Directory {
     isWanted?: () => boolean,
     beforeAsking?: () => Promise<void>,
   ): Promise<Login> {
+    const startedAt = performance.now();
     const user = await view.caches.logins.loadLogin(name, password, isWanted, async (attempt) => {
       if (beforeAsking) await beforeAsking();
       return view.authenticator.authenticate(name, new Secret(password), {
@@ -267,7 +269,10 @@ export class Directory {
       });
     });
     for (const other of this.views.all()) if (other !== view) other.caches.logins.keepOnly(user, password);
-    return this.#admit(view, user, name, password);
+    const login = await this.#admit(view, user, name, password);
+    const graceLogins = graceLoginsSince(user, startedAt);
+    if (graceLogins !== undefined) login.profile.graceLogins = graceLogins;
+    return login;
   }
 
   /** Other strategies may have the same user. A shared cache that is away is told when it returns. */
