@@ -4,7 +4,7 @@ import type { PeerCertificate, SecureContext, SecureVersion } from 'node:tls';
 export interface TlsOptions {
   /** An `ldaps://` URL forces `'ssl'`. @defaultValue `'none'` */
   mode?: 'none' | 'ssl' | 'starttls' | undefined;
-  /** The CAs to trust: paths, PEM text, or Buffers of PEM or DER. @defaultValue Node's CAs */
+  /** The CAs to trust: paths, PEM text, or Buffers of PEM, DER or PKCS#7. @defaultValue Node's CAs */
   ca?: string | Buffer | readonly (string | Buffer)[] | undefined;
   /** Also trust the operating system's CAs. A later layer that names `ca` or `nss` must repeat it. @defaultValue `false` */
   systemCAs?: boolean | undefined;

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { createSecureContext, type SecureContext } from 'node:tls';
 import type { CertificateSource } from '../ldap/certificate-files';
-import { type Certificates, loadCertificates } from '../ldap/certificates';
+import { type Certificates, loadCertificates, type Material } from '../ldap/certificates';
 import type { TlsContext } from '../ldap/dial';
 import type { NssSource } from '../ldap/nss';
 import { loadSystemCAs, nodeCAs, type SystemCAs } from '../ldap/system-cas';
@@ -88,16 +88,23 @@ function assertContextAlone(settings: Partial<TlsSettings>): void {
     );
 }
 
-/** The context for connections under these settings. */
+const contexts = new WeakMap<TlsSettings, { material: Material | undefined; context: TlsContext }>();
+
+/** The context for a new connection under these settings. It is made again once a certificate file has changed. */
 export function secureContextFor(settings: TlsSettings): TlsContext {
   const { certificates, systemCAs, minVersion, ciphers, secureContext, checkServerIdentity } = settings;
+  const material = certificates?.material();
+  const known = contexts.get(settings);
+  if (known && known.material === material) return known.context;
+
   if (secureContext) assertContextAlone(settings);
-  const material = certificates?.material.reveal();
   const ca = systemCAs ? [...(material?.ca ?? nodeCAs()), ...systemCAs.certificates()] : material?.ca;
-  return {
+  const context = {
     ...(secureContext ?? createSecureContext({ ...material, ca, minVersion, ciphers })),
     checkServerIdentity,
   };
+  contexts.set(settings, { material, context });
+  return context;
 }
 
 const identities = new WeakMap<object, string>();

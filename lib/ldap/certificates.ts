@@ -1,11 +1,14 @@
 import { hash, type X509Certificate } from 'node:crypto';
+import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import { hasCode, messageOf } from '../errors';
-import { Secret } from '../secret';
+import { warnOnce } from '../warning';
 import {
   type CertificateFile,
   type CertificateSource,
   holdsPrivateKey,
+  isPath,
   parseCertificates,
   parsePrivateKey,
   readCertificateFile,
@@ -21,19 +24,66 @@ export interface CertificateSources {
   passphrase?: string;
 }
 
-/** Checked TLS material: whom we trust, and who we are. */
+/** Whom we trust, and who we are, as Node takes it. */
+export type Material = SecureContextOptions & { ca: string[] | undefined };
+
+/** Checked TLS material. */
 export interface Certificates {
-  /** Equal for equal material, in any process. */
+  /** Equal for equal material at set-up, in any process. A renewal leaves it, so that cached answers stay. */
   fingerprint: string;
   hasClientCertificate: boolean;
-  material: Secret<SecureContextOptions & { ca: string[] | undefined }>;
+  /** The files that renewals come from. */
+  paths: string[];
+  /** The same object until a file changes. A function, so that printing the settings does not print the key. */
+  material: () => Material;
 }
 
+/** Bun and Deno have no OpenSSL, and cannot read its trust settings. */
+const READS_TRUST_SETTINGS = !('bun' in process.versions || 'deno' in process.versions);
 /** OpenSSL's trust settings for "trusted to identify servers", in DER. */
 const TRUSTED_FOR_SERVERS = Buffer.from('300c300a06082b06010505070301', 'hex');
 
 /** Reads and checks everything now, so that no request finds a broken file. */
-export function loadCertificates({ ca, nss, cert, key, pfx, passphrase }: CertificateSources): Certificates {
+export function loadCertificates(sources: CertificateSources): Certificates {
+  assertConsistent(sources);
+  const { ca = [], nss, cert, key, pfx } = sources;
+  const paths = [...ca, cert, key, pfx].filter(isPath).map((path) => resolve(path));
+  const folder = process.cwd();
+  const database = nss && readNssDatabase(nss);
+  let version = versionOf(paths);
+  const first = readMaterial(sources, database, folder);
+  let { material } = first;
+
+  const current = (): Material => {
+    const now = versionOf(paths);
+    if (now === version) return material;
+    try {
+      ({ material } = readMaterial(sources, database, folder));
+      version = now;
+    } catch (error) {
+      // A renewal writes several files, one after another. The next connection tries again.
+      warnOnce(`A certificate file has changed, but the earlier one stays in use: ${messageOf(error)}`);
+    }
+    return material;
+  };
+  const hasClientCertificate = Boolean(material.cert ?? material.pfx);
+  return { fingerprint: first.fingerprint, hasClientCertificate, paths, material: current };
+}
+
+/** Differs once one of the files has been written or replaced, or a link to it leads elsewhere. */
+function versionOf(paths: string[]): string {
+  const versions = paths.map((path) => {
+    try {
+      const { ino, size, ctimeMs, mtimeMs } = statSync(path);
+      return [ino, size, ctimeMs, mtimeMs];
+    } catch {
+      return 'unreadable';
+    }
+  });
+  return versions.join();
+}
+
+function assertConsistent({ nss, cert, key, pfx, passphrase }: CertificateSources): void {
   if (pfx && (cert ?? key))
     throw new TypeError('tls.pfx holds the certificate and key: leave out tls.cert and tls.key');
   if (nss?.nickname && (cert ?? key ?? pfx))
@@ -43,18 +93,26 @@ export function loadCertificates({ ca, nss, cert, key, pfx, passphrase }: Certif
   if (key && !cert) throw new TypeError('tls.key needs tls.cert');
   if (passphrase !== undefined && !cert && !pfx)
     throw new TypeError('tls.passphrase needs tls.key or tls.pfx');
+}
 
-  const files = ca?.flatMap((source) => parseCertificates(readCertificateFile(source, 'tls.ca')));
-  const database = nss && readNssDatabase(nss);
+/** Relative paths start from `folder`. */
+function readMaterial(
+  { ca, nss, cert, key, pfx, passphrase }: CertificateSources,
+  database: ReturnType<typeof readNssDatabase> | undefined,
+  folder: string,
+): { material: Material; fingerprint: string } {
+  const read = (source: CertificateSource, option: string): CertificateFile =>
+    readCertificateFile(source, option, folder);
+  const files = ca?.flatMap((source) => parseCertificates(read(source, 'tls.ca')));
   const authorities = database ? [...(files ?? []), ...database.authorities] : files;
   const client = cert
-    ? loadKeyPair(readCertificateFile(cert, 'tls.cert'), key, passphrase)
+    ? loadKeyPair(read(cert, 'tls.cert'), key ? read(key, 'tls.key') : undefined, passphrase)
     : database?.client;
   const material = {
-    ca: authorities?.map(asTrustAnchor),
+    ca: authorities?.map(READS_TRUST_SETTINGS ? asTrustAnchor : String),
     cert: client?.chain.join(''),
     key: client?.key.export({ type: 'pkcs8', format: 'pem' }),
-    ...(pfx ? loadPfx(readCertificateFile(pfx, 'tls.pfx'), passphrase) : undefined),
+    ...(pfx ? loadPfx(read(pfx, 'tls.pfx'), passphrase) : undefined),
   };
   try {
     createSecureContext(material);
@@ -64,11 +122,8 @@ export function loadCertificates({ ca, nss, cert, key, pfx, passphrase }: Certif
       { cause },
     );
   }
-  return {
-    fingerprint: hash('sha256', JSON.stringify([authorities?.map(String), material.cert, material.pfx])),
-    hasClientCertificate: Boolean(client ?? pfx),
-    material: new Secret(material),
-  };
+  const fingerprint = hash('sha256', JSON.stringify([authorities?.map(String), material.cert, material.pfx]));
+  return { material, fingerprint };
 }
 
 /**
@@ -84,12 +139,12 @@ function asTrustAnchor({ raw }: X509Certificate): string {
 
 function loadKeyPair(
   certFile: CertificateFile,
-  keySource: CertificateSource | undefined,
+  ownKeyFile: CertificateFile | undefined,
   passphrase: string | undefined,
 ): KeyPair {
   const chain = parseCertificates(certFile);
-  if (!keySource && !holdsPrivateKey(certFile)) throw new TypeError(`${certFile.label} needs tls.key`);
-  const keyFile = keySource ? readCertificateFile(keySource, 'tls.key') : certFile;
+  if (!ownKeyFile && !holdsPrivateKey(certFile)) throw new TypeError(`${certFile.label} needs tls.key`);
+  const keyFile = ownKeyFile ?? certFile;
   const key = parsePrivateKey(keyFile, passphrase);
 
   const leaf = chain.find((certificate) => certificate.checkPrivateKey(key));

@@ -13,7 +13,7 @@ import { join, resolve } from 'node:path';
 import { hasCode, messageOf } from '../errors';
 import { parseCertificates } from './certificate-files';
 import { runNssTool, STANDARD_INPUT, STANDARD_OUTPUT } from './nss-tools';
-import { unpackPkcs12 } from './pkcs12';
+import { unpackPkcs12 } from './pkcs';
 
 export interface NssSource {
   database: string;

@@ -1,4 +1,3 @@
-import type { SecureContext } from 'node:tls';
 import type { ConnectionSettings } from '../config/connection-settings';
 import type { ServiceAccount } from '../config/directory-settings';
 import { secureContextFor } from '../config/tls-settings';
@@ -47,7 +46,6 @@ export class Endpoint {
   readonly #pools = new Map<Pool, PoolLabel>();
   readonly #serviceLogins: ServiceLogins;
   readonly #prober = new Prober((signal) => this.dial(signal));
-  #secureContext: SecureContext | undefined;
   #certificateExpiry: Date | undefined;
   #isClosed = false;
 
@@ -205,10 +203,9 @@ export class Endpoint {
   async #dial(background: AbortSignal | undefined, cancel: AbortSignal | undefined): Promise<Connection> {
     const { connectTimeoutMs, tls } = this.#settings;
     const { verifyServerCert, servername } = tls;
-    const secureContext = (): SecureContext => (this.#secureContext ??= secureContextFor(tls));
     const options = {
       address: this.address,
-      secureContext,
+      secureContext: () => secureContextFor(tls),
       verifyServerCert,
       servername,
       connectTimeoutMs,

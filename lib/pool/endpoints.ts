@@ -9,7 +9,18 @@ function endpointKey({ host, port, mode }: Address, settings: ConnectionSettings
   const { connectTimeoutMs, timeoutMs, debug } = settings;
   const pool = { ...settings.pool, serviceBindFirst: undefined }; // it chooses among an endpoint's pools
   const tracer = typeof debug === 'function' ? functionId(debug) : debug;
-  return JSON.stringify([host, port, mode, connectTimeoutMs, timeoutMs, pool, tracer, trustKey(settings)]);
+  const files = settings.tls.certificates?.paths ?? []; // equal files may be renewed apart
+  return JSON.stringify([
+    host,
+    port,
+    mode,
+    connectTimeoutMs,
+    timeoutMs,
+    pool,
+    tracer,
+    trustKey(settings),
+    files,
+  ]);
 }
 
 /** Hands equal settings the same endpoint, and closes it when its last holder lets go. */

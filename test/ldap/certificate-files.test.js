@@ -4,7 +4,7 @@ const fs = require('node:fs');
 const path = require('node:path');
 const { inspect } = require('node:util');
 const { ldapOverrides, poolManager } = require('passport-ldap-pooled');
-const { createCA, openssl, scratchFile, startDirectory } = require('../support');
+const { createCA, eventually, openssl, scratchFile, startDirectory } = require('../support');
 const { fixtures, logIn } = require('../support/connections');
 
 const { strategyAt } = fixtures();
@@ -28,6 +28,14 @@ function saved(content, file = scratchFile('saved')) {
 const converted = (...args) => saved(openssl(...args));
 const derCertificate = (file) => converted('x509', '-in', file, '-outform', 'DER');
 const pkcs8 = (...args) => converted('pkcs8', '-topk8', '-in', key, args);
+const pkcs7 = (form, ...files) =>
+  converted(
+    'crl2pkcs7',
+    '-nocrl',
+    '-outform',
+    form,
+    files.flatMap((file) => ['-certfile', file]),
+  );
 const pkcs12 = (...args) => converted('pkcs12', '-export', '-in', cert, '-inkey', key, args);
 
 let directory;
@@ -55,6 +63,17 @@ test.each([
 
 test.each([
   ['a CA bundle', () => ({ cert, key, ca: saved(text(stranger.cert) + text(ca)) })],
+  ['PKCS#7 in DER', () => ({ cert, key, ca: pkcs7('DER', stranger.cert, ca) })],
+  ['PKCS#7 in PEM', () => ({ cert, key, ca: pkcs7('PEM', stranger.cert, ca) })],
+  [
+    'PKCS#7 that Windows calls a certificate',
+    () => ({ cert, key, ca: text(pkcs7('PEM', stranger.cert, ca)).replaceAll('PKCS7', 'CERTIFICATE') }),
+  ],
+  [
+    'PKCS#7 in bare base64',
+    () => ({ cert, key, ca: saved(text(pkcs7('PEM', ca)).replace(/-----.*\n/g, '')) }),
+  ],
+  ['a chain in PKCS#7', () => ({ cert: pkcs7('DER', intermediate.cert, chained.cert), key: chained.key })],
   ['a list of CAs', () => ({ cert, key, ca: [stranger.cert, derCertificate(ca)] })],
   [
     'a CA with trust settings',
@@ -91,11 +110,46 @@ test.each([
   expect(await logIn(using(tls()))).toBe('alice');
 });
 
-test('files are read once, at set-up', async () => {
+test('files may be removed after set-up', async () => {
   const copies = { ca: saved(text(ca)), cert: saved(text(cert)), key: saved(text(key)) };
   const ldap = using(copies);
   for (const file of Object.values(copies)) fs.rmSync(file);
   expect(await logIn(ldap)).toBe('alice');
+});
+
+describe('a renewal', () => {
+  const expired = authority.client({ days: -1 });
+  const copyOf = (files) => ({ cert: saved(text(files.cert)), key: saved(text(files.key)) });
+  const fails = (ldap) => expect(logIn(ldap)).rejects.toMatchObject({ code: 'TLS_FAILED' });
+  const recovers = (ldap) => eventually(async () => expect(await logIn(ldap)).toBe('alice'));
+
+  test('of the client certificate is used by new connections, and only by those who named its file', async () => {
+    const [kept, renewed] = [copyOf(expired), copyOf(expired)];
+    const [other, ldap] = [using(kept), using(renewed)];
+    await fails(other);
+    await fails(ldap);
+    saved(text(cert), renewed.cert);
+    saved(text(key), renewed.key);
+    await recovers(ldap);
+    await fails(other);
+  });
+
+  test('that is half written leaves the earlier files in use', async () => {
+    const files = copyOf({ cert, key });
+    const ldap = using(files);
+    saved(text(chained.cert), files.cert);
+    expect(await logIn(ldap)).toBe('alice');
+  });
+
+  test('of the CA is followed through a link that is replaced', async () => {
+    const link = scratchFile('link');
+    fs.symlinkSync(stranger.cert, link);
+    const ldap = using({ cert, key, ca: link });
+    await fails(ldap);
+    fs.rmSync(link);
+    fs.symlinkSync(ca, link);
+    await recovers(ldap);
+  });
 });
 
 const named = (name) => saved('', path.join(path.dirname(ca), name));
@@ -103,7 +157,15 @@ const named = (name) => saved('', path.join(path.dirname(ca), name));
 test.each([
   ['a missing file', () => ({ ca: 'no/such.pem' }), /tls\.ca \(no\/such\.pem\) cannot be read: no such file/],
   ['a folder', () => ({ ca: __dirname }), /tls\.ca .* cannot be read: EISDIR/],
-  ['an empty file', () => ({ ca: saved('') }), /tls\.ca .* not a whole PEM or DER certificate/],
+  ['an empty file', () => ({ ca: saved('') }), /tls\.ca .* is empty/],
+  ['a blank file', () => ({ cert, key: saved('\ufeff\r\n') }), /tls\.key .* is empty/],
+  ['an empty Buffer', () => ({ pfx: Buffer.alloc(0) }), /tls\.pfx is empty/],
+  ['an empty PKCS#7 bundle', () => ({ ca: pkcs7('PEM') }), /no certificate in it/],
+  [
+    'a PKCS#7 bundle that is cut short',
+    () => ({ ca: fs.readFileSync(pkcs7('DER', ca, cert)).subarray(0, -200) }),
+    /not a whole/,
+  ],
   ['a bundle that is cut short', () => ({ ca: text(ca) + text(stranger.cert).slice(0, 200) }), /not a whole/],
   ['a key as the CA', () => ({ ca: key }), /tls\.ca .* not a whole PEM or DER certificate/],
   ['a certificate as the key', () => ({ cert, key: cert }), /tls\.key .* not a PEM or DER private key/],

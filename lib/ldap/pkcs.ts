@@ -1,9 +1,12 @@
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
 
-// Node can use a PKCS#12 file only whole, and then trusts every CA in it. This takes one apart (RFC 7292).
+// Takes apart the containers that certificates come in. Node cannot read PKCS#7 (RFC 2315). It can use a PKCS#12 file
+// (RFC 7292) only whole, and then trusts every CA in it.
 
 const CONSTRUCTED = 0x20;
 const INDEFINITE_LENGTH = 0x80;
+const CERTIFICATES_TAG = 0xa0;
+const SIGNED_DATA = '2a864886f70d010702';
 const SHROUDED_KEY_BAG = '2a864886f70d010c0a0102';
 const CERTIFICATE_BAG = '2a864886f70d010c0a0103';
 
@@ -21,6 +24,7 @@ function readElement(bytes: Buffer): Element {
   const start = 2 + lengthSize;
   const isIndefinite = lengthByte === INDEFINITE_LENGTH;
   const end = start + (lengthSize > 0 ? bytes.readUIntBE(2, lengthSize) : lengthByte);
+  if (!isIndefinite && end > bytes.length) throw new Error('an element is cut short');
   if ((bytes.readUInt8(0) & CONSTRUCTED) === 0)
     return { encoded: bytes.subarray(0, end), children: [], octets: () => bytes.subarray(start, end) };
 
@@ -40,7 +44,7 @@ function readElement(bytes: Buffer): Element {
 
 function childAt(element: Element, ...path: number[]): Element {
   return path.reduce(({ children }, index) => {
-    if (!children[index]) throw new Error('it is not PKCS#12');
+    if (!children[index]) throw new Error('an element is missing');
     return children[index];
   }, element);
 }
@@ -48,6 +52,14 @@ function childAt(element: Element, ...path: number[]): Element {
 /** The members of the sequence that a ContentInfo wraps. */
 function contentOf(contentInfo: Element): Element[] {
   return readElement(childAt(contentInfo, 1).octets()).children;
+}
+
+/** The certificates in a PKCS#7 bundle, such as a .p7b file, in DER. Throws for anything else. */
+export function unpackPkcs7(bytes: Buffer): Buffer[] {
+  const contentInfo = readElement(bytes);
+  if (childAt(contentInfo, 0).octets().toString('hex') !== SIGNED_DATA) throw new Error('it is not PKCS#7');
+  const list = childAt(contentInfo, 1, 0).children.find(({ encoded }) => encoded[0] === CERTIFICATES_TAG);
+  return list?.children.map(({ encoded }) => encoded) ?? [];
 }
 
 /** Reads a file whose keys are encrypted and whose certificates are not. */
