@@ -96,13 +96,13 @@ async function startReplicas(topology, options = {}) {
     cut: everyServer('cut'),
     heal: everyServer('heal'),
     /** Resolves once every server has every write. */
-    settle: () =>
+    settle: (timeoutMs = 60_000) =>
       eventually(
         async () => {
           const marks = await Promise.all(servers.map(progressOf));
           return marks.every((mark) => mark !== '' && mark === marks[0]);
         },
-        { timeoutMs: 60_000, intervalMs: 10 },
+        { timeoutMs, intervalMs: 10 },
       ),
     stop: () => Promise.all(servers.map((server) => server.stop())),
   };
