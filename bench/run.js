@@ -18,6 +18,8 @@ const SUITES = {
   soak: require('./suites/soak'),
   storm: require('./suites/storm'),
   model: require('./suites/model'),
+  replicas: require('./suites/replicas'),
+  passwords: require('./suites/passwords'),
 };
 
 function chosenSuites(args) {

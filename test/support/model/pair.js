@@ -29,7 +29,8 @@ async function openPair(directory, options) {
   const common = { ...front.options, ...options, sharedCache, cache: ROOMY, opCache: ROOMY };
   const pair = ++pairs;
   const strategies = ['first', 'second'].map(
-    (name, place) => new LdapPooledStrategy({ ...common, name: `${name} of ${pair}`, timeoutMs: 60_000 + place }),
+    (name, place) =>
+      new LdapPooledStrategy({ ...common, name: `${name} of ${pair}`, timeoutMs: 60_000 + place }),
   );
   for (const ldap of strategies) await ldap.lookup('nobody'); // starts the polling
 

@@ -17,7 +17,8 @@ function createFaults({ directory, dice, probe, intervals }) {
     replicas.cut();
     await work();
     // A provider that has not heard of the edits then holds the newest write of all.
-    for (const { admin } of replicas.providers) await admin.replace(userDN('carol'), { title: `${Date.now()}` });
+    for (const { admin } of replicas.providers)
+      await admin.replace(userDN('carol'), { title: `${Date.now()}` });
     await intervals();
     await probe();
     replicas.heal();

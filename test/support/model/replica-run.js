@@ -11,11 +11,12 @@ const { createFaults } = require('./replica-faults');
 const { ModelRun } = require('./run');
 const { isUnder } = require('./tree');
 
-const MAX_EDITS_PER_ROUND = 12;
+/** Most rounds are short, since one edit that evicts much would hide a fault in another. */
+const MOST_EDITS = [4, 4, 50];
 const PASSWORD_ROUND_CHANCE = 0.2;
 const PROBES_PER_NAME = 4;
 const SESSIONS = 8;
-const SETTLING_MS = 10_000;
+const SETTLING_MS = 5000;
 const COMPARED = ['*', 'entryUUID', 'entryCSN'];
 
 class ReplicaRun extends ModelRun {
@@ -29,7 +30,7 @@ class ReplicaRun extends ModelRun {
 
   constructor(...args) {
     super(...args);
-    Object.assign(this.tally, { passwordChanges: 0, repairs: 0, overdue: 0, faults: {} });
+    Object.assign(this.tally, { passwordChanges: 0, flushes: 0, faults: {} });
   }
 
   async play(...args) {
@@ -47,13 +48,15 @@ class ReplicaRun extends ModelRun {
     const user = dice.chance(PASSWORD_ROUND_CHANCE) && (await this.#readyForChange());
     const [before, unfounded] = [this.trees.at(-1), tally.unfounded.length];
     tally.faults[fault.name] = (tally.faults[fault.name] ?? 0) + 1;
-    this.writes.push(`${fault.name}, with edits on server ${directory.replicas.servers.indexOf(directory.writer)}`);
+    this.writes.push(
+      `${fault.name}, with edits on server ${directory.replicas.servers.indexOf(directory.writer)}`,
+    );
 
     const startedAt = performance.now();
     let change;
     await fault.during(async () => {
       if (user) change = await this.#changePassword(user);
-      else await super.disturb(MAX_EDITS_PER_ROUND);
+      else await super.disturb(dice.pick(MOST_EDITS));
       await this.#probe(before);
     });
     await this.#probe(before);
@@ -62,10 +65,9 @@ class ReplicaRun extends ModelRun {
 
     // Until then an answer may join facts from replicas of different ages, which no one state would give.
     tally.unfounded.length = unfounded;
-    const isOverdue = directory.front === 'balancer' && performance.now() - startedAt > directory.replicaLagMs;
-    if (!isOverdue) return;
-    tally.overdue++;
-    await this.#flush();
+    const isOverdue =
+      directory.front === 'balancer' && performance.now() - startedAt > directory.replicaLagMs;
+    if (isOverdue) await this.#flush('the lag exceeded replicaLagMs');
   }
 
   /** A bind can revert a password, when its write wins over a reset on another provider. So the oracle reads them. */
@@ -155,7 +157,11 @@ class ReplicaRun extends ModelRun {
 
     const ownSession = this.#sessionQuestion(this.#keep(profile, newPassword, await sessions.store(profile)));
     for (const strategy of this.pair.strategies)
-      await this.judge(strategy, { ...ownSession, label: `at once, ${ownSession.label}`, answerIn: () => true });
+      await this.judge(strategy, {
+        ...ownSession,
+        label: `at once, ${ownSession.label}`,
+        answerIn: () => true,
+      });
     await this.#signIn(name, password); // Another device, which a replica that lags still lets in.
     return {
       label: `the password of ${serial} is "${newPassword}"`,
@@ -179,17 +185,17 @@ class ReplicaRun extends ModelRun {
     let wasRepaired = false;
     for (const server of replicas.servers.filter((other) => other !== writer)) {
       if (isDeepStrictEqual(await contentOf(server), wanted)) continue;
-      this.tally.repairs++;
       wasRepaired = true;
       await server.reload();
       await replicas.settle();
     }
     await this.readTree();
-    if (wasRepaired && this.pair) await this.#flush();
+    if (wasRepaired && this.pair) await this.#flush('the replicas did not converge');
   }
 
-  async #flush() {
-    this.writes.push('flush');
+  async #flush(why) {
+    this.tally.flushes++;
+    this.writes.push(`flush, since ${why}`);
     await Promise.all(this.pair.strategies.map((ldap) => ldap.flush()));
   }
 }

@@ -153,16 +153,13 @@ class ModelRun {
   async judge(ldap, question) {
     const answer = await this.answer(ldap, question);
     this.tally.verdicts++;
-    if (answer !== question.answerIn(this.trees.at(-1)))
-      this.tally.wrong.push(this.report(question, answer));
+    if (answer !== question.answerIn(this.trees.at(-1))) this.tally.wrong.push(this.report(question, answer));
   }
 
   /** The answer, or the code of the error. A request that a reset cut off is made again. */
   async answer(ldap, question, attempt = 1) {
     const answer = await question.ask(ldap).catch((error) => error.code ?? String(error));
-    return answer === 'UNAVAILABLE' && attempt < ATTEMPTS
-      ? this.answer(ldap, question, attempt + 1)
-      : answer;
+    return answer === 'UNAVAILABLE' && attempt < ATTEMPTS ? this.answer(ldap, question, attempt + 1) : answer;
   }
 
   #perhapsReset() {
