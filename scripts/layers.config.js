@@ -6,6 +6,7 @@
 const LAYERS = [
   'cli',
   'compat',
+  'negotiate',
   'http',
   'diagnosis',
   'status',

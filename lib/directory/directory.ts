@@ -3,6 +3,7 @@ import type { SharedCacheStats } from '../cache/stats';
 import type { DialectName } from '../config/directory-options';
 import type { DirectorySettings } from '../config/directory-settings';
 import { spellingsFor } from '../dialects';
+import type { Principal } from '../dialects/principals';
 import { isRefusal, LdapError } from '../errors';
 import { andThen, isPending, type MaybeAsync } from '../maybe-async';
 import { pools } from '../pool/manager';
@@ -16,7 +17,7 @@ import { Subject } from './subject';
 import { refusal } from './users/bind-outcome';
 import { graceLoginsSince } from './users/expiry';
 import { detached, isSendable } from './users/input';
-import { LoginLog } from './users/login-log';
+import { LoginLog, type TicketAttempt } from './users/login-log';
 import type { UserReference } from './users/lookup';
 import { noteOrigin } from './users/origins';
 import { PasswordChange } from './users/password-change';
@@ -114,6 +115,17 @@ export class Directory {
     const view = this.#open().for(route);
     const found = typeof who === 'string' ? view.lookup.byName(who) : view.lookup.byReference(who);
     return andThen(tracked(found), (user) => user && new Subject(view.sources, user));
+  }
+
+  /** The user whom a Kerberos ticket names. The caller has made sure that the realm is this directory's. */
+  lookupPrincipal(route: Route | undefined, principal: Principal): MaybeAsync<Subject | undefined> {
+    const view = this.#open().for(route);
+    const found = view.lookup.byPrincipal(principal);
+    return andThen(tracked(found), (user) => user && new Subject(view.sources, user));
+  }
+
+  countTicket(attempt: TicketAttempt): void {
+    if (!this.#isClosed) this.log.addTicket(this.views.for().server.trace, attempt);
   }
 
   /** The user of a session, unless it has ended. */

@@ -1,10 +1,12 @@
 import type { Request } from 'express';
 import type { Strategy } from 'passport-strategy';
+import { isRecord } from '../config/checks';
 import { messageOf } from '../errors';
 import { asError, settle } from '../maybe-async';
 import type { StrategyContext } from './context';
 import { type Offer, readCredentials } from './credentials';
 import { explainMissingFields, type FailureOptions, isReadByUser } from './form-hints';
+import { negotiateFailure } from './request-state';
 import { signIn, type SignInHandlers } from './sign-in';
 
 const PROMPT = 'Enter your username and password.';
@@ -61,7 +63,9 @@ export class PassportLogin implements SignInHandlers {
     const isForUser = isReadByUser(req, options);
     explainMissingFields(req, context.settings, isForUser);
 
-    if (complaint || credentials === 'form')
+    // After Negotiate, a Basic challenge would put the browser's pop-up in front of the form.
+    const isFormNext = credentials !== 'basic' && negotiateFailure.get(req) !== undefined;
+    if (complaint || credentials === 'form' || isFormNext)
       this.#fail({ message: isForUser ? PROMPT : (complaint ?? 'Missing credentials.') }, 400);
     else if (isForUser) {
       if (!options.failureRedirect) this.#setChallenge();
@@ -76,6 +80,8 @@ export class PassportLogin implements SignInHandlers {
   }
 
   #fail(info: unknown, status: number): void {
+    const earlier = negotiateFailure.get(this.req);
+    if (earlier && isRecord(info)) Object.assign(earlier, info);
     this.#safely(() => this.passport.fail(info, status));
   }
 

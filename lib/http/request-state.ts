@@ -26,6 +26,9 @@ class Requests {
 const ROUTE = sharedKey('route');
 const requests = processWide('requests.2', () => new Requests());
 
+/** Set once `NegotiateStrategy` has failed on a request. Passport may show it as the reason, being the first. */
+export const negotiateFailure = hiddenField<IncomingMessage, object>();
+
 /** A function, so that a logged request shows no settings. */
 type Routed = Partial<Record<symbol, () => Route>>;
 

@@ -50,7 +50,8 @@ export function listEntries(
         columns: [activeDirectory ? 'Name' : 'LDAP filter', 'User DN', 'Loaded by'],
         describe(key, { account: { dn }, verifier }) {
           const name = activeDirectory ? key : fillUserFilter(users.nameFilter, key);
-          const asked = key.startsWith('\0') ? '(by DN)' : name;
+          const principal = key.endsWith('\0') ? `(by ticket) ${key.slice(0, -1)}` : undefined;
+          const asked = key.startsWith('\0') ? '(by DN)' : (principal ?? name);
           return { dn, cells: [asked, dn, verifier === undefined ? 'lookup' : 'bind'] };
         },
       });

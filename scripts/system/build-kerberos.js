@@ -12,7 +12,8 @@ const FOLDER = path.resolve(__dirname, `../../.cache/kerberos-${VERSION}`);
 /** For NODE_PATH. */
 const KERBEROS_MODULES = path.join(FOLDER, 'node_modules');
 
-const isKerberosBuilt = () => fs.existsSync(path.join(KERBEROS_MODULES, 'kerberos/build/Release/kerberos.node'));
+const isKerberosBuilt = () =>
+  fs.existsSync(path.join(KERBEROS_MODULES, 'kerberos/build/Release/kerberos.node'));
 
 const npm = (...args) => execFileSync('npm', ['--prefix', FOLDER, ...args], { stdio: ['ignore', 2, 2] });
 

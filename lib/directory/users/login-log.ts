@@ -1,5 +1,5 @@
 import { loginChannel, type LoginOutcome } from '../../diagnostics';
-import { isRefusal, LdapError, messageOf } from '../../errors';
+import { isRefusal, LdapError, messageOf, printable } from '../../errors';
 import type { Trace } from '../../pool/trace';
 import type { Rule } from '../rules/rule';
 import type { Refusal } from '../stats';
@@ -8,9 +8,21 @@ const REFUSALS_KEPT = 50;
 const LONGEST_REASON = 1000;
 const LONGEST_NAME = 256;
 
+/** A login by Kerberos ticket. */
+export interface TicketAttempt {
+  startedAt: number;
+  isCached: boolean;
+  /** Absent unless the ticket was valid. */
+  principal?: string;
+  /** Absent for a success. */
+  error?: unknown;
+}
+
 /** How one strategy's logins have ended, for the status page, the trace and the diagnostics channel. */
 export class LoginLog {
   readonly counts: Partial<Record<LoginOutcome, number>> = {};
+  /** The successes that were by Kerberos ticket. */
+  ticketLogins = 0;
   readonly #strategy: string;
   readonly #isFoundFirst: boolean;
   /** Each is put into words only when somebody looks. */
@@ -55,6 +67,20 @@ export class LoginLog {
     const refusal = { ...(isKnown && { username: name }), code, reason };
     this.#keep(() => refusal);
     this.#report(trace, name, code, false, startedAt);
+  }
+
+  addTicket(trace: Trace, { startedAt, isCached, principal = '', error }: TicketAttempt): void {
+    const username = printable(principal.slice(0, LONGEST_NAME));
+    if (error === undefined) {
+      this.ticketLogins++;
+      this.addSuccess(trace, username, isCached, startedAt);
+      return;
+    }
+    const code = error instanceof LdapError ? error.code : 'DIRECTORY_ERROR';
+    const reason = messageOf(error);
+    trace?.(`Negotiate: ${reason}`);
+    this.#keep(() => ({ ...(username && { username }), code, reason }));
+    this.#report(trace, username, code, false, startedAt);
   }
 
   addDenial(username: string, rule: Rule | undefined): void {

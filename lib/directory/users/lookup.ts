@@ -4,9 +4,11 @@ import { hasClosed, identityOfAccount, identityTag } from '../../cache/login-rec
 import type { DirectorySettings } from '../../config/directory-settings';
 import { assertStateShown, modifiedTimeOf } from '../../dialects/accounts';
 import { isUUID } from '../../dialects/closures';
+import { formatPrincipal, type Principal, principalSearch } from '../../dialects/principals';
 import { hasCode } from '../../errors';
 import { foldDN, isDN } from '../../ldap/dn';
 import { andThen, type MaybeAsync } from '../../maybe-async';
+import { readEntry } from '../../pool/answers';
 import type { BoundClient, FoundEntry } from '../../pool/bound-client';
 import { storedSpelling } from '../same-entry';
 import type { DirectoryServer } from '../server';
@@ -56,6 +58,14 @@ export class Lookup {
     }
     const key = detached(name);
     return this.#logins.loadByName(key, () => this.#fetchByName(key));
+  }
+
+  /** The account of a Kerberos principal. Its key ends in a NUL, which no typed name has. */
+  byPrincipal(principal: Principal): MaybeAsync<User | undefined> {
+    const key = `${formatPrincipal(principal)}\0`;
+    return (
+      this.#logins.getByName(key) ?? this.#logins.loadByName(key, () => this.#fetchByPrincipal(principal))
+    );
   }
 
   /** Finds a remembered user again. They must still be someone whom a login could find. */
@@ -122,6 +132,18 @@ export class Lookup {
 
   async #fetchByName(name: unknown): Promise<Loaded<User> | undefined> {
     return isSendable(name) ? this.#toUser(await this.#finder.byName(this.#client(), name), name) : undefined;
+  }
+
+  async #fetchByPrincipal(principal: Principal): Promise<Loaded<User> | undefined> {
+    const search = principalSearch(principal, this.#settings, await this.#server.dialect());
+    const entry = await this.#finder.byFilter(this.#client(), search.filter);
+    if (!entry) return undefined;
+    // Read apart, so that the profile has the same attributes as after a password login.
+    const names = await readEntry(this.#client(), entry.dn, {
+      attributes: search.attributes,
+      origin: entry.origin,
+    });
+    return names && search.isOwner(names) ? this.#toUser(entry, principal.name) : undefined;
   }
 
   /** A server may refuse this search for want of an index. That must not keep a deleted user's session from ending. */

@@ -1,0 +1,2 @@
+export type { Accept, Accepted } from './tokens';
+export { type NegotiateOptions, NegotiateStrategy } from './strategy';
