@@ -23,13 +23,13 @@ export class DirectoryServer {
   readonly set: ServerSet;
   readonly trace: Trace;
   readonly service: BoundClient;
+  readonly serviceIdentity: ServiceIdentity;
   /** `undefined` until it has been detected. */
   knownDialect: Dialect | undefined;
   readonly #someBase: string;
   readonly #bindDN: string | undefined;
   #namingContexts: string[] | undefined;
   #detecting: Promise<Dialect> | undefined;
-  readonly #serviceIdentity: ServiceIdentity;
 
   constructor(settings: DirectorySettings, set: ServerSet) {
     this.set = set;
@@ -37,8 +37,8 @@ export class DirectoryServer {
     this.knownDialect = givenDialect(settings);
     this.#bindDN = settings.service?.dn;
     this.#someBase = settings.users.bases[0] ?? '';
-    this.#serviceIdentity = new ServiceIdentity(settings.service, set.own);
-    this.service = this.clientFor(this.#serviceIdentity);
+    this.serviceIdentity = new ServiceIdentity(settings.service, set.own);
+    this.service = this.clientFor(this.serviceIdentity);
   }
 
   /** Detected once. An outage rejects, and the next caller tries again. */
@@ -81,7 +81,7 @@ export class DirectoryServer {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.#serviceIdentity.close(this.set.heldEndpoints), this.set.close()]);
+    await Promise.all([this.serviceIdentity.close(this.set.heldEndpoints), this.set.close()]);
   }
 
   /** A server that fails on its root DSE both before and after another read has worked is hiding it. */

@@ -57,6 +57,12 @@ export function bindRequest(dn: string, password: string, asksPolicy = true): Re
   };
 }
 
+/** Makes a connection anonymous again. */
+export const ANONYMOUS_BIND: Request = {
+  encode: (messageId) => envelope(new BindRequest({ messageId, dn: '', password: '' })),
+  resultTag: ProtocolOperation.LDAP_RES_BIND,
+};
+
 const SCOPES: Scope[] = ['base', 'one', 'sub'];
 const DEREFS: DerefAliases[] = ['never', 'search', 'find', 'always'];
 

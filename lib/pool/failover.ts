@@ -3,6 +3,7 @@ import type { ConnectionSettings } from '../config/connection-settings';
 import { isRefusal, LdapError } from '../errors';
 import { ServerFault } from '../ldap/fault';
 import type { Address } from '../ldap/url';
+import { Declined } from './declined';
 import type { Endpoint } from './endpoint';
 import { Interruption } from './interruption';
 import { PoolOverload } from './pool';
@@ -60,7 +61,8 @@ export async function withFailover<T>(
         if (isRefusal(error)) endpoint.health.answered();
         if (endpoints.length > 1) endpoint.health.watchForRecovery();
         // A silent server fills its pool long before the first of its requests times out.
-        if (!(error instanceof ServerFault || error instanceof PoolOverload)) throw error;
+        const isOverloaded = error instanceof PoolOverload;
+        if (!(error instanceof ServerFault || isOverloaded || error instanceof Declined)) throw error;
         if (error instanceof Interruption && error.kind === 'silent') mayLeave--;
         faults.push(error);
       } finally {

@@ -40,6 +40,8 @@ export interface BorrowOptions {
   isWanted?: () => boolean;
   /** The name in whose queue the bind waits, if not the one that it is sent for. */
   queueAs?: string;
+  /** Runs just before the bind, on the same connection, which is a new one. It keeps the bind back by rejecting. */
+  beforeBind?: (endpoint: Endpoint, connection: Connection) => Promise<void>;
 }
 
 /** Credentials that last for one request. They borrow from the bind pool, so there is no pool per user. */
@@ -101,7 +103,8 @@ export class BorrowedIdentity implements Identity, Borrower {
 
   /** The last bind that is allowed is not risked on a connection that has been used. */
   accepts(connection: Connection, isSpent: boolean): boolean {
-    return !connection.wasLent || connection.boundBy === this.#mark || (this.#unanswered === 0 && !isSpent);
+    if (!connection.wasLent || connection.boundBy === this.#mark) return true;
+    return this.#unanswered === 0 && !isSpent && !this.#options?.beforeBind;
   }
 
   async #borrow<T>(
@@ -139,6 +142,7 @@ export class BorrowedIdentity implements Identity, Borrower {
   }
 
   async #sendBind(endpoint: Endpoint, connection: Connection, queue: NameQueue): Promise<Result> {
+    if (this.#options?.beforeBind) await this.#options.beforeBind(endpoint, connection);
     this.#assertMayBind();
     connection.boundBy = undefined;
     const { isOpen: wasOpen, wasLent } = connection;

@@ -11,6 +11,8 @@ const TRUST_REFUSALS_MS = 1000;
 /** A service account, or nobody. Its connections stay bound. */
 export class ServiceIdentity {
   readonly account: ServiceAccount | undefined;
+  /** Is told of each connection that is lent. */
+  onLend: ((endpoint: Endpoint, connection: Connection) => void) | undefined;
   readonly #refusedAt = new WeakMap<Endpoint, number>();
   #isClosed = false;
 
@@ -20,7 +22,11 @@ export class ServiceIdentity {
   }
 
   use<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>, alone?: boolean): Promise<T> {
-    const running = endpoint.servicePools.poolOf(this).use(work, alone);
+    const observed = (connection: Connection): Promise<T> => {
+      this.onLend?.(endpoint, connection);
+      return work(connection);
+    };
+    const running = endpoint.servicePools.poolOf(this).use(observed, alone);
     if (this.#isClosed) void endpoint.servicePools.release(this); // the later steps of work that was in flight
     return running;
   }
