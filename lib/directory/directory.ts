@@ -88,7 +88,7 @@ export class Directory {
     isWanted?: () => boolean,
     beforeAsking?: () => Promise<void>,
   ): MaybeAsync<Login> {
-    const view = this.#open().for(route);
+    const view = this.viewFor(route);
     const { trace } = view.server;
     const startedAt = LoginLog.startTime(trace);
     if (!isSendable(name) || !isSendable(password)) {
@@ -112,14 +112,14 @@ export class Directory {
 
   /** A user by name or as remembered, without a password. */
   lookup(route: Route | undefined, who: string | UserReference): MaybeAsync<Subject | undefined> {
-    const view = this.#open().for(route);
+    const view = this.viewFor(route);
     const found = typeof who === 'string' ? view.lookup.byName(who) : view.lookup.byReference(who);
     return andThen(tracked(found), (user) => user && new Subject(view.sources, user));
   }
 
   /** The user whom a Kerberos ticket names. The caller has made sure that the realm is this directory's. */
   lookupPrincipal(route: Route | undefined, principal: Principal): MaybeAsync<Subject | undefined> {
-    const view = this.#open().for(route);
+    const view = this.viewFor(route);
     const found = view.lookup.byPrincipal(principal);
     return andThen(tracked(found), (user) => user && new Subject(view.sources, user));
   }
@@ -130,11 +130,16 @@ export class Directory {
 
   /** The user of a session, unless it has ended. */
   resume(route: Route | undefined, session: Session): MaybeAsync<Subject | undefined> {
-    const view = this.#open().for(route);
+    const view = this.viewFor(route);
     return andThen(
       tracked(view.lookup.bySession(session)),
       (user) => user && new Subject(view.sources, user),
     );
+  }
+
+  /** The caches and connections for a route. Throws once the strategy is closed. */
+  viewFor(route: Route | undefined): View {
+    return this.#open().for(route);
   }
 
   /** Whether a DN is under one of the bases. */
@@ -143,7 +148,7 @@ export class Directory {
   }
 
   async changePassword(name: unknown, oldPassword: unknown, newPassword: unknown): Promise<Profile> {
-    const view = this.#open().for();
+    const view = this.viewFor(undefined);
     if (!isSendable(name) || !isSendable(oldPassword)) throw refusal();
     assertUsable(newPassword);
     const typed = detached(name);
@@ -164,7 +169,7 @@ export class Directory {
 
   /** The same user as seen by `route`, whose overrides may have been mounted after the login. */
   revisit(route: Route | undefined, subject: Subject): MaybeAsync<Subject | undefined> {
-    const view = this.#open().for(route);
+    const view = this.viewFor(route);
     const { user, credentials } = subject;
     if (view.sources === subject.sources) return subject;
     if (credentials && !view.lookup.isPossible) {

@@ -69,6 +69,11 @@ export class UpwardWalk {
     return isEnough ? { groups: known.value, loadedAt: known.loadedAt } : climb();
   }
 
+  /** The same from any DNs, such as those of another domain. They are among the result. */
+  from(members: string[], wanted: string): Promise<Reached> {
+    return this.#climb(members, wanted, undefined);
+  }
+
   async #climb(first: string[], wanted: string | undefined, gap: LdapError | undefined): Promise<Reached> {
     const seen = new Set(first);
     let level = [...seen];
