@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { type Entry, valuesOf } from '../ldap/results';
+import { type Entry, type Result, ResultCode, valuesOf } from '../ldap/results';
 
 /** An attribute's value: text, or a Buffer for binary attributes and for bytes that are not UTF-8. */
 export type AttributeValue = string | Buffer;
@@ -54,7 +54,7 @@ function ownCopy(bytes: Buffer): Buffer {
 
 /** Whether a filter or a list of attributes names one that the server derives from groups or roles. */
 export function mentionsMemberships(text: string): boolean {
-  return /memberOf|nsRole|tokenGroups|groupMembership/i.test(text);
+  return /memberOf|nsRole|tokenGroup|groupMembership/i.test(text);
 }
 
 /** The selector of all attributes that brings a user's memberships along. */
@@ -71,5 +71,10 @@ export function mentionsLinks(test: string): boolean {
   return mentionsMemberships(test) || LINKS.test(test) || DN_VALUE.test(test);
 }
 
-/** Active Directory works these out only for a read of one entry, and fails a wider search that asks for them. */
-export const needsOwnRead = (description: string): boolean => typeOf(description).startsWith('tokengroups');
+/** Active Directory gives these only to a read of one entry (`fBASEONLY`), and fails a wider search that asks for them. */
+export const needsOwnRead = (description: string): boolean =>
+  /^(?:tokengroups|msds-tokengroupnames|msds-member(?:of)?transitive)/.test(typeOf(description));
+
+/** How it fails that search: with ERROR_DS_NON_BASE_SEARCH. A schema can mark any attribute so. */
+export const demandsOwnRead = ({ code, diagnostic }: Result): boolean =>
+  code === ResultCode.operationsError && diagnostic.startsWith('00002120');

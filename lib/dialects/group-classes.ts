@@ -12,6 +12,23 @@ export const USUAL_CLASSES = [...USUAL_LISTS.values()].flat();
 export const GROUP_CLASSES = [...USUAL_CLASSES, ...DYNAMIC_CLASSES];
 
 export const has = (attribute: string): Filter => parseFilter(`(${attribute}=*)`);
-export const isOfClass = (names: string[]): Filter => or(...names.map((name) => equals('objectClass', name)));
+
+/** authentik looks only at the last class in a filter, and finds nothing unless it knows that one. The surest is last. */
+const BEST_KNOWN = [
+  'posixaccount',
+  'inetorgperson',
+  'person',
+  'user',
+  'posixgroup',
+  'groupofuniquenames',
+  'groupofnames',
+  'group',
+];
+const rankOf = (name: string): number => BEST_KNOWN.indexOf(name.toLowerCase());
+
+export function isOfClass(names: string[]): Filter {
+  const ordered = names.toSorted((a, b) => rankOf(a) - rankOf(b));
+  return or(...ordered.map((name) => equals('objectClass', name)));
+}
 
 export const DYNAMIC = or(isOfClass(DYNAMIC_CLASSES), has('memberURL'), has('memberQueryURL'));

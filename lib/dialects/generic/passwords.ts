@@ -4,9 +4,9 @@ import { passwordModifyRequest } from '../../ldap/password-requests';
 import { type Result, ResultCode } from '../../ldap/results';
 import type { Passwords } from '../dialect';
 
+const CHANGE_NOT_ALLOWED = 3;
 /** By the `error` of the password policy control. */
 const POLICY_REASONS = new Map<number | undefined, RejectionReason>([
-  [3, 'NOT_ALLOWED'],
   [5, 'TOO_SIMPLE'],
   [6, 'TOO_SHORT'],
   [7, 'TOO_SOON'],
@@ -17,7 +17,10 @@ const WORDS: [pattern: RegExp, reason: RejectionReason][] = [
   [/too short|at least \d+ characters|minimum of \d+ characters/i, 'TOO_SHORT'],
   [/too young|too soon|minimum (?:age|life)/i, 'TOO_SOON'],
   [/history|already used|reuse/i, 'USED_BEFORE'],
-  [/complexity|too simple|quality/i, 'TOO_SIMPLE'],
+  [
+    /complexity|too simple|quality|dictionary|palindro|consecutive|sequence|user ?name|too few/i,
+    'TOO_SIMPLE',
+  ],
 ];
 
 const NO_RIGHT: number[] = [
@@ -38,7 +41,12 @@ export function rejectionIn({ code, diagnostic }: Result): RejectionReason | und
 export const standardPasswords: Passwords = {
   request: ({ dn, oldPassword, newPassword, asksPolicy }) =>
     passwordModifyRequest(dn, oldPassword, newPassword, asksPolicy),
-  rejectionOf: (result) => POLICY_REASONS.get(passwordPolicyError(result)) ?? rejectionIn(result),
+  rejectionOf(result) {
+    const error = passwordPolicyError(result);
+    // FreeIPA also says "not allowed" for each flaw that the draft has no number for, but then with result 19.
+    if (error === CHANGE_NOT_ALLOWED && result.code !== ResultCode.constraintViolation) return 'NOT_ALLOWED';
+    return POLICY_REASONS.get(error) ?? rejectionIn(result);
+  },
   refusalOf: ({ code }) => (code === ResultCode.invalidCredentials ? 'INVALID_CREDENTIALS' : undefined),
   isExpiredChangedByService: false,
 };

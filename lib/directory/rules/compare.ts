@@ -55,8 +55,12 @@ export async function holdsValue(
     derefAliases: 'never',
   } as const;
   const { result, entries } = await client.search(search, origin);
-  if (isMissing(result) || UNTESTABLE.includes(result.code)) return null;
-  if (result.code !== ResultCode.success) throw directoryError(`The test of "${dn}"`, refused ?? result);
+  // Some servers say "no such object" of an entry that exists and does not match.
+  const isMismatch =
+    result.code === ResultCode.noSuchObject && (await readEntry(client, dn, { origin })) !== undefined;
+  if (!isMismatch && (isMissing(result) || UNTESTABLE.includes(result.code))) return null;
+  if (!isMismatch && result.code !== ResultCode.success)
+    throw directoryError(`The test of "${dn}"`, refused ?? result);
   if (entries.some((entry) => isAtDepthOf(entry.dn, dn))) return true;
   if (!mustProveNo && !refused) return false;
   if (mentionsMemberships(attribute) && !isDN(value)) return null; // some servers say a plain no to a malformed DN
