@@ -32,5 +32,5 @@ export type { Verify, VerifyDone, VerifyWithRequest } from './http/verify';
 export { escapeDN } from './ldap/dn';
 export { escapeFilter } from './ldap/filter';
 export { type PoolManager, poolManager } from './pool/manager';
-export type { LatencyStats, PoolManagerStats, PoolStats, ServerStats } from './pool/stats';
+export type { AddressStats, LatencyStats, PoolManagerStats, PoolStats, ServerStats } from './pool/stats';
 export type { SharedStore } from './shared-store';

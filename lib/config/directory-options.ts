@@ -26,6 +26,8 @@ export interface ActiveDirectoryOptions {
   domain?: string | undefined;
   /** Suffixes besides the domain's DNS name under which `kim@suffix` means the account `kim`. */
   upnSuffixes?: string | readonly string[] | undefined;
+  /** With an `ldaps+srv://` URL: the site whose controllers come first. The domain's others are the fallback. */
+  site?: string | undefined;
 }
 
 /** The size and lifetime of a cache. Zero for either turns it off. */

@@ -44,6 +44,7 @@ export interface GroupSettings {
 export interface ActiveDirectorySettings {
   domain?: string;
   upnSuffixes?: string[];
+  site?: string;
 }
 
 /** Directory options, checked and with defaults applied. */
@@ -92,6 +93,11 @@ const ACTIVE_DIRECTORY_GROUPS: GroupDefaults = {
 };
 
 const cache = options({ entries: integer(0, 10_000_000), ttlMs: integer(0, Number.MAX_SAFE_INTEGER) });
+
+const site = check<string>(
+  "a site's name, of up to 63 letters, digits, hyphens and underscores",
+  (value) => typeof value === 'string' && /^[\w-]{1,63}$/.test(value),
+);
 
 const MIN_SECRET_BYTES = 32;
 const store = check<SharedStore>('a store from fileStore or redisStore', isStore);
@@ -142,7 +148,9 @@ export const DIRECTORY_CHECKS = {
     maxDepth: integer(0, 1000),
     baseDN: dn,
   }),
-  activeDirectory: switchable(options({ domain: text, upnSuffixes: listOf(text, { allowEmpty: true }) })),
+  activeDirectory: switchable(
+    options({ domain: text, upnSuffixes: listOf(text, { allowEmpty: true }), site }),
+  ),
   cache,
   opCache: cache,
   staleIfErrorMs: integer(0, Number.MAX_SAFE_INTEGER),
@@ -163,11 +171,22 @@ export function resolveDirectorySettings(given: CheckedOptions): DirectorySettin
     throw new TypeError('watch needs bindDN and bindPassword, since it reads the directory between requests');
   }
 
+  const users = resolveUserSearch({
+    url,
+    baseDN,
+    userFilter,
+    isActiveDirectory: activeDirectory !== undefined,
+  });
+  if (activeDirectory?.site && !users.hosts.some(({ srv }) => srv))
+    throw new TypeError(
+      'activeDirectory.site needs a url that names the domain, such as ldaps+srv://corp.example',
+    );
+
   return {
     connection: Object.fromEntries(Object.entries(given).filter(([key]) => key in CONNECTION_CHECKS)),
     dialect: given.dialect ?? 'auto',
     idAttribute: given.idAttribute,
-    users: resolveUserSearch({ url, baseDN, userFilter, isActiveDirectory: activeDirectory !== undefined }),
+    users,
     service: serviceAccount(given),
     bindAsUser,
     searchAsUser: given.searchAsUser ?? bindAsUser !== undefined,

@@ -13,7 +13,7 @@ export function sharedScope(
 ): string {
   const { users, groups, activeDirectory, bindAsUser, dialect, idAttribute } = settings;
   return JSON.stringify([
-    addresses.map(({ host, port, mode }) => `${mode} ${host} ${port}`).sort(),
+    addresses.map(({ host, port, mode, srv }) => `${mode} ${host} ${port}${srv ? ' srv' : ''}`).sort(),
     trustKey(connection),
     [settings.service?.dn, bindAsUser?.toString(), settings.searchAsUser, settings.compareAsUser],
     [

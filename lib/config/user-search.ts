@@ -64,7 +64,7 @@ export function resolveUserSearch({ url: urls, baseDN, userFilter, isActiveDirec
 
 function readUrl(text: string): LdapUrl {
   // A second URL would otherwise pass for the end of the first one's base. Only a filter may hold one.
-  if (/^[^(]*[\s,;]ldaps?:\/\//i.test(text.trim()))
+  if (/^[^(]*[\s,;]ldaps?(?:\+srv)?:\/\//i.test(text.trim()))
     throw new TypeError('url is not valid: give several URLs as a list');
   // AuthLDAPURL's second argument would pass for an attribute or a host, and leave the link unencrypted.
   if (/\s(?:none|ssl|tls|starttls)$/i.test(text.trim()))

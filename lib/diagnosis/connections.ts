@@ -6,7 +6,7 @@ import type { SearchResult } from '../ldap/results';
 import type { Address } from '../ldap/url';
 import type { BoundClient } from '../pool/bound-client';
 import type { Endpoint } from '../pool/endpoint';
-import { Endpoints } from '../pool/endpoints';
+import { Hosts } from '../pool/hosts';
 import type { Identity } from '../pool/identity';
 import { type Operation, serviceBindOperation } from '../pool/operation';
 import type { Borrower } from '../pool/pool';
@@ -74,7 +74,7 @@ export class SoleServerSet extends ServerSet {
   constructor(address: Address, settings: ConnectionSettings) {
     const bounded = (ms: number): number => Math.min(ms || Infinity, LONGEST_WAIT_MS);
     const [timeoutMs, connectTimeoutMs] = [bounded(settings.timeoutMs), bounded(settings.connectTimeoutMs)];
-    super([address], { ...settings, retries: 0, timeoutMs, connectTimeoutMs }, new Endpoints());
+    super([address], { ...settings, retries: 0, timeoutMs, connectTimeoutMs }, new Hosts());
     this.endpoint = this.own[0] as Endpoint;
   }
 
@@ -100,6 +100,7 @@ export class SoleServer extends DirectoryServer {
   /** With `bindAsUser` and no service account, everything is asked as the user. */
   constructor(settings: DirectorySettings, set: SoleServerSet, account: ServiceAccount | undefined) {
     super(settings, set);
+    set.admission = undefined; // it would use a pool
     this.#set = set;
     this.#serviceConnection =
       settings.bindAsUser && !account ? set.userConnection : new SoleConnection(account);

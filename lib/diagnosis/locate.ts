@@ -4,6 +4,7 @@ import { ancestorsOf, depthBelow, foldDN } from '../ldap/dn';
 import { and, equals, or } from '../ldap/filter';
 import { type Entry, textsOf, valuesOf } from '../ldap/results';
 import { literal } from './findings';
+import { formatHost } from '../ldap/url';
 import type { Visit } from './visit';
 
 const SAMPLE_SIZE = 200;
@@ -104,10 +105,7 @@ export function urlFor(visit: Visit, place: Place): string | string[] {
     .join('?')
     .replace(/\?+$/, '');
 
-  const urls = users.hosts.map(({ host, port, ldaps }) => {
-    const address = (host.includes(':') ? `[${host}]` : host) + (port ? `:${port}` : '');
-    return `${ldaps ? 'ldaps' : 'ldap'}://${address}/${search}`;
-  });
+  const urls = users.hosts.map((host) => `${formatHost(host)}/${search}`);
   return urls.length === 1 ? urls.join() : urls;
 }
 

@@ -7,16 +7,17 @@ import { textsOf } from '../ldap/results';
 import type { MaybeAsync } from '../maybe-async';
 import { readIfAllowed } from '../pool/answers';
 import { BoundClient } from '../pool/bound-client';
-import type { Endpoint } from '../pool/endpoint';
+import type { Host } from '../pool/host';
 import { BorrowedIdentity, type Identity } from '../pool/identity';
 import type { ServerSet } from '../pool/server-set';
 import { ServiceIdentity } from '../pool/service-identity';
 import type { Trace } from '../pool/trace';
 import type { Secret } from '../secret';
+import { ReplicaAdmission } from './replica-admission';
 import { assertUserBound } from './users/bind-outcome';
 
 /** Strategies and clients on the same connections detect once between them, for each service account. */
-const detected = new WeakMap<Endpoint, Map<string | undefined, Dialect>>();
+const detected = new WeakMap<Host, Map<string | undefined, Dialect>>();
 
 /** A directory server with its replicas, and the identities under which it is asked. */
 export class DirectoryServer {
@@ -26,6 +27,7 @@ export class DirectoryServer {
   readonly serviceIdentity: ServiceIdentity;
   /** `undefined` until it has been detected. */
   knownDialect: Dialect | undefined;
+  readonly admission: ReplicaAdmission | undefined;
   readonly #someBase: string;
   readonly #bindDN: string | undefined;
   #namingContexts: string[] | undefined;
@@ -39,12 +41,16 @@ export class DirectoryServer {
     this.#someBase = settings.users.bases[0] ?? '';
     this.serviceIdentity = new ServiceIdentity(settings.service, set.own);
     this.service = this.clientFor(this.serviceIdentity);
+    // Where users search for themselves, nobody may be allowed to read anything between their requests.
+    const canRead = this.#someBase !== '' && (settings.service !== undefined || !settings.bindAsUser);
+    this.admission = canRead ? new ReplicaAdmission(set, this.serviceIdentity, this.#someBase) : undefined;
+    set.admission = this.admission;
   }
 
   /** Detected once. An outage rejects, and the next caller tries again. */
   dialect(): MaybeAsync<Dialect> {
     if (this.knownDialect) return this.knownDialect;
-    const [first] = this.set.own;
+    const first = this.set.list.members[0]?.host;
     const byAccount = (first && detected.get(first)) ?? new Map<string | undefined, Dialect>();
     if (first) detected.set(first, byAccount);
     return (this.#detecting ??= Promise.resolve(byAccount.get(this.#bindDN) ?? this.#detect())
@@ -77,10 +83,11 @@ export class DirectoryServer {
   /** Whether none of the replicas answers and, given an error, whether that is what it reports. */
   isOutage(error?: unknown): boolean {
     if (error !== undefined && !hasCode(error, 'UNAVAILABLE')) return false;
-    return this.set.own.every((endpoint) => endpoint.health.state === 'down');
+    return this.set.list.isDown;
   }
 
   async close(): Promise<void> {
+    this.admission?.close();
     await Promise.all([this.serviceIdentity.close(this.set.heldEndpoints), this.set.close()]);
   }
 

@@ -79,7 +79,8 @@ export class Views {
   #resolve(route: Route): View {
     const layers = [this.#settings.connection, ...route];
     const connection = layers.reduce(applyLayer, pools.settings);
-    const addresses = this.#settings.users.hosts.map((host) => addressOf(host, connection.tls.mode));
+    const { users, activeDirectory } = this.#settings;
+    const addresses = users.hosts.map((host) => addressOf(host, connection.tls.mode, activeDirectory?.site));
 
     const plain = addresses.find((address) => address.mode === 'none');
     if (plain && expectsTls(layers)) {

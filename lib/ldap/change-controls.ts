@@ -5,7 +5,7 @@ import type { Entry } from './results';
 
 // The controls of content synchronisation (RFC 4533) and of persistent search (draft-ietf-ldapext-psearch).
 
-const SYNC_REQUEST = '1.3.6.1.4.1.4203.1.9.1.1';
+export const SYNC_REQUEST = '1.3.6.1.4.1.4203.1.9.1.1';
 const SYNC_STATE = '1.3.6.1.4.1.4203.1.9.1.2';
 const REFRESH_AND_PERSIST = 3;
 const SYNC_DELETE = 3;

@@ -4,7 +4,7 @@ import { types } from 'node:util';
 import { messageOf } from '../errors';
 import { certificateFault, handshakeFault, IF_PLAIN_PORT, IF_TLS_PORT, ServerFault } from './fault';
 import { requestStartTls } from './start-tls';
-import { connectTcp } from './tcp';
+import { connectTcp, type Destination } from './tcp';
 import { type Address, formatAddress } from './url';
 
 /** What a handshake offers and accepts. */
@@ -14,6 +14,7 @@ export interface TlsContext extends tls.SecureContext {
 
 export interface DialOptions {
   address: Address;
+  destination: Destination;
   secureContext: () => TlsContext;
   verifyServerCert: boolean;
   /** The name that the certificate must carry, if not the host dialled. */
@@ -31,7 +32,7 @@ export interface Dialled {
 
 /** Resolves to a socket that is as secure as its address demands. Nothing but StartTLS has been sent on it. */
 export function dial(options: DialOptions): Promise<Dialled> {
-  const { address, connectTimeoutMs, background } = options;
+  const { address, destination, connectTimeoutMs, background } = options;
   const server = formatAddress(address);
 
   return new Promise((resolve, reject) => {
@@ -91,8 +92,12 @@ export function dial(options: DialOptions): Promise<Dialled> {
       }
     };
 
-    const { host, port, mode } = address;
-    const giveUp = connectTcp({ host, port, staysPlain: mode === 'none', background }, onConnect, onError);
+    const { port, mode } = address;
+    const giveUp = connectTcp(
+      { destination, port, staysPlain: mode === 'none', background },
+      onConnect,
+      onError,
+    );
     const timer = connectTimeoutMs > 0 ? setTimeout(onTimeout, connectTimeoutMs) : undefined;
     if (background) timer?.unref();
   });

@@ -49,7 +49,10 @@ export const IF_PLAIN_PORT =
 
 /** By Node's code for the problem, or by OpenSSL's words where Node has no code. */
 const CERTIFICATE_ADVICE: [RegExp, string][] = [
-  [/ALTNAME_INVALID/, 'Use a host name that the certificate lists, or set tls.servername.'],
+  [
+    /ALTNAME_INVALID/,
+    "If the host in url is a domain's name, write ldaps+srv:// or ldap+srv:// before it. Otherwise use a host name that the certificate lists, or set tls.servername.",
+  ],
   [/^CERT_(HAS_EXPIRED|NOT_YET_VALID)/, "Renew the server's certificate, or check this machine's clock."],
   [/^CRL_|_CRL\b/, 'Give a current revocation list for each CA in the chain.'],
   [

@@ -7,8 +7,15 @@ const HEAD_START_MS = 250;
 /** Plain sockets all read into this, which spares an allocation of its size for each reply. */
 const READ_BUFFER = Buffer.allocUnsafeSlow(65_536);
 
+/** The IP addresses that a connection may go to. */
+export interface Destination {
+  ips(): Promise<string[]>;
+  /** Asked when one has connected, with the errors of those that failed before it. If not, the others go on. */
+  accepts?(ip: string, failures: Map<string, Error>): boolean;
+}
+
 interface TcpPlan {
-  host: string;
+  destination: Destination;
   port: number;
   /** Whether it will never be handed to TLS. */
   staysPlain: boolean;
@@ -17,7 +24,7 @@ interface TcpPlan {
 }
 
 /**
- * Connects to whichever of the host's addresses answers first, and returns a function that gives up.
+ * Connects to whichever of the addresses answers first, and returns a function that gives up.
  * Node's own `autoSelectFamily` drops an attempt as it starts the next, so a slow address would never win.
  */
 export function connectTcp(
@@ -26,7 +33,7 @@ export function connectTcp(
   onError: (error: Error) => void,
 ): () => void {
   const attempts = new Set<net.Socket>();
-  const errors: Error[] = [];
+  const failures = new Map<string, Error>();
   let untried: string[] = [];
   let timer: NodeJS.Timeout | undefined;
   let isOver = false;
@@ -38,19 +45,23 @@ export function connectTcp(
   };
   const tryNext = (): void => {
     clearTimeout(timer);
-    const host = untried.shift();
-    if (host === undefined) {
-      if (attempts.size === 0) onError(combined(errors));
+    const ip = untried.shift();
+    if (ip === undefined) {
+      if (attempts.size === 0) onError(combined([...failures.values()]));
       return;
     }
-    const socket = open({ ...plan, host });
+    const socket = open(ip, plan);
     attempts.add(socket);
     socket.on('error', (error) => {
       if (isOver || !attempts.delete(socket)) return;
-      errors.push(error);
+      failures.set(ip, error);
       tryNext();
     });
     socket.once('connect', () => {
+      if (plan.destination.accepts?.(ip, failures) === false) {
+        socket.destroy(new Error(`${ip} is not the address in use`));
+        return;
+      }
       attempts.delete(socket);
       stop();
       onConnect(socket);
@@ -58,17 +69,29 @@ export function connectTcp(
     if (untried.length > 0) timer = setTimeout(tryNext, HEAD_START_MS).unref();
   };
 
-  const hints = process.platform === 'win32' ? 0 : dns.ADDRCONFIG; // as node:net asks
-  dns.lookup(plan.host, { all: true, hints }, (error, addresses) => {
-    if (isOver) return;
-    if (error) errors.push(error);
-    else untried = alternating(addresses);
-    tryNext();
-  });
+  plan.destination.ips().then(
+    (ips) => {
+      untried = [...ips];
+      if (!isOver) tryNext();
+    },
+    (error: unknown) => {
+      if (!isOver) onError(error as Error);
+    },
+  );
   return stop;
 }
 
-function open({ host, port, staysPlain, background }: TcpPlan): net.Socket {
+/** A host's addresses, in the order in which to try them. */
+export function lookUp(host: string): Promise<string[]> {
+  const hints = process.platform === 'win32' ? 0 : dns.ADDRCONFIG; // as node:net asks
+  return new Promise((resolve, reject) => {
+    dns.lookup(host, { all: true, hints }, (error, found) =>
+      error ? reject(error) : resolve(alternating(found)),
+    );
+  });
+}
+
+function open(host: string, { port, staysPlain, background }: TcpPlan): net.Socket {
   const emitCopy = (length: number): boolean => {
     const chunk = Buffer.allocUnsafe(length);
     READ_BUFFER.copy(chunk, 0, 0, length);

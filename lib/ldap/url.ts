@@ -1,4 +1,5 @@
-import { isIPv6 } from 'node:net';
+import { isIP, isIPv6 } from 'node:net';
+import { domainToASCII } from 'node:url';
 
 export type Scope = 'base' | 'one' | 'sub';
 export type TlsMode = 'none' | 'ssl' | 'starttls';
@@ -8,6 +9,8 @@ export interface UrlHost {
   host: string;
   port: number | undefined;
   ldaps: boolean;
+  /** Set for a `+srv` URL, whose host is a domain. */
+  srv?: true;
 }
 
 /** A server and the way to talk to it. */
@@ -15,6 +18,10 @@ export interface Address {
   host: string;
   port: number;
   mode: TlsMode;
+  /** Set to reach the host at this one of its IP addresses only. */
+  ip?: string;
+  /** Set if it stands for the servers that DNS lists for the domain `host`. A `port` of 0 then means each record's. */
+  srv?: { site: string | undefined };
 }
 
 export interface LdapUrl {
@@ -25,7 +32,7 @@ export interface LdapUrl {
   filter: string | undefined;
 }
 
-const URL_PARTS = /^(ldaps?):\/\/([^/?]*)\/?(.*)$/is;
+const URL_PARTS = /^(ldaps?)(\+srv)?:\/\/([^/?]*)\/?(.*)$/is;
 const HOST_AND_PORT = /^(?:\[(.+)\]|([\p{L}\d_.-]*))(?::(\d{1,5}))?$/u;
 const EXTENSION = /^!?(?:[a-z][a-z\d-]*|\d+(?:\.\d+)+)(?:=|$)/i;
 const SCOPES = new Map<string, Scope>([
@@ -38,8 +45,9 @@ const SCOPES = new Map<string, Scope>([
 
 /** Parses an RFC 4516 URL that may name several hosts, as AuthLDAPURL does. Throws a SyntaxError. */
 export function parseLdapUrl(text: string): LdapUrl {
-  const [, scheme, hostList = '', search = ''] = URL_PARTS.exec(text.trim()) ?? [];
-  if (!scheme) throw new SyntaxError('it must begin with ldap:// or ldaps://');
+  const [, scheme, srv, hostList = '', search = ''] = URL_PARTS.exec(text.trim()) ?? [];
+  if (!scheme)
+    throw new SyntaxError('it must begin with ldap:// or ldaps://, or for a domain with ldaps+srv://');
   // Nothing of such a URL is quoted, since it may hold a password.
   if (hostList.includes('@')) throw new SyntaxError('credentials belong in bindDN and bindPassword');
   if (hostList.endsWith(':') && search.startsWith('/')) throw new SyntaxError('give several URLs as a list');
@@ -48,7 +56,9 @@ export function parseLdapUrl(text: string): LdapUrl {
   const hosts = hostList
     .trim()
     .split(/(?:\s|%20)+/)
-    .map((host) => ({ ...parseHost(host), ldaps }));
+    .map((host) => ({ ...parseHost(host), ldaps, ...(srv && { srv: true as const }) }));
+  if (srv && !hosts.every(({ host }) => isDomainName(host)))
+    throw new SyntaxError('+srv takes the name of a domain, as in ldaps+srv://corp.example');
 
   const parts = search.split('?');
   const [baseDN = '', attributes = '', scopeName, filter] = parts.slice(0, 4).map(percentDecode);
@@ -65,6 +75,11 @@ export function parseLdapUrl(text: string): LdapUrl {
   };
 }
 
+function isDomainName(host: string): boolean {
+  const name = domainToASCII(host);
+  return /^(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?$/.test(name) && !isIP(name);
+}
+
 /** None is supported. RFC 4516 has a client ignore such an extension, unless "!" marks it as critical. */
 function checkExtensions([list, ...rest]: string[]): void {
   const extensions = list ? list.split(',').map(percentDecode) : [];
@@ -75,7 +90,7 @@ function checkExtensions([list, ...rest]: string[]): void {
 }
 
 /** Parses `host`, `host:port` or `[v6]:port`. The host is empty where none is named. */
-export function parseHost(text: string): Omit<UrlHost, 'ldaps'> {
+export function parseHost(text: string): Pick<UrlHost, 'host' | 'port'> {
   const match = HOST_AND_PORT.exec(text);
   const [, bracketed, name = '', digits] = match ?? [];
   const port = digits === undefined ? undefined : Number(digits);
@@ -96,11 +111,23 @@ function percentDecode(text: string): string {
   }
 }
 
-export function addressOf({ host, port, ldaps }: UrlHost, requestedMode: TlsMode): Address {
+export function addressOf(
+  { host, port, ldaps, srv }: UrlHost,
+  requestedMode: TlsMode,
+  site?: string,
+): Address {
   const mode = ldaps ? 'ssl' : requestedMode;
+  // SRV records give the plain port only.
+  if (srv) return { host, port: port ?? (mode === 'ssl' ? 636 : 0), mode, srv: { site } };
   return { host, port: port ?? (mode === 'ssl' ? 636 : 389), mode };
 }
 
-export function formatAddress({ host, port, mode }: Address): string {
-  return `${mode === 'ssl' ? 'ldaps' : 'ldap'}://${host.includes(':') ? `[${host}]` : host}:${port}`;
+/** A URL without a base. */
+export function formatHost({ host, port, ldaps, srv }: UrlHost): string {
+  const scheme = `${ldaps ? 'ldaps' : 'ldap'}${srv ? '+srv' : ''}`;
+  return `${scheme}://${host.includes(':') ? `[${host}]` : host}${port ? `:${port}` : ''}`;
+}
+
+export function formatAddress({ host, port, mode, srv }: Address): string {
+  return formatHost({ host, port, ldaps: mode === 'ssl', srv: srv && true });
 }

@@ -106,7 +106,7 @@ export class BoundClient {
     answer: Answer<Result>,
   ): Promise<Pick<Found, 'entries' | 'gap'>> {
     const serverSet = this.#serverSet;
-    const target = allowedTarget(urls, answer.from, serverSet.addresses, serverSet.settings.referrals);
+    const target = allowedTarget(urls, answer.from, serverSet.ownAddresses, serverSet.settings.referrals);
     if (!target) {
       serverSet.counters.referrals.skipped++;
       serverSet.trace?.(

@@ -25,7 +25,7 @@ export async function chase<T extends Result>(
   attempt: (endpoint: Endpoint, at: Position) => Promise<T>,
 ): Promise<Answer<T>> {
   const { referrals } = serverSet.settings;
-  if (start.origin?.some((address) => !isAllowed(address, serverSet.addresses, referrals))) {
+  if (start.origin?.some((address) => !isAllowed(address, serverSet.ownAddresses, referrals))) {
     throw new LdapError(
       'REFERRAL_FAILED',
       'The entry is on a server that referrals.allowHosts does not allow here.',
@@ -35,7 +35,7 @@ export async function chase<T extends Result>(
     const { result, from, endpoint } = await serverSet.run(at.origin, (endpoint) => attempt(endpoint, at));
     if (result.code !== ResultCode.referral)
       return { origin: at.origin, dn: at.dn, trail: at.trail, result, from, endpoint };
-    const target = allowedTarget(result.referrals, from, serverSet.addresses, referrals);
+    const target = allowedTarget(result.referrals, from, serverSet.ownAddresses, referrals);
     if (!target) throw referralRefused(result.referrals, from, referrals);
     at = follow(serverSet, target, at);
   }

@@ -6,17 +6,20 @@ import { LdapError } from '../errors';
 import { Connection } from '../ldap/connection';
 import { ServerFault } from '../ldap/fault';
 import { describeResult, isBusy, type SearchResult } from '../ldap/results';
+import type { Destination } from '../ldap/tcp';
 import { type Address, formatAddress } from '../ldap/url';
+import { withDeadline } from '../maybe-async';
 import { BindQuota } from './bind-quota';
 import { NameQueues } from './name-queues';
 import { type Operation, serviceBindOperation } from './operation';
 import { Pool, type PoolPlan } from './pool';
 import { PROBE_TIMEOUT_MS, Prober } from './prober';
+import type { RefusedPasswords } from './refused-passwords';
 import { ServerHealth } from './server-health';
 import { assertServiceBound, currentPassword } from './service-bind';
 import { ServiceLogins } from './service-logins';
 import { ServicePools } from './service-pools';
-import { type Counters, listPools, type PoolStats, type ServerStats } from './stats';
+import type { Counters, PoolStats } from './stats';
 import { createTrace, type Trace } from './trace';
 import { PING_AFTER_MS, Watchdog } from './watchdog';
 
@@ -27,10 +30,27 @@ const SHORT_TIMEOUT_MS = 1500;
 
 type PoolLabel = Pick<PoolStats, 'kind' | 'bindDN'>;
 
-/** One server under one set of connection settings: its pools and its health. */
+interface EndpointPlan {
+  address: Address;
+  ip: string | undefined;
+  settings: ConnectionSettings;
+  counters: Counters;
+  refusedPasswords: RefusedPasswords;
+  /** Where to connect while there is no `ip`. */
+  findAddress: () => Destination;
+  onState: () => void;
+}
+
+/** One server, at one IP address and under one set of connection settings: its pools and its health. */
 export class Endpoint {
+  /** Its host is the name that the certificate must carry. */
   readonly address: Address;
   readonly url: string;
+  /** Set once and for good. The first endpoint of a name has none until it connects. */
+  ip: string | undefined;
+  /** How many server sets send their work here. */
+  usedBy = 0;
+  certificateExpiry: Date | undefined;
   readonly health: ServerHealth;
   readonly watchdog: Watchdog;
   /** Connections for users' binds, one borrower at a time, by the account that they are first bound as. */
@@ -42,25 +62,30 @@ export class Endpoint {
 
   readonly #settings: ConnectionSettings;
   readonly #counters: Counters;
+  readonly #refusedPasswords: RefusedPasswords;
+  readonly #findAddress: () => Destination;
   readonly #trace: Trace;
   readonly #pools = new Map<Pool, PoolLabel>();
   readonly #serviceLogins: ServiceLogins;
   readonly #prober = new Prober((signal) => this.dial(signal));
-  #certificateExpiry: Date | undefined;
+  #checkingLife: Promise<boolean> | undefined;
   #isClosed = false;
 
-  constructor(address: Address, settings: ConnectionSettings, counters: Counters) {
+  constructor({ address, ip, settings, counters, refusedPasswords, findAddress, onState }: EndpointPlan) {
+    this.ip = ip;
+    this.#findAddress = findAddress;
     this.address = address;
     this.url = formatAddress(address);
     this.#settings = settings;
     this.#counters = counters;
+    this.#refusedPasswords = refusedPasswords;
     this.#trace = createTrace(settings.debug);
-    this.health = new ServerHealth(this.url, async (signal) => {
+    this.health = new ServerHealth(async (signal) => {
       await this.#prober.checkRecovery(signal);
-      this.#trace?.(`${this.url} answers again`);
-    });
+      this.#trace?.(`${this.label} answers again`);
+    }, onState);
     this.watchdog = new Watchdog({
-      server: this.url,
+      server: () => this.label,
       ask: (signal) => this.#prober.showsLife(signal),
       ping: (connection) => this.#prober.ping(connection),
       onHung: (fault) => {
@@ -78,18 +103,19 @@ export class Endpoint {
     this.servicePools = new ServicePools((account) => this.#addServicePool(account), discard);
   }
 
+  /** Whether its host is a name and not an IP address. */
+  get isNamed(): boolean {
+    return this.ip !== this.address.host;
+  }
+
   /** Names the server in messages. */
   get label(): string {
-    return this.url;
+    return this.isNamed && this.ip ? `${this.url} (${this.ip})` : this.url;
   }
 
   async bindAsService(connection: Connection, account: ServiceAccount): Promise<void> {
     const password = await currentPassword(account, this.#settings.connectTimeoutMs);
-    assertServiceBound(
-      await this.send(connection, serviceBindOperation(account.dn, password)),
-      account,
-      this.url,
-    );
+    await this.#bind(account, password, (bind) => this.send(connection, bind));
   }
 
   /** Resolves to the server's answer, or records and throws a ServerFault. */
@@ -105,7 +131,24 @@ export class Endpoint {
     }
     this.#report(operation, startedAt, result);
     if (!isBusy(result)) return result;
-    throw this.#failed(new ServerFault('busy', `${this.url} answered ${describeResult(result)}.`), startedAt);
+    throw this.#failed(this.#busyFault(result), startedAt);
+  }
+
+  /** As `send`, on a connection from `dialAs`. A fault there is not held against the server. */
+  async sendApart(
+    connection: Connection,
+    operation: Operation,
+    timeoutMs = this.#settings.timeoutMs,
+  ): Promise<SearchResult> {
+    this.#counters.operations[operation.name]++;
+    const result = await connection.send(operation.request, timeoutMs);
+    if (isBusy(result)) throw this.#busyFault(result);
+    return result;
+  }
+
+  /** Resolves to whether the server answers on a new connection within a second, and marks it down if not. */
+  checkLife(): Promise<boolean> {
+    return (this.#checkingLife ??= this.#checkLife().finally(() => (this.#checkingLife = undefined)));
   }
 
   async close(): Promise<void> {
@@ -114,23 +157,33 @@ export class Endpoint {
     await Promise.all(Array.from(this.#pools.keys(), (pool) => pool.close()));
   }
 
-  stats(): ServerStats {
-    const { tls } = this.#settings;
-    const isEncrypted = this.address.mode !== 'none';
-    return {
-      url: this.url,
-      state: this.health.state,
-      lastError: this.health.lastError && { ...this.health.lastError },
-      tlsMode: this.address.mode,
-      verifyServerCert: isEncrypted && tls.verifyServerCert,
-      hasClientCertificate: isEncrypted && tls.certificates?.hasClientCertificate === true,
-      certificateExpiresAt: this.#certificateExpiry?.toJSON(),
-      pools: listPools(
-        Array.from(this.#pools, ([pool, label]) => ({ ...label, ...pool.counts() })),
-        this.nameQueues.waiting,
-        this.#settings.pool.max,
-      ),
-    };
+  poolStats(): PoolStats[] {
+    return Array.from(this.#pools, ([pool, label]) => ({ ...label, ...pool.counts() }));
+  }
+
+  async #checkLife(): Promise<boolean> {
+    const ending = new AbortController();
+    const asking = withDeadline(this.#prober.showsLife(ending.signal), PROBE_TIMEOUT_MS, () => new Error());
+    const isAlive = await asking.catch(() => false);
+    ending.abort();
+    if (!isAlive) this.health.failed(new Error(`${this.label} does not answer on a new connection.`));
+    return isAlive;
+  }
+
+  #busyFault(result: SearchResult): ServerFault {
+    return new ServerFault('busy', `${this.label} answered ${describeResult(result)}.`);
+  }
+
+  /** Every bind as a service account goes through here, so that a refused password cannot lock the account. */
+  #bind(
+    account: ServiceAccount,
+    password: string,
+    send: (bind: Operation) => Promise<SearchResult>,
+  ): Promise<void> {
+    return this.#refusedPasswords.unlessRefused(this.ip, account.dn, password, async () => {
+      const result = await send(serviceBindOperation(account.dn, password));
+      assertServiceBound(result, account, this.label);
+    });
   }
 
   #addBindPool(account: ServiceAccount | undefined): Pool {
@@ -186,13 +239,7 @@ export class Endpoint {
     const connection = await this.dial(signal);
     if (!account || !password) return connection;
     try {
-      this.#counters.operations.bind++;
-      const result = await connection.send(
-        serviceBindOperation(account.dn, password).request,
-        this.#settings.timeoutMs,
-      );
-      if (isBusy(result)) throw new ServerFault('busy', `${this.url} answered ${describeResult(result)}.`);
-      assertServiceBound(result, account, this.url);
+      await this.#bind(account, password, (bind) => this.sendApart(connection, bind));
       return connection;
     } catch (error) {
       connection.close();
@@ -203,8 +250,10 @@ export class Endpoint {
   async #dial(background: AbortSignal | undefined, cancel: AbortSignal | undefined): Promise<Connection> {
     const { connectTimeoutMs, tls } = this.#settings;
     const { verifyServerCert, servername } = tls;
+    const { ip } = this;
     const options = {
       address: this.address,
+      destination: ip === undefined ? this.#findAddress() : { ips: () => Promise.resolve([ip]) },
       secureContext: () => secureContextFor(tls),
       verifyServerCert,
       servername,
@@ -221,8 +270,8 @@ export class Endpoint {
     const startedAt = performance.now();
     try {
       const connection = await this.watchdog.watch((cancel) => this.#dial(undefined, cancel));
-      this.#certificateExpiry = connection.certificateExpiry;
-      this.#trace?.(`${this.url} connected, TLS: ${this.#describeTls(connection)} (${elapsed(startedAt)})`);
+      this.certificateExpiry = connection.certificateExpiry;
+      this.#trace?.(`${this.label} connected, TLS: ${this.#describeTls(connection)} (${elapsed(startedAt)})`);
       return connection;
     } catch (error) {
       throw this.#failed(error, startedAt);
@@ -251,11 +300,7 @@ export class Endpoint {
   async #connectAs(account: ServiceAccount, password: string): Promise<Connection> {
     const connection = await this.#connect();
     try {
-      assertServiceBound(
-        await this.send(connection, serviceBindOperation(account.dn, password)),
-        account,
-        this.url,
-      );
+      await this.#bind(account, password, (bind) => this.send(connection, bind));
       return connection;
     } catch (error) {
       connection.close();
@@ -268,7 +313,7 @@ export class Endpoint {
    * is not ended, but asked again on a spare connection, and the first answer counts.
    */
   async #askAgain(stuck: Connection, pool: Pool, account: ServiceAccount | undefined): Promise<void> {
-    this.#trace?.(`${this.url} answers, but not on one connection; asking again on a new one`);
+    this.#trace?.(`${this.label} answers, but not on one connection; asking again on a new one`);
     for (const other of this.#pools.keys()) other.retireSilentSince(performance.now() - PING_AFTER_MS);
     const spare = await this.#openFor(pool, account).catch(() => undefined);
     if (!spare) return; // the work still has its own deadline
@@ -288,7 +333,7 @@ export class Endpoint {
       );
       return true;
     } catch {
-      this.#trace?.(`${this.url} an idle connection failed its probe; replacing the idle ones`);
+      this.#trace?.(`${this.label} an idle connection failed its probe; replacing the idle ones`);
       for (const pool of this.#pools.keys()) pool.retireSilentSince(startedAt);
       return false;
     }

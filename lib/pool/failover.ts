@@ -3,10 +3,12 @@ import type { ConnectionSettings } from '../config/connection-settings';
 import { isRefusal, LdapError } from '../errors';
 import { ServerFault } from '../ldap/fault';
 import type { Address } from '../ldap/url';
+import { withDeadline } from '../maybe-async';
 import { Declined } from './declined';
 import type { Endpoint } from './endpoint';
 import { Interruption } from './interruption';
 import { PoolOverload } from './pool';
+import type { ServerList } from './server-list';
 import type { Counters } from './stats';
 import type { Trace } from './trace';
 
@@ -21,75 +23,110 @@ interface FailoverContext {
   settings: ConnectionSettings;
   counters: Counters;
   trace: Trace;
-  own: Endpoint[];
+  list: ServerList;
 }
 
 const OWN_ADVICE = 'Check url, and that the directory is running.';
 const REFERRED_ADVICE = 'A referral leads there: bring that server back, or see referrals.allowHosts.';
+const MAX_FAULTS_QUOTED = 8;
+/** How long work that no server has answered waits for DNS to name another. */
+const DNS_WAIT_MS = 1000;
+/** How long a server has to show life before the next one is asked as well. */
+const HEAD_START_MS = 100;
 
 /** A refused certificate or a garbled reply will be no better a moment later, and a full queue only worse. */
 const mayPass = (fault: LdapError): boolean => fault instanceof ServerFault && fault.code === 'UNAVAILABLE';
 
-const isDown = (endpoint: Endpoint): boolean => endpoint.health.state === 'down';
-
 /**
- * Runs `attempt` on equivalent servers until one answers: in their listed order, with those that are down last.
- * A round without an answer is repeated `retries` times. Any answer is final.
+ * Runs `attempt` on the servers of a list, but for those in `except`, until one answers. A round without an answer
+ * is repeated `retries` times. Any answer is final.
  */
 export async function withFailover<T>(
-  { settings, counters, trace, own }: FailoverContext,
-  endpoints: Endpoint[],
+  { settings, counters, trace, list: own }: FailoverContext,
+  list: ServerList,
   attempt: (endpoint: Endpoint) => Promise<T>,
+  except: Endpoint[] = [],
 ): Promise<Answered<T>> {
   const { retries, retryDelayMs } = settings;
-  // A search that blocks each server it is sent to must get to finish on the last.
-  let mayLeave = endpoints.length - 1;
+  let hangs = 0;
   for (let round = 0; ; round++) {
     const faults: LdapError[] = [];
-    for (const endpoint of inOrderOfHealth(endpoints)) {
+    const tried = [...except];
+    let hasAskedDns = false;
+    for (let endpoint = list.choose(tried); endpoint; endpoint = list.choose(tried)) {
       if (faults.length > 0) {
         counters.failovers++;
-        trace?.(`failing over to ${endpoint.url}`);
+        trace?.(`failing over to ${endpoint.label}`);
       }
-      const exit = mayLeave > 0 && (() => endpoints.some((other) => other !== endpoint && !isDown(other)));
-      if (exit) endpoint.watchdog.exits.add(exit);
+      const current = endpoint;
+      // A search that blocks each server it is sent to must get to finish on the last.
+      const exit = (): boolean =>
+        hangs < list.endpoints.length - except.length - 1 && list.hasAlternativeTo(current);
+      const { exits } = endpoint.watchdog;
+      // A name may turn out to have more addresses while the work waits.
+      const mayLeave = list.hasSeveral || endpoint.isNamed;
+      if (mayLeave) exits.add(exit);
       try {
         const result = await attempt(endpoint);
         endpoint.health.answered();
         return { result, from: endpoint.address, endpoint };
       } catch (error) {
         if (isRefusal(error)) endpoint.health.answered();
-        if (endpoints.length > 1) endpoint.health.watchForRecovery();
+        if (list.hasSeveral) endpoint.health.watchForRecovery();
         // A silent server fills its pool long before the first of its requests times out.
         const isOverloaded = error instanceof PoolOverload;
         if (!(error instanceof ServerFault || isOverloaded || error instanceof Declined)) throw error;
-        if (error instanceof Interruption && error.kind === 'silent') mayLeave--;
         faults.push(error);
+        tried.push(endpoint);
       } finally {
-        if (exit) endpoint.watchdog.exits.delete(exit);
+        if (mayLeave) exits.delete(exit);
+      }
+
+      const fault = faults.at(-1);
+      if (fault instanceof Interruption && fault.kind === 'silent') {
+        hangs++;
+        await markHung(list.inOrder().filter((other) => !tried.includes(other)));
+      }
+      if (fault instanceof ServerFault && !hasAskedDns && !list.choose(tried)) {
+        hasAskedDns = true;
+        await withDeadline(list.refresh(), DNS_WAIT_MS, () => new Error()).catch(() => undefined);
       }
     }
     const allowed = faults.some((fault) => fault instanceof Interruption) ? retries + 1 : retries;
     if (round >= allowed || !faults.some(mayPass))
-      throw summarize(faults, endpoints === own ? OWN_ADVICE : REFERRED_ADVICE);
+      throw summarize(faults, list === own ? OWN_ADVICE : REFERRED_ADVICE);
     counters.retries++;
     trace?.(`no server answered; retry ${round + 1} of ${allowed} in ${retryDelayMs} ms`);
     if (retryDelayMs > 0) await sleep(retryDelayMs);
   }
 }
 
-function inOrderOfHealth(endpoints: Endpoint[]): Endpoint[] {
-  if (endpoints.length === 1 || !endpoints.some(isDown)) return endpoints;
-  const down = endpoints.filter(isDown);
-  for (const endpoint of down) endpoint.health.watchForRecovery();
-  return [...endpoints.filter((endpoint) => !isDown(endpoint)), ...down];
+/**
+ * Servers often hang together, as when a site is cut off. So the next ones are asked for a sign of life side by side,
+ * until one gives it, and work does not wait for each in turn.
+ */
+async function markHung(next: Endpoint[]): Promise<void> {
+  const candidates = next.filter(({ health }) => health.state !== 'down');
+  if (candidates.length < 2) return;
+  const signs: Promise<boolean>[] = [];
+  const alive: Endpoint[] = [];
+  for (const endpoint of candidates) {
+    const sign = endpoint.checkLife();
+    signs.push(sign);
+    void sign.then((isAlive) => isAlive && alive.push(endpoint));
+    await Promise.race([sign, sleep(HEAD_START_MS)]);
+    if (alive.length > 0) break;
+  }
+  for (const sign of signs) if (await sign) return;
 }
 
 /** One error for the faults of several servers. */
 export function summarize(faults: LdapError[], outageAdvice?: string): LdapError {
   const decisive = faults.find((fault) => fault.code !== 'UNAVAILABLE') ?? faults[0];
   const code = decisive?.code ?? 'UNAVAILABLE';
-  const advice = outageAdvice && faults.every(mayPass) ? [outageAdvice] : [];
-  const message = [...faults.map((fault) => fault.message), ...advice].join(' ');
-  return new LdapError(code, message, { cause: decisive?.cause ?? decisive });
+  const quoted = faults.filter((fault, place) => place < MAX_FAULTS_QUOTED || fault === decisive);
+  const sentences = [...new Set(quoted.map((fault) => fault.message))];
+  if (faults.length > quoted.length) sentences.push(`${faults.length - quoted.length} more failed too.`);
+  if (outageAdvice && faults.every(mayPass)) sentences.push(outageAdvice);
+  return new LdapError(code, sentences.join(' '), { cause: decisive?.cause ?? decisive });
 }

@@ -10,7 +10,7 @@ import type { ServiceAccount } from '../config/directory-settings';
 import type { Address } from '../ldap/url';
 import { processWide } from '../process-wide';
 import { WorkInFlight } from '../work-in-flight';
-import { Endpoints } from './endpoints';
+import { Hosts } from './hosts';
 import { ServerSet } from './server-set';
 import type { PoolManagerStats } from './stats';
 
@@ -30,7 +30,7 @@ export interface PoolManager {
 /** The pool manager with the parts that only this package uses. */
 class Pools implements PoolManager {
   settings = DEFAULT_CONNECTION_SETTINGS;
-  readonly #endpoints = new Endpoints();
+  readonly #hosts = new Hosts();
   readonly #work = new WorkInFlight();
   readonly #serverSetOwners = new Set<() => void>();
 
@@ -40,18 +40,18 @@ class Pools implements PoolManager {
   }
 
   stats(): PoolManagerStats {
-    return this.#endpoints.stats();
+    return this.#hosts.stats();
   }
 
   async close(): Promise<void> {
     await this.#work.ended();
     this.#reset();
-    await this.#endpoints.released();
+    await this.#hosts.released();
   }
 
   /** `serviceAccount` is the one that `pool.serviceBindFirst` uses. */
   serverSet(addresses: Address[], settings: ConnectionSettings, serviceAccount?: ServiceAccount): ServerSet {
-    return new ServerSet(addresses, settings, this.#endpoints, serviceAccount);
+    return new ServerSet(addresses, settings, this.#hosts, serviceAccount);
   }
 
   /** `closeServerSets` is called whenever the sets made so far must go. Returns a function that unsubscribes. */
@@ -71,10 +71,10 @@ class Pools implements PoolManager {
 }
 
 // Copies of the package call each other's pools, so these names must change whenever the classes here do.
-export const pools = processWide('pools.2', () => new Pools());
+export const pools = processWide('pools.3', () => new Pools());
 
 /** The one pool manager of this process, however often and in whichever way the package is loaded. */
-export const poolManager = processWide<PoolManager>('poolManager.2', () => ({
+export const poolManager = processWide<PoolManager>('poolManager.3', () => ({
   configure: (settings) => pools.configure(settings),
   stats: () => pools.stats(),
   close: () => pools.close(),

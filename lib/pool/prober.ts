@@ -1,7 +1,7 @@
 import type { Connection } from '../ldap/connection';
 import { isServerFault } from '../ldap/fault';
 import { READ_ROOT, type Request, WHO_AM_I } from '../ldap/requests';
-import { isBusy, type Result } from '../ldap/results';
+import type { Result } from '../ldap/results';
 
 export const PROBE_TIMEOUT_MS = 1000;
 const AVOID_MS = 600_000;
@@ -61,10 +61,9 @@ export class Prober {
     );
   }
 
-  /** Resolves if a server that was down can take work again. */
+  /** Resolves if a server that was down answers. Even "unavailable" will do: some gateways say so to all they lack. */
   async checkRecovery(signal: AbortSignal): Promise<void> {
-    if (isBusy(await this.#askOnNewConnection(signal, PROBE_TIMEOUT_MS)))
-      throw new Error('The server is still busy.');
+    await this.#askOnNewConnection(signal, PROBE_TIMEOUT_MS);
   }
 
   async #askOnNewConnection(signal: AbortSignal, timeoutMs: number): Promise<Result> {

@@ -55,7 +55,7 @@ function readReferral(
   try {
     const { hosts, baseDN, scope } = parseLdapUrl(url.split('?', 3).join('?'));
     const [host] = hosts;
-    if (!host) return undefined;
+    if (!host || host.srv) return undefined;
     return {
       address: host.host ? addressOf(host, 'none') : from,
       dn: baseDN === '' ? undefined : baseDN,

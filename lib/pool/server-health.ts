@@ -1,35 +1,46 @@
-import { serverChannel } from '../diagnostics';
+import type { ServerStats } from './stats';
 
 const FIRST_CHECK_MS = 250;
 const LONGEST_CHECK_MS = 10_000;
 
+/** Resolves if the server passes. */
+type Check = (signal: AbortSignal) => Promise<void>;
+
 /** Whether a server is up, and the background checks that notice when it is back. */
 export class ServerHealth {
-  state: 'unknown' | 'up' | 'down' = 'unknown';
-  lastError: { message: string; at: string } | undefined;
+  state: ServerStats['state'] = 'unknown';
+  lastError: ServerStats['lastError'];
+  /** What a server that answers again must pass as well, before it counts as up. */
+  furtherCheck: Check | undefined;
 
-  readonly #server: string;
-  readonly #check: (signal: AbortSignal) => Promise<void>;
+  readonly #check: Check;
+  readonly #onState: () => void;
   #delayMs = FIRST_CHECK_MS;
   #timer: NodeJS.Timeout | undefined;
   #checking: AbortController | undefined;
   #isStopped = false;
 
-  /** `check` resolves if the server answers. */
-  constructor(server: string, check: (signal: AbortSignal) => Promise<void>) {
-    this.#server = server;
+  /** `onState` is called at each failure, and when the server comes up. */
+  constructor(check: Check, onState: () => void) {
     this.#check = check;
+    this.#onState = onState;
   }
 
   /** Only real work resets the back-off, so a server that passes checks and fails requests is tried less and less. */
   answered(): void {
     this.#delayMs = FIRST_CHECK_MS;
-    this.#become('up');
+    this.#becomeUp();
   }
 
   failed(error: Error): void {
+    this.startDown(error);
+    this.#onState();
+  }
+
+  /** As `failed`, for an address that never had work, such as an IPv6 address at which nothing listens. */
+  startDown(error: Error): void {
     this.lastError = { message: error.message, at: new Date().toISOString() };
-    this.#become('down', error.message);
+    this.state = 'down';
   }
 
   /** Checks the server until it is back. Needed only while requests go elsewhere, and so cannot find out. */
@@ -46,10 +57,11 @@ export class ServerHealth {
   }
 
   async #runCheck(): Promise<void> {
-    this.#checking = new AbortController();
+    const { signal } = (this.#checking = new AbortController());
     try {
-      if (this.state === 'down') await this.#check(this.#checking.signal);
-      this.#become('up');
+      if (this.state === 'down') await this.#check(signal);
+      if (this.state === 'down') await this.furtherCheck?.(signal);
+      this.#becomeUp();
     } catch {
       // Still down, and lastError already says why.
     }
@@ -57,9 +69,9 @@ export class ServerHealth {
     this.watchForRecovery();
   }
 
-  #become(state: 'up' | 'down', error?: string): void {
-    if (this.state === state) return;
-    this.state = state;
-    if (serverChannel.hasSubscribers) serverChannel.publish({ server: this.#server, state, error });
+  #becomeUp(): void {
+    if (this.state === 'up') return;
+    this.state = 'up';
+    this.#onState();
   }
 }

@@ -4,26 +4,37 @@ import type { ServiceAccount } from '../config/directory-settings';
 import type { Connection } from '../ldap/connection';
 import { type Address, formatAddress } from '../ldap/url';
 import type { Endpoint } from './endpoint';
-import type { Endpoints } from './endpoints';
 import { type Answered, withFailover } from './failover';
+import type { Host } from './host';
+import type { Hosts } from './hosts';
+import { OwnServers, withoutServername } from './own-servers';
 import type { Borrower } from './pool';
 import { isSameServer } from './referrals';
+import { ServerList } from './server-list';
 import type { Holder } from './service-pools';
 import type { Counters } from './stats';
 import { createTrace, type Trace } from './trace';
 
 const MAX_REFERRED_SERVERS = 128;
 
+/** Keeps work from a replica that does not hold the directory's data. */
+export interface Admission {
+  /** Returns nothing if the replica may have work at once. The promise rejects with a ServerFault if it may not. */
+  admit(endpoint: Endpoint): Promise<void> | undefined;
+}
+
 /** A hold on a directory's servers, and on those that it refers to, under one set of settings. */
 export class ServerSet {
+  /** As `url` gives them. One may stand for an SRV list. */
   readonly addresses: Address[];
   readonly settings: ConnectionSettings;
   readonly counters: Counters;
   readonly trace: Trace;
-  readonly own: Endpoint[];
+  readonly list: OwnServers;
+  admission: Admission | undefined;
 
-  readonly #endpoints: Endpoints;
-  readonly #referred: LRUCache<string, Endpoint>;
+  readonly #hosts: Hosts;
+  readonly #referred: LRUCache<string, Host>;
   readonly #bindHolder: Holder;
   readonly #anonymousHolder: Holder = { account: undefined };
   #isClosed = false;
@@ -31,16 +42,19 @@ export class ServerSet {
   constructor(
     addresses: Address[],
     settings: ConnectionSettings,
-    endpoints: Endpoints,
+    hosts: Hosts,
     serviceAccount?: ServiceAccount,
   ) {
     this.addresses = addresses;
     this.settings = settings;
-    this.counters = endpoints.counters;
+    this.counters = hosts.counters;
     this.trace = createTrace(settings.debug);
-    this.own = addresses.map((address) => endpoints.hold(address, settings));
-    this.#endpoints = endpoints;
+    this.#hosts = hosts;
     this.#bindHolder = { account: bindsServiceFirst(settings) ? serviceAccount : undefined };
+    this.list = new OwnServers(addresses, settings, {
+      hold: (address, itsSettings) => hosts.hold(address, itsSettings),
+      release: (host) => this.#release(host),
+    });
     for (const endpoint of this.own) endpoint.bindPools.poolOf(this.#bindHolder);
     this.#referred = new LRUCache({
       max: MAX_REFERRED_SERVERS,
@@ -48,31 +62,45 @@ export class ServerSet {
     });
   }
 
+  /** The directory's replicas. They change with DNS, and there are none until an SRV list has arrived. */
+  get own(): Endpoint[] {
+    return this.list.endpoints;
+  }
+
+  /** The hosts and ports of those replicas. */
+  get ownAddresses(): Address[] {
+    return this.list.members.map(({ host }) => host.address);
+  }
+
   get heldEndpoints(): Endpoint[] {
-    return [...this.own, ...this.#referred.values()];
+    return [...this.own, ...[...this.#referred.values()].flatMap((host) => host.endpoints)];
   }
 
   /** The replica that the next operation goes to. */
   get inUse(): Endpoint | undefined {
-    return this.own.find(({ health }) => health.state !== 'down') ?? this.own[0];
+    return this.list.choose();
   }
 
   isOwn(endpoint: Endpoint): boolean {
-    return this.own.includes(endpoint);
+    return this.#isMember(endpoint.address);
   }
 
   /** Runs `attempt` on the servers at `elsewhere`, or else on the directory's own, until one answers. */
-  run<T>(
+  async run<T>(
     elsewhere: Address[] | undefined,
     attempt: (endpoint: Endpoint) => Promise<T>,
     except?: Endpoint[],
   ): Promise<Answered<T>> {
-    const endpoints = elsewhere?.map((address) => this.#referredEndpoint(address)) ?? this.own;
-    return withFailover(
-      this,
-      except ? endpoints.filter((each) => !except.includes(each)) : endpoints,
-      attempt,
-    );
+    if (elsewhere) {
+      const referred = elsewhere.map((address, rank) => ({ host: this.#referredHost(address), rank }));
+      return withFailover(this, new ServerList(referred), attempt, except);
+    }
+    if (this.list.needsDns) await this.list.ready();
+    const onceAdmitted = (endpoint: Endpoint): Promise<T> =>
+      this.admission?.admit(endpoint)?.then(() => attempt(endpoint)) ?? attempt(endpoint);
+    const answered = await withFailover(this, this.list, onceAdmitted, except);
+    this.list.noteAnswer(answered.endpoint);
+    return answered;
   }
 
   /** Work in flight finishes. Connections close unless another set holds them. */
@@ -80,7 +108,7 @@ export class ServerSet {
     if (this.#isClosed) return;
     this.#isClosed = true;
     this.#referred.clear();
-    await Promise.all(this.own.map((endpoint) => this.#release(endpoint)));
+    await this.list.close();
   }
 
   /** Lends a connection for a user's bind. The service password goes to no server that is searched anonymously. */
@@ -89,32 +117,36 @@ export class ServerSet {
     borrower: Borrower,
     work: (connection: Connection) => Promise<T>,
   ): Promise<T> {
-    const isTrusted = this.settings.referrals.follow === true || this.own.includes(endpoint);
+    const isTrusted = this.settings.referrals.follow === true || this.isOwn(endpoint);
     const holder = isTrusted ? this.#bindHolder : this.#anonymousHolder;
     const running = endpoint.bindPools.poolOf(holder).use(work, false, borrower);
     if (this.#isClosed) void endpoint.bindPools.release(holder); // the later steps of work that was in flight
     return running;
   }
 
-  async #release(endpoint: Endpoint): Promise<void> {
-    await Promise.all([
-      endpoint.bindPools.release(this.#bindHolder),
-      endpoint.bindPools.release(this.#anonymousHolder),
-      this.#endpoints.release(endpoint),
-    ]);
+  /** A host and its endpoints share one Address, which no other host has. */
+  #isMember(address: Address): boolean {
+    return this.list.members.some(({ host }) => host.address === address);
   }
 
-  #referredEndpoint(address: Address): Endpoint {
+  async #release(host: Host): Promise<void> {
+    const isStillUsed = !this.#isClosed && this.#isMember(host.address);
+    const holders = isStillUsed ? [] : [this.#bindHolder, this.#anonymousHolder];
+    const releases = host.endpoints.flatMap(({ bindPools }) =>
+      holders.map((holder) => bindPools.release(holder)),
+    );
+    await Promise.all([...releases, this.#hosts.release(host)]);
+  }
+
+  #referredHost(address: Address): Host {
     const key = `${address.mode} ${formatAddress(address)}`;
     const known = this.#referred.get(key);
     if (known) return known;
 
-    // tls.servername describes the URL's own servers; any other must prove the name that the referral gave.
-    const isOwn = this.addresses.some((own) => isSameServer(own, address));
-    const tls = isOwn ? this.settings.tls : { ...this.settings.tls, servername: undefined };
-    const endpoint = this.#endpoints.hold(address, { ...this.settings, tls });
-    if (this.#isClosed) void this.#endpoints.release(endpoint);
-    else this.#referred.set(key, endpoint);
-    return endpoint;
+    const isInUrl = this.addresses.some((own) => !own.srv && isSameServer(own, address));
+    const host = this.#hosts.hold(address, isInUrl ? this.settings : withoutServername(this.settings));
+    if (this.#isClosed) void this.#hosts.release(host);
+    else this.#referred.set(key, host);
+    return host;
   }
 }

@@ -17,11 +17,13 @@ const RESTRICTED_TO_PASSWORD_CHANGE = /restricted to .*modify password/i;
 
 const SALT = randomBytes(32).toString('base64');
 
+export const passwordDigest = (password: string): string => hash('sha256', SALT + password);
+
 /** Equal for accounts that may share connections. It does not give the password away. */
 export function accountKey(account: ServiceAccount | undefined): string {
   if (!account) return '';
   const password = account.password.reveal();
-  return `${typeof password === 'string' ? hash('sha256', SALT + password) : functionId(password)} ${account.dn}`;
+  return `${typeof password === 'string' ? passwordDigest(password) : functionId(password)} ${account.dn}`;
 }
 
 export async function currentPassword(account: ServiceAccount, timeoutMs: number): Promise<string> {

@@ -10,7 +10,19 @@ export interface ServerStats {
   hasClientCertificate: boolean;
   /** When the server's certificate expires, in ISO 8601, once it has been seen. */
   certificateExpiresAt?: string;
+  /** Added up over its addresses. */
   pools: PoolStats[];
+  /** Its IP addresses, each a server in its own right. A name has none until it has been looked up. */
+  addresses: AddressStats[];
+}
+
+/** One IP address of a server. The server is `'up'` while any of them is. */
+export interface AddressStats {
+  address: string;
+  state: ServerStats['state'];
+  /** Whether a strategy's work goes here at present. */
+  inUse: boolean;
+  lastError?: ServerStats['lastError'];
 }
 
 /** One pool of connections to a server. */
@@ -47,22 +59,25 @@ export interface PoolManagerStats {
   latencyMs?: LatencyStats;
 }
 
-/** A server's bind pools are listed as one, with the binds that wait in the queues of their names. */
-export function listPools(pools: PoolStats[], waiting: number, max: number): PoolStats[] {
-  const binds = pools.filter(({ kind }) => kind === 'bind');
-  const sum = (figure: 'busy' | 'idle' | 'waiting' | 'max' | 'opened'): number =>
-    binds.reduce((total, pool) => total + pool[figure], 0);
-  return [
-    {
-      kind: 'bind',
-      busy: sum('busy'),
-      idle: sum('idle'),
-      waiting: waiting + sum('waiting'),
-      max: Math.max(sum('max'), max),
-      opened: sum('opened'),
-    },
-    ...pools.filter(({ kind }) => kind !== 'bind'),
-  ];
+/**
+ * A server's bind pools are listed as one, with the binds that wait in the queues of their names. So are the pools
+ * that one service account has at the server's addresses.
+ */
+export function listPools(byAddress: PoolStats[][], waiting: number, max: number): PoolStats[] {
+  const binds: PoolStats = { kind: 'bind', busy: 0, idle: 0, waiting, max: 0, opened: 0 };
+  const rows = [binds];
+  for (const pools of byAddress) {
+    const earlier = [...rows];
+    for (const pool of pools) {
+      const row = earlier.find(({ kind, bindDN }) => kind === pool.kind && bindDN === pool.bindDN);
+      if (!row) rows.push(pool);
+      else
+        for (const figure of ['busy', 'idle', 'waiting', 'max', 'opened'] as const)
+          row[figure] += pool[figure];
+    }
+  }
+  binds.max = Math.max(binds.max, max);
+  return rows;
 }
 
 const LATENCY_SAMPLES = 1024;

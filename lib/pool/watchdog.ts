@@ -17,7 +17,7 @@ const ANSWER_WITHIN_MS = 1000;
 const GRACE_MS = 100;
 
 interface WatchdogPlan {
-  server: string;
+  server(): string;
   /** Resolves to whether the server shows life on a new connection. */
   ask(signal: AbortSignal): Promise<boolean>;
   ping(connection: Connection): void;
@@ -173,7 +173,7 @@ export class Watchdog {
   }
 
   #declareHung(): void {
-    const message = `${this.#plan.server} has stopped answering, on a new connection too.`;
+    const message = `${this.#plan.server()} has stopped answering, on a new connection too.`;
     this.#hang = new Interruption('silent', message);
     this.#plan.onHung(this.#hang);
   }

@@ -1,14 +1,14 @@
 import type { Directory } from '../directory/directory';
+import type { DirectoryServer } from '../directory/server';
 import { LdapError, type LdapErrorCode, messageOf } from '../errors';
 import { isServerFault, ServerFault } from '../ldap/fault';
 import type { Endpoint } from '../pool/endpoint';
 import { summarize } from '../pool/failover';
-import type { ServerSet } from '../pool/server-set';
 import { probe } from './probe';
 
 const DEADLINE_MS = 2000;
 const REUSE_MS = 1000;
-/** How long a server has to itself before the next one is asked as well. */
+/** How long a server has to itself before the next one is asked as well. It shrinks as more of them stay silent. */
 const HEAD_START_MS = 250;
 
 /** What a probe of one strategy's directory found. */
@@ -43,7 +43,9 @@ async function checkHealth(directory: Directory): Promise<DirectoryHealth> {
   const [checkedAt, startedAt] = [new Date().toISOString(), performance.now()];
   let outcome: Pick<DirectoryHealth, 'status' | 'server' | 'error'>;
   try {
-    outcome = { status: 'up', server: (await firstToAnswer(directory, views.for().server.set)).url };
+    const { server } = views.for();
+    await server.set.list.ready();
+    outcome = { status: 'up', server: (await firstToAnswer(directory, server)).url };
   } catch (error) {
     const code = error instanceof LdapError ? error.code : 'DIRECTORY_ERROR';
     outcome = { status: 'down', error: { code, message: messageOf(error) } };
@@ -55,30 +57,39 @@ async function checkHealth(directory: Directory): Promise<DirectoryHealth> {
  * Asks the servers in the order that a login would, but does not wait long for a silent one. As for a login, a
  * refusal is final, so the replicas are not all sent a wrong service password.
  */
-function firstToAnswer(directory: Directory, serverSet: ServerSet): Promise<Endpoint> {
-  const isDown = (endpoint: Endpoint): number => Number(endpoint.health.state === 'down');
-  const waiting = serverSet.own.toSorted((one, other) => isDown(one) - isDown(other));
-  const headStartMs = Math.min(HEAD_START_MS, DEADLINE_MS / 2 / waiting.length);
+function firstToAnswer(directory: Directory, { set, admission }: DirectoryServer): Promise<Endpoint> {
+  const asked: Endpoint[] = [];
   const asking = new Set<Endpoint>();
   const faults: ServerFault[] = [];
   const ending = new AbortController();
   let nextTurn: NodeJS.Timeout | undefined;
   let deadline: NodeJS.Timeout | undefined;
 
+  const ask = async (endpoint: Endpoint): Promise<void> => {
+    await admission?.checkUnlessAdmitted(endpoint, ending.signal);
+    await probe(directory, set, endpoint, ending.signal);
+  };
+
   return new Promise<Endpoint>((resolve, reject) => {
     const giveUpOn = (endpoint: Endpoint, fault: ServerFault): void => {
       endpoint.health.failed(fault);
       faults.push(fault);
       asking.delete(endpoint);
-      if (asking.size + waiting.length === 0) reject(summarize(faults));
     };
     const askNext = (): void => {
       clearTimeout(nextTurn);
-      const endpoint = waiting.shift();
+      const endpoint = set.list.choose(asked);
+      if (!endpoint && asking.size === 0) {
+        void set.list.refresh(); // for the next probe
+        reject(summarize(faults));
+        return;
+      }
+      // It goes on ticking, since a name's other addresses become known only once the first has connected.
+      nextTurn = setTimeout(askNext, HEAD_START_MS / Math.max(asking.size, 1));
       if (!endpoint) return;
+      asked.push(endpoint);
       asking.add(endpoint);
-      nextTurn = setTimeout(askNext, headStartMs);
-      probe(directory, serverSet, endpoint, ending.signal).then(
+      ask(endpoint).then(
         () => {
           endpoint.health.answered();
           resolve(endpoint);
@@ -94,11 +105,11 @@ function firstToAnswer(directory: Directory, serverSet: ServerSet): Promise<Endp
       );
     };
     deadline = setTimeout(() => {
-      waiting.length = 0;
       for (const endpoint of asking) {
-        const message = `${endpoint.url} did not pass the health check within ${DEADLINE_MS} ms.`;
+        const message = `${endpoint.label} did not pass the health check within ${DEADLINE_MS} ms.`;
         giveUpOn(endpoint, new ServerFault('silent', message));
       }
+      reject(summarize(faults));
     }, DEADLINE_MS);
     askNext();
   }).finally(() => {

@@ -1,6 +1,6 @@
 import type { CacheStats, SharedCacheStats } from '../cache/stats';
 import type { WatchStats } from '../directory/stats';
-import type { PoolStats, ServerStats } from '../pool/stats';
+import type { AddressStats, PoolStats, ServerStats } from '../pool/stats';
 import { CACHE_KINDS, type StatusReport } from './report';
 
 type Labels = Record<string, string>;
@@ -80,6 +80,13 @@ const perWatch = per<WatchStats>(['strategy'], ({ strategies }) =>
 const perServer = per<ServerStats>(['server'], ({ servers }) =>
   servers.map((server) => [{ server: server.url }, server]),
 );
+const perAddress = per<AddressStats>(['server', 'address'], ({ servers }) =>
+  servers
+    .filter(({ addresses }) => addresses.length > 1)
+    .flatMap(({ url, addresses }) =>
+      addresses.map((each): [Labels, AddressStats] => [{ server: url, address: each.address }, each]),
+    ),
+);
 const perPool = per<PoolStats>(['server', 'pool'], ({ servers }) =>
   servers.flatMap(({ url, pools }) =>
     pools.map((pool): [Labels, PoolStats] => [{ server: url, pool: pool.kind }, pool]),
@@ -137,6 +144,13 @@ export const FAMILIES: Family[] = [
     'server_certificate_expiry_timestamp_seconds',
     "When the server's certificate expires.",
     (server) => seconds(server.certificateExpiresAt),
+    'min',
+  ),
+
+  perAddress(
+    'server_address_up',
+    "Whether one of a name's several addresses answered when last asked.",
+    isUp,
     'min',
   ),
 

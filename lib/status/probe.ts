@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import type { DirectorySettings } from '../config/directory-settings';
 import type { Directory } from '../directory/directory';
-import { isServerFault, ServerFault } from '../ldap/fault';
+import { isServerFault } from '../ldap/fault';
 import { ANY_ENTRY } from '../ldap/filter';
 import { NO_ATTRIBUTES, type Search } from '../ldap/requests';
-import { describeResult, isBusy, ResultCode, type SearchResult } from '../ldap/results';
+import { ResultCode, type SearchResult } from '../ldap/results';
 import { assertSearched, isMissing } from '../pool/answers';
 import type { Endpoint } from '../pool/endpoint';
 import { searchOperation } from '../pool/operation';
@@ -37,12 +37,10 @@ export async function probe(
   const { service } = settings;
   const { referrals } = serverSet.settings;
   const isFollowed = (urls: string[]): boolean =>
-    allowedTarget(urls, endpoint.address, serverSet.addresses, referrals) !== undefined;
+    allowedTarget(urls, endpoint.address, serverSet.ownAddresses, referrals) !== undefined;
   const connection = await endpoint.dialAs(service, signal);
-  const send: Send = async (search, timeoutMs = serverSet.settings.timeoutMs) => {
-    serverSet.counters.operations.search++;
-    const result = await connection.send(searchOperation(search).request, timeoutMs);
-    if (isBusy(result)) throw new ServerFault('busy', `${endpoint.url} answered ${describeResult(result)}.`);
+  const send: Send = async (search, timeoutMs) => {
+    const result = await endpoint.sendApart(connection, searchOperation(search), timeoutMs);
     if (service) assertServiceUsable(result, service, endpoint.url);
     // A referral that logins would follow is not followed from here, and is taken on trust.
     if (result.code === ResultCode.referral && !settings.bindAsUser && !isFollowed(result.referrals))

@@ -82,13 +82,12 @@ function strategyStatus(directory: Directory): StrategyStatus {
 }
 
 export function cacheSetStatus({ settings: { users }, server, caches }: Sources): CacheSetStatus {
-  const { addresses, settings } = server.set;
+  const { addresses, ownAddresses, settings } = server.set;
   const { bases, loginAttribute, scope } = users;
-  const servers = addresses.map(formatAddress);
   const tlsMode = addresses.find(({ mode }) => mode !== 'ssl')?.mode ?? 'ssl';
   return {
-    url: `${servers.join(' ')}/${bases.join(';')}?${loginAttribute}?${scope}`,
-    servers,
+    url: `${addresses.map(formatAddress).join(' ')}/${bases.join(';')}?${loginAttribute}?${scope}`,
+    servers: ownAddresses.map(formatAddress),
     tlsMode,
     hasClientCertificate: tlsMode !== 'none' && settings.tls.certificates?.hasClientCertificate === true,
     followsReferrals: settings.referrals.follow,

@@ -14,7 +14,7 @@ export function verdict({ servers, strategies }: StatusReport): Markup {
     new Set(servers.filter((server) => server.state === state).map(({ url }) => url));
   const [up, down] = [urlsThatAre('up'), urlsThatAre('down')];
   const isCutOff = (set: CacheSetStatus): boolean =>
-    set.servers.every((url) => down.has(url) && !up.has(url));
+    set.servers.length > 0 && set.servers.every((url) => down.has(url) && !up.has(url));
   const say = (tone: Tone, text: string): Markup => html`<h1 class="verdict ${tone}">${text}</h1>`;
 
   if (strategies.length === 0) return say('plain', 'This process has no LDAP strategy');

@@ -1,4 +1,5 @@
-import type { PoolStats, ServerStats } from '../../pool/stats';
+import { printable } from '../../errors';
+import type { AddressStats, PoolStats, ServerStats } from '../../pool/stats';
 import type { StatusReport } from '../report';
 import { count, measure, moment, NO_FIGURE } from './format';
 import { type Content, html, type Markup } from './html';
@@ -27,10 +28,16 @@ export function serversSection(report: StatusReport): Markup {
 }
 
 function serverBlock(server: ServerStats): Markup {
-  const { url, state, lastError, pools } = server;
+  const { url, state, lastError, pools, addresses } = server;
+  const isNamed = addresses.some(
+    ({ address }) => !url.includes(`//${address}:`) && !url.includes(`[${address}]`),
+  );
   return html`<div class="block">
-    <h3>${code(url)} ${stateBadge(state)} ${tlsBadges(server)}</h3>
-    ${errorNote(lastError, state === 'down')}
+    <h3>
+      ${code(url)} ${stateBadge(state)} ${tlsBadges(server)}
+      ${inUseBadge(addresses.some(({ inUse }) => inUse))}
+    </h3>
+    ${errorNote(lastError, state === 'down')} ${isNamed && addressTable(addresses)}
     ${table(pools, [
       { heading: 'Pool', kind: 'title', cell: poolName },
       figureColumn('Busy', (pool) => pool.busy),
@@ -40,6 +47,20 @@ function serverBlock(server: ServerStats): Markup {
       figureColumn('Opened', (pool) => pool.opened),
     ])}
   </div>`;
+}
+
+const inUseBadge = (isInUse: boolean): Content => isInUse && badge('plain', 'in use');
+
+function addressTable(addresses: AddressStats[]): Markup {
+  return table(addresses, [
+    { heading: 'Address', kind: 'title', cell: ({ address }) => code(address) },
+    { heading: 'State', cell: ({ state, inUse }) => html`${stateBadge(state)} ${inUseBadge(inUse)}` },
+    {
+      heading: 'Last error',
+      cell: ({ lastError }) =>
+        lastError ? html`${moment(lastError.at)}: ${printable(lastError.message)}` : NO_FIGURE,
+    },
+  ]);
 }
 
 function poolName({ kind, bindDN }: PoolStats): Content {

@@ -1,0 +1,57 @@
+import { SYNC_REQUEST } from '../ldap/change-controls';
+import { depthBelow } from '../ldap/dn';
+import { type Entry, textsOf } from '../ldap/results';
+
+/** Resolves to the entry, to `'missing'`, or to `undefined` if the server will not say. */
+export type ReadEntry = (dn: string, attributes: string[]) => Promise<Entry | 'missing' | undefined>;
+
+/** What a replica shows of how much of the directory it holds. */
+export interface Contents {
+  /** A sign that it may not hold everything, as the end of a sentence about it. */
+  doubt?: string;
+  isBaseMissing?: boolean;
+  /** Equal on servers that copy from one another. Only their marks can be compared. */
+  treeId?: string;
+  /** For each writer, the last of its writes that the replica has. They sort as text. */
+  marks: Map<string, string>;
+}
+
+const NO_MARKS = new Map<string, string>();
+
+const textsIn = (entry: Awaited<ReturnType<ReadEntry>>, attribute: string): readonly string[] =>
+  typeof entry === 'object' ? textsOf(entry, attribute) : [];
+
+/** It starts with the base and not the root DSE, which some gateways hang up on. */
+export async function readContents(read: ReadEntry, base: string): Promise<Contents> {
+  const entry = await read(base, ['entryCSN', 'uSNChanged']);
+  if (entry === 'missing') return { doubt: `does not show "${base}"`, isBaseMissing: true, marks: NO_MARKS };
+  if (textsIn(entry, 'entryCSN').length > 0) return readSyncreplContents(read, base);
+  if (textsIn(entry, 'uSNChanged').length > 0) return readControllerContents(read);
+  return { marks: NO_MARKS };
+}
+
+/** An OpenLDAP consumer that loads from scratch serves what it has so far, and shows no `contextCSN` until it is whole. */
+async function readSyncreplContents(read: ReadEntry, base: string): Promise<Contents> {
+  const rootDSE = await read('', ['namingContexts', 'supportedControl']);
+  const suffixes = textsIn(rootDSE, 'namingContexts').filter((suffix) => depthBelow(base, suffix) >= 0);
+  const [suffix = base] = suffixes.sort((one, other) => other.length - one.length);
+  const top = await read(suffix, ['contextCSN', 'entryUUID']);
+
+  // A CSN is time#count#serverID#step.
+  const marks = new Map(textsIn(top, 'contextCSN').map((csn) => [csn.split('#')[2] ?? '', csn]));
+  const [treeId] = textsIn(top, 'entryUUID');
+  const replicates = textsIn(rootDSE, 'supportedControl').includes(SYNC_REQUEST);
+  return { treeId, marks, ...(replicates && marks.size === 0 && { doubt: 'shows no contextCSN' }) };
+}
+
+/** A domain controller says itself whether it has replicated since it started. */
+async function readControllerContents(read: ReadEntry): Promise<Contents> {
+  const [isSynchronized] = textsIn(await read('', ['isSynchronized']), 'isSynchronized');
+  return { marks: NO_MARKS, ...(isSynchronized === 'FALSE' && { doubt: 'is not synchronized yet' }) };
+}
+
+/** Whether a replica lacks a write that another has. */
+export function isBehind(replica: Contents, other: Contents): boolean {
+  if (replica.treeId === undefined || replica.treeId !== other.treeId) return false;
+  return [...other.marks].some(([writer, mark]) => (replica.marks.get(writer) ?? '') < mark);
+}
