@@ -4,8 +4,11 @@ import type { Entry } from '../ldap/results';
 import type { MaybeAsync } from '../maybe-async';
 import type { BoundClient } from '../pool/bound-client';
 
-/** Whose cached answers a change to an entry can overturn: one user's, those that rest on groups, or anybody's. */
-export type Reach = 'account' | 'groups' | 'everything';
+/**
+ * What a changed entry is. A `leaf` is any other entry that holds none, such as a printer. A `far-reaching` one, such
+ * as an alias or a password policy, can overturn anybody's answers.
+ */
+export type EntryKind = 'account' | 'group' | 'leaf' | 'folder' | 'far-reaching';
 
 /** How a server tells of changes. */
 export interface Changes {
@@ -13,8 +16,8 @@ export interface Changes {
   version: { attribute: string; advice: string };
   /** Matches every entry, those that a search leaves out by default included. */
   anyEntry: Filter;
-  /** `entry` has the attributes in REACH_ATTRIBUTES. */
-  reachOf(entry: Entry): Reach;
+  /** `entry` has the attributes in KIND_ATTRIBUTES. */
+  kindOf(entry: Entry): EntryKind;
   position?: (client: BoundClient) => Promise<ServerPosition>;
   push?: Push;
 }
@@ -30,6 +33,8 @@ export interface ServerPosition {
 export interface Push {
   /** What would turn it on. */
   advice: string;
+  /** Why it is off unless `watch.push` asks for it. */
+  caution?: string;
   reportsDeletions: boolean;
   /** The controls for a search from `root`; `undefined` if the server is not set up for it. */
   controlsFor(client: BoundClient, root: string): MaybeAsync<RequestControl[] | undefined>;

@@ -98,6 +98,15 @@ export interface Nesting {
   isInChain(client: BoundClient, member: Member, groupDN: string): Promise<boolean>;
   /** The groups under `base` that hold the user or are, or hold, one of their `primary` groups. */
   groupsInChain(client: BoundClient, user: Member, primary: string[], base: string): Promise<string[]>;
+  /**
+   * These entries' groups under `base`, at any depth, found a level at a time. `isWhole` is false if a chain leads
+   * through a group that we may not see.
+   */
+  groupsAbove(
+    client: BoundClient,
+    dns: string[],
+    base: string,
+  ): Promise<{ groups: string[]; isWhole: boolean }>;
   /** Whether `isInChain` says no only because it may not see the user's memberships. */
   isHidden(client: BoundClient, user: Member): Promise<boolean>;
 }

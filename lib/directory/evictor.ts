@@ -1,48 +1,74 @@
+import type { CacheEntry, Loaded } from '../cache/cache';
 import { identityTag } from '../cache/login-record';
 import type { Revocation } from '../cache/shared/journal';
-import type { Reach } from '../dialects/changes';
+import { foldDN } from '../ldap/dn';
 import { nextTurn } from '../ldap/turn';
 import type { Trace } from '../pool/trace';
 import type { Caches } from './caches';
+import { Consequences } from './eviction/consequences';
+import { KnownGroups, type Missing } from './eviction/known-groups';
+import { EvictionLog } from './eviction/log';
+import type { Sources } from './subject';
 import {
   ANY_GROUP,
   dnTag,
+  groupIn,
+  groupNameTag,
   groupsBehind,
   groupTag,
+  holdersTag,
   isGroupTag,
+  isUserTag,
   looseNameTag,
+  memberOfTag,
+  membersTag,
   nameTag,
+  TAGS_VERSION,
   UNWATCHABLE,
 } from './tags';
 import type { User } from './users/user';
-import type { Change, Watched } from './watch/change';
+import { type Change, deletionOf, QUIET_SHARE, type Replica, type Watched } from './watch/change';
 
 /** Other processes are told of a burst of changes in one go. */
 const TELLING_DELAY_MS = 20;
+/** Finding the groups that nothing rests on any more only saves searches, so it may take this share of the time. */
+const TIDYING_SHARE = 1 / 1000;
 
-/** Tells the watcher what the caches hold, and evicts what it reports. */
+type Cause = Pick<Change, 'dns'>;
+
+/**
+ * Evicts what a change can overturn, and nothing else. What rests on the changed entry itself goes at once.
+ * `Consequences` then searches for the rest.
+ */
 export class Evictor implements Watched {
   changes = 0;
-  calmSince = Infinity;
-  /** A deletion can be found in two ways, one poll apart, and counts once. */
-  #lastGone: string | undefined;
   readonly #caches: () => Caches;
   readonly #trace: Trace;
   readonly #intervalMs: number;
   readonly #tellOthers: (revocation: Revocation) => void;
-  /** `everything` is not the same as no tags. */
-  #untold: { tags: Set<string>; everything: boolean } | undefined;
+  readonly #groups: KnownGroups;
+  readonly #consequences: Consequences;
+  readonly #log = new EvictionLog();
+  /** One change can evict in several steps, and counts once. */
+  readonly #counted = new WeakSet<Cause>();
+  #nextTidyAt = 0;
+  /** What other processes are about to be told. */
+  #untold: { tags: Set<string>; isEverything: boolean } | undefined;
 
   constructor(
+    sources: Omit<Sources, 'caches'>,
     caches: () => Caches,
-    trace: Trace,
-    intervalMs: number,
     tellOthers: (revocation: Revocation) => void,
   ) {
-    this.#intervalMs = intervalMs;
     this.#caches = caches;
-    this.#trace = trace;
+    this.#trace = sources.server.trace;
+    this.#intervalMs = sources.settings.watch?.intervalMs ?? 0;
     this.#tellOthers = tellOthers;
+    this.#groups = new KnownGroups(sources.settings);
+    this.#consequences = new Consequences(sources, this.#groups, {
+      evict: (change, tags) => this.#evict(change, tags),
+      evictMissing: (missing) => this.#evictMissing(missing),
+    });
   }
 
   async users(): Promise<User[]> {
@@ -51,72 +77,126 @@ export class Evictor implements Watched {
     return users;
   }
 
-  async groups(): Promise<Set<string>> {
-    const tags = new Set<string>();
-    for (const cache of this.#caches().all)
-      await visit(cache.usable(), (entry) => entry.tags.forEach((tag) => isGroupTag(tag) && tags.add(tag)));
-    return new Set(groupsBehind({ tags: [...tags] }));
+  noteStored(entry: Loaded<unknown>): void {
+    this.#groups.add(groupsBehind(entry));
+    this.#consequences.noteStored(entry);
   }
 
-  changed({ reach, dns, names = [], identity, stamp }: Change): void {
-    const tags = [...dns.map(dnTag), ...dns.map(groupTag), ...names.map(nameTag), ...names.map(looseNameTag)];
-    if (identity !== undefined) tags.push(identityTag({ id: identity }));
-    const held = tags.flatMap((tag) => this.#caches().logins.tagged(tag));
-
-    const isRepeat = stamp === undefined && tags[0] === this.#lastGone;
-    this.#lastGone = stamp === undefined ? tags[0] : undefined;
-    setTimeout(() => this.#evictAgain(reach, tags), this.#intervalMs).unref();
-    if (reach === 'account') this.#caches().compares.evict([UNWATCHABLE]);
-    if (reach === 'everything') this.#evict(dns, undefined);
-    else if (reach === 'groups') this.#evict(dns, [...tags, ANY_GROUP], isRepeat);
-    // A load in flight may be of this user.
-    else if (held.length === 0) this.unchecked(tags);
-    // A notice and a poll tell of the same change, and a login may have seen it before either.
-    else if (held.some((user) => stamp === undefined || user.stamp !== stamp))
-      this.#evict(dns, [...tags, ...held.map((user) => dnTag(user.dn))]);
+  changed(changes: Change[], replica: Replica): Promise<void> {
+    for (const change of changes) this.#consequences.add(change, this.#evictOwn(change));
+    return this.#consequences.follow(replica);
   }
 
   outdated(user: User): void {
     const tag = dnTag(user.dn);
     const held = this.#caches().logins.tagged(tag);
-    if (!held.some(({ stamp }) => stamp === user.stamp)) return;
-    this.#lastGone = tag;
-    this.#evict([user.dn], [tag]);
+    if (held.some(({ stamp }) => stamp === user.stamp)) this.#evict({ dns: [user.dn] }, [tag]);
   }
 
-  /** This is no news for other processes: each sees to its own. */
-  unchecked(tags?: string[]): void {
-    if (!tags || tags.includes(ANY_GROUP)) this.calmSince = performance.now();
+  async recheckGroups(replica: Replica, isQuiet: boolean): Promise<void> {
+    if (performance.now() >= this.#nextTidyAt) await this.#tidyGroups();
+    this.#evictMissing(await this.#groups.recheck(replica, isQuiet ? QUIET_SHARE : Infinity));
+    await this.#consequences.followAgain(replica);
+  }
+
+  async vouchesFor(entry: CacheEntry<unknown>, replica: Replica): Promise<boolean> {
+    const { tags } = entry;
+    const isOfEarlierRelease = tags.includes(ANY_GROUP) && !tags.includes(TAGS_VERSION);
+    if (isOfEarlierRelease || tags.includes(UNWATCHABLE) || !this.#log.spares(entry)) return false;
+    const groups = tags.filter(isGroupTag);
+    return this.#groups.vouchesFor(replica, groupsBehind({ tags: groups }));
+  }
+
+  /** Other processes are not told, since each one verifies its own entries. */
+  evictUnverified(tags?: string[]): void {
+    this.#log.add(tags);
     for (const cache of this.#caches().all) cache.evict(tags);
   }
 
-  #evict(dns: string[], tags: string[] | undefined, isRepeat = false): void {
-    if (!isRepeat) this.changes++;
-    this.#trace?.(`watch: "${dns[0] ?? ''}" has changed`);
-    this.unchecked(tags);
+  /** Evicts what rests on the changed entry itself. Returns whether it may be new at its DN. */
+  #evictOwn(change: Change): boolean {
+    const { kind, identity, stamp, names = [], groupNames = [] } = change;
+    const dn = foldDN(change.dns[0]);
+    const isEditedGroup = kind === 'group' && stamp !== undefined && this.#groups.isSameEntry(dn, identity);
+    const dns = new Set([...change.dns.map(foldDN), this.#groups.dnOf(identity) ?? dn]);
+    const vacated = [...dns].filter((each) => each !== dn || !isEditedGroup);
+    const tags = [
+      ...[dnTag, membersTag, holdersTag, memberOfTag].flatMap((tagOf) => [...dns].map(tagOf)),
+      ...vacated.map(groupTag),
+      ...[nameTag, looseNameTag].flatMap((tagOf) => names.map(tagOf)),
+      ...groupNames.map(groupNameTag),
+      ...(identity === undefined ? [] : [identityTag({ id: identity })]),
+    ];
 
+    const held = tags.flatMap((tag) => this.#caches().logins.tagged(tag));
+    const wasSeenByLogin =
+      held.length > 0 && stamp !== undefined && held.every((user) => user.stamp === stamp);
+    if (kind === 'far-reaching') this.#evict(change, undefined);
+    else if (wasSeenByLogin && kind === 'account') this.#caches().compares.evict(tags);
+    else this.#evict(change, [...tags, ...held.map((user) => dnTag(user.dn))]);
+    if (kind !== 'leaf' && kind !== 'folder') this.evictUnverified([UNWATCHABLE]);
+
+    for (const each of vacated) if (each !== dn || stamp === undefined) this.#groups.delete(each);
+    if (kind === 'group' && stamp !== undefined) this.#groups.settle(dn, identity);
+    return !isEditedGroup;
+  }
+
+  #evictMissing({ missing, gone }: Missing): void {
+    for (const dn of gone) this.#evictOwn(deletionOf(dn));
+    for (const dn of missing) this.#groups.delete(dn);
+    this.evictUnverified([...missing.map(groupTag), UNWATCHABLE]);
+  }
+
+  /** The change overturns these tags, or without any, everything. Loads in flight may carry them too. */
+  #evict(cause: Cause, tags: string[] | undefined): void {
+    const cached = tags?.filter((tag) => this.#isCached(tag));
+    if (!cached || cached.length > 0) {
+      this.#count(cause);
+      this.#tellSoon(cached);
+    }
+    this.evictUnverified(tags);
+    // A server shows a write while it is still updating the memberOf values that follow from it.
+    const again = tags?.filter((tag) => !isUserTag(tag)) ?? [ANY_GROUP];
+    setTimeout(() => this.evictUnverified(again), this.#intervalMs).unref();
+  }
+
+  #count(cause: Cause): void {
+    if (this.#counted.has(cause)) return;
+    this.#counted.add(cause);
+    this.changes++;
+    this.#trace?.(`watch: "${cause.dns[0]}" has changed`);
+  }
+
+  /** Whether a tag names a cached user, or a group that an answer rests on. */
+  #isCached(tag: string): boolean {
+    const group = groupIn(tag);
+    return group === undefined ? this.#caches().logins.tagged(tag).length > 0 : this.#groups.has(group);
+  }
+
+  #tellSoon(tags: string[] | undefined): void {
     if (!this.#untold) setTimeout(() => this.#tell(), TELLING_DELAY_MS).unref();
-    this.#untold ??= { tags: new Set(), everything: false };
-    if (!tags) this.#untold.everything = true;
+    this.#untold ??= { tags: new Set(), isEverything: false };
+    if (!tags) this.#untold.isEverything = true;
     else for (const tag of tags) this.#untold.tags.add(tag);
   }
 
-  /**
-   * A server shows a write while it is still updating the groups and memberOf values that follow from it, and those
-   * get no version. So the answers that were made meanwhile go too.
-   */
-  #evictAgain(reach: Reach, tags: string[]): void {
-    if (reach === 'account') this.#caches().compares.evict(tags);
-    else this.unchecked([ANY_GROUP]);
+  #tell(): void {
+    const { tags = [], isEverything } = this.#untold ?? {};
+    this.#untold = undefined;
+    this.#tellOthers(isEverything ? {} : { tags: [...tags] });
   }
 
-  #tell(): void {
-    const { tags = [], everything } = this.#untold ?? {};
-    this.#untold = undefined;
-    this.#tellOthers(everything ? {} : { tags: [...tags] });
+  async #tidyGroups(): Promise<void> {
+    const startedAt = performance.now();
+    const tags = new Set<string>();
+    for (const cache of this.#caches().all)
+      await visit(cache.usable(), (entry) => entry.tags.forEach((tag) => groupIn(tag) && tags.add(tag)));
+    this.#groups.keepOnly(new Set(groupsBehind({ tags: [...tags] })));
+    this.#nextTidyAt = startedAt + (performance.now() - startedAt) / TIDYING_SHARE;
   }
 }
 
+/** Lets the event loop run between slices. */
 async function visit<T>(slices: Iterable<T[]>, see: (item: T) => unknown): Promise<void> {
   let isFirst = true;
   for (const slice of slices) {

@@ -9,7 +9,7 @@ import type { Secret } from '../secret';
 import type { Caches, Fact, SharedFact } from './caches';
 import { resolveDN } from './same-entry';
 import type { DirectoryServer } from './server';
-import { dnTag, groupTag, UNWATCHABLE } from './tags';
+import { dnTag, groupTag, TAGS_VERSION, UNWATCHABLE } from './tags';
 import { passwordRequired } from './users/bind-outcome';
 import type { UserFinder } from './users/finder';
 import type { User } from './users/user';
@@ -138,13 +138,15 @@ export class Subject {
     ask: Ask<V>,
     shared?: SharedFact,
   ): Promise<CacheEntry<V>> {
-    const { caches, server } = this.sources;
+    const { caches, server, settings } = this.sources;
     return caches.loadFact(
       cache,
       key,
       async () => {
         await server.dialect();
-        return ask(this.client(asUser));
+        const loaded = await ask(this.client(asUser));
+        const isVersioned = settings.watch && loaded.tags.length > 0;
+        return isVersioned ? { ...loaded, tags: [...loaded.tags, TAGS_VERSION] } : loaded;
       },
       shared,
     );

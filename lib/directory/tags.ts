@@ -1,29 +1,59 @@
 import { foldDN, foldText } from '../ldap/dn';
 
-// Every cache entry carries tags that say what it is about. Invalidation drops entries by tag.
+// Every cache entry carries tags that say what it rests on. A change evicts the tags that it can overturn.
 
 const GROUP_PREFIX = 'group:';
+const MEMBERS_PREFIX = 'members:';
+const MEMBER_OF_PREFIX = 'memberOf:';
 
 export const dnTag = (dn: string): string => `dn:${foldDN(dn)}`;
 export const nameTag = (name: string): string => `name:${foldText(name)}`;
 /** Some matching rules, such as that for telephone numbers, ignore spaces and hyphens. */
 export const looseNameTag = (name: string): string => nameTag(name.replace(/[\s-]/g, ''));
 
-/** On answers that name this group or rest on it. */
+/** Rests on this group being there. Evicted when it is deleted, renamed or replaced. */
 export const groupTag = (dn: string): string => GROUP_PREFIX + foldDN(dn);
 
-/** On answers that a change to any group could overturn, such as "no" to a nested membership. */
+/** Rests on who is in this group. Evicted when it changes, or any group inside it. */
+export const membersTag = (dn: string): string => MEMBERS_PREFIX + foldDN(dn);
+
+/** Rests on which groups hold this DN or name. Evicted when a group that holds it changes, or the entry itself. */
+export const holdersTag = (member: string): string => `holders:${foldDN(member)}`;
+
+/** As `holdersTag`, for a group in a profile's `memberOf`, which on most servers leaves out the groups above. */
+export const memberOfTag = (dn: string): string => MEMBER_OF_PREFIX + foldDN(dn);
+
+/** Rests on which groups have this name. */
+export const groupNameTag = (name: string): string => `groupName:${foldText(name)}`;
+
+/** Rests on who is in groups that we cannot name. Evicted when any group changes. */
+export const ANY_MEMBERS = 'members';
+
+/** On a list of a user's groups. Evicted when a changed group's members cannot be read. */
+export const ANY_LIST = 'lists';
+
+/** Rests on groups in some way. Evicted when we cannot tell what a change to a group touches. */
 export const ANY_GROUP = 'groups';
 
-/** On answers that a change to some entry could overturn, where nobody knows which. A poll cannot vouch for them. */
+/** Rests on an entry that nobody can name, so no poll can vouch for it. */
 export const UNWATCHABLE = 'unwatchable';
+
+/** Earlier releases share answers that lack most of the tags above, and this one. */
+export const TAGS_VERSION = 'v2';
 
 /** Whether a tag is one user's own. */
 export const isUserTag = (tag: string): boolean => /^(?:dn|name|id):/.test(tag);
 
 export const isGroupTag = (tag: string): boolean => tag.startsWith(GROUP_PREFIX);
+export const isMemberOfTag = (tag: string): boolean => tag.startsWith(MEMBER_OF_PREFIX);
 
-/** The DNs in the groups' tags. */
+/** The folded DN in a `groupTag` or a `membersTag`. */
+export function groupIn(tag: string): string | undefined {
+  if (isGroupTag(tag)) return tag.slice(GROUP_PREFIX.length);
+  return tag.startsWith(MEMBERS_PREFIX) ? tag.slice(MEMBERS_PREFIX.length) : undefined;
+}
+
+/** The folded DNs of the groups that an entry rests on. */
 export function groupsBehind({ tags }: { tags: readonly string[] }): string[] {
-  return tags.filter(isGroupTag).map((tag) => tag.slice(GROUP_PREFIX.length));
+  return tags.flatMap((tag) => groupIn(tag) ?? []);
 }

@@ -33,9 +33,8 @@ export class View {
     const server = (this.server = new DirectoryServer(settings, set));
     const finder = new UserFinder(settings, server);
     const evictor = new Evictor(
+      { settings, server, finder },
       () => this.caches,
-      server.trace,
-      settings.watch?.intervalMs ?? 0,
       (revocation) => void shared?.revoke(revocation).catch(() => undefined),
     );
     this.watcher = settings.watch && new Watcher({ settings, server, finder }, settings.watch, evictor);

@@ -2,7 +2,7 @@ import { ANY_ENTRY } from '../../ldap/filter';
 import { textsOf, valuesOf } from '../../ldap/results';
 import { readIfAllowed } from '../../pool/answers';
 import type { Changes } from '../changes';
-import { hasClass, reachOf } from '../generic/changes';
+import { hasClass, kindOf } from '../generic/changes';
 
 const NOTIFICATION = { oid: '1.2.840.113556.1.4.528', isCritical: true };
 
@@ -19,7 +19,10 @@ const FOLDER_CLASSES = [
 export const activeDirectoryChanges: Changes = {
   version: { attribute: 'uSNChanged', advice: 'Allow that.' },
   anyEntry: ANY_ENTRY,
-  reachOf: (entry) => reachOf(entry, !hasClass(entry, [...FOLDER_CLASSES, 'msDS-PasswordSettings'])),
+  kindOf: (entry) =>
+    hasClass(entry, ['msDS-PasswordSettings'])
+      ? 'far-reaching'
+      : kindOf(entry, !hasClass(entry, FOLDER_CLASSES)),
   /** One name can stand for many domain controllers, and one that is restored takes a new invocationId. */
   async position(client) {
     const root = await readIfAllowed(client, '', { attributes: ['dsServiceName', 'highestCommittedUSN'] });
@@ -34,6 +37,7 @@ export const activeDirectoryChanges: Changes = {
   push: {
     advice:
       'Connect to a domain controller, not a global catalog, and let bindDN read the root of the domain.',
+    caution: 'Microsoft warns that notifications for a whole domain can slow a domain controller severely.',
     reportsDeletions: false, // only administrators see deleted objects
     controlsFor: () => [NOTIFICATION],
     read: () => ({}),

@@ -1,10 +1,10 @@
 import { ANY_ENTRY } from '../../ldap/filter';
 import type { Entry } from '../../ldap/results';
-import type { Changes, Reach } from '../changes';
+import type { Changes, EntryKind } from '../changes';
 import { says } from '../closures';
 import { GROUP_CLASSES } from '../group-classes';
 
-export const REACH_ATTRIBUTES = ['objectClass', 'hasSubordinates'];
+export const KIND_ATTRIBUTES = ['objectClass', 'hasSubordinates'];
 
 const ACCOUNT_CLASSES = [
   'person',
@@ -16,17 +16,25 @@ const ACCOUNT_CLASSES = [
   'nsAccount',
 ];
 /** These decide which entry a name finds, or whether its password still works. */
-const FAR_REACHING_CLASSES = ['alias', 'referral', 'pwdPolicy', 'subentry', 'ldapSubentry', 'cosTemplate'];
+export const FAR_REACHING_CLASSES = [
+  'alias',
+  'referral',
+  'pwdPolicy',
+  'subentry',
+  'ldapSubentry',
+  'cosTemplate',
+];
 
 export const hasClass = (entry: Entry, names: string[]): boolean =>
   names.some((name) => says(entry, 'objectClass', name.toLowerCase()));
 
-/** What is not known to be a leaf may be a folder, and moving one gives no new version to what is in it. */
-export function reachOf(entry: Entry, isLeaf = says(entry, 'hasSubordinates', 'false')): Reach {
-  if (says(entry, 'hasSubordinates', 'true') || hasClass(entry, FAR_REACHING_CLASSES)) return 'everything';
-  if (hasClass(entry, GROUP_CLASSES)) return 'groups';
+/** What is not known to be a leaf may be a folder. */
+export function kindOf(entry: Entry, isLeaf = says(entry, 'hasSubordinates', 'false')): EntryKind {
+  if (hasClass(entry, FAR_REACHING_CLASSES)) return 'far-reaching';
+  if (says(entry, 'hasSubordinates', 'true')) return 'folder';
+  if (hasClass(entry, GROUP_CLASSES)) return 'group';
   if (hasClass(entry, ACCOUNT_CLASSES)) return 'account';
-  return isLeaf ? 'groups' : 'everything';
+  return isLeaf ? 'leaf' : 'folder';
 }
 
 export const genericChanges: Changes = {
@@ -35,5 +43,5 @@ export const genericChanges: Changes = {
     advice: 'Turn one of them on, or turn watch off and shorten cache.ttlMs and opCache.ttlMs.',
   },
   anyEntry: ANY_ENTRY,
-  reachOf: (entry) => reachOf(entry),
+  kindOf: (entry) => kindOf(entry),
 };

@@ -1,17 +1,18 @@
 import type { CacheEntry, Loaded } from '../../cache/cache';
 import type { GroupSettings } from '../../config/directory-settings';
-import { depthBelow, domainOf, foldDN, parseDN } from '../../ldap/dn';
+import type { Nesting } from '../../dialects/dialect';
+import { depthBelow, foldDN, parseDN } from '../../ldap/dn';
 import type { MaybeAsync } from '../../maybe-async';
 import type { Verdict } from '../../pool/answers';
-import { evenIfPartial, listGroups } from '../../pool/list';
+import { listGroups } from '../../pool/list';
 import { holdsValue } from '../rules/compare';
 import { isSameEntry } from '../same-entry';
 import type { KeyMemo, Subject } from '../subject';
-import { ANY_GROUP, groupTag, nameTag } from '../tags';
+import { ANY_GROUP, ANY_LIST, groupTag, holdersTag, membersTag, nameTag, UNWATCHABLE } from '../tags';
 import { tagsOf } from '../users/user';
 import { couldSeeMembership } from './absence';
 import { DYNAMIC_CLASSES } from '../../dialects/group-classes';
-import { askedByName, type Grouping, groupingFor, listsUser, memberships } from './listing';
+import { askedByName, type Grouping, groupingFor, listsByName, listsUser, memberships } from './listing';
 import { noteNoMember, noteSound, resolveGroup } from './notice';
 import { searchRoot, wholeRoot } from './search-root';
 import { type Reached, UpwardWalk } from './walk';
@@ -32,18 +33,19 @@ export function isMember(
 
     // With its name as a tag, `invalidate(name)` reaches the answer in processes that we cannot see into.
     const names = groups.baseDN === undefined ? [] : (parseDN(groupDN)?.[0] ?? []);
-    const tags = [...tagsOf(user), groupTag(groupDN), ...names.map(({ value }) => nameTag(value))];
+    const nameTags = names.map(({ value }) => nameTag(value));
+    const tags = [...tagsOf(user), groupTag(groupDN), membersTag(groupDN), ...nameTags];
     const direct = await isListed(subject, how.settings, groupDN);
     if (direct === null) await noteNoMember(subject, how.settings, groupDN);
     if (direct !== false) return { value: direct, tags };
 
-    const { value, groups: behind, loadedAt } = await isNested(subject, how, groupDN, mustProveNo);
+    const { value, tags: nestedTags, loadedAt } = await isNested(subject, how, groupDN, mustProveNo);
     if (value) noteSound(subject, groupDN);
     else await noteNoMember(subject, how.settings, groupDN);
     const isDoubtful = value === false && mustProveNo && !(await couldSeeMembership(subject, how, groupDN));
     return {
       value: isDoubtful ? null : value,
-      tags: [...tags, ...behind.map(groupTag), ANY_GROUP],
+      tags: [...tags, ...nestedTags, ANY_GROUP],
       loadedAt,
     };
   });
@@ -61,28 +63,29 @@ async function isListed(subject: Subject, settings: GroupSettings, dn: string): 
   return verdict;
 }
 
-/** With a "yes" come the groups through which the user may be in this one. */
+/** A "yes" is tagged with the groups through which the user may be in this one, in case one is deleted. */
 async function isNested(
   subject: Subject,
   how: Grouping,
   groupDN: string,
   mustProveNo: boolean,
-): Promise<Reached & { value: Verdict }> {
+): Promise<Loaded<Verdict>> {
   const { settings, nesting } = how;
   // A ban must also reach the members of a sub-group that, by its class, would pass no rights on.
   const subGroupClasses = [
     ...settings.subGroupClasses,
     ...(mustProveNo ? [...DYNAMIC_CLASSES, 'posixGroup'] : []),
   ];
-  if (settings.maxDepth === 0 && !nesting) return { value: false, groups: [] };
+  if (settings.maxDepth === 0 && !nesting) return { value: false, tags: [] };
   const { value: group, loadedAt: resolvedAt = Infinity } = await resolveGroup(subject, settings, groupDN);
-  if (group === null) return { value: null, groups: [], loadedAt: resolvedAt };
+  if (group === null) return { value: null, tags: [], loadedAt: resolvedAt };
 
   const client = subject.client('searchAsUser');
   const top = settings.maxDepth === 'any' ? undefined : await searchRoot(subject, group);
   const {
     groups,
     gap,
+    isUntraced,
     loadedAt = Infinity,
   } = await (top
     ? walk(subject, { nesting, settings: { ...settings, subGroupClasses } }, top.root, group)
@@ -97,7 +100,10 @@ async function isNested(
 
   if (!value && gap) throw gap;
   if (!value && mustProveNo && top) wholeRoot(top, settings.baseDN);
-  return { value, groups: value ? groups : [], loadedAt: Math.min(loadedAt, resolvedAt) };
+  const tags = value ? groups.map(groupTag) : [];
+  // An alias leads to the group, and the server does not say through which others.
+  if (isUntraced || spellings[0] !== spellings[1]) tags.push(UNWATCHABLE);
+  return { value, tags, loadedAt: Math.min(loadedAt, resolvedAt) };
 }
 
 async function walk(
@@ -121,7 +127,10 @@ async function chainTo(subject: Subject, { nesting }: Grouping, group: string): 
   if (!isIn || !sources.settings.watch) return { groups: isIn ? [group] : primary };
 
   // The server does not say which groups lie in between, and the watcher must know them to see one deleted.
-  return evenIfPartial(nesting.groupsInChain(client, user, primary, domainOf(group) ?? group));
+  const { root } = await searchRoot(subject, group);
+  const above = await nesting.groupsAbove(client, [user.dn, ...primary], root);
+  const groups = [...primary, ...above.groups];
+  return groups.includes(group) ? { groups } : { groups: [group], isUntraced: true };
 }
 
 /** The DNs of all the user's groups, nested ones included, in order. Detecting a dialect does not change them. */
@@ -132,23 +141,50 @@ export function groupsOf(subject: Subject): MaybeAsync<CacheEntry<string[]>> {
   return subject.recall('searchAsUser', question, async (client) => {
     const base = settings.baseDN ?? wholeRoot(await searchRoot(subject, user.dn), undefined);
     const nesting = sources.finder.spellings && subject.dialect.nesting;
-    let found: Reached;
-    if (nesting && settings.maxDepth === 'any') {
-      found = {
-        groups: await nesting.groupsInChain(client, user, await nesting.primaryGroups(client, user), base),
-      };
-    } else {
-      // A group of any class can list the user; only some classes nest.
-      const [direct, nested] = await Promise.all([
-        listGroups(client, base, listsUser(settings, user)),
-        walk(subject, { settings, nesting }, base),
-      ]);
-      // The walk also starts from the primary group, wherever that lies.
-      const inside = nesting ? nested.groups.filter((group) => depthBelow(group, base) >= 0) : nested.groups;
-      found = { ...nested, groups: [...new Set([...direct, ...inside])] };
-    }
-    const { groups, gap, loadedAt } = found;
+    const { groups, reached, gap, isUntraced, loadedAt } =
+      nesting && settings.maxDepth === 'any'
+        ? await listByServer(subject, nesting, base)
+        : await listByWalk(subject, { settings, nesting }, base);
     if (gap) throw gap;
-    return { value: groups.sort(), tags: [...tagsOf(user), ...groups.map(groupTag), ANY_GROUP], loadedAt };
+    const tags = [...tagsOf(user), ...reached.map(groupTag), ANY_GROUP];
+    if (sources.settings.watch) {
+      const members = [user.dn, ...(listsByName(settings) ? user.names : []), ...reached];
+      tags.push(ANY_LIST, ...members.map(holdersTag), ...(isUntraced ? [UNWATCHABLE] : []));
+    }
+    return { value: groups.sort(), tags, loadedAt };
   });
+}
+
+/** `reached` also has the groups outside the base through which the user may be in those of the list. */
+type List = Reached & { reached: string[] };
+
+async function listByWalk(subject: Subject, how: Grouping, base: string): Promise<List> {
+  // A group of any class can list the user; only some classes nest.
+  const [direct, nested] = await Promise.all([
+    listGroups(subject.client('searchAsUser'), base, listsUser(how.settings, subject.user)),
+    walk(subject, how, base),
+  ]);
+  const reached = [...new Set([...direct, ...nested.groups])];
+  // The walk also starts from the primary group, wherever that lies.
+  const groups = reached.filter((dn) => !how.nesting || direct.includes(dn) || depthBelow(dn, base) >= 0);
+  return { ...nested, groups, reached };
+}
+
+async function listByServer(subject: Subject, nesting: Nesting, base: string): Promise<List> {
+  const { user, sources } = subject;
+  const client = subject.client('searchAsUser');
+  const primary = await nesting.primaryGroups(client, user);
+  if (sources.settings.watch && base) {
+    // The watcher must know every group on the way, those outside the base too.
+    const { root } = await searchRoot(subject, `cn=any,${base}`);
+    const above = await nesting.groupsAbove(client, [user.dn, ...primary], root);
+    const reached = [...primary, ...above.groups];
+    const groups = reached.filter((dn) => depthBelow(dn, base) >= 0);
+    // An empty list must not hide a mistyped base, which the search below reports.
+    if (above.isWhole && groups.length > 0) return { groups, reached };
+    const inChain = await nesting.groupsInChain(client, user, primary, base);
+    return { groups: inChain, reached: [...reached, ...inChain], isUntraced: !above.isWhole };
+  }
+  const groups = await nesting.groupsInChain(client, user, primary, base);
+  return { groups, reached: groups, isUntraced: true };
 }

@@ -6,7 +6,7 @@ import type { BoundClient } from '../../pool/bound-client';
 import { listGroups } from '../../pool/list';
 import { Notices } from '../notices';
 import type { KeyMemo, Subject } from '../subject';
-import { ANY_GROUP, groupTag, nameTag } from '../tags';
+import { ANY_GROUP, dnTag, groupNameTag, groupTag, nameTag } from '../tags';
 import { GROUP_CLASSES, has, isOfClass } from '../../dialects/group-classes';
 import { MISSING_ADVICE } from './inspect';
 
@@ -51,7 +51,8 @@ export function resolveGroupName(
     const problem = nameProblem(name, base, found);
     const advice = found.length === 0 ? MISSING_ADVICE : '';
     Notices.of(settings)?.setGroup(name, problem && problem + advice);
-    return { value: found, tags: [...found.map(groupTag), nameTag(name), ANY_GROUP] };
+    const ofFound = [...found.map(groupTag), ...found.map(dnTag)];
+    return { value: found, tags: [...ofFound, groupNameTag(name), nameTag(name), ANY_GROUP] };
   });
   return andThen(answer, ({ value }) => {
     if (value.length > 1) throw new LdapError('DIRECTORY_ERROR', nameProblem(name, base, value) ?? '');

@@ -1,12 +1,13 @@
 import { hash } from 'node:crypto';
 import type { GroupSettings } from '../../config/directory-settings';
+import { isOfClass } from '../../dialects/group-classes';
 import { stampOf, VERSION_ATTRIBUTES } from '../../dialects/stamp';
 import { LdapError } from '../../errors';
 import { and, equals, type Filter, or } from '../../ldap/filter';
 import type { Entry } from '../../ldap/results';
 import { evenIfPartial, listGroups } from '../../pool/list';
 import type { Subject } from '../subject';
-import { ANY_GROUP, groupTag } from '../tags';
+import { ANY_GROUP, groupTag, holdersTag } from '../tags';
 import { listsUser } from './listing';
 
 const GROUPS_PER_SEARCH = 100;
@@ -17,6 +18,8 @@ export interface Reached {
   groups: string[];
   /** Part of the tree could not be searched: a "yes" still stands, but a "no" or a list does not. */
   gap?: LdapError;
+  /** The server may have gone through further groups that it does not show. */
+  isUntraced?: boolean;
   /** Set if they were found by an earlier walk. */
   loadedAt?: number;
 }
@@ -58,7 +61,7 @@ export class UpwardWalk {
     const recalled = this.#subject.recall('searchAsUser', question, async () => {
       const { groups, gap } = await (own = climb());
       if (gap) throw gap;
-      return { value: groups, tags: [...groups.map(groupTag), ANY_GROUP] };
+      return { value: groups, tags: [...groups.map(groupTag), ...groups.map(holdersTag), ANY_GROUP] };
     });
     const known = await Promise.resolve(recalled).catch(() => undefined);
     if (own !== undefined || !known) return own ?? climb();
@@ -109,7 +112,7 @@ export class UpwardWalk {
   }
 
   #holders(listsIt: Filter, onEntry?: (entry: Entry) => void): Promise<string[]> {
-    const canNest = or(...this.#settings.subGroupClasses.map((name) => equals('objectClass', name)));
+    const canNest = isOfClass(this.#settings.subGroupClasses);
     const listing = onEntry && { attributes: VERSION_ATTRIBUTES, onEntry };
     return listGroups(this.#subject.client('searchAsUser'), this.#base, and(canNest, listsIt), listing);
   }

@@ -22,11 +22,12 @@ import {
   profileKey,
 } from '../../dialects/attributes';
 import { STAMP_ATTRIBUTES, stampOf } from '../../dialects/stamp';
-import { isDN, parseDN } from '../../ldap/dn';
+import { parseDN } from '../../ldap/dn';
 import { type Entry, textsOf } from '../../ldap/results';
 import type { FoundEntry } from '../../pool/bound-client';
 import type { Origin } from '../../pool/chase';
-import { ANY_GROUP, dnTag, groupTag, looseNameTag, nameTag, UNWATCHABLE } from '../tags';
+import { ProfileTags } from '../groups/profile-tags';
+import { ANY_GROUP, dnTag, looseNameTag, nameTag } from '../tags';
 
 /** A user's entry as the cache keeps it. Applications only ever see copies, as profiles. */
 export interface User {
@@ -85,8 +86,9 @@ export class UserReader {
   /** Fetched for our own use, and left out of the profile. */
   readonly #hidden: Set<string>;
   readonly #binary: Set<string>;
-  /** A change to any group can change who is found, or the profile. */
+  /** A change to a group can change who is found, or the profile. */
   readonly #dependsOnGroups: boolean;
+  readonly #profileTags: ProfileTags;
   readonly #isWatched: boolean;
   readonly #selectors: string[];
   readonly #treatments = new Map<string, Treatment>();
@@ -124,6 +126,7 @@ export class UserReader {
     this.#nameFilter = users.nameFilter;
     this.nameAttributes = [...new Set([users.loginAttribute, ...matched])];
     this.#dependsOnGroups = mentionsMemberships([users.nameFilter, ...users.restrictions, ...wanted].join());
+    this.#profileTags = new ProfileTags(settings, wanted);
     this.#isWatched = Boolean(watch);
     this.#selectors = wanted.filter((name) => name === '*' || name === '+');
   }
@@ -163,15 +166,9 @@ export class UserReader {
     if (isUncached) user.findTags = findTags;
     else user.tags = findTags();
     if (isUncached || !this.#isWatched) return { value: user, tags: user.tags };
-
-    // Deleting a group changes these, and leaves no new version on any entry.
-    const groups = Object.entries(attributes).flatMap(([key, values]) =>
-      mentionsMemberships(key) ? values : [],
-    );
-    const behind = groups.map((group) =>
-      typeof group === 'string' && isDN(group) ? groupTag(group) : UNWATCHABLE,
-    );
-    return { value: user, tags: behind.length > 0 ? [...user.tags, ...behind] : user.tags };
+    if (!user.tags.includes(ANY_GROUP)) return { value: user, tags: user.tags };
+    const ofGroups = this.#profileTags.of(user.dn, attributes, this.#selectors.includes(selector));
+    return { value: user, tags: [...user.tags, ...ofGroups] };
   }
 
   /** The names that could find an entry. */

@@ -1,23 +1,16 @@
 import type { WatchOptions } from '../../config/directory-options';
 import type { Changes } from '../../dialects/changes';
 import { withDeadline } from '../../maybe-async';
+import { pools } from '../../pool/manager';
 import type { Sources } from '../subject';
-import { groupTag, UNWATCHABLE } from '../tags';
 import type { User } from '../users/user';
-import { ChangeReader, deletionOf, type Watched } from './change';
+import { ChangeReader, QUIET_SHARE, type Replica, type Watched } from './change';
 import { VersionFeed } from './feed';
-import { findWatchable, recheckUsers } from './recheck';
+import { recheckUsers } from './recheck';
 import { findRoots } from './roots';
 import { NoticeStream } from './stream';
 
-/**
- * While the server tells of everything, each poll still checks this many users and groups, for what it may not tell.
- * It covers a cache of the default size.
- */
-const QUIET_SHARE = 1024;
 const SHORTEST_STREAM_WAIT_MS = 1000;
-/** Finding the groups that nothing rests on any more only saves searches, so it may take this share of the time. */
-const TIDYING_SHARE = 1 / 1000;
 
 export interface PollerPlan extends Omit<Sources, 'caches'> {
   options: Required<WatchOptions>;
@@ -39,14 +32,13 @@ export class Poller {
   /** The users that are still to be checked in this round. */
   #round: User[] = [];
   #hasReferredUsers = false;
-  /** Each group that an answer rests on, and whether it was there when last looked for. */
-  readonly #groups = new Map<string, boolean>();
-  /** Those noted since the last poll, which a look at the caches that takes several turns could miss. */
-  readonly #noted = new Set<string>();
-  #tidyAt = 0;
 
   constructor(plan: PollerPlan) {
     this.#plan = plan;
+  }
+
+  get replica(): Replica {
+    return { client: this.#plan.server.service, roots: this.#trees.map(({ root }) => root) };
   }
 
   /** `undefined` while notices are coming. */
@@ -72,14 +64,14 @@ export class Poller {
       const check = stream?.check(options.intervalMs) ?? Infinity;
       const toldSince = await withDeadline(check, waitMs, () => new Error()).catch(() => Infinity);
       const found = await feed.poll();
-      if (!found) watched.unchecked();
-      for (const change of found?.changes ?? []) watched.changed(change);
+      if (!found) watched.evictUnverified();
+      await watched.changed(found?.changes ?? [], this.replica);
       accountedSince = Math.max(accountedSince, found ? Math.min(toldSince, found.stillSince) : Infinity);
     }
     return accountedSince;
   }
 
-  /** Looks again for the users and groups that answers rest on: all of them, or when `isQuiet` a share. */
+  /** Looks again for the cached users: all of them, or when `isQuiet` a share. */
   async recheckUsers(isQuiet: boolean): Promise<void> {
     const { watched } = this.#plan;
     const isShare = isQuiet && !this.#hasReferredUsers;
@@ -91,53 +83,8 @@ export class Poller {
     await recheckUsers(this.#plan, users, (user) => watched.outdated(user));
   }
 
-  async recheckGroups(isQuiet: boolean): Promise<void> {
-    const { watched } = this.#plan;
-    if (performance.now() >= this.#tidyAt) await this.#tidyGroups();
-    this.#noted.clear();
-    const doubtful = [...this.#groups]
-      .filter(([, exists], place) => !isQuiet || !exists || place < QUIET_SHARE)
-      .map(([dn]) => dn);
-    const found = await this.#find(doubtful);
-
-    const missing = doubtful.filter((dn) => !found.has(dn));
-    for (const dn of missing) if (this.#groups.get(dn)) watched.changed(deletionOf(dn));
-    for (const dn of doubtful) if (this.#groups.delete(dn) && found.has(dn)) this.#groups.set(dn, true); // to the back
-    watched.unchecked([...missing.map(groupTag), UNWATCHABLE]);
-  }
-
-  /** A new answer rests on these. */
-  note(groups: string[]): void {
-    for (const dn of groups) {
-      this.#noted.add(dn);
-      if (!this.#groups.has(dn)) this.#groups.set(dn, false);
-    }
-  }
-
-  /** Whether all of these groups are there, and watched. */
-  async vouchesFor(groups: string[]): Promise<boolean> {
-    const doubtful = groups.filter((dn) => !this.#groups.get(dn));
-    const found = await this.#find(doubtful);
-    return doubtful.every((dn) => found.has(dn));
-  }
-
   close(): void {
     for (const { stream } of this.#trees) stream?.close();
-  }
-
-  async #tidyGroups(): Promise<void> {
-    const startedAt = performance.now();
-    const held = await this.#plan.watched.groups();
-    for (const dn of this.#groups.keys()) if (!held.has(dn) && !this.#noted.has(dn)) this.#groups.delete(dn);
-    this.#tidyAt = startedAt + (performance.now() - startedAt) / TIDYING_SHARE;
-  }
-
-  #find(dns: string[]): Promise<Set<string>> {
-    return findWatchable(
-      this.#plan.server.service,
-      this.#trees.map(({ root }) => root),
-      dns,
-    );
   }
 
   async #setUp(): Promise<void> {
@@ -156,7 +103,7 @@ export class Poller {
           changes: { ...changes, push },
           reader,
           root,
-          onChange: (change) => watched.changed(change),
+          onChange: (change) => void pools.track(watched.changed([change], this.replica)),
           onLost: () => this.#plan.onStreamLost(),
         }),
     }));

@@ -5,12 +5,13 @@ import { Poller } from './poller';
 
 const NOTHING_CACHED: Watched = {
   changes: 0,
-  calmSince: 0,
   users: () => Promise.resolve([]),
-  groups: () => Promise.resolve(new Set()),
-  changed: () => undefined,
+  noteStored: () => undefined,
+  changed: () => Promise.resolve(),
   outdated: () => undefined,
-  unchecked: () => undefined,
+  recheckGroups: () => Promise.resolve(),
+  vouchesFor: () => Promise.resolve(false),
+  evictUnverified: () => undefined,
 };
 
 /** What `watch` can do on this directory, whether or not it is on. It takes the first step of watching, and stops. */

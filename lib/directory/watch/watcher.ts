@@ -8,7 +8,7 @@ import { warnOnce } from '../../warning';
 import type { WatchHooks } from '../caches';
 import type { WatchStats } from '../stats';
 import type { Sources } from '../subject';
-import { ANY_GROUP, groupsBehind, UNWATCHABLE } from '../tags';
+import { ANY_GROUP } from '../tags';
 import type { User } from '../users/user';
 import type { Watched } from './change';
 import { Poller } from './poller';
@@ -75,7 +75,7 @@ export class Watcher implements WatchHooks {
   }
 
   noteStored(entry: Loaded<unknown>): void {
-    this.#poller.note(groupsBehind(entry));
+    this.#watched.noteStored(entry);
   }
 
   /** Whether a user from the shared cache still holds. No process may have been watching them. */
@@ -92,10 +92,9 @@ export class Watcher implements WatchHooks {
   }
 
   async confirmFact(entry: CacheEntry<unknown>): Promise<boolean> {
-    const isWatched = this.#isFollowing && entry.loadedAt > this.#watched.calmSince;
-    if (!isWatched || entry.value === null || entry.tags.includes(UNWATCHABLE)) return false;
-    return this.#poller
-      .vouchesFor(groupsBehind(entry))
+    if (!this.#isFollowing || entry.value === null) return false;
+    return this.#watched
+      .vouchesFor(entry, this.#poller.replica)
       .catch((error: unknown) => this.#sources.server.isOutage(error));
   }
 
@@ -113,7 +112,7 @@ export class Watcher implements WatchHooks {
 
     // Offering a refused password at every poll would lock the service account. The next login starts us again.
     const isRefused = hasCode(error, 'SERVICE_BIND_FAILED');
-    if (isRefused) this.#watched.unchecked();
+    if (isRefused) this.#watched.evictUnverified();
     if (isRefused || this.#state === 'stopped') this.#poller.close();
     if (this.#state === 'stopped') return error;
     if (isRefused) this.#state = 'waiting';
@@ -129,9 +128,9 @@ export class Watcher implements WatchHooks {
   /** Resolves to the first error. In an outage or a full queue the caches stay; otherwise what was not checked goes. */
   async #check(): Promise<unknown> {
     const errors: unknown[] = [];
-    const onError = (unchecked?: string[]) => (error: unknown) => {
+    const onError = (tags?: string[]) => (error: unknown) => {
       errors.push(error);
-      if (!hasCode(error, 'UNAVAILABLE')) this.#watched.unchecked(unchecked);
+      if (!hasCode(error, 'UNAVAILABLE')) this.#watched.evictUnverified(tags);
     };
     const accountedSince = await this.#poller.findChanges().catch(onError([ANY_GROUP]));
     this.#isFollowing = accountedSince !== undefined;
@@ -139,7 +138,7 @@ export class Watcher implements WatchHooks {
     const startedAt = performance.now();
     const isQuiet = this.#fullyCheckedAt > (accountedSince ?? Infinity) + SETTLING_MS;
     await this.#poller.recheckUsers(isQuiet).catch(onError());
-    await this.#poller.recheckGroups(isQuiet).catch(onError([ANY_GROUP]));
+    await this.#watched.recheckGroups(this.#poller.replica, isQuiet).catch(onError([ANY_GROUP]));
     if (!isQuiet && errors.length === 0) this.#fullyCheckedAt = startedAt;
     return errors.find((error) => hasCode(error, 'SERVICE_BIND_FAILED')) ?? errors[0];
   }
