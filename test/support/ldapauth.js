@@ -56,10 +56,22 @@ function logIn(strategy, username, password = passwordOf(username), extra = {}) 
   });
 }
 
+/** One login through a new instance of ldapauth-fork, or its stand-in. An error is cut down to what callers read. */
+async function authenticateWith(LdapAuth, options, username, password) {
+  const auth = new LdapAuth(options);
+  const [error, user] = await new Promise((resolve) =>
+    auth.authenticate(username, password, (...given) => resolve(given)),
+  );
+  await new Promise((resolve) => auth.close(resolve));
+  if (!error || typeof error === 'string') return { error, user };
+  const { name, code, message, lde_message } = error;
+  return { error: { name, code, message, lde_message }, user };
+}
+
 const refused = (message = 'Invalid username/password', status = 401) => ({
   user: false,
   info: { message },
   status,
 });
 
-module.exports = { GROUP_SEARCH, serverOptions, post, logIn, refused };
+module.exports = { GROUP_SEARCH, serverOptions, post, logIn, authenticateWith, refused };

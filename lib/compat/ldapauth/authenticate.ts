@@ -57,10 +57,9 @@ async function answer(
     return;
   }
   const settings = readSettings(options.server);
-  const bindsAsUser = settings.account?.password === credentials.password;
   const cache = settings.isCached ? (strategy[CACHE].logins ??= new LoginCache()) : undefined;
 
-  await logIn({ settings, credentials, bindsAsUser }, cache).then(
+  await logIn(settings, credentials, cache).then(
     (user) => admit(strategy, options.passReqToCallback ? [req] : [], user),
     (error: unknown) => turnAway(strategy, error, options, messages),
   );

@@ -1,39 +1,40 @@
+import { isRefusal } from '../../errors';
 import { type LdapEntry, LdapError, type SearchOptions } from '../../index';
 import { type Clients, clientsFor } from './clients';
 import { arePlausible, type Credentials } from './credentials';
+import { AmbiguousName, UnknownUser, withoutNames } from './errors';
 import { fillFilter } from './filters';
 import type { Login, LoginCache } from './login-cache';
 import { asWanted, mustChangePassword, withPwdReset } from './password-reset';
 import type { Settings } from './settings';
 import { type PlainEntry, soleValue, toPlainEntry } from './user';
 
-export interface Attempt {
-  settings: Settings;
-  credentials: Credentials;
-  /** Whether an options function gave the typed password as `bindCredentials`: there is no service account then. */
-  bindsAsUser: boolean;
-}
-
-const refusal = (): LdapError => new LdapError('INVALID_CREDENTIALS', 'Invalid username or password.');
-
 /** Resolves to the user whose credentials these are, or rejects. */
-export async function logIn(attempt: Attempt, cache: LoginCache | undefined): Promise<PlainEntry> {
-  const { settings, credentials } = attempt;
-  if (!arePlausible(credentials)) throw refusal();
+export async function logIn(
+  settings: Settings,
+  credentials: Credentials,
+  cache: LoginCache | undefined,
+): Promise<PlainEntry> {
+  if (!arePlausible(credentials)) throw new LdapError('INVALID_CREDENTIALS', 'Invalid username or password.');
 
   const cached = cache?.get(settings, credentials);
   if (cached && hasSameGroupFilter(cached, settings)) return toUser(cached, settings);
 
-  const clients = clientsFor(settings);
-  const login = await clients.hold(askDirectory(clients, attempt));
-  cache?.set(settings, credentials, login);
-  return toUser(login, settings);
+  try {
+    const clients = clientsFor(settings);
+    const login = await clients.hold(askDirectory(clients, settings, credentials));
+    cache?.set(settings, credentials, login);
+    return toUser(login, settings);
+  } catch (error) {
+    throw withoutNames(error);
+  }
 }
 
-async function askDirectory(clients: Clients, attempt: Attempt): Promise<Login> {
-  const { settings, credentials, bindsAsUser } = attempt;
+async function askDirectory(clients: Clients, settings: Settings, credentials: Credentials): Promise<Login> {
   const { account, users, groups, includeRaw } = settings;
   const { username, password } = credentials;
+  // Some programs have no service account, and give the typed password as `bindCredentials`.
+  const bindsAsUser = account?.password === password;
   const startedAt = performance.now();
   const search = (options: SearchOptions): Promise<LdapEntry[]> =>
     bindsAsUser
@@ -46,18 +47,18 @@ async function askDirectory(clients: Clients, attempt: Attempt): Promise<Login> 
     attributes: withPwdReset(wanted),
     filter: fillFilter(users.filter, { username: () => username }),
   });
-  if (matches.length > 1) {
-    const message = `unexpected number of matches (${matches.length}) for ${JSON.stringify(username)} username`;
-    throw new LdapError('DIRECTORY_ERROR', message);
-  }
+  if (matches.length > 1) throw new AmbiguousName(username, matches.length);
   const [found] = matches;
   if (!found) {
-    await clients.anonymous.verifyPassword(undefined, password); // takes as long as a wrong password
-    throw refusal();
+    // This is refused, after as long as a wrong password takes.
+    await clients.anonymous.verifyPassword(undefined, password).catch((error: unknown) => {
+      if (!isRefusal(error)) throw error;
+    });
+    throw new UnknownUser();
   }
   const entry = asWanted(found, wanted);
   const name = soleValue(toPlainEntry(entry, false), settings.bindProperty);
-  const isProvedBySearch = bindsAsUser && name === account?.dn;
+  const isProvedBySearch = bindsAsUser && name === account.dn;
   if (!isProvedBySearch) await clients.anonymous.verifyPassword(name, password);
   if (mustChangePassword(found)) throw new LdapError('PASSWORD_MUST_CHANGE', 'The password must be changed.');
 

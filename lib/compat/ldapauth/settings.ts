@@ -23,11 +23,18 @@ export interface Settings {
   isCached: boolean;
 }
 
+type WithRequired = Partial<ServerOptions> & Pick<ServerOptions, 'url' | 'searchFilter'>;
+
+/** The two checks that ldapauth-fork makes, in its words. */
+export function assertRequired(server: Partial<ServerOptions> | undefined): asserts server is WithRequired {
+  if (!server?.url) throw new TypeError('LDAP server URL not defined (opts.url)');
+  if (!server.searchFilter) throw new TypeError('Search filter not defined (opts.searchFilter)');
+}
+
 /** Reads the options and changes none of them. Throws a TypeError for those that cannot work. */
 export function readSettings(server: Partial<ServerOptions> | undefined): Settings {
-  if (!server?.url) throw new TypeError('LDAP server URL not defined (opts.url)');
+  assertRequired(server);
   const { searchBase, searchFilter, searchAttributes } = server;
-  if (!searchFilter) throw new TypeError('Search filter not defined (opts.searchFilter)');
   if (typeof searchBase !== 'string') throw new TypeError('Search base not defined (opts.searchBase)');
 
   const tlsOptions = withoutBlanks(server.tlsOptions);

@@ -61,6 +61,7 @@ export interface ServerOptions {
   queueTimeout?: number | undefined;
   queueDisable?: boolean | undefined;
   socketPath?: string | undefined;
+  timeLimit?: number | undefined;
   strictDN?: boolean | undefined;
   log?: any;
 }

@@ -1,5 +1,6 @@
-import { type LdapEntry, LdapError } from '../../index';
+import type { LdapEntry } from '../../index';
 import { isText } from './credentials';
+import { DiscreetError } from './errors';
 
 /** A user or a group: `dn`, `controls`, and each attribute as one value or a list of several. */
 export type PlainEntry = Record<string, unknown>;
@@ -23,8 +24,9 @@ function flatten({ dn, attributes }: LdapEntry, read: (value: Buffer, name: stri
 export function soleValue(user: PlainEntry, property: string): string {
   const value = user[property];
   if (isText(value)) return value;
-  throw new LdapError(
+  throw new DiscreetError(
     'DIRECTORY_ERROR',
-    `${JSON.stringify(user.dn)} must have exactly one ${property}. Check the name's letter case, and searchAttributes.`,
+    `The user must have exactly one ${property}. Check the name's letter case, and searchAttributes.`,
+    { cause: new Error(`The entry is ${JSON.stringify(user.dn)}.`) },
   );
 }

@@ -472,6 +472,20 @@ describe('errors', () => {
     expect(error).toMatchObject({ code: 'SERVICE_BIND_FAILED', status: 500 });
   });
 
+  test.each([
+    ['a stale service password', () => ({ bindCredentials: 'wrong' }), { resultCode: 49 }],
+    ['an outage', (nowhere) => ({ url: nowhere.url }), { code: 'ECONNREFUSED' }],
+    ['an untrusted certificate', () => ({ url: slapd.ldapsUrl }), { code: 'SELF_SIGNED_CERT_IN_CHAIN' }],
+    ['another name', () => ({ url: slapd.ldapsUrl, tlsOptions: { ca, servername: 'other.example' } }), {}],
+    ['TLS options for a plain server', () => ({ url: [slapd.ldapsUrl, slapd.url], tlsOptions: { ca } }), {}],
+    ['an entry without bindProperty', () => ({ bindProperty: 'title' }), {}],
+  ])('after %s, servers and DNs are in the cause and not in the message', async (_, extra, cause) => {
+    const { error } = await logIn(strategyFor(extra(await support.closedPort())), 'alice');
+    const names = /127\.0\.0\.1|localhost|dc=example/;
+    expect(`${error.message} ${JSON.stringify(error)}`).not.toMatch(names);
+    expect(error.cause).toMatchObject({ ...cause, message: expect.stringMatching(names) });
+  });
+
   test('an outage is an error, or a failure on request', async () => {
     const { url } = await support.closedPort();
     expect((await logIn(strategyFor({ url }), 'alice')).error).toMatchObject({ status: 503 });
