@@ -5,11 +5,12 @@
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
 const path = require('node:path');
+const { packCore } = require('./pack-core');
 
 const inProject = (...names) => path.join(__dirname, '..', ...names);
 const modifiedAt = (file) => fs.statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
-const LIBRARY = { folder: '.', sources: 'lib', main: 'index.js', flags: [] };
+const LIBRARY = { folder: '.', sources: 'lib', main: 'index.js', flags: [], finish: packCore };
 // Its types depend on the library's, so `npm run typecheck` checks them, and a build need not.
 const EXAMPLE_APP = { folder: 'example-app', sources: 'src', main: 'server.js', flags: ['--noCheck'] };
 
@@ -30,7 +31,7 @@ function markCommands(folder) {
 }
 
 /** Returns whether it compiled. dist/ is replaced only then, so a broken build never passes for a fresh one. */
-function build({ folder, main, flags } = LIBRARY) {
+function build({ folder, main, flags, finish } = LIBRARY) {
   const startedAt = new Date();
   fs.mkdirSync(inProject('.cache'), { recursive: true });
   const staging = fs.mkdtempSync(inProject('.cache', 'build-'));
@@ -45,6 +46,7 @@ function build({ folder, main, flags } = LIBRARY) {
       ...flags,
     ];
     if (spawnSync(process.execPath, args, { stdio: ['ignore', 2, 2] }).status !== 0) return false;
+    finish?.(output);
     markCommands(output);
     fs.utimesSync(path.join(output, main), startedAt, startedAt); // An edit during the build counts as newer.
     fs.rmSync(inProject(folder, 'dist'), { recursive: true, force: true });
