@@ -64,6 +64,9 @@ const perOutcome = per(['strategy', 'outcome'], ({ strategies }) =>
     ),
   ),
 );
+const perKerberos = per<number>(['strategy'], ({ strategies }) =>
+  strategies.map(({ name, kerberosLogins }) => [{ strategy: name }, kerberosLogins]),
+);
 const perCache = per<CacheStats>(['strategy', 'cache'], ({ strategies }) =>
   strategies.flatMap(({ name, caches }) =>
     caches.flatMap((set) =>
@@ -100,6 +103,7 @@ const seconds = (time: string | undefined): number | undefined =>
 
 export const FAMILIES: Family[] = [
   perOutcome('logins_total', 'Logins, by how they ended.', (count) => count),
+  perKerberos('kerberos_logins_total', 'Successful logins that were by Kerberos ticket.', (count) => count),
 
   perCache('cache_entries', 'Entries held.', (cache) => cache.entries),
   perCache('cache_max_entries', 'Entries that fit.', (cache) => cache.maxEntries),

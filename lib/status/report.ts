@@ -25,6 +25,8 @@ export interface StrategyStatus {
   dialect?: DialectName;
   /** How many logins ended in each way. An outcome that has not occurred is absent. */
   logins: Partial<Record<LoginOutcome, number>>;
+  /** How many of the successes were by Kerberos ticket. Absent until there is one. */
+  kerberosLogins?: number;
   /** One for the strategy's own settings, and one for each different set of overrides that a request has used. */
   caches: CacheSetStatus[];
   /** The latest 50 refused or failed logins and unmet rules, newest first. */
@@ -69,10 +71,12 @@ export function statusReport(): StatusReport {
 }
 
 function strategyStatus(directory: Directory): StrategyStatus {
+  const kerberosLogins = directory.log.ticketLogins;
   return {
     name: directory.name,
     dialect: directory.dialect(),
     logins: { ...directory.log.counts },
+    ...(kerberosLogins > 0 && { kerberosLogins }),
     caches: directory.views.all().map((view) => cacheSetStatus(view.sources)),
     refusals: directory.log.refusals,
     notices: Notices.of(directory.settings)?.list(directory.views.all().map((view) => view.caches)) ?? [],

@@ -21,13 +21,17 @@ const REFUSAL_COLUMNS: Column<Refusal>[] = [
 ];
 
 export function strategySection(status: StrategyStatus, strategy: number): Markup {
-  const { name, dialect, logins, caches, refusals, notices, sharedCache, watch } = status;
+  const { name, dialect, logins, kerberosLogins, caches, refusals, notices, sharedCache, watch } = status;
   const { SUCCESS = 0, ...others } = logins;
+  const byTicket: [string, string][] = kerberosLogins
+    ? [['Of those, by Kerberos', count(kerberosLogins)]]
+    : [];
   return html`<section class="card">
     <h2>Strategy ${code(name)} ${dialect && badge('plain', dialect)}</h2>
     ${notices.map(({ message }) => html`<p class="notice warn">${breakable(message)}</p>`)}
     ${facts([
       ['Successful logins', count(SUCCESS)],
+      ...byTicket,
       ...Object.entries(others).map(([outcome, amount]): [string, string] => [
         outcomeName(outcome),
         count(amount),
