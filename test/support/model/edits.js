@@ -16,7 +16,7 @@ const inOtherCase = (name) => (name === name.toLowerCase() ? name.toUpperCase() 
 /** `tree()` is the directory as last read. */
 function createEdits({ directory, layout, dice, passwords, tree, write }) {
   const { admin, loginAttribute } = directory;
-  const { people, former, groups, spare } = layout;
+  const { people, former, groups, spare, hosts } = layout;
   const rename = (dn, newDN) => write(`rename ${dn} to ${newDN}`, () => admin.rename(dn, newDN));
   const remove = (dn) => write(`delete ${dn}`, () => admin.remove(dn));
   const replace = (dn, values) =>
@@ -47,6 +47,29 @@ function createEdits({ directory, layout, dice, passwords, tree, write }) {
     );
   }
 
+  /** It may have the name of a user or a group, and is neither. */
+  function addDevice(
+    name = dice.pick([...layout.userNames, ...layout.groupNames, ...layout.unrelatedNames]),
+  ) {
+    const dn = `cn=${name},${folderIn(hosts)}`;
+    return write(`add the device ${dn}`, () => admin.add({ dn, objectClass: 'device', cn: name }));
+  }
+
+  function addUnrelatedGroup(name = dice.pick(layout.unrelatedNames)) {
+    const members = dice.some(tree().devices, 0.5).map(({ dn }) => dn);
+    return write(`add ${name} with devices`, () => directory.addGroup(name, members, { parent: spare }));
+  }
+
+  const addMember = (dn, member) =>
+    member && write(`put ${member} in ${dn}`, () => directory.addMember(dn, member));
+
+  /** An edit of one of the groups that began with devices only. One that is gone comes back instead. */
+  const ofUnrelatedGroup = (edit) => () => {
+    const name = dice.pick(layout.unrelatedNames);
+    const group = tree().groups.find(({ dn }) => nameOf(dn) === name);
+    return group ? edit(group) : addUnrelatedGroup(name);
+  };
+
   async function swap(one, other) {
     const aside = renamed(one, 'aside');
     await rename(one, aside);
@@ -59,7 +82,7 @@ function createEdits({ directory, layout, dice, passwords, tree, write }) {
     const entry = dice.pick(tree()[kind]);
     return entry && edit(entry);
   };
-  const [ofUser, ofGroup, ofFolder] = ['users', 'groups', 'folders'].map(ofAny);
+  const [ofUser, ofGroup, ofFolder, ofDevice] = ['users', 'groups', 'folders', 'devices'].map(ofAny);
   const [deleteUser, deleteGroup] = [ofUser, ofGroup].map((of) => of(({ dn }) => remove(dn)));
   const changeCase = ({ spelling }) => rename(spelling, renamed(spelling, inOtherCase(nameOf(spelling))));
 
@@ -109,13 +132,7 @@ function createEdits({ directory, layout, dice, passwords, tree, write }) {
     'rename a group': [2, ofGroup(({ dn }) => rename(dn, renamed(dn, dice.pick(layout.groupNames))))],
     'move a group': [2, ofGroup(({ dn }) => rename(dn, `${rdnOf(dn)},${groupFolder()}`))],
     "change a group's case": [1, ofGroup(changeCase)],
-    'add a member': [
-      8,
-      ofGroup(({ dn }) => {
-        const member = anyMember();
-        return member && write(`put ${member} in ${dn}`, () => directory.addMember(dn, member));
-      }),
-    ],
+    'add a member': [8, ofGroup(({ dn }) => addMember(dn, anyMember()))],
     'remove a member': [
       6,
       ofGroup(({ dn, members }) => {
@@ -123,6 +140,25 @@ function createEdits({ directory, layout, dice, passwords, tree, write }) {
         return member && write(`take ${member} from ${dn}`, () => directory.removeMember(dn, member));
       }),
     ],
+
+    'add or delete a device': [
+      2,
+      () =>
+        dice.below(USUAL_COUNT) < tree().devices.length ? ofDevice(({ dn }) => remove(dn))() : addDevice(),
+    ],
+    'describe a device': [3, ofDevice(({ dn }) => replace(dn, { description: `note ${++serials}` }))],
+    'describe a group': [2, ofGroup(({ dn }) => replace(dn, { description: `note ${++serials}` }))],
+    'put a device in a group': [
+      2,
+      ofUnrelatedGroup(({ dn }) => addMember(dn, dice.pick(tree().devices)?.dn)),
+    ],
+    'fill an unrelated group': [3, ofUnrelatedGroup(({ dn }) => addMember(dn, anyMember()))],
+    'nest an unrelated group': [3, ofUnrelatedGroup(({ dn }) => addMember(dice.pick(tree().groups).dn, dn))],
+    'make a group unrelated again': [
+      1,
+      ofUnrelatedGroup(({ dn }) => remove(dn).then(() => addUnrelatedGroup(nameOf(dn)))),
+    ],
+    'move a group among the devices': [1, ofGroup(({ dn }) => rename(dn, `${rdnOf(dn)},${folderIn(hosts)}`))],
 
     "change a folder's case": [1, ofFolder(changeCase)],
     'rename a folder and back': [
@@ -147,6 +183,8 @@ function createEdits({ directory, layout, dice, passwords, tree, write }) {
           [former, people],
           [groups, spare],
           [spare, groups],
+          [hosts, spare],
+          [spare, hosts],
         ]);
         const folder = dice.pick(tree().folders.filter(({ dn }) => isUnder(dn, from)));
         return folder && rename(folder.dn, `${rdnOf(folder.dn)},${to}`);
@@ -158,11 +196,14 @@ function createEdits({ directory, layout, dice, passwords, tree, write }) {
   return {
     async populate() {
       await directory.addFolder(nameOf(layout.root), parentOf(layout.root));
-      for (const top of [people, former, groups, spare]) await directory.addFolder(nameOf(top), layout.root);
-      for (const top of [people, groups])
+      for (const top of [people, former, groups, spare, hosts])
+        await directory.addFolder(nameOf(top), layout.root);
+      for (const top of [people, groups, hosts])
         await write('add a folder', () => directory.addFolder(layout.subFolder, top));
       for (const name of layout.userNames) await addUser(name, folderIn(people));
       for (const top of [groups, spare]) for (const name of layout.groupNames) await addGroup(name, top);
+      for (const name of ['gateway', layout.groupNames[0]]) await addDevice(name);
+      for (const name of layout.unrelatedNames) await addUnrelatedGroup(name);
     },
     async clear() {
       const dns = Object.values(tree()).flatMap((entries) => entries.map(({ dn }) => dn));

@@ -24,6 +24,12 @@ function groupsOf(tree, user) {
   return [...found].sort();
 }
 
+/** A rule gives a group's DN, or its name in any folder. */
+function groupsMeantBy(tree, nameOrDN) {
+  const wanted = nameOrDN.toLowerCase();
+  return tree.groups.filter(({ dn }) => dn === wanted || dn.startsWith(`cn=${wanted},`));
+}
+
 function matches(tree, user, filter) {
   const [, attribute, value] = /^\((.*?)=(.*)\)$/.exec(filter);
   if (attribute === 'title') return user.title?.startsWith(value.replace('*', '')) ?? false;
@@ -36,10 +42,13 @@ function verdictOn(tree, user, rule) {
   if (rule.all) return parts.find((part) => part !== true) ?? true;
   if (rule.any) return parts.includes(true) || (parts.includes(ERROR) && ERROR);
   if (rule.not) {
-    const isMissing = rule.not.group && !tree.groups.some(({ dn }) => dn === rule.not.group.toLowerCase());
-    return isMissing ? ERROR : !verdictOn(tree, user, rule.not);
+    const isUntestable = rule.not.group && groupsMeantBy(tree, rule.not.group).length !== 1;
+    return isUntestable ? ERROR : !verdictOn(tree, user, rule.not);
   }
-  if (rule.group) return groupsOf(tree, user).includes(rule.group.toLowerCase());
+  if (rule.group) {
+    const [group, rival] = groupsMeantBy(tree, rule.group);
+    return rival ? ERROR : groupsOf(tree, user).includes(group?.dn);
+  }
   if (rule.user) return user.names.includes(rule.user);
   if (rule.dn) return user.dn === rule.dn.toLowerCase();
   if (rule.filter) return matches(tree, user, rule.filter);

@@ -24,9 +24,13 @@ function singleTests(server, { people, groups, subFolder, userNames, groupNames,
   ];
 }
 
-/** With `hasGroupsInProfile`, the strategies must put `groups` and `memberOf` in the profile. */
+/** With `hasGroupsInProfile`, the strategies must put `groups` and `memberOf` in the profile, and know groups by name. */
 function createQuestions({ server, layout, dice, compoundCount, hasGroupsInProfile }) {
-  const tests = singleTests(server, layout, server.dialect === 'active-directory' ? 'cn' : 'uid');
+  const names = hasGroupsInProfile ? [layout.groupNames[0], layout.unrelatedNames[0]] : [];
+  const tests = [
+    ...singleTests(server, layout, server.dialect === 'active-directory' ? 'cn' : 'uid'),
+    ...names.map((group) => ({ group })),
+  ];
   const simpleRules = [...tests, ...tests.map((test) => ({ not: test }))];
   const compoundRules = Array.from({ length: compoundCount }, () => ({
     [dice.pick(['all', 'any'])]: [dice.pick(simpleRules), dice.pick(simpleRules)],

@@ -27,6 +27,7 @@ async function readTree({ admin, loginAttribute }, root, passwords) {
 
   return {
     folders: ofClass('organizationalunit').filter(({ dn }) => dn !== root),
+    devices: ofClass('device'),
     groups: ofClass('groupofnames', 'group').map((entry) => ({
       ...entry,
       members: entry.get('member').filter(Boolean).sort(),
@@ -48,14 +49,16 @@ async function readTree({ admin, loginAttribute }, root, passwords) {
 
 /** The folders and names that edits and questions draw on. They are few, so that entries take each other's places. */
 function layoutUnder(root) {
-  const [people, former, groups, spare] = ['people', 'former', 'groups', 'spare'].map(
+  const [people, former, groups, spare, hosts] = ['people', 'former', 'groups', 'spare', 'hosts'].map(
     (ou) => `ou=${ou},${root}`,
   );
   return {
-    ...{ root, people, former, groups, spare },
+    ...{ root, people, former, groups, spare, hosts },
     subFolder: 'north',
     userNames: ['ann', 'ben', 'cat', 'dan', 'eve', 'fay', 'gus', 'hal'],
     groupNames: ['admins', 'banned', 'cooks', 'drivers', 'editors'],
+    /** Groups of devices, until an edit gives them a user or puts them into another group. */
+    unrelatedNames: ['printers', 'scanners'],
     titles: ['cook', 'chief', 'waiter'],
   };
 }
