@@ -21,6 +21,7 @@ export type { LdapClientOptions, SearchOptions } from './directory/client/option
 export type { Profile } from './directory/users/profile';
 export type { Rule } from './directory/rules/rule';
 export { LdapError, type LdapErrorCode, type RejectionReason } from './errors';
+export { type DomainsOptions, type LdapDomains, ldapDomains } from './http/domains';
 export type { Guard, GuardOptions, GuardOrHook, RuleSource } from './http/guards';
 export type { Credentials, StrategyOptions } from './http/options';
 export { ldapOverrides } from './http/overrides';

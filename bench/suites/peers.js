@@ -2,7 +2,7 @@
 
 // BENCH_ROWS=cached,idle runs only those rows, side by side, and prints the targets between them.
 
-const { MEMBERS, startDirectory } = require('../tools/directory');
+const { MEMBERS, startDirectory, startOtherDomain } = require('../tools/directory');
 const { LARGEST_HEAT, compare, ratio } = require('../tools/load');
 const { comparison, targets } = require('../tools/report');
 const { nodeVersion } = require('../tools/runtime');
@@ -17,6 +17,7 @@ const HEATS = [
     rounds: 15,
     rows: ['uncached', 'apacheUncached', 'ldapauth', 'dropIn', 'ldapAuthentication', 'httpUncached'],
   },
+  { rounds: 15, rows: ['oneDomain', 'twoDomains'] },
   { rounds: 9, rows: ['http', 'httpCached', 'idle20', 'cached20', 'uncached20', 'ldapauth20'] },
 ];
 const QUICK_ROUNDS = 7;
@@ -28,10 +29,11 @@ const TARGETS = [
   ['uncached', 'apacheUncached', 2.2],
   ['uncached', 'ldapauth', 4.5],
   ['apacheRouter', 'basicAuth', 0.9],
+  ['twoDomains', 'oneDomain', 0.9],
 ];
 
 /** Each row's label, the function that starts it, and the settings for that. */
-function rowsFor(options) {
+function rowsFor(options, otherOptions) {
   const cached = { options, group: MEMBERS };
   const uncached = { options: { ...options, ...CACHE_OFF } };
   const rows = {
@@ -44,6 +46,12 @@ function rowsFor(options) {
     basicAuth: ['ours: basicAuth on Express, cached, group', startApp, { app: 'pooledExpress', ...cached }],
     apacheRouter: ['ours: apacheRouter, cached, group', startApacheRouter, cached],
     session: ['ours: session, cached, group', startSessionApp, cached],
+    oneDomain: ['ours: one strategy, cached, group', startApp, { app: 'pooledPassport', ...cached }],
+    twoDomains: [
+      'ours: ldapDomains, bare names, cached, group',
+      startApp,
+      { app: 'pooledDomains', ...cached, otherOptions },
+    ],
     dropIn: ['ours: drop-in, cache off', startApp, { app: 'dropIn', options }],
     apacheCached: ['Apache: cached, group', startHttpd, { ...cached, isCached: true }],
     apacheUncached: ['Apache: cache off', startHttpd, { options }],
@@ -89,7 +97,8 @@ function report(rows, results) {
 module.exports = async function peers(keep) {
   const heats = chosenHeats(process.env.BENCH_ROWS);
   const directory = await keep(startDirectory());
-  const rows = rowsFor(directory.strategyOptions());
+  const otherDomain = await keep(startOtherDomain());
+  const rows = rowsFor(directory.strategyOptions(), otherDomain.options);
 
   const results = new Map();
   for (const heat of heats) {

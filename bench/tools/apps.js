@@ -71,6 +71,11 @@ const APPS = {
     return withPassport(ldap, ...(group ? [ldap.requireGroup(group)] : []));
   },
 
+  pooledDomains({ options, otherOptions, group }) {
+    const ldap = require('passport-ldap-pooled').ldapDomains([pooled(otherOptions), pooled(options)]);
+    return withPassport(ldap, ldap.requireGroup(group));
+  },
+
   pooledHttp({ options, group }) {
     const guard = pooled(options).basicAuth(group && { group });
     return (req, res) => guard(req, res, () => ok(req, res));

@@ -22,4 +22,12 @@ function startDirectory({ size = 10_000, members = 500, groups, ...options } = {
   });
 }
 
-module.exports = { MEMBERS, OUTSIDER, startDirectory, userName, userNames };
+/** A second directory for `ldapDomains`, in which no name is found. */
+async function startOtherDomain() {
+  const suffix = 'dc=partner,dc=example';
+  const entries = [{ dn: suffix, objectClass: ['dcObject', 'organization'], dc: 'partner', o: 'Partner' }];
+  const { url, root, stop } = await samples.startDirectory({ suffix, entries });
+  return { options: { url: `${url}/${suffix}?uid`, bindDN: root.dn, bindPassword: root.password }, stop };
+}
+
+module.exports = { MEMBERS, OUTSIDER, startDirectory, startOtherDomain, userName, userNames };

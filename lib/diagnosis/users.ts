@@ -145,6 +145,14 @@ async function anyUser(visit: Visit): Promise<FoundEntry | undefined> {
   return undefined;
 }
 
+/** Whether a name has a prefix or suffix under which this domain does not look for its own accounts. */
+async function isOfAnotherDomain({ sources, client }: Visit, username: string): Promise<boolean> {
+  const { spellings } = sources.finder;
+  if (!spellings || ['', username.trim()].includes(spellings.accountOf(username))) return false;
+  const meanings = await spellings.meanings(client, username);
+  return meanings.every(({ domainDN }) => domainDN === undefined);
+}
+
 async function namedUser(visit: Visit, username: string): Promise<FoundEntry | undefined> {
   const { findings, settings, client, sources } = visit;
   const found = await sources.finder.allNamed(client, username);
@@ -166,7 +174,16 @@ async function namedUser(visit: Visit, username: string): Promise<FoundEntry | u
 
   const place = await locateUser(visit, username);
   const missed = `${filterOf(visit)} does not find "${username}".`;
-  if (!place) {
+  if (!place && (await isOfAnotherDomain(visit, username))) {
+    findings.add(
+      'user',
+      'error',
+      `"${username}" names another domain than this one, and one strategy serves one domain, even with a trust.`,
+      'Make a strategy for that domain, and join the two with ldapDomains.',
+      !username.includes('\\') &&
+        'If the suffix is one of this domain, check the spelling and activeDirectory.upnSuffixes.',
+    );
+  } else if (!place) {
     const advice = settings.service ? 'Check the spelling, and that bindDN may see the user.' : IF_ANONYMOUS;
     findings.add('user', 'error', missed, 'Nobody else on the server goes by that name either.', advice);
   } else {

@@ -24,6 +24,8 @@ export interface Dialect {
   knowsAttribute?: (client: BoundClient, type: string, user: Member) => Promise<boolean>;
   /** Absent where groups only list their members, and the nesting is ours to follow. */
   nesting?: Nesting;
+  /** Absent where a group lists the members from other domains by their own DNs. */
+  trusts?: Trusts;
   changes: Changes;
 }
 
@@ -53,6 +55,8 @@ export interface Accounts {
 export interface Passwords {
   /** `undefined` if it cannot be done without the DN. */
   request(change: WantedChange): Request | undefined;
+  /** What to put right, if the change failed because this server takes none. */
+  faultOf?(result: Result): string | undefined;
   /** Whether a failed change was refused for the account or the old password. */
   refusalOf(result: Result): RefusalCode | undefined;
   /** Else, whether a policy refused it. `undefined` for a fault of the server. */
@@ -109,6 +113,14 @@ export interface Nesting {
   ): Promise<{ groups: string[]; isWhole: boolean }>;
   /** Whether `isInChain` says no only because it may not see the user's memberships. */
   isHidden(client: BoundClient, user: Member): Promise<boolean>;
+}
+
+/** How a group holds the users and groups of a trusted forest. */
+export interface Trusts {
+  /** The user's groups that count in other domains, and the SIDs of the user and of those groups. */
+  principalsOf(client: BoundClient, user: Member): Promise<{ groups: string[]; sids: string[] }>;
+  /** The DN under which a group of this server lists a foreign SID. */
+  standInFor(sid: string, groupDN: string): string;
 }
 
 /** The ways to type one user's name, where there are several. */

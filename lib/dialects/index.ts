@@ -22,7 +22,8 @@ const ROOT_ATTRIBUTES = [
 /** The dialect that the settings name; `undefined` if it is to be detected. */
 export function givenDialect({ dialect, activeDirectory: domain }: DirectorySettings): Dialect | undefined {
   const named = DIALECTS.find(({ name }) => name === dialect);
-  return domain ? { ...(named ?? activeDirectory), nesting: activeDirectory.nesting } : named;
+  const { nesting, trusts } = activeDirectory;
+  return domain ? { ...(named ?? activeDirectory), nesting, trusts } : named;
 }
 
 /** Reads the root DSE. One that is hidden means `generic`; no answer at all rejects. */

@@ -6,6 +6,7 @@ import { activeDirectoryChanges } from './changes';
 import { LIGHTWEIGHT, nesting } from './groups';
 import { activeDirectoryPasswords } from './passwords';
 import { isInSchemaPartition } from './schema';
+import { trusts } from './trusts';
 
 /** The capabilities of a domain controller and of AD LDS. */
 const CAPABILITIES = ['1.2.840.113556.1.4.800', LIGHTWEIGHT];
@@ -27,5 +28,6 @@ export const activeDirectory: Dialect = {
   expandsDynamicGroups: false,
   knowsAttribute: isInSchemaPartition,
   nesting,
+  trusts,
   changes: activeDirectoryChanges,
 };

@@ -11,6 +11,11 @@ const REFUSALS = new Map<number, RefusalCode>([
   [0x775, 'ACCOUNT_LOCKED'],
 ]);
 
+/** As Samba and Windows put it. */
+const IS_CATALOG = /global catalog port|GC port/;
+const CATALOG_ADVICE =
+  "The global catalog (ports 3268 and 3269) takes no password changes. Put a controller of the user's own domain in url, on port 636 or 389.";
+
 const errorNumber = ({ diagnostic }: Result): number => Number.parseInt(diagnostic.slice(0, 8), 16);
 const encode = (password: string): Buffer => Buffer.from(`"${password}"`, 'utf16le');
 
@@ -20,6 +25,7 @@ export const activeDirectoryPasswords: Passwords = {
     dn === undefined
       ? undefined
       : swapValueRequest(dn, 'unicodePwd', encode(oldPassword), encode(newPassword)),
+  faultOf: ({ diagnostic }) => (IS_CATALOG.test(diagnostic) ? CATALOG_ADVICE : undefined),
   rejectionOf(result) {
     const [number, reason] = [errorNumber(result), rejectionIn(result)];
     if (number === ACCESS_DENIED) return 'NOT_ALLOWED';

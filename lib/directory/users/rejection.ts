@@ -43,6 +43,8 @@ export function changeError(
     .toSorted((a, b) => b.length - a.length)
     .reduce((text, secret) => text.replaceAll(secret, '…'), result.diagnostic);
   const cause = resultError({ ...result, diagnostic });
+  const fault = passwords.faultOf?.(result);
+  if (fault) return new LdapError('DIRECTORY_ERROR', fault, { cause });
   const [code, reason] = [passwords.refusalOf(result), passwords.rejectionOf(result)];
 
   // The bind has shown that the password is right, so it is its age that the server minds.

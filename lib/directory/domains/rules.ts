@@ -1,0 +1,106 @@
+import { LdapError, printable } from '../../errors';
+import { foldDN } from '../../ldap/dn';
+import { andThen } from '../../maybe-async';
+import type { Directory } from '../directory';
+import { listsByName } from '../groups/listing';
+import { isGroupName } from '../groups/names';
+import { compileRule, type NameTests, nameTestsIn, type Position } from '../rules/compile';
+import { noteMounted } from '../rules/mounted';
+import { hasDN, hasName, type Test } from '../rules/tests';
+import type { Subject } from '../subject';
+import type { Route } from '../views';
+import { inForeignGroup } from './foreign-groups';
+import { isSameServer } from './trees';
+import type { DomainUsers } from './users';
+
+type Owners = readonly [Directory, ...Directory[]];
+
+/** Tests that take each name in a rule to its own domain. They throw a TypeError for a name that has no single one. */
+export function nameTestsAcross(users: DomainUsers, route: Route | undefined, isMounted: boolean): NameTests {
+  return {
+    user: (name, position) => isUser(users, route, name, position),
+    dn(dn, position) {
+      const [owners, test] = [ownersOfEntry(users, dn, position), hasDN(dn)];
+      return (subject) => directoryOf(subject, owners) !== undefined && test(subject);
+    },
+    group(group, position) {
+      const { isNegated } = position;
+      const owners = ownersOfGroup(users, group, position);
+      const [owner] = owners;
+      const atHome = nameTestsIn(owner.settings).group(group, position);
+      const abroad = inForeignGroup({ trees: users.trees, owner, route, group, mustProveNo: isNegated });
+      if (isMounted) {
+        const rule = isNegated ? { not: { group } } : { group };
+        for (const { settings } of owners) noteMounted(settings, compileRule(rule, settings));
+      }
+      return (subject) => (directoryOf(subject, owners) ? atHome(subject) : abroad(subject));
+    },
+  };
+}
+
+const directoryOf = ({ sources }: Subject, directories: readonly Directory[]): Directory | undefined =>
+  directories.find(({ settings }) => settings === sources.settings);
+
+function isUser(users: DomainUsers, route: Route | undefined, typed: string, position: Position): Test {
+  const { qualifiers, directories } = users;
+  const problem = `${position.name} must name one domain, as in "CORP\\kim" or "kim@corp.example", or it could admit a namesake.`;
+  const { length } = qualifiers.claimants(typed);
+  if (length > 1 || (length === 0 && !qualifiers.mayBeClaimedLater(typed))) throw new TypeError(problem);
+
+  const isNamed: Test = (subject) => {
+    const [claimant, rival] = qualifiers.claimants(typed);
+    if (!claimant || rival) throw new LdapError('DIRECTORY_ERROR', problem);
+    const [name, account] = claimant.names;
+    const has = (spelling: string): ReturnType<Test> => hasName(spelling, position.isNegated)(subject);
+    if (account === undefined) return has(name);
+    // `kim@corp.example` means the account `kim` only if it is nobody's name as it stands.
+    return andThen(has(account), (isAccount) => {
+      if (!isAccount) return andThen(has(name), (isWhole) => isWhole || isAccount);
+      return andThen(users.homeOf(route, typed), (home) => {
+        if (home.obstacle) throw home.obstacle as Error;
+        return has(home.name);
+      });
+    });
+  };
+  return (subject) => {
+    const own = directoryOf(subject, directories);
+    const isClaimed = own !== undefined && qualifiers.isClaimedBy(own, route, typed);
+    return andThen(isClaimed, (isOwn) => isOwn && isNamed(subject));
+  };
+}
+
+function ownersOfEntry({ trees }: DomainUsers, dn: string, { name }: Position): Owners {
+  const [owner, ...others] = trees.withEntry(dn);
+  const about = `${name}, "${printable(dn)}",`;
+  if (!owner)
+    throw new TypeError(
+      `${about} lies in none of the domains. Check it, or set groups.baseDN in its domain.`,
+    );
+  if (others.some((other) => !isSameServer(owner, other))) {
+    throw new TypeError(
+      `${about} could lie in more than one domain, since their trees have the same name. ` +
+        "Use the guard of that domain's own strategy.",
+    );
+  }
+  return [owner, ...others];
+}
+
+export function ownersOfGroup(users: DomainUsers, group: string, position: Position): Owners {
+  const owners = isGroupName(group) ? ownersOfName(users, position) : ownersOfEntry(users, group, position);
+  if (owners.length > 1 && owners.some(({ settings }) => listsByName(settings.groups))) {
+    throw new TypeError(
+      `${position.name} belongs to several domains, and may list its members by name, so it could admit a namesake. ` +
+        "Use the guard of one domain's own strategy.",
+    );
+  }
+  return owners;
+}
+
+/** Without any `groups.baseDN`, the first domain says what is missing. */
+function ownersOfName({ directories }: DomainUsers, { name }: Position): Owners {
+  const baseOf = ({ settings }: Directory): string => foldDN(settings.groups.baseDN ?? '');
+  const [owner = directories[0], ...others] = directories.filter((directory) => baseOf(directory) !== '');
+  if (others.some((other) => !isSameServer(owner, other) || baseOf(other) !== baseOf(owner)))
+    throw new TypeError(`${name} must be a DN, since more than one domain could have a group of that name.`);
+  return [owner, ...others];
+}

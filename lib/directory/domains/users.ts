@@ -1,0 +1,133 @@
+import { isRefusal } from '../../errors';
+import { andThen, isPending, type MaybeAsync } from '../../maybe-async';
+import type { Directory, Login } from '../directory';
+import type { Subject } from '../subject';
+import { refusal } from '../users/bind-outcome';
+import { detached, isSendable } from '../users/input';
+import { LoginLog } from '../users/login-log';
+import type { UserReference } from '../users/lookup';
+import type { Profile } from '../users/profile';
+import type { Route } from '../views';
+import { cachedHome, findHome, type Home, onlyHome } from './homes';
+import { type Candidate, Qualifiers } from './qualifiers';
+import { Trees } from './trees';
+
+/** The users of several domains. It takes each name to one directory, which does the rest. */
+export class DomainUsers {
+  readonly directories: readonly [Directory, ...Directory[]];
+  readonly qualifiers: Qualifiers;
+  readonly trees: Trees;
+
+  constructor(directories: readonly [Directory, ...Directory[]]) {
+    this.directories = directories;
+    this.qualifiers = new Qualifiers(directories);
+    this.trees = new Trees(directories);
+  }
+
+  login(
+    route: Route | undefined,
+    name: unknown,
+    password: unknown,
+    isWanted?: () => boolean,
+  ): MaybeAsync<Login> {
+    if (!isSendable(name) || !isSendable(password)) return this.directories[0].login(route, name, password);
+    const logIn = (candidates: Candidate[]): MaybeAsync<Login> =>
+      logInAmong(route, candidates, password, isWanted);
+    const candidates = this.qualifiers.candidates(route, name);
+    if (!isPending(candidates)) return logIn(candidates);
+    return candidates.then(logIn, (obstacle: unknown) =>
+      failLogin(route, { directory: this.directories[0], name, obstacle }),
+    );
+  }
+
+  lookup(route: Route | undefined, who: string | UserReference): MaybeAsync<Subject | undefined> {
+    if (typeof who !== 'string') return this.#lookUpReference(route, who);
+    if (!isSendable(who)) return undefined;
+    return andThen(this.homeOf(route, who), ({ directory, name, obstacle }) => {
+      if (isRefusal(obstacle)) return undefined;
+      if (obstacle) throw obstacle as Error;
+      return directory.lookup(route, name);
+    });
+  }
+
+  async changePassword(name: unknown, oldPassword: unknown, newPassword: unknown): Promise<Profile> {
+    if (!isSendable(name)) throw refusal();
+    const home = await this.currentHomeOf(name);
+    if (home.obstacle) return failLogin(undefined, home);
+    return home.directory.changePassword(home.name, oldPassword, newPassword);
+  }
+
+  /** Where a name belongs, by the caches if they know. Good for all but sending a password. */
+  homeOf(route: Route | undefined, name: string): MaybeAsync<Home> {
+    return andThen(
+      this.qualifiers.candidates(route, name),
+      (candidates) => onlyHome(candidates) ?? cachedHome(route, candidates) ?? findHome(route, candidates),
+    );
+  }
+
+  /** Where a name belongs now. */
+  async currentHomeOf(name: string): Promise<Home> {
+    const candidates = await this.qualifiers.candidates(undefined, name);
+    return onlyHome(candidates) ?? findHome(undefined, candidates);
+  }
+
+  /** Where two domains have the same DNs, the reference's `id` has to tell them apart. */
+  #lookUpReference(route: Route | undefined, reference: UserReference): MaybeAsync<Subject | undefined> {
+    const holders = this.trees.withUser(reference.dn);
+    const [only] = holders;
+    if (only && holders.length === 1) return only.lookup(route, reference);
+    const asked = holders.length > 0 ? holders : this.directories;
+    return Promise.all(asked.map(async (directory) => directory.lookup(route, reference))).then((answers) => {
+      const [subject, rival] = answers.filter(Boolean);
+      return rival ? undefined : subject;
+    });
+  }
+}
+
+/** A cached login is answered at once. Before any password is sent, every candidate is searched again. */
+function logInAmong(
+  route: Route | undefined,
+  candidates: Candidate[],
+  password: string,
+  isWanted: (() => boolean) | undefined,
+): MaybeAsync<Login> {
+  const logInAt = (home: Home): MaybeAsync<Login> =>
+    home.obstacle ? failLogin(route, home) : home.directory.login(route, home.name, password, isWanted);
+
+  const certain = onlyHome(candidates);
+  if (certain) return logInAt(certain);
+  const cached = cachedHome(route, candidates);
+  if (!cached) return findHome(route, candidates).then(logInAt);
+
+  // The check runs inside the login, so that a wrong password counts against the cached one whatever it finds.
+  let newHome: Home | undefined;
+  const confirmHome = async (): Promise<void> => {
+    const home = await findHome(route, candidates);
+    if (home.obstacle) return throwObstacle(route, home);
+    if (home.directory === cached.directory && home.name === cached.name) return;
+    newHome = home;
+    throw refusal();
+  };
+  const login = cached.directory.login(route, cached.name, password, isWanted, confirmHome);
+  if (!isPending(login)) return login;
+  return login.catch((error: unknown) => {
+    if (!newHome) throw error;
+    return logInAt(newHome);
+  });
+}
+
+/** An ambiguous name takes as long as a wrong password. */
+async function throwObstacle(route: Route | undefined, { directory, name, obstacle }: Home): Promise<never> {
+  if (isRefusal(obstacle)) await directory.viewFor(route).authenticator.decoy.bind(name);
+  throw obstacle;
+}
+
+/** Ends a login that reached no directory, and counts it on the status page. */
+async function failLogin(route: Route | undefined, home: Home): Promise<never> {
+  const { trace } = home.directory.viewFor(route).server;
+  const startedAt = LoginLog.startTime(trace);
+  return throwObstacle(route, home).catch((error: unknown) => {
+    home.directory.log.addFailure(trace, detached(home.name), error, startedAt);
+    throw error;
+  });
+}
