@@ -1,6 +1,6 @@
 import { closureOf, passwordFlawOf, refusalOf } from '../../dialects/accounts';
 import type { Closure, RefusalCode } from '../../dialects/dialect';
-import { LdapError } from '../../errors';
+import { LdapError, messageOf } from '../../errors';
 import { type Entry, type Result, ResultCode, resultError } from '../../ldap/results';
 import { directoryError } from '../../pool/answers';
 
@@ -17,6 +17,16 @@ const MESSAGES: Record<RefusalCode, string> = {
 
 export function refusal(code: RefusalCode = 'INVALID_CREDENTIALS', cause?: Error): LdapError {
   return new LdapError(code, MESSAGES[code], { cause });
+}
+
+/** Why a user was refused, for an administrator. `isNameKnown`: a search had found the name before the bind. */
+export function reasonFor({ code, message, cause }: LdapError, isNameKnown: boolean): string {
+  const isCredentials = code === 'INVALID_CREDENTIALS';
+  if (cause === undefined) return isCredentials ? 'The name matches no entry, or more than one.' : message;
+  const why = isCredentials ? `The ${isNameKnown ? '' : 'name or the '}password was not accepted.` : message;
+  if ((cause as { resultCode?: number }).resultCode === ResultCode.success)
+    return `${why} The directory accepted the password, but its password policy forbids the login.`;
+  return `${why} The directory answered with ${messageOf(cause)}`;
 }
 
 /** Throws unless the result of a user's bind lets them in. A password policy can say no to a successful bind. */

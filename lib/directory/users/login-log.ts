@@ -3,6 +3,7 @@ import { isRefusal, LdapError, messageOf, printable } from '../../errors';
 import type { Trace } from '../../pool/trace';
 import type { Rule } from '../rules/rule';
 import type { Refusal } from '../stats';
+import { reasonFor } from './bind-outcome';
 
 const REFUSALS_KEPT = 50;
 const LONGEST_REASON = 1000;
@@ -61,9 +62,7 @@ export class LoginLog {
     const answer = isRefusal(error) ? error.cause : undefined;
     // A name that is nobody's may be a password in the wrong field.
     const isKnown = answer !== undefined && (this.#isFoundFirst || code !== 'INVALID_CREDENTIALS');
-    let reason = messageOf(error);
-    if (answer) reason = `The directory answered the bind with ${messageOf(answer)}`;
-    else if (isRefusal(error)) reason = 'The name matches no entry, or more than one.';
+    const reason = isRefusal(error) ? reasonFor(error, this.#isFoundFirst) : messageOf(error);
     const refusal = { ...(isKnown && { username: name }), code, reason };
     this.#keep(() => refusal);
     this.#report(trace, name, code, false, startedAt);
