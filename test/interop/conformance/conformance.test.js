@@ -10,6 +10,7 @@ const TABLE = {
   logins: require('./table/logins'),
   rules: require('./table/rules'),
   'account states': require('./table/states'),
+  'password expiry': require('./table/expiry'),
   sessions: require('./table/sessions'),
   'stored sessions': require('./table/stored-sessions'),
   'password change': require('./table/passwords'),

@@ -12,6 +12,10 @@ const POLICY = { minLength: 8, history: 3, maxFailures: 3, maxAgeSeconds: 42 * 2
 const LONG_AGO = '20000101000000Z';
 const FAR_AHEAD = '20370101000000Z';
 
+const generalizedTime = (date) => date.toISOString().replace(/[-:T]|\.\d+/g, '');
+/** When a password was set that expires at `date`. */
+const changedTimeFor = (date) => generalizedTime(new Date(date - POLICY.maxAgeSeconds * 1000));
+
 const rdnValue = (text) => text.replace(/[,+"\\<>;=]/g, '\\$&');
 
 let certificate;
@@ -93,7 +97,9 @@ module.exports = {
   FAR_AHEAD,
   LONG_AGO,
   POLICY,
+  changedTimeFor,
   completeAdapter,
+  generalizedTime,
   rdnValue,
   serverCertificate,
   standardAdapter,

@@ -1,7 +1,14 @@
 'use strict';
 
 const { startApacheDS } = require('../../../scripts/servers/apacheds');
-const { FAR_AHEAD, LONG_AGO, POLICY, serverCertificate, standardAdapter } = require('./adapter');
+const {
+  FAR_AHEAD,
+  LONG_AGO,
+  POLICY,
+  changedTimeFor,
+  serverCertificate,
+  standardAdapter,
+} = require('./adapter');
 
 const REFUSALS = {
   disabled: 'ACCOUNT_LOCKED',
@@ -21,7 +28,7 @@ async function start() {
     },
   });
   const replace = (attributes) => (dn) => server.admin.replace(dn, attributes);
-  return standardAdapter(server, {
+  const adapter = standardAdapter(server, {
     noMember: [''],
     states: {
       disabled: replace({ pwdAccountLockedTime: '000001010000Z' }),
@@ -32,6 +39,10 @@ async function start() {
       mustChangePassword: replace({ pwdReset: 'TRUE' }),
     },
   });
+  return {
+    ...adapter,
+    expirePasswordAt: (dn, date) => replace({ pwdChangedTime: changedTimeFor(date) })(dn),
+  };
 }
 
 const apacheDS = (name) => ({ name, dialect: 'generic', refusals: REFUSALS, start });

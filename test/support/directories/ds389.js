@@ -4,7 +4,14 @@ const { randomUUID } = require('node:crypto');
 const { start389 } = require('../../../scripts/servers/ds389');
 const { SUFFIX } = require('../../../scripts/servers/sample-directory');
 const { eventually } = require('../eventually');
-const { FAR_AHEAD, LONG_AGO, POLICY, serverCertificate, standardAdapter } = require('./adapter');
+const {
+  FAR_AHEAD,
+  LONG_AGO,
+  POLICY,
+  generalizedTime,
+  serverCertificate,
+  standardAdapter,
+} = require('./adapter');
 
 const MUST_CHANGE = '19700101000000Z';
 
@@ -65,7 +72,7 @@ async function start({ freeipa, lockout = true }) {
     await server.admin.replace(dn, { passwordExpirationTime: FAR_AHEAD });
   }
 
-  return standardAdapter(server, {
+  const adapter = standardAdapter(server, {
     userAttributes: () =>
       freeipa && { objectClass: ['inetOrgPerson', 'ipaObject'], ipaUniqueID: randomUUID() },
     afterReset,
@@ -79,6 +86,13 @@ async function start({ freeipa, lockout = true }) {
       mustChangePassword: replace({ passwordExpirationTime: MUST_CHANGE }),
     },
   });
+  return {
+    ...adapter,
+    // The first warning would move the date, so it is marked as given.
+    expirePasswordAt: (dn, date) =>
+      server.admin.replace(dn, { passwordExpirationTime: generalizedTime(date), passwordExpWarned: 1 }),
+    allowGraceLogins: (count) => server.admin.replace('cn=config', { passwordGraceLimit: count }),
+  };
 }
 
 const ds389 = (name, { freeipa } = {}) => ({

@@ -2,8 +2,16 @@
 
 const { Attribute, Change, Control } = require('ldapts');
 const { withClient } = require('../../../scripts/servers/admin-client');
-const { startOpenLdap, startProxy } = require('../../../scripts/servers/slapd-variants');
-const { FAR_AHEAD, LONG_AGO, POLICY, serverCertificate, standardAdapter } = require('./adapter');
+const { POLICY_DN, startOpenLdap, startProxy } = require('../../../scripts/servers/slapd-variants');
+const {
+  FAR_AHEAD,
+  LONG_AGO,
+  POLICY,
+  changedTimeFor,
+  generalizedTime,
+  serverCertificate,
+  standardAdapter,
+} = require('./adapter');
 
 const RELAX_RULES = '1.3.6.1.4.1.4203.666.5.12';
 
@@ -22,7 +30,7 @@ async function start({ features, isProxied, lockout = true }) {
   const tls = serverCertificate();
   const policy = {
     ...{ pwdCheckQuality: 1, pwdMinLength: POLICY.minLength, pwdInHistory: POLICY.history },
-    ...{ pwdMaxAge: POLICY.maxAgeSeconds, pwdMustChange: 'TRUE' },
+    ...{ pwdMaxAge: POLICY.maxAgeSeconds, pwdExpireWarning: 3600, pwdMustChange: 'TRUE' },
     ...(lockout && { pwdMaxFailure: POLICY.maxFailures }),
     pwdLockout: 'TRUE',
   };
@@ -53,7 +61,9 @@ function openLdapAdapter(server, backend = server) {
         mustChangePassword: (dn) => force(dn, 'pwdReset', 'TRUE'),
       },
     }),
-    expireAt: (dn, date) => force(dn, 'pwdEndTime', date.toISOString().replace(/[-:T]|\.\d+/g, '')),
+    expireAt: (dn, date) => force(dn, 'pwdEndTime', generalizedTime(date)),
+    expirePasswordAt: (dn, date) => force(dn, 'pwdChangedTime', changedTimeFor(date)),
+    allowGraceLogins: (count) => backend.admin.replace(POLICY_DN, { pwdGraceAuthNLimit: count }),
   };
 }
 

@@ -37,6 +37,16 @@ module.exports = function states({ directory, server, strategy, newUser, testIf 
     expect(await isKnown(await logInAs(ldap, user))).toEqual([true, true, true]);
   });
 
+  // ApacheDS has this schema turned off, and FreeIPA's rights hide it.
+  testIf(server.name !== 'ApacheDS' && !server.isFreeIpa, 'shadowExpire closes an account', async () => {
+    const objectClass = [server.dialect === 'active-directory' ? 'user' : 'inetOrgPerson', 'shadowAccount'];
+    const user = await newUser({ objectClass, shadowExpire: -1 });
+    const profile = await logInAs(strategy(), user);
+    await directory.admin.replace(user.dn, { shadowExpire: 1 });
+    expect(await outcome(logInAs(strategy(), user))).toBe('ACCOUNT_EXPIRED');
+    expect(await isKnown(profile)).toEqual([false, false, false]);
+  });
+
   testIf(server.isFreeIpa, 'an expired Kerberos principal is no user', async () => {
     const { profile } = await userWhoBecame('principalExpired');
     expect(await isKnown(profile)).toEqual([false, false, false]);
