@@ -10,6 +10,7 @@ import express, {
 } from 'express';
 import type { AuthenticateCallback, Passport } from 'passport';
 import { LdapError, type LdapPooledStrategy, type Profile } from 'passport-ldap-pooled';
+import { rememberExpiry } from './expiry';
 import * as forms from './forms';
 
 declare module 'express-session' {
@@ -42,6 +43,7 @@ export function loggedIn(req: Request, res: Response, next: NextFunction): void 
 async function startSession(req: Request, res: Response, user: Profile): Promise<void> {
   const { returnTo = '/' } = req.session; // Passport starts from an empty session
   await promisify<Profile>(req.login.bind(req))(user);
+  rememberExpiry(req, user);
   res.redirect(303, returnTo);
 }
 

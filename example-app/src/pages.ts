@@ -1,5 +1,6 @@
 import type { Profile } from 'passport-ldap-pooled';
 import type { Problem } from './errors';
+import { expiryWarning } from './expiry';
 import { type Content, html, type Markup } from './html';
 
 const NAVIGATION = html`<nav>
@@ -8,6 +9,13 @@ const NAVIGATION = html`<nav>
   <a href="/password">Password</a>
   <form method="post" action="/logout"><button class="quiet">Log out</button></form>
 </nav>`;
+
+function passwordWarning(user: Profile | undefined): Content {
+  const warning = user && expiryWarning(user);
+  return (
+    warning && html`<p class="alert" role="status">${warning} <a href="/password">Change it now</a>.</p>`
+  );
+}
 
 export function layout(title: string, user: Profile | undefined, content: Markup): string {
   return html`<!doctype html>
@@ -21,7 +29,7 @@ export function layout(title: string, user: Profile | undefined, content: Markup
       </head>
       <body>
         <header><a class="brand" href="/">Example intranet</a>${Boolean(user) && NAVIGATION}</header>
-        <main>${content}</main>
+        <main>${passwordWarning(user)}${content}</main>
       </body>
     </html>`.text;
 }

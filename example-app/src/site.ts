@@ -14,6 +14,7 @@ import { accountRoutes, loggedIn } from './account';
 import type { Config } from './config';
 import { sameSiteOnly } from './cross-site';
 import { describeError, httpError } from './errors';
+import { restoreExpiry } from './expiry';
 import * as pages from './pages';
 
 /** For routes behind `loggedIn`. */
@@ -45,7 +46,7 @@ export function siteRoutes(ldap: LdapPooledStrategy, limit: RequestHandler, conf
   router.use(
     session({ store: sessionStore, secret: sessionSecret, resave: false, saveUninitialized: false, cookie }),
   );
-  router.use(passport.session() as RequestHandler);
+  router.use(passport.session() as RequestHandler, restoreExpiry);
 
   router.use(accountRoutes(ldap, passport, limit));
 

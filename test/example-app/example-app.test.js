@@ -249,6 +249,18 @@ describe('the start script', () => {
     await once(child.stdout, 'close'); // the workers hold it open too
   });
 
+  test('warns of a password that is about to expire, until it is changed', async () => {
+    const { address } = await start({}, /Ctrl-C/);
+    const warning = /Your password expires on .*GMT\.\s*<a href="\/password"/;
+    expect((await (await browserOf(address, 'bob')).get('/')).text).not.toMatch(warning);
+    const browser = await browserOf(address, 'erin');
+    await browser.get('/').expect(200, warning);
+    const [password, newPassword] = [passwordOf('erin'), 'a new password'];
+    const fields = { username: 'erin', password, newPassword, repeatedPassword: newPassword };
+    await browser.post('/password').type('form').send(fields).expect(303);
+    expect((await browser.get('/').expect(200)).text).not.toMatch(warning);
+  });
+
   test('starts no directory when LDAP_URL names one', async () => {
     const { address, tempFiles } = await start(environmentFor(directory.url), /http:\S+\n/);
     await basic(address, '/api/me', 'markup').expect(200);
