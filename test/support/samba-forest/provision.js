@@ -34,8 +34,6 @@ function placeFor({ shortName, host, folder }) {
       'winbindd socket directory': `${folder}/run/winbindd`,
       'log file': `${folder}/run/samba.log`,
       'server services': 'ldap cldap kdc dns rpc drepl kcc s3fs winbindd',
-      'ldap server require strong auth': 'no',
-      'old password allowed period': 0,
     }),
   ];
 }

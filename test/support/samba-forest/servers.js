@@ -85,6 +85,8 @@ async function startController(controller, { settings, altNames = [] } = {}) {
         'tls certfile': cert,
         'tls keyfile': key,
         'tls cafile': ca,
+        'ldap server require strong auth': 'no',
+        'old password allowed period': 0,
         ...settings,
       }),
     ],
