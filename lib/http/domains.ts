@@ -65,12 +65,18 @@ function domainsOf(strategies: unknown): StrategyContext['domains'] {
   const [first, ...others] = Array.from(list, (strategy, index) => {
     const context = strategy instanceof LdapPooledStrategy ? contextOf(strategy) : undefined;
     if (!context) throw invalid(`strategies[${index}]`, 'an LdapPooledStrategy', strategy);
-    if (list.indexOf(strategy) < index) throw new TypeError(`strategies[${index}] is in the list twice`);
     return context.domains[0];
   });
   if (!first) throw invalid('strategies', 'a list of LdapPooledStrategy objects', strategies);
+  const domains = [first, ...others] as const;
+  // A session names its domain by these two.
+  const marks = new Set(domains.map(({ directory }) => `${directory.fingerprint} ${directory.name}`));
+  if (marks.size < domains.length)
+    throw new TypeError(
+      'Two of the strategies have the same name, servers and base. Give each a name of its own.',
+    );
   warnOfOtherForms(first, others);
-  return [first, ...others];
+  return domains;
 }
 
 function warnOfOtherForms(first: Domain, others: Domain[]): void {

@@ -331,6 +331,15 @@ describe('as a Passport strategy', () => {
     expect(ldapDomains([corp.strategy()], { name: 'staff' }).name).toBe('staff');
   });
 
+  test('it warns of a form option that it ignores', () => {
+    const warn = jest.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    both({}, { credentials: 'form' });
+    expect(warn.mock.calls.map(([message]) => message)).toEqual([
+      expect.stringContaining('takes credentials'),
+    ]);
+    warn.mockRestore();
+  });
+
   test('wrong arguments are named', () => {
     const one = corp.strategy();
     expect(() => ldapDomains([])).toThrow('strategies must be a list');
@@ -339,7 +348,7 @@ describe('as a Passport strategy', () => {
       'strategies[1] must be an LdapPooledStrategy',
     );
     expect(() => ldapDomains([both()])).toThrow('strategies[0] must be an LdapPooledStrategy');
-    expect(() => ldapDomains([one, one])).toThrow('twice');
+    expect(() => ldapDomains([one, corp.strategy(BY_MAIL)])).toThrow('a name of its own');
     expect(() => ldapDomains([one], { nam: 'x' })).toThrow('Unknown option nam');
   });
 });

@@ -65,7 +65,7 @@ export class DomainSpellings implements Spellings {
   }
 }
 
-export function isAmong(name: string, known: string[]): boolean {
+function isAmong(name: string, known: string[]): boolean {
   return name !== '' && known.some((candidate) => foldText(candidate) === foldText(name));
 }
 
