@@ -16,8 +16,7 @@ import { type Change, QUIET_SHARE, type Replica } from '../watch/change';
 import type { KnownGroups, Missing } from './known-groups';
 import { Tracer } from './tracer';
 
-/** A slow server must not hold up a revocation for longer. */
-const LONGEST_SEARCH_MS = 1000;
+const SHORTEST_DEADLINE_MS = 1000;
 /** Beyond this many entries of a kind at once, evicting costs the server less than searching. */
 const MAX_AT_ONCE = 100;
 
@@ -38,6 +37,8 @@ export class Consequences {
   readonly #tracer: Tracer;
   readonly #known: KnownGroups;
   readonly #evictions: Evictions;
+  /** A slow server must not hold up a revocation for more than an interval. */
+  readonly #deadlineMs: number;
   /** The changes that arrive during a search wait here, and share the next. */
   #waiting: Change[] = [];
   #isQueued = false;
@@ -50,6 +51,7 @@ export class Consequences {
 
   constructor(sources: Omit<Sources, 'caches'>, known: KnownGroups, evictions: Evictions) {
     this.#tracer = new Tracer(sources);
+    this.#deadlineMs = Math.max(sources.settings.watch?.intervalMs ?? 0, SHORTEST_DEADLINE_MS);
     this.#known = known;
     this.#evictions = evictions;
   }
@@ -109,7 +111,7 @@ export class Consequences {
     find: () => Promise<string[] | undefined>,
   ): Promise<void> {
     if (!first) return;
-    const tags = await withDeadline(find(), LONGEST_SEARCH_MS, () => new Error()).catch(() => inDoubt);
+    const tags = await withDeadline(find(), this.#deadlineMs, () => new Error()).catch(() => inDoubt);
     if (tags?.length !== 0) this.#evictions.evict(first, tags);
   }
 
