@@ -62,13 +62,20 @@ export async function findHome(route: Route | undefined, candidates: Candidate[]
     directory.trace(`"${home.name}" is ambiguous: more than one domain holds it`);
     return { ...home, obstacle: refusal() };
   }
-  // A domain that is away, and is the only one that can hold the name, may still answer from its caches.
   const [failure] = failed;
-  if (failure && (rival || names.length > 1))
+  if (failure && (rival || !mayAnswerUnsearched(route, failure.candidate)))
     return { ...home, directory: failure.candidate.directory, obstacle: failure.fault };
   // Names that are nobody's are not kept, or a flood of them would push the others out.
   if (holders.length === 1) for (const keep of absences) keep();
   return home;
+}
+
+/** For the only domain that can hold a name: whether its cache, or a bind as the user, may do without the search. */
+function mayAnswerUnsearched(route: Route | undefined, { directory, names }: Candidate): boolean {
+  if (names.length > 1) return false;
+  return (
+    !isSearchable(directory) || directory.viewFor(route).caches.logins.records.peek(names[0]) !== undefined
+  );
 }
 
 async function search(
