@@ -9,7 +9,7 @@ const { closedPort, startApache, startDirectory } = require('../support');
 const { FORM_ENTRIES, FORM_FILES, FORM_NAMES, expectForm, formsFor } = require('../support/apache-forms');
 const { block, clientOf, loginLines, startSite, stopSites, writeFolder } = require('../support/apache-site');
 
-const MODULES = ['authn_file', 'proxy', 'proxy_http', 'rewrite'];
+const MODULES = ['actions', 'authn_file', 'proxy', 'proxy_http', 'rewrite'];
 let directory;
 let backend;
 let apache;

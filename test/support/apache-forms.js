@@ -55,7 +55,7 @@ const FORM_FILES = Object.fromEntries(
     ...['index.html', 'a.txt', 'a.css', 'admin.php', 'open/a.txt', 'deep/a.txt'].map(
       (name) => `private/${name}`,
     ),
-    ...['.git/config', 'two words/a.txt', 'home/index.php', 'home/a.txt', 'static/a.txt'],
+    ...['.git/config', 'two words/a.txt', 'home/index.php', 'home/a.txt', 'static/a.txt', 'index.php'],
   ]
     .map((name) => `www/${name}`)
     .concat('tools/a.txt', 'tools/inner/a.txt', 'other/a.txt', 'app/run.wsgi')
@@ -67,12 +67,13 @@ function formsFor({ top, url, backend, deadUrl }) {
   const www = `${top}/www`;
   const root = `DocumentRoot "${www}"`;
   const login = loginLines(url);
+  const admins = [login, `Require ldap-group ${ADMINS}`];
   const folder = (path, ...lines) => block(`Directory "${path}"`, ...lines);
   const files = (name, ...lines) => block(`Files "${name}"`, ...lines);
   const alias = (name, server, base, ...lines) =>
     block(
       `AuthnProviderAlias ldap ${name}`,
-      `AuthLDAPURL "${server}/${base}?uid"`,
+      `AuthLDAPURL "${server}/${base.includes('?') ? base : `${base}?uid`}"`,
       `AuthLDAPBindDN "${SERVICE.bindDN}"`,
       `AuthLDAPBindPassword "${SERVICE.bindPassword}"`,
       ...lines,
@@ -308,6 +309,116 @@ function formsFor({ top, url, backend, deadUrl }) {
       statuses: { [BOB]: ['/a.txt'], '401 401 200 200': ['/one/a.txt'] },
       logins: [['/a.txt', 'pat:partner-password', 200]],
     },
+    'an index file, for every method and by every kind of section': {
+      lines: [
+        root,
+        'DirectoryIndex index.php',
+        folder(`${www}/home`, files('index.php', ...admins)),
+        location('/index.php', ...admins),
+        folder(
+          `${www}/private`,
+          'DirectoryIndex a.txt',
+          files('a.txt', login, block('Limit GET', user('bob'))),
+        ),
+        folder(`${www}/one`, 'DirectoryIndex /home/index.php'),
+        folder(`${www}/static`, 'DirectoryIndex a.txt'),
+        location('/static', block('LimitExcept POST', DENY)),
+      ],
+      statuses: { [ALICE]: ['/', '/home/', '/one/'], [BOB]: ['/private/'], [OPEN]: ['/home/a.txt'] },
+      posts: { [ALICE]: ['/', '/home/'], [BOB]: ['/private/'], [OPEN]: ['/private/a.txt', '/static/'] },
+    },
+    'an alias or a rewrite to a script': {
+      lines: [
+        root,
+        'AcceptPathInfo On',
+        `Alias /wiki ${www}/home/index.php`,
+        'RewriteEngine On',
+        'RewriteRule ^/w/(.*) /index.php/$1',
+        block('FilesMatch "\\.php$"', ...admins),
+        block('Files ~ "^\\.ht"', DENY),
+      ],
+      statuses: {
+        [ALICE]: ['/wiki', '/wiki/Start', '/w/Start'],
+        [CLOSED]: ['/.htpasswd/more', '/private/.htpasswd/more'],
+        [OPEN]: ['/a.txt'],
+      },
+    },
+    'rewrites into a Location, over several steps': {
+      lines: [
+        root,
+        'RewriteEngine On',
+        'RewriteRule ^/static/ - [L]',
+        'RewriteRule ^/board$ /dashboard',
+        'RewriteRule ^/dashboard$ /private/a.txt [PT]',
+        'RewriteRule ^/(static/a.txt|start)$ /one/a.txt [PT]',
+        'RewriteRule ^/copy$ /private/a.txt',
+        folder(
+          `${www}/one`,
+          'RewriteEngine On',
+          'RewriteRule ^a.txt$ /board [L]',
+          'RewriteRule ^to/(.*) /$1',
+        ),
+        location('/private', ...admins),
+      ],
+      statuses: {
+        [ALICE]: ['/dashboard', '/board', '/start', '/one/to/%2570rivate/a.txt'],
+        [OPEN]: ['/copy', '/static/a.txt', '/one/to/a.txt'],
+      },
+    },
+    FallbackResource: {
+      lines: [
+        root,
+        'FallbackResource /index.php',
+        location('/static', 'FallbackResource disabled'),
+        folder(www, files('index.php', ...admins)),
+      ],
+      statuses: { [ALICE]: ['/users/1', '/no.css'], [OPEN]: ['/static/a.txt'] },
+      posts: { [ALICE]: ['/users/'] },
+    },
+    'Action and Script': {
+      lines: [
+        root,
+        'AcceptPathInfo On',
+        location('/one', 'SetHandler sample', 'Action sample /admin.php'),
+        'Script POST /admin.php',
+        location('/admin.php', ...admins),
+      ],
+      statuses: { [ALICE]: ['/one/a.txt'], [OPEN]: ['/a.txt'] },
+      posts: { [ALICE]: ['/a.txt'] },
+    },
+    'a front controller in a .htaccess file': {
+      lines: [
+        block(
+          'IfModule mod_rewrite.c',
+          'RewriteEngine On',
+          'RewriteCond %{REQUEST_FILENAME} !-f',
+          'RewriteRule ^ index.php [L]',
+        ),
+        files('index.php', ...admins),
+      ],
+      htaccess: '/home',
+      statuses: { [ALICE]: ['/home/users/1', '/home/no.css'], [OPEN]: ['/a.txt'] },
+    },
+    "a partner under the section's own rules": {
+      lines: [
+        root,
+        alias('partners', url, PARTNERS),
+        alias('named', url, `${PARTNERS}?sn?sub?(uid=pat)`),
+        location('/', ...through('ldap partners named', ldapLines(url), 'Require ldap-user pat bob')),
+        location('/one', 'Require ldap-user bob', `Require ldap-group ${ADMINS}`),
+        location('/home', block('RequireAll', VALID, 'Require not ldap-user pat')),
+        location('/static', 'Require ldap-filter sn=*'),
+      ],
+      statuses: { [BOB]: ['/a.txt'], [USERS]: ['/home/a.txt', '/static/a.txt'] },
+      logins: [
+        ['/a.txt', 'pat:partner-password', 200],
+        ['/a.txt', 'Sample:partner-password', 200],
+        ['/one/a.txt', 'pat:partner-password', 401],
+        ['/home/a.txt', 'pat:partner-password', 401],
+        ['/home/a.txt', 'Sample:partner-password', 401],
+        ['/static/a.txt', 'pat:partner-password', 401],
+      ],
+    },
     '.htaccess': {
       lines: [
         BASIC,
@@ -329,10 +440,12 @@ function formsFor({ top, url, backend, deadUrl }) {
 const FORM_NAMES = Object.keys(formsFor({}));
 
 /** Holds a server, as `clientOf` gives it, to a form's statuses. */
-async function expectForm(server, { statuses, logins = [] }) {
-  const wanted = Object.entries(statuses).flatMap(([status, paths]) => paths.map((path) => [path, status]));
+async function expectForm(server, { statuses, posts = {}, logins = [] }) {
+  const wanted = Object.entries({ GET: statuses, POST: posts }).flatMap(([method, table]) =>
+    Object.entries(table).flatMap(([status, paths]) => paths.map((path) => [method, path, status])),
+  );
   const seen = [];
-  for (const [path] of wanted) seen.push([path, await server.statuses(path)]);
+  for (const [method, path] of wanted) seen.push([method, path, await server.statuses(path, { method })]);
   for (const [path, login] of logins) seen.push([path, login, await server.status(path, login)]);
   expect(seen).toEqual([...wanted, ...logins]);
 }

@@ -2,9 +2,7 @@ import { type Certificates, checkCertificates, dropsAuthorities } from './direct
 import { GLOBAL_READERS, HOST_READERS, type ServerSettings } from './directives/mod-ldap';
 import { isProviderAlias, readProviderAlias } from './directives/provider-aliases';
 import type { Provider } from './directives/providers';
-import { checkProxying } from './directives/proxying';
 import { findRelevant, skip } from './directives/relevance';
-import { withoutIdleConditions } from './directives/rewriting';
 import {
   readSection,
   restricts,
@@ -13,12 +11,12 @@ import {
   type SectionContext,
 } from './directives/section';
 import type { Readers } from './directives/values';
-import { htaccessScope, layOut } from './layout';
+import { htaccessScope, layOut } from './moves/layout';
 import { Loader } from './loading/load';
 import { chooseVirtualHost } from './loading/virtual-host';
 import type { ApacheRouterOptions } from './options';
 import { kindOf, readScope } from './paths/scope';
-import type { Site } from './paths/site';
+import type { Site } from './moves/site';
 import { Problems, type Warn } from './problems';
 import type { Directive } from './syntax/parse';
 
@@ -61,9 +59,7 @@ export function readConfiguration(
       sections.push(...readSection(directive, readScope(directive, kind, warn), context));
   };
   const readAll = (directives: Directive[], readers: Readers<ServerSettings>): void => {
-    checkProxying(directives, context);
-    for (const directive of withoutIdleConditions(directives))
-      problems.attempt(() => read(directive, readers));
+    for (const directive of directives) problems.attempt(() => read(directive, readers));
   };
 
   const directives = loader.load(file);
@@ -92,13 +88,12 @@ export function readConfiguration(
       SERVER_READERS,
     );
     const children = [...main.filter(({ key }) => !SERVER_READERS.has(key)), ...hosts];
-    checkProxying(children, context, options.htaccess);
     const whole = { file, line: 1, name: '.htaccess', key: '.htaccess', text: '', children };
-    sections.push(...readSection(whole, htaccessScope(options.htaccess), context));
+    sections.push(...readSection(whole, htaccessScope(options.htaccess, options.documentRoot), context));
   }
 
   reviewCertificates(server, [...aliases, ...sections.map(({ settings }) => settings)], options, context);
-  const site = layOut(sections, { main, host, hosts, isWhole }, options, context);
+  const site = layOut(sections, { main, host, all: hosts, isWhole }, options, context);
   if (problems.count === 0 && !sections.some(protects))
     warn({ file, line: 1 }, 'No section has a rule, so nothing is protected.');
   return { server, site, isWhole };

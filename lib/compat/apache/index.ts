@@ -52,7 +52,7 @@ export function apacheRouter(file: string | URL, options: ApacheRouterOptions = 
     throw error;
   }
 
-  const policies = new Policies(site, strategies, new Clients(options.resolver));
+  const policies = new Policies(site, options.staticFiles, strategies, new Clients(options.resolver));
   const router = routerOf(enforce(policies, proxyWarning(site.sections, warn)));
 
   const onEach = async (work: (strategy: LdapPooledStrategy) => Promise<void>): Promise<void> => {

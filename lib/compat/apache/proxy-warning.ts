@@ -1,19 +1,12 @@
 import type { Request } from 'express';
-import { conditionsOf } from './directives/requirements';
-import type { Section } from './directives/section';
+import { conditionsIn, type Section } from './directives/section';
 import type { Warn } from './problems';
 
 const ABOUT_THE_CLIENT = new Set(['ip', 'local', 'host', 'forward-dns']);
 
 /** Behind a proxy that Express does not trust, every client has the proxy's address. Only a request can show that. */
 export function proxyWarning(sections: Section[], warn: Warn): ((req: Request) => void) | undefined {
-  const rule = sections
-    .flatMap(({ requirement, settings: { hostAccess } }) => [
-      ...conditionsOf(requirement),
-      ...(hostAccess?.allow ?? []),
-      ...(hostAccess?.deny ?? []),
-    ])
-    .find(({ test }) => ABOUT_THE_CLIENT.has(test.kind));
+  const rule = sections.flatMap(conditionsIn).find(({ test }) => ABOUT_THE_CLIENT.has(test.kind));
   if (!rule) return undefined;
 
   return (req) => {

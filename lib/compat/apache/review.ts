@@ -13,8 +13,9 @@ import { compileUserTest, sourcesOf } from './access/user-rules';
 import { isUserTest } from './directives/providers';
 import { conditionsOf, onlyGrants } from './directives/requirements';
 import type { Section } from './directives/section';
-import { isReached, sampleOf } from './paths/reach';
-import type { Site } from './paths/site';
+import { sectionsAt } from './access/matching';
+import { isReached, sampleOf } from './moves/reach';
+import type { Site } from './moves/site';
 import { blame, type Problems, type Warn } from './problems';
 import type { Strategies } from './strategies/strategies';
 
@@ -22,7 +23,7 @@ import type { Strategies } from './strategies/strategies';
 export function review(site: Site, strategies: Strategies, warn: Warn, problems: Problems): void {
   for (const section of site.sections.filter(({ scope }) => isReached(scope, site))) {
     const sample = sampleOf(section.scope, site);
-    const merged = sample === undefined ? likelyWith(section, site.sections) : site.sectionsAt(sample);
+    const merged = sample === undefined ? likelyWith(section, site.sections) : sectionsAt(site, sample);
     if (merged.some(({ isFlawed }) => isFlawed)) continue;
     const policy = mergeSections(merged);
     if (loginDemand(policy)) problems.attempt(() => checkLogin(policy, strategies, problems));

@@ -58,7 +58,7 @@ export function compileLogin(sources: Source[], strategies: Strategies, provider
 function attempt(guard: Guard, visit: Visit): MaybeAsync<Profile | LdapError> {
   const earlier = visit.attempts.find((made) => made.guard === guard);
   if (earlier) return earlier.outcome;
-  return andThen(visit.refusalBy(guard, 401), (refusal) => {
+  return andThen(visit.refusalBy(guard, [401]), (refusal) => {
     const outcome = refusal ?? ((visit.req as { user?: unknown }).user as Profile);
     visit.attempts.push({ guard, outcome });
     return outcome;

@@ -1,9 +1,10 @@
 import type { Request } from 'express';
 import { LRUCache } from 'lru-cache';
 import type { Section } from '../directives/section';
-import { Matcher } from '../paths/matching';
+import type { StaticFileOptions } from '../options';
+import { type Match, Matcher } from './matching';
 import { readingsOf, spellingOf } from '../paths/readings';
-import type { Site } from '../paths/site';
+import type { Site } from '../moves/site';
 import type { Strategies } from '../strategies/strategies';
 import type { Clients } from './client';
 import { CompiledPolicy } from './compiled-policy';
@@ -25,11 +26,12 @@ export class Policies {
 
   constructor(
     site: Site,
+    staticFiles: StaticFileOptions | undefined,
     private readonly strategies: Strategies,
     private readonly clients: Clients,
   ) {
     this.#numbers = new Map(site.sections.map((section, index) => [section, index]));
-    this.#matcher = new Matcher(site);
+    this.#matcher = new Matcher(site, staticFiles);
   }
 
   /** Apache's own choice comes first. `undefined` if the request's target is malformed. */
@@ -40,7 +42,8 @@ export class Policies {
     if (known) return known;
 
     const readings = readingsOf(req);
-    const policies = readings && this.#find(readings, method);
+    const matches = readings?.flatMap((path) => this.#matcher.matchesOf(path, method));
+    const policies = matches && this.#policiesOf(matches);
     if (policies && key.length <= MAX_KEY_LENGTH) {
       if (this.#byPath.size >= MAX_PATHS) this.#byPath.clear();
       this.#byPath.set(key, policies);
@@ -48,9 +51,9 @@ export class Policies {
     return policies;
   }
 
-  #find(readings: string[], method: string): CompiledPolicy[] {
+  #policiesOf(matches: Match[]): CompiledPolicy[] {
     const policies = new Set<CompiledPolicy>();
-    for (const { sections, isPartial } of this.#matcher.matchesOf(readings, method)) {
+    for (const { sections, method, isPartial } of matches) {
       let key = method;
       for (const section of sections) key += ` ${this.#numbers.get(section)}`;
       let found = this.#bySections.get(key);

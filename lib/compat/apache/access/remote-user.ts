@@ -14,12 +14,17 @@ export function remoteUser(profile: Profile, ldap: AuthLdapSettings): string {
 }
 
 /** `Require user` is about whatever REMOTE_USER holds. The directory compares, so no spelling slips past a `not`. */
-export function toRule(test: UserTest, ldap: AuthLdapSettings | undefined): Rule {
+export function toRule(test: UserTest, ldap: AuthLdapSettings, finder: AuthLdapSettings): Rule {
   if (test.kind === 'valid-user') return 'valid-user';
-  if (test.kind === 'ldap') return test.rule;
-  const attribute = ldap && remoteUserAttribute(ldap);
+  if (test.kind === 'ldap') {
+    // ldap-user is about the section's login attribute, even if a provider found the user by another.
+    const [own = 'uid', found = 'uid'] = [ldap, finder].map(({ url }) => url?.attributes[0]);
+    const names = typeof test.rule === 'object' && 'user' in test.rule ? test.rule.user : undefined;
+    return names && own !== found ? { attribute: { [own]: names } } : test.rule;
+  }
+  const attribute = remoteUserAttribute(ldap);
   if (attribute) return { attribute: { [attribute]: test.names } };
-  return ldap?.remoteUserIsDN ? { dn: test.names } : { user: test.names };
+  return ldap.remoteUserIsDN ? { dn: test.names } : { user: test.names };
 }
 
 export type Variables = Record<string, string>;

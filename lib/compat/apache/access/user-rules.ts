@@ -25,12 +25,9 @@ export function compileUserTest(
   if (test.kind === 'valid-user') return ({ login }) => (login ? true : undefined);
 
   const byProvider = sourcesOf(policy).map((login) => {
-    const source = sourceToAsk(
-      test,
-      login,
-      sourceOf(policy, test.kind === 'ldap' ? test.alias : undefined) ?? login,
-    );
-    const rule = toRule(test, source.ldap);
+    const own = (test.kind === 'ldap' && sourceOf(policy, test.alias)) || login;
+    const source = sourceToAsk(test, login, own);
+    const rule = toRule(test, own.ldap, login.ldap);
     return {
       guard: strategies.for(source).require(noGrants ? { not: rule } : rule, WITH_ERROR),
       setVariables: variableSetter(source.ldap, source.ldap.authorizePrefix),
@@ -43,7 +40,9 @@ export function compileUserTest(
     if (!compiled) return undefined;
     // A strategy that did not log the user in finds them by this.
     (visit.req as { user?: unknown }).user = login.profile;
-    return andThen(visit.refusalBy(compiled.guard, 403), (refusal) => {
+    return andThen(visit.refusalBy(compiled.guard, [401, 403]), (refusal) => {
+      // The rule's directory does not have this user, who gets the answer that does not help.
+      if (refusal?.status === 401) return noGrants;
       const isMet = (refusal === undefined) !== noGrants;
       if (isMet && test.kind === 'ldap') compiled.setVariables(login.variables, login.profile);
       return isMet;
@@ -54,9 +53,9 @@ export function compileUserTest(
 /** Apache checks `ldap-*` rules with the settings of their section or alias, whichever provider found the user. */
 function sourceToAsk(test: UserTest, login: Source, own: Source): Source {
   if (test.kind !== 'ldap') return login;
-  // Only these two search the section's base. For the others, the user may lie anywhere on its servers.
-  const searches = typeof test.rule === 'object' && ('filter' in test.rule || 'user' in test.rule);
-  if (searches || login.ldap.url.hosts !== own.ldap.url.hosts) return own;
+  // Only a filter is searched for under the section's base. Otherwise the user may lie anywhere on its servers.
+  const isFilter = typeof test.rule === 'object' && 'filter' in test.rule;
+  if (isFilter || login.ldap.url.hosts !== own.ldap.url.hosts) return own;
   const url = { ...own.ldap.url, search: login.ldap.url.search };
   return { ...own, ldap: { ...own.ldap, url } };
 }

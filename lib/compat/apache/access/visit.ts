@@ -25,10 +25,11 @@ export class Visit {
     readonly res: Response,
   ) {}
 
-  /** Runs a strategy's guard. Gives its refusal if that has the `status`, and throws or rejects on any other error. */
-  refusalBy(guard: Guard, status: 401 | 403): MaybeAsync<LdapError | undefined> {
+  /** Runs a strategy's guard. Gives its refusal if that has one of the `statuses`, and throws or rejects on any other error. */
+  refusalBy(guard: Guard, statuses: number[]): MaybeAsync<LdapError | undefined> {
     const read = ([error]: unknown[]): LdapError | undefined => {
-      if (error === undefined || (error instanceof LdapError && error.status === status)) return error;
+      if (error === undefined || (error instanceof LdapError && statuses.includes(error.status)))
+        return error;
       throw error instanceof Error ? error : new Error('The login failed.', { cause: error });
     };
     let answer: unknown[] | undefined;

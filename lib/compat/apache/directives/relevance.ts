@@ -5,7 +5,6 @@ import { HOST_ACCESS_READERS } from './host-access';
 import { GLOBAL_READERS, HOST_READERS, ROUTE_READERS } from './mod-ldap';
 import { COMBINATIONS } from './requirements';
 import { isStatusHandler, SECTION_READERS } from './section';
-import { withoutIdleConditions } from './rewriting';
 import { adviceOn } from './unsupported';
 
 const LOCATION_TABLES = [
@@ -19,7 +18,7 @@ const LOADING = new Set(['include', 'includeoptional', 'define', 'undefine', 'lo
 
 /** The first directive, at any depth, that cannot be ignored. */
 export function findRelevant(directives: Directive[]): Directive | undefined {
-  for (const directive of withoutIdleConditions(directives)) {
+  for (const directive of directives) {
     const isRelevant = LOADING.has(directive.key) || (homeOf(directive) ?? adviceOn(directive)) !== undefined;
     const found = isRelevant ? directive : findRelevant(directive.children);
     if (found) return found;

@@ -11,10 +11,11 @@ import {
   type Combination,
   COMBINATIONS,
   combine,
+  type Condition,
+  conditionsOf,
   onlyGrants,
   readRequire,
 } from './requirements';
-import { withoutIdleConditions } from './rewriting';
 import type { Provider, Test } from './providers';
 import { choice, type Context, flag, readers, word } from './values';
 
@@ -73,6 +74,11 @@ export function restricts({ requirement, settings: { hostAccess } }: Section): b
   return !onlyGrants(requirement) || (hostAccess !== undefined && !admitsAll(hostAccess));
 }
 
+/** Its Require, Allow and Deny lines. */
+export function conditionsIn({ requirement, settings: { hostAccess } }: Section): Condition[] {
+  return [...conditionsOf(requirement), ...(hostAccess?.allow ?? []), ...(hostAccess?.deny ?? [])];
+}
+
 export function saysAnything({ settings, requirement, merging, isFlawed }: Section): boolean {
   const hasSettings = Object.entries(settings).some(([name, value]) => name !== 'statusPage' || value);
   return hasSettings || requirement.parts.length > 0 || (merging ?? isFlawed) !== undefined;
@@ -86,7 +92,7 @@ export function readSection(source: Directive, scope: Scope, context: SectionCon
   const sections = [section];
 
   const readAll = (lines: Directive[], parent: Combination, methods: Methods): void => {
-    for (const line of withoutIdleConditions(lines)) {
+    for (const line of lines) {
       const isRead = problems.passes(() => read(line, parent, methods));
       if (!isRead && LOGIN_SETTING.test(line.key)) section.isFlawed = true;
     }
@@ -118,7 +124,7 @@ export function readSection(source: Directive, scope: Scope, context: SectionCon
     } else if (key === 'require') {
       addRequirement(parent, line, readRequire(line, methods, context.ruleAliases));
     } else if (key === 'sethandler') {
-      settings.statusPage = isStatusHandler(line);
+      if (!line.doubt) settings.statusPage = isStatusHandler(line);
     } else if (SECTION_READERS.has(key)) {
       SECTION_READERS.get(key)?.(line, section, context);
     } else if (AUTH_LDAP_READERS.has(key)) {

@@ -1,15 +1,18 @@
 import { readFileSync, realpathSync } from 'node:fs';
 import path from 'node:path';
 import { findRelevant } from '../directives/relevance';
+import { withoutIdleConditions } from '../moves/rewrite-rules';
 import type { ApacheRouterOptions } from '../options';
 import { ApacheConfigError, blame, type Problems, type Warn } from '../problems';
-import { decode } from '../syntax/lines';
 import { type Directive, parse } from '../syntax/parse';
 import { argumentsOf, wrong } from '../syntax/words';
 import { exists, filesMatching, isFolder } from './includes';
 import { moduleName, Modules } from './modules';
 import { Variables } from './variables';
 import { versionHolds } from './version';
+
+/** Files of the distributions that are for other things, and often hold only comments. */
+const NEVER_HAS_RULES = /^(?:charset|localized-error-pages|ports|00-optional)\.conf$/;
 
 /** Does what Apache does while it reads: includes, variables and conditions. What is left is plain directives. */
 export class Loader {
@@ -41,18 +44,17 @@ export class Loader {
       const problem = 'There is no directive here, so every path would be open. Check what wrote the file.';
       this.problems.add(new ApacheConfigError({ file, line: 1 }, problem));
     }
-    return directives;
+    return withoutIdleConditions(directives);
   }
 
   #read(file: string): Directive[] {
     const identity = realpathSync(file);
     if (isFolder(file)) throw new TypeError(`${file} is a folder. Name a file, which may Include a folder.`);
     if (this.#filesOpen.has(identity)) throw new RangeError(`${file} includes itself.`);
-    const bytes = readFileSync(file);
-    const parsed = parse(bytes, file, this.problems);
+    const parsed = parse(readFileSync(file), file, this.problems);
     this.#hasDirectives ||= parsed.some(({ key }) => !/^(?:include(?:optional)?|serverroot)$/.test(key));
-    if (this.#filesOpen.size > 0 && decode(bytes).trim() === '')
-      this.warn({ file, line: 1 }, 'This included file is empty. Check what wrote it.');
+    if (this.#filesOpen.size > 0 && parsed.length === 0 && !NEVER_HAS_RULES.test(path.basename(file)))
+      this.warn({ file, line: 1 }, 'This included file is empty, or has only comments. Check what wrote it.');
 
     this.#filesOpen.add(identity);
     try {
@@ -63,9 +65,8 @@ export class Loader {
   }
 
   #expandAll(directives: Directive[]): Directive[] {
-    return directives.flatMap(
-      (directive) => this.problems.attempt(() => this.#expand(this.#variables.substitute(directive))) ?? [],
-    );
+    const expand = (line: Directive): Directive[] => this.#expand(this.#variables.substitute(line));
+    return directives.flatMap((line) => this.problems.attempt(() => expand(line)) ?? []);
   }
 
   #expand(directive: Directive): Directive[] {
@@ -113,7 +114,7 @@ export class Loader {
     });
   }
 
-  /** A condition that cannot be decided is an error only if it matters. */
+  /** A condition that cannot be decided is an error if it holds a rule or a virtual host. */
   #conditional(section: Directive): Directive[] {
     const { children } = section;
     try {
@@ -122,9 +123,10 @@ export class Loader {
         return [];
       }
     } catch (doubt) {
-      const atStake = findRelevant(children) ?? children.find(({ key }) => key === '<virtualhost>');
+      const atStake =
+        findRelevant(withoutIdleConditions(children)) ?? children.find(({ key }) => key === '<virtualhost>');
       if (atStake || !(doubt instanceof ApacheConfigError)) throw doubt;
-      return [{ ...section, doubt }];
+      return inDoubt(this.#expandAll(children), doubt);
     }
     return this.#expandAll(children);
   }
@@ -147,4 +149,8 @@ export class Loader {
       `affects access, but the file does not say whether ${name} is ${state}. Set options.${setting} or false.`,
     );
   }
+}
+
+function inDoubt(directives: Directive[], doubt: ApacheConfigError): Directive[] {
+  return directives.map((line) => ({ ...line, doubt, children: inDoubt(line.children, doubt) }));
 }

@@ -1,4 +1,4 @@
-import { placesUrls } from '../directives/mounts';
+import { placesUrls } from '../moves/reader';
 import { findRelevant } from '../directives/relevance';
 import { kindOf } from '../paths/scope';
 import type { Warn } from '../problems';

@@ -1,8 +1,6 @@
-import { blame } from '../problems';
-import type { Directive } from '../syntax/parse';
-import { asBytes, forBytes, isAscii } from '../syntax/patterns';
+import { asBytes, forBytes, fromBytes, isAscii } from '../syntax/patterns';
 
-/** The paths that a section covers: those under a prefix, or those that match a pattern. */
+/** The paths that a section or a directive covers: those under a prefix, or those that match a pattern. */
 export type Location = Prefix | Pattern;
 
 export interface Prefix {
@@ -20,9 +18,19 @@ export function prefix(path: string): Prefix {
   return { prefix: path, folded: fold(path) };
 }
 
-/** Whether Apache would apply the section to this decoded path. */
+export function pattern(expression: RegExp): Pattern {
+  return { exact: forBytes(expression), anyCase: new RegExp(expression.source, 'is') };
+}
+
+/** Whether Apache would find this decoded path in the location. */
 export function covers(location: Location, path: string): boolean {
   return 'prefix' in location ? isUnder(location.prefix, path) : location.exact.test(asBytes(path));
+}
+
+/** The match and its groups, if the pattern matches. */
+export function groupsOf(pattern: Pattern, text: string, ignoresCase = false): string[] | undefined {
+  const match = ignoresCase ? pattern.anyCase.exec(text) : pattern.exact.exec(asBytes(text));
+  return match?.map(fromBytes);
 }
 
 /** `/a` covers `/a` and `/a/b`, but not `/ab`. `/a/` does not cover `/a`. */
@@ -34,11 +42,4 @@ export function isUnder(prefix: string, path: string): boolean {
 /** Equal for names that Express, or a file system that ignores case or Unicode forms, takes for the same. */
 export function fold(path: string): string {
   return isAscii(path) ? path.toUpperCase() : path.toLowerCase().toUpperCase().normalize();
-}
-
-export function pattern(section: Directive, compile: () => RegExp): Pattern {
-  return blame(section, section.name, () => {
-    const compiled = compile();
-    return { exact: forBytes(compiled), anyCase: new RegExp(compiled.source, 'is') };
-  });
 }

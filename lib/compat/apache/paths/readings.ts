@@ -56,6 +56,13 @@ function readingsOfPath(path: string): string[] {
     .flatMap((decoded) => [resolve(decoded), decoded.replace(/\/{2,}/g, '/'), decoded]);
 }
 
+/** The paths that Apache may make of a URL to which it redirects itself. It decodes that once more. */
+export function redirectedPaths(url: string): string[] {
+  const path = url.replace(/[?#].*/s, '');
+  const decoded = NEEDS_READING.test(path) ? decode(Buffer.from(path).toString('latin1'), undefined) : path;
+  return [resolve(decoded), resolve(url)];
+}
+
 function decode(path: string, kept: RegExp | undefined): string {
   const bytes = path.replace(/%[\da-f]{2}/gi, (escape) =>
     kept?.test(escape) ? escape : String.fromCharCode(parseInt(escape.slice(1), 16)),

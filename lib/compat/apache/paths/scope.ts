@@ -1,22 +1,21 @@
 import { posix } from 'node:path';
-import type { Warn } from '../problems';
+import { blame, type Warn } from '../problems';
 import type { Directive } from '../syntax/parse';
 import { fromPcre, fromWildcards, hasWildcard, isAscii } from '../syntax/patterns';
 import { wordsOf, wrong } from '../syntax/words';
-import { covers, isUnder, type Location, pattern, prefix } from './location';
+import { covers, fold, isUnder, type Location, pattern, prefix } from './location';
 
-/** What Apache makes of a request, and so what its sections are compared with. */
+/** A place to which Apache could take a request. Sections are compared with it. */
 export interface Target {
   /** The decoded URL path. */
   path: string;
-  /** Where the path leads on disk, unless it is proxied. */
+  /** The file or folder that it names. In `/a.php/b`, that may be `a.php`, with the extra path `/b`. */
   file?: string;
-  /** `file` up to the segment that is taken for the file's name. The rest is a script's extra path. */
-  script?: string;
-  /** The URL that the request is proxied to. */
+  extraPath?: string;
+  /** The folder that holds the file, or the folder itself, with a last slash. */
+  folder?: string;
+  /** The URL that the request is proxied to, in place of a file. */
   backend?: string;
-  /** A guess, which counts only if a section of this kind applies to it. */
-  needs?: Scope['kind'];
 }
 
 /** The requests that a section applies to. */
@@ -58,7 +57,7 @@ export function readScope(section: Directive, kind: Scope['kind'], warn: Warn): 
     kind,
     text,
     isRegex,
-    location: pattern(section, compile),
+    location: pattern(blame(section, section.name, compile)),
   });
   if (isMatch || hasTilde) return matching(() => fromPcre(text), true);
   if (kind === 'proxy') return matching(() => backendPattern(text));
@@ -74,6 +73,9 @@ export function readScope(section: Directive, kind: Scope['kind'], warn: Warn): 
   if (kind === 'url') return matching(() => fromWildcards(path));
   return { ...matching(() => new RegExp(`${fromWildcards(path).source.slice(0, -1)}\\/`, 's')), text: path };
 }
+
+/** Stands for a document root that nobody has named. No section names it, since no file holds a NUL. */
+export const UNKNOWN_ROOT = '/\0';
 
 export function literalScope(kind: 'url' | 'folder', text: string): Scope {
   return { kind, text, isRegex: false, location: prefix(text) };
@@ -94,12 +96,12 @@ export function appliesTo(scope: Scope, target: Target): boolean {
   return !scope.within || appliesTo(scope.within, target);
 }
 
-/** Whether it would in another letter case or Unicode form. A Location's prefix is tried by respelling the path. */
-export function mayApplyTo(scope: Scope, target: Target, foldedFile: string): boolean {
+/** Whether it would apply in another letter case or Unicode form. Plain Locations are left to `spellingsOf`. */
+export function mayApplyTo(scope: Scope, target: Target): boolean {
   const { location, within, kind } = scope;
   const subject = subjectOf(scope, target);
-  if (subject === undefined || (within && !mayApplyTo(within, target, foldedFile))) return false;
-  if ('prefix' in location) return kind === 'folder' && isUnder(location.folded, foldedFile);
+  if (subject === undefined || (within && !mayApplyTo(within, target))) return false;
+  if ('prefix' in location) return kind === 'folder' && isUnder(location.folded, fold(subject));
   return (
     location.anyCase.test(subject) || (!isAscii(subject) && location.anyCase.test(subject.normalize('NFKC')))
   );
@@ -122,18 +124,17 @@ export function inMergeOrder<T extends { scope: Scope }>(sections: T[]): T[] {
   ];
 }
 
-function subjectOf({ kind, location, isRegex }: Scope, target: Target): string | undefined {
-  const { path, file, script, backend } = target;
+/** The text that the section's argument is compared with. */
+function subjectOf({ kind, isRegex }: Scope, { path, file, folder, backend }: Target): string | undefined {
   switch (kind) {
     case 'url':
       return path;
     case 'proxy':
       return backend;
     case 'file':
-      return script?.slice(script.lastIndexOf('/') + 1);
+      return file?.slice(file.lastIndexOf('/') + 1);
     case 'folder':
-      if ('prefix' in location) return file;
-      return isRegex ? script?.replace(/^\/(?=[a-z]:\/)/i, '') : script;
+      return isRegex ? file?.replace(/^\/(?=[a-z]:\/)/i, '') : folder;
   }
 }
 

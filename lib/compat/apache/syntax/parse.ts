@@ -11,7 +11,7 @@ export interface Directive extends Place {
   text: string;
   /** Why the arguments cannot be used. It does no harm in a directive that is ignored. */
   flaw?: string;
-  /** Why a condition such as `<IfModule>` is still here: it could not be decided, and holds no rule. */
+  /** Set if it stood in a condition such as `<IfModule>` that could not be decided, so that it may not count. */
   doubt?: ApacheConfigError;
   children: Directive[];
 }

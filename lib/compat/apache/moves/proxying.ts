@@ -1,0 +1,61 @@
+import type { Warn } from '../problems';
+import { literalScope } from '../paths/scope';
+import type { Directive } from '../syntax/parse';
+import { wrong } from '../syntax/words';
+import { startOf } from './reach';
+import { partsOf } from './rewrite-rules';
+import type { Unfollowed } from './unfollowed';
+
+const NAMES_THE_USER = /user(?!-agent)|authenticate_/i;
+const BACKEND_PATH = /:\/\/.*?((?:[/$]|%\{REQUEST_URI\})[^?]*|$)/;
+const CAPTURING_GROUP = /\((?!\?)(?:[^()]|\([^()]*\))*\)\??/g;
+
+/** Finds where Apache, as a proxy in front of the application, protected it in ways that end with the move. */
+export function checkProxying(
+  line: Directive,
+  location: string | undefined,
+  warn: Warn,
+): Unfollowed | undefined {
+  const { key, name, text } = line;
+  if (key === 'requestheader' && NAMES_THE_USER.test(text))
+    warn(line, `${name} is ignored, so a client can send this header itself. Use req.user instead.`);
+  if (key === 'rewriterule') {
+    const { source, target, flags } = partsOf(line);
+    const pattern = location === undefined ? source : source.replace(/^\^?/, `^${location}/`);
+    return flags.has('p') ? pathChange(line, pattern, target) : undefined;
+  }
+  if (key !== 'proxypass' && key !== 'proxypassmatch') return undefined;
+
+  const words = text.replace(/["']|^~\s+/g, '').split(/\s+/);
+  const [path = '', target = ''] = location === undefined ? words : [location, ...words];
+  if (target === '!')
+    warn(line, `${name} is ignored, so ${path} reaches the application. Deny it in a <Location>.`);
+  return pathChange(line, path, target);
+}
+
+/** A rule for /app/admin would guard nothing in an application that calls the page /admin. */
+function pathChange(line: Directive, path: string, target: string): Unfollowed | undefined {
+  const sent = BACKEND_PATH.exec(target)?.[1];
+  if (sent === undefined || tidy(sent) === tidy(asTemplate(path))) return undefined;
+  const problem = wrong(
+    line,
+    `changes ${path} to ${sent || '/'}. Make each <Location> name the path that Express receives, and remove the line.`,
+  );
+  const isPlain = line.key === 'proxypass' && path.startsWith('/');
+  if (isPlain && !line.doubt) throw problem;
+
+  // ProxyPassMatch adds the whole path to a URL without a group. FastCGI gets a file's path, not a page's.
+  const whole = line.key === 'rewriterule' ? ['$0', '%{REQUEST_URI}'] : ['$0', ''];
+  if ((!isPlain && whole.includes(tidy(sent))) || /\b(?:fcgi|scgi|uwsgi):/i.test(target)) return undefined;
+  return { problem, change: 'path', source: literalScope('url', startOf({ text: path, isRegex: !isPlain })) };
+}
+
+/** The substitution that gives a pattern's match back: `/app/$1` for `^/app/(.*)$`. */
+function asTemplate(pattern: string): string {
+  let count = 0;
+  return pattern.replace(/^\^|\$$|\\|(?<=\/)\?/g, '').replace(CAPTURING_GROUP, () => `$${++count}`);
+}
+
+function tidy(path: string): string {
+  return path.split('/').filter(Boolean).join('/');
+}

@@ -1,0 +1,92 @@
+import { restricts, saysAnything } from '../directives/section';
+import { isUnder } from '../paths/location';
+import type { Scope } from '../paths/scope';
+import type { ApacheConfigError } from '../problems';
+import type { Directive } from '../syntax/parse';
+import { startOf } from './reach';
+import type { Site } from './site';
+
+/** What a move changes about a request. `path` is the one that a proxy hands to the application. */
+export type Change = 'url' | 'file' | 'extension' | 'backend' | 'path' | 'inherited rules' | 'nothing';
+
+/** A directive that moves requests to where the router cannot follow. */
+export interface Unfollowed {
+  problem: ApacheConfigError;
+  change: Change;
+  /** The requests that it may move. */
+  source: Scope;
+}
+
+/** The directives that are never followed: the name, the arguments that turn it on, and what it changes. */
+const UNFOLLOWED: [name: RegExp, text: RegExp, change: Change][] = [
+  [/^options$/, /(?<!-)\bmultiviews\b/i, 'extension'],
+  [/^userdir$/, /^(?!["']?disabled?\b)/i, 'file'],
+  [/^virtual(?:documentroot|scriptalias)(?:ip)?$/, /^(?!["']?none\b)/i, 'file'],
+  [/^serverpath$/, /^/, 'file'],
+  [/^proxypassinherit$/, /off/i, 'file'],
+  [/^proxyexpressenable$/, /on/i, 'backend'],
+  [/^proxypass(?:match)?$/, /\smapping=/i, 'url'],
+  [/^rewriteoptions$/, /inherit|mergebase|context/i, 'inherited rules'],
+];
+
+export function unfollowedChange({ key, text }: Directive): Change | undefined {
+  return UNFOLLOWED.find(([name, value]) => name.test(key) && value.test(text))?.[2];
+}
+
+/** Whether a request could meet a rule after the move that it has not met before it. */
+export function couldMatter(move: Unfollowed, site: Site): boolean {
+  const sections = site.sections.filter(saysAnything);
+  if (sections.some(({ merging }) => merging))
+    return sections.some(({ scope }) => affects(move, scope, site));
+
+  const forAll = sections.findLastIndex(
+    ({ scope, requirement }) => isEveryUrl(scope) && requirement.parts.length,
+  );
+  return sections.some((section, at) => {
+    const isReplaced = at < forAll && !section.settings.hostAccess;
+    const onlyOpens = !restricts(section) && section.requirement.parts.length > 0;
+    const isAlreadyMet = at === sections.length - 1 && encloses(section.scope, move, site);
+    return !isReplaced && !onlyOpens && !isAlreadyMet && affects(move, section.scope, site);
+  });
+}
+
+/** Whether the move could decide if a section applies. */
+function affects({ change, source }: Unfollowed, scope: Scope, { moves }: Site): boolean {
+  const rewriting = moves.filter((one) => one.rewriting?.rules.some(({ substitution }) => substitution));
+  const sendingOn = [...rewriting, ...moves.filter((one) => one.fallbacks?.length ?? one.actions?.length)];
+  const mayOverlap = (other: Scope | undefined): boolean =>
+    other?.kind !== source.kind ||
+    startOf(other).startsWith(startOf(source)) ||
+    startOf(source).startsWith(startOf(other));
+
+  const byChange: Record<Change, boolean> = {
+    url: true,
+    file: scope.kind !== 'url' || sendingOn.some((one) => one.scope.kind !== 'url'),
+    extension: tellsExtensions(scope) && mayOverlap(scope.within ?? scope),
+    backend: scope.kind === 'proxy',
+    path: scope.kind === 'proxy' || (scope.kind === 'url' && mayOverlap(scope)),
+    'inherited rules': rewriting.length > 0,
+    nothing: false,
+  };
+  return byChange[change];
+}
+
+/** Whether the section could apply to `a.php` and not to `a`: it has a dot inside a name, or fixes how a name ends. */
+function tellsExtensions({ kind, text, isRegex }: Scope): boolean {
+  if (kind === 'proxy' || (kind === 'folder' && !isRegex)) return false;
+  return isRegex ? /(?<![/^]\\?)\.(?![*+])|\$/.test(text) : /[^/]\.[^/]*$|[*?\]][^/*]*(?<!\*)$/.test(text);
+}
+
+function isEveryUrl({ kind, isRegex, text }: Scope): boolean {
+  return kind === 'url' && !isRegex && text === '/';
+}
+
+/** Whether a section applies to every request that is moved, and still does at the application. */
+function encloses(outer: Scope, { source, change }: Unfollowed, { mounts, root }: Site): boolean {
+  if (isEveryUrl(outer) || change === 'path') return isEveryUrl(outer);
+  const inner = source.within ?? source;
+  if (outer.kind === inner.kind && outer.text === inner.text && !outer.within) return true;
+  if (!('prefix' in outer.location)) return false;
+  const holdsAllFiles = outer.kind === 'folder' && mounts.length === 0 && isUnder(outer.text, root);
+  return holdsAllFiles || (outer.kind === inner.kind && isUnder(outer.text, startOf(inner)));
+}
