@@ -15,14 +15,28 @@ module.exports = async function burst(keep) {
     ['cache off', { app: 'pooledPassport', options: directory.strategyOptions(CACHE_OFF) }],
   ]) {
     const server = await keep(startApp(name, settings));
+    const startedAt = Date.now();
     let run;
     const { connections } = await directory.traffic(async () => {
       run = await load(server, { connections: 2000, seconds: 15 });
     });
+    const acceptingMs = (await server.lastAcceptedAt()) - startedAt;
     rows.push([
       name,
-      ...[run.perSecond, run.p99Ms, connections, server.memoryBytes() / 1e6].map((n) => number(n)),
+      ...[run.perSecond, run.p99Ms, acceptingMs, connections, server.memoryBytes() / 1e6].map((n) =>
+        number(n),
+      ),
     ]);
   }
-  table(['2,000 connections', 'Requests/s', 'p99 ms', 'Directory connections opened', 'Memory MB'], rows);
+  table(
+    [
+      '2,000 connections',
+      'Requests/s',
+      'p99 ms',
+      'Last one accepted after ms',
+      'Directory connections opened',
+      'Memory MB',
+    ],
+    rows,
+  );
 };

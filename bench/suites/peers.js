@@ -4,6 +4,7 @@
 
 const { MEMBERS, startDirectory, startOtherDomain } = require('../tools/directory');
 const { LARGEST_HEAT, compare, ratio } = require('../tools/load');
+const { RELEASE, buildRelease } = require('../tools/release');
 const { comparison, targets } = require('../tools/report');
 const { nodeVersion } = require('../tools/runtime');
 const { CACHE_OFF, startApacheRouter, startApp, startHttpd, startSessionApp } = require('../tools/servers');
@@ -12,12 +13,12 @@ const OLDER_NODE = 20;
 
 /** Servers that take turns. The two sides of a target share a heat. */
 const HEATS = [
-  { rounds: 15, rows: ['idle', 'cached', 'apacheCached', 'basicAuth', 'apacheRouter', 'session'] },
+  { rounds: 15, rows: ['idle', 'cached', 'releaseCached', 'apacheCached', 'session'] },
   {
     rounds: 15,
-    rows: ['uncached', 'apacheUncached', 'ldapauth', 'dropIn', 'ldapAuthentication', 'httpUncached'],
+    rows: ['uncached', 'releaseUncached', 'apacheUncached', 'ldapauth', 'dropIn', 'ldapAuthentication'],
   },
-  { rounds: 15, rows: ['oneDomain', 'twoDomains'] },
+  { rounds: 15, rows: ['oneDomain', 'twoDomains', 'basicAuth', 'apacheRouter', 'httpUncached'] },
   { rounds: 9, rows: ['http', 'httpCached', 'idle20', 'cached20', 'uncached20', 'ldapauth20'] },
 ];
 const QUICK_ROUNDS = 7;
@@ -25,6 +26,8 @@ const QUICK_ROUNDS = 7;
 /** Ours, the other, and the least ratio wanted. */
 const TARGETS = [
   ['cached', 'idle', 0.85],
+  ['cached', 'releaseCached', 0.97],
+  ['uncached', 'releaseUncached', 0.97],
   ['cached', 'apacheCached', 2.9],
   ['uncached', 'apacheUncached', 2.2],
   ['uncached', 'ldapauth', 4.5],
@@ -36,6 +39,7 @@ const TARGETS = [
 function rowsFor(options, otherOptions) {
   const cached = { options, group: MEMBERS };
   const uncached = { options: { ...options, ...CACHE_OFF } };
+  const release = { app: 'pooledPassport', from: buildRelease() };
   const rows = {
     http: ['node:http, no login', startApp, { app: 'http' }],
     httpCached: ['ours: node:http, cached, group', startApp, { app: 'pooledHttp', ...cached }],
@@ -53,6 +57,8 @@ function rowsFor(options, otherOptions) {
       { app: 'pooledDomains', ...cached, otherOptions },
     ],
     dropIn: ['ours: drop-in, cache off', startApp, { app: 'dropIn', options }],
+    releaseCached: [`commit ${RELEASE}: Passport, cached, group`, startApp, { ...release, ...cached }],
+    releaseUncached: [`commit ${RELEASE}: Passport, cache off`, startApp, { ...release, ...uncached }],
     apacheCached: ['Apache: cached, group', startHttpd, { ...cached, isCached: true }],
     apacheUncached: ['Apache: cache off', startHttpd, { options }],
     ldapauth: ['passport-ldapauth', startApp, { app: 'ldapauth', options }],

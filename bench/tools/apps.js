@@ -28,8 +28,9 @@ function createStore({ name, options }) {
   return require(`passport-ldap-pooled/${entry}`)[name](options);
 }
 
-function pooled(options) {
-  const { LdapPooledStrategy } = require('passport-ldap-pooled');
+/** `from` is the package, or the folder of an earlier release. */
+function pooled(options, from = 'passport-ldap-pooled') {
+  const { LdapPooledStrategy } = require(from);
   const sharedCache = options.sharedCache && {
     ...options.sharedCache,
     store: createStore(options.sharedCache.store),
@@ -66,8 +67,8 @@ const APPS = {
       },
     }),
 
-  pooledPassport({ options, group }) {
-    const ldap = pooled(options);
+  pooledPassport({ options, group, from }) {
+    const ldap = pooled(options, from);
     return withPassport(ldap, ...(group ? [ldap.requireGroup(group)] : []));
   },
 
@@ -132,5 +133,7 @@ function heapBytes() {
 const settings = JSON.parse(process.argv[2]);
 const server = http.createServer(APPS[settings.app](settings));
 server.listen({ host: '127.0.0.1', port: 0, backlog: 4096 }, () => process.send(server.address().port));
-process.on('message', () => process.send(heapBytes()));
+let lastAcceptedAt;
+server.on('connection', () => (lastAcceptedAt = Date.now()));
+process.on('message', (question) => process.send(question === 'heapBytes' ? heapBytes() : lastAcceptedAt));
 process.on('disconnect', () => process.exit());

@@ -9,7 +9,7 @@ const { passwordOf } = require('../../scripts/servers/sample-directory');
 const { createScratch } = require('../../scripts/servers/scratch');
 const { OUTSIDER, userName, userNames } = require('./directory');
 const { USERS, basicHeaders, expectStatus } = require('./load');
-const { nodeBinary } = require('./runtime');
+const { benchNode } = require('./runtime');
 const { memoryBytes } = require('./usage');
 
 const CACHE_OFF = { cache: { entries: 0 }, opCache: { entries: 0 } };
@@ -17,7 +17,7 @@ const CACHE_OFF = { cache: { entries: 0 }, opCache: { entries: 0 } };
 /** Runs a script of this folder, which sends its port when it is ready and ends when we do. */
 async function startChild(script, settings) {
   const child = fork(path.join(__dirname, script), [JSON.stringify(settings)], {
-    execPath: nodeBinary(settings.node),
+    execPath: benchNode(settings.node),
     execArgv: [...process.execArgv, '--expose-gc'],
     env: { ...process.env, NODE_ENV: 'production' },
   });
@@ -28,7 +28,7 @@ async function startChild(script, settings) {
     return message;
   };
   const stop = () => (child.connected && child.disconnect(), exited);
-  return { port: await answer(), pid: child.pid, ask: () => (child.send(''), answer()), stop };
+  return { port: await answer(), pid: child.pid, ask: (question) => (child.send(question), answer()), stop };
 }
 
 async function checked(server, { checksLogin = true, group }) {
@@ -41,7 +41,15 @@ async function checked(server, { checksLogin = true, group }) {
 async function launchApp(name, settings) {
   const { port, pid, ask, stop } = await startChild('apps.js', settings);
   const url = `http://127.0.0.1:${port}/`;
-  return { name, url, pid, stop, heapBytes: ask, memoryBytes: () => memoryBytes(pid) };
+  return {
+    name,
+    url,
+    pid,
+    stop,
+    heapBytes: () => ask('heapBytes'),
+    lastAcceptedAt: () => ask('lastAcceptedAt'),
+    memoryBytes: () => memoryBytes(pid),
+  };
 }
 
 /** Starts one of the apps in apps.js as a process of its own. `settings` has `app`, `options`, `group` and `node`. */

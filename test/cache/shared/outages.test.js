@@ -67,7 +67,8 @@ describe('a store that is', () => {
     try {
       const user = await cachedIn(ldap);
       await expect(ldap.invalidate(user.name)).rejects.toMatchObject({ code: 'UNAVAILABLE' });
-      expect(ldap.shared().lastError.message).toContain('OOM');
+      // Another command in flight fails with the connection, and may be the last to report.
+      await eventually(() => expect(ldap.shared().lastError.message).toContain('OOM'));
     } finally {
       await client.config('SET', 'maxmemory', 0);
     }
