@@ -57,13 +57,17 @@ function findCore(dist) {
   return new Map(own.filter(([file]) => !NEEDS_OWN_FILE.test(fs.readFileSync(file, 'utf8'))));
 }
 
+/** One other character would make V8 hold the whole file in two bytes a character, and read it more slowly. */
+function asAscii(source) {
+  return source.replace(/[\u0080-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
 function packedModule(dist, core, file) {
   const source = fs.readFileSync(file, 'utf8').replace(RELATIVE_REQUIRE, (_call, _quote, wanted) => {
     const target = require.resolve(path.resolve(path.dirname(file), wanted));
     return `${core.has(target) ? 'loadModule' : 'require'}("${pathFrom(dist, target)}")`;
   });
-  // The parentheses have V8 compile the function at once, instead of reading it twice.
-  return `"${pathFrom(dist, file)}": (function (exports) {\n${source}}),\n`;
+  return `"${pathFrom(dist, file)}": function (exports) {\n${asAscii(source)}},\n`;
 }
 
 function stub(dist, file, names) {

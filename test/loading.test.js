@@ -29,7 +29,7 @@ test.each([
 
 test('the core holds neither the status page nor the diagnosis', () => {
   const core = fs.readFileSync(path.join(ROOT, 'dist/core.js'), 'utf8');
-  const packed = Array.from(core.matchAll(/^"\.\/(.*)": \(function/gm), ([, name]) => name);
+  const packed = Array.from(core.matchAll(/^"\.\/(.*)": function/gm), ([, name]) => name);
   expect(packed).toContain('pool/manager.js');
   expect(packed.filter((name) => /^(status|diagnosis)\//.test(name))).toEqual(['status/index.js']);
 });
