@@ -1,5 +1,5 @@
 import type { Request } from 'express';
-import { callback, check, flag, isText, options, text } from '../config/checks';
+import { callback, check, flag, isRecord, isText, options, text } from '../config/checks';
 import type { DirectoryOptions } from '../config/directory-options';
 import {
   DIRECTORY_CHECKS,
@@ -66,6 +66,11 @@ export function resolveOptions(given: unknown): {
   directory: DirectorySettings;
   checked: GivenOptions;
 } {
+  if (isForLdapauth(given))
+    throw new TypeError(
+      "These look like passport-ldapauth's options. Load 'passport-ldap-pooled/ldapauth' for them. " +
+        'To replace that package by an override, see docs/migrating-from-passport-ldapauth.md.',
+    );
   const checked = strategyOptions(given, '');
   const { name = 'ldap', realm = 'LDAP', usernameField = 'username', passwordField = 'password' } = checked;
   const { credentials, identify, passReqToCallback = false } = checked;
@@ -77,6 +82,10 @@ export function resolveOptions(given: unknown): {
     directory: resolveDirectorySettings(checked),
     checked,
   };
+}
+
+function isForLdapauth(given: unknown): boolean {
+  return typeof given === 'function' || (isRecord(given) && isRecord(given.server));
 }
 
 /** Only ASCII is safe in a header: Node writes the rest as Latin-1 or as UTF-8, depending on the body. */

@@ -8,7 +8,7 @@ const { pipeline } = require('node:stream');
 const tls = require('node:tls');
 const { inherits, inspect } = require('node:util');
 const { PassportStrategy } = require('@nestjs/passport');
-const { poolManager } = require('passport-ldap-pooled');
+const { LdapPooledStrategy, poolManager } = require('passport-ldap-pooled');
 const Strategy = require('passport-ldap-pooled/ldapauth');
 const support = require('../../support');
 const { startGateway } = require('../../support/gateway');
@@ -467,6 +467,15 @@ describe('TLS', () => {
 });
 
 describe('errors', () => {
+  test('the native strategy points here when it gets these options, in any form', () => {
+    for (const options of [
+      { server: server() },
+      { handleErrorsAsFailures: true, server: server() },
+      () => {},
+    ])
+      expect(() => new LdapPooledStrategy(options)).toThrow('passport-ldap-pooled/ldapauth');
+  });
+
   test('a refused service account is not a wrong password', async () => {
     const { error } = await logIn(strategyFor({ bindCredentials: 'wrong' }), 'alice');
     expect(error).toMatchObject({ code: 'SERVICE_BIND_FAILED', status: 500 });
