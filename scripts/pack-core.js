@@ -59,7 +59,10 @@ function findCore(dist) {
 
 /** One other character would make V8 hold the whole file in two bytes a character, and read it more slowly. */
 function asAscii(source) {
-  return source.replace(/[\u0080-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  return source.replace(
+    /[\u0080-\uffff]/g,
+    (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
 }
 
 function packedModule(dist, core, file) {

@@ -11,11 +11,13 @@ const {
   SERVICE,
   closedPort,
   createCA,
+  eventually,
   group,
   groupDN,
   passwordOf,
   person,
   startDirectory,
+  startRelay,
   userDN,
 } = require('../support');
 const { getAs } = require('../support/harness');
@@ -30,7 +32,10 @@ const started = [];
 
 beforeAll(async () => {
   const tls = createCA().server();
-  directory = await startDirectory({ tls, extraEntries: [person('dana'), group('leads', ['dana'])] });
+  directory = await startDirectory({
+    tls,
+    extraEntries: [person('dana'), person('erin', { description: 'alice' }), group('leads', ['dana'])],
+  });
   await directory.admin.addValues(ADMINS, { member: groupDN('leads') });
   up = { ldapsUrl: directory.ldapsUrl, ca: tls.ca };
   down = { ...up, ldapsUrl: (await closedPort()).ldapsUrl };
@@ -107,7 +112,15 @@ const BASIC_RECIPES = [
 ];
 
 test('every recipe is run here', () => {
-  const others = ['ldap.ts', 'authjs-app.ts', 'websocket-app.ts', 'limited-app.ts'];
+  const others = [
+    'ldap.ts',
+    'authjs-app.ts',
+    'websocket-app.ts',
+    'limited-app.ts',
+    'roles-app.ts',
+    'settings-app.ts',
+    'route.ts',
+  ];
   expect(filesOn(RECIPES).sort()).toEqual([...BASIC_RECIPES.map(({ name }) => name), ...others].sort());
 });
 
@@ -225,5 +238,71 @@ describe('limited-app.ts', () => {
       expect((await attempt(url, 'bob', 'wrong')).status).not.toBe(429);
     const traffic = await directory.traffic(async () => expect((await attempt(url, 'bob')).status).toBe(429));
     expect(traffic).toMatchObject({ binds: 0, searches: 0 });
+  });
+});
+
+test('roles-app.ts gives roles by groups, nested ones too', async () => {
+  const { url } = await start(RECIPES, 'roles-app.ts');
+  const rolesOf = async (name) => (await getAs(url, name, undefined, '/me')).body.roles;
+  expect(await rolesOf('dana')).toEqual(['admin', 'editor']);
+  expect(await rolesOf('bob')).toEqual(['editor']);
+  expect(await rolesOf('erin')).toEqual([]);
+});
+
+describe('settings-app.ts', () => {
+  const settingsFor = (server, extra) => ({ url: `${server}/${PEOPLE}?uid`, ...SERVICE, ...extra });
+  const put = (url, settings) =>
+    request(url).put('/admin/settings').auth('alice', passwordOf('alice')).send(settings);
+
+  test('keeps the old settings if the new ones fail, or would lock the administrator out', async () => {
+    const { url } = await start(RECIPES, 'settings-app.ts');
+    for (const extra of [{ bindPassword: 'mistyped' }, { url: `${up.ldapsUrl}/${GROUPS}?uid` }])
+      expect((await put(url, settingsFor(up.ldapsUrl, extra))).status).toBe(422);
+    const asErin = { url: `${up.ldapsUrl}/${PEOPLE}?description` };
+    expect((await put(url, settingsFor(up.ldapsUrl, asErin))).status).toBe(422);
+    expect((await getAs(url, 'dana', undefined, '/admin')).status).toBe(200);
+  });
+
+  test('swaps while a login is under way, and closes the old connections after it', async () => {
+    const relay = await startRelay(directory.port);
+    started.push(relay);
+    const { url } = await start(RECIPES, 'settings-app.ts');
+    await put(url, settingsFor(relay.url)).expect(200);
+    await getAs(url, 'alice', undefined, '/admin').expect(200);
+
+    relay.stall();
+    const sentBefore = relay.bytesToServer().length;
+    const underWay = getAs(url, 'dana', undefined, '/admin').then(({ status }) => status);
+    await eventually(() => relay.bytesToServer().length > sentBefore);
+    await put(url, settingsFor(up.ldapsUrl)).expect(200);
+    await getAs(url, 'dana', undefined, '/admin').expect(200);
+    relay.resume();
+    expect(await underWay).toBe(200);
+    await eventually(() => relay.open() === 0);
+  });
+});
+
+describe("Next.js's route.ts", () => {
+  // Next.js itself is 400 MB. This loads the route and calls it, as its build and its server do.
+  const served = (before) => (text) => `${before}\n${text}
+    import { createServer } from 'node:http';
+    createServer(async (req, res) => {
+      if (req.method !== 'POST') return res.end();
+      const answer = await POST(new Request('http://site/', { method: 'POST', headers: req.headers, body: req, duplex: 'half' }));
+      res.writeHead(answer.status).end(await answer.text());
+    }).listen(3000, '127.0.0.1');`;
+
+  test('loads without the secret', async () => {
+    const program = await start(RECIPES, 'route.ts', up, served('delete process.env.LDAP_BIND_PASSWORD;'));
+    expect(program.output()).toBe('');
+  });
+
+  test('admits the group, and nobody else', async () => {
+    const { url } = await start(RECIPES, 'route.ts', up, served(''));
+    const statusOf = async (fields) => (await postForm(request(url), '/admin', fields)).status;
+    expect(await statusOf(credentials('dana'))).toBe(200);
+    expect(await statusOf(credentials('bob'))).toBe(403);
+    expect(await statusOf(credentials('alice', 'wrong'))).toBe(401);
+    expect(await statusOf({ username: 'alice' })).toBe(401);
   });
 });

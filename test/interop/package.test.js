@@ -9,7 +9,8 @@ const { brokenLinks } = require('../../scripts/docs/links');
 const { readPage } = require('../../scripts/docs/page');
 const { createScratch } = require('../../scripts/servers/scratch');
 const { run } = require('../../scripts/system/run');
-const { ADMINS, PEOPLE, SERVICE, closedPort, createCA, startDirectory, startRedis } = require('../support');
+const { ADMINS, SERVICE, closedPort, createCA, startDirectory, startRedis } = require('../support');
+const { serverOptions } = require('../support/ldapauth');
 
 const ROOT = path.join(__dirname, '../..');
 const NODE_PACKAGE = `node-${process.platform}-${process.arch}`;
@@ -62,11 +63,14 @@ async function obtain(tool) {
   return path.join(prefix, 'node_modules');
 }
 
-/** A new project that holds the programs of consumer/. With `nodeVersion`, the manager runs on that Node too. */
-async function createProject(name, packages, nodeVersion, manager = 'npm') {
+/**
+ * A new project that holds the programs of consumer/. With `nodeVersion`, the manager runs on that Node too.
+ * `manifest` is its package.json before the packages are added.
+ */
+async function createProject(name, packages, nodeVersion, manager = 'npm', manifest = {}) {
   const cwd = scratch.path(name);
   fs.cpSync(path.join(__dirname, 'consumer'), cwd, { recursive: true });
-  fs.writeFileSync(path.join(cwd, 'package.json'), '{ "private": true }');
+  fs.writeFileSync(path.join(cwd, 'package.json'), JSON.stringify({ private: true, ...manifest }));
   const { tool, add } = MANAGERS[manager];
   const folders = [
     nodeVersion && path.join(await obtain(`${NODE_PACKAGE}@${nodeVersion}`), NODE_PACKAGE, 'bin'),
@@ -128,17 +132,14 @@ describe.each([OLDEST, NEWEST])('the tarball on Node $node', (stack) => {
       scratch.path('jest'),
     ];
     const results = JSON.parse(await project.node(...jest, '--testMatch', '**/under-jest.js'));
-    expect(results).toMatchObject({ success: true, numPassedTests: 6 });
+    expect(results).toMatchObject({
+      success: true,
+      numPassedTests: Object.keys(require('./consumer/entries')).length,
+    });
   });
 
   test('logs in, checks a group and shows the status page', async () => {
-    const server = {
-      url: directory.url,
-      bindDN: SERVICE.bindDN,
-      bindCredentials: SERVICE.bindPassword,
-      searchBase: PEOPLE,
-      searchFilter: '(uid={{username}})',
-    };
+    const server = serverOptions(directory.url);
     const visits = JSON.parse(
       await project.node('serve.mjs', JSON.stringify({ options, server, admins: ADMINS })),
     );
@@ -228,12 +229,68 @@ describe.each(['pnpm', 'yarn'])('%s', (manager) => {
   );
 });
 
+describe("the manual's way to replace a dependency's packages", () => {
+  const { blocks } = readPage(path.join(ROOT, 'docs/migrating-from-passport-ldapauth.md'));
+  const printed = (text) => blocks.map(({ lines }) => lines.join('\n')).find((block) => block.includes(text));
+  const forFork = (text) =>
+    text.replaceAll('passport-ldapauth', 'ldapauth-fork').replaceAll("/ldapauth'", "/ldapauth-fork'");
+  const merged = (one, other) =>
+    typeof one === 'object' && other
+      ? Object.fromEntries(
+          Object.keys({ ...one, ...other }).map((key) => [key, merged(one[key], other[key])]),
+        )
+      : (one ?? other);
+  let plugin;
+
+  beforeAll(async () => {
+    const cwd = scratch.path('sample-plugin');
+    const dependencies = { 'passport-ldapauth': '^2.1.0', 'ldapauth-fork': '^5.0.0' };
+    fs.mkdirSync(cwd);
+    fs.writeFileSync(
+      path.join(cwd, 'package.json'),
+      JSON.stringify({ name: 'sample-plugin', version: '1.0.0', dependencies }),
+    );
+    fs.writeFileSync(
+      path.join(cwd, 'index.js'),
+      "exports.LdapStrategy = require('passport-ldapauth'); exports.LdapAuth = require('ldapauth-fork');",
+    );
+    plugin = path.join(cwd, (await run('npm', ['pack', '--silent'], { cwd })).trim());
+  });
+
+  test.each([
+    ['npm', '"$passport-ldapauth"', ['passport@0.2.0', 'express@4.0.0', 'ioredis@4', 'prom-client@14']],
+    ['pnpm', '"pnpm"', ['passport@0.4.1', 'express@4.16.0']],
+    ['yarn', '"resolutions"', ['passport@0.5.3', 'express@4.17.1']],
+  ])('works with %s, beside old packages', async (manager, mark, old) => {
+    const name = `switched-${manager}`;
+    fs.mkdirSync(scratch.path(name));
+    for (const script of [printed('mkdir -p vendor'), forFork(printed('mkdir -p vendor'))])
+      await run('sh', ['-c', script], { cwd: scratch.path(name) });
+    const manifest = merged(JSON.parse(printed(mark)), JSON.parse(forFork(printed(mark))));
+    const packages = [`file:${tarball}`, `file:${plugin}`, ...old];
+    const project = await createProject(name, packages, undefined, manager, manifest);
+
+    const input = JSON.stringify({ options, server: serverOptions(directory.url) });
+    expect(JSON.parse(await project.node('switched.js', input))).toEqual({
+      isStandIn: true,
+      isForkStandIn: true,
+      dropIn: 'alice',
+      mistyped: 401,
+      stranger: 401,
+      native: 'bob',
+      session: 'bob',
+    });
+    const lockFile = fs.readdirSync(project.cwd).find((file) => file.includes('lock'));
+    expect(fs.readFileSync(path.join(project.cwd, lockFile), 'utf8')).not.toContain('ldapjs');
+  });
+});
+
 describe('an esbuild bundle, away from node_modules', () => {
   const cwd = scratch.path('deployed');
   const runBundle = (input) => run(process.execPath, ['app.js', input], { cwd, env: { NODE_PATH: '' } });
-  let warnings;
+  let project, warnings;
   beforeAll(async () => {
-    const project = await createProject('to-bundle', [tarball, 'lmdb@3', 'ioredis@6', 'prom-client@15']);
+    project = await createProject('to-bundle', [tarball, 'lmdb@3', 'ioredis@6', 'prom-client@15']);
     ({ warnings } = await esbuild.build({
       entryPoints: [path.join(project.cwd, 'bundled.js')],
       outfile: path.join(cwd, 'app.js'),
@@ -247,6 +304,21 @@ describe('an esbuild bundle, away from node_modules', () => {
   test('holds the Redis store and the metrics', async () => {
     expect(warnings).toEqual([]);
     await expectStoreToWork(runBundle, { url: redis.url });
+  });
+
+  test("can be an ES module, by the manual's command, with the parts that load on demand", async () => {
+    const { lines } = readPage(path.join(ROOT, 'docs/recipes.md')).blocks.find((block) =>
+      block.lines[0].startsWith('esbuild'),
+    );
+    fs.copyFileSync(path.join(project.cwd, 'on-demand.mjs'), path.join(project.cwd, 'app.js'));
+    const PATH = [path.join(ROOT, 'node_modules/.bin'), process.env.PATH].join(path.delimiter);
+    await run('sh', ['-c', lines.join('\n')], { cwd: project.cwd, env: { PATH } });
+    fs.copyFileSync(path.join(project.cwd, 'out/app.mjs'), path.join(cwd, 'app.mjs'));
+    const output = await run(process.execPath, ['app.mjs', JSON.stringify(options)], {
+      cwd,
+      env: { NODE_PATH: '' },
+    });
+    expect(JSON.parse(output)).toEqual({ ok: true, username: 'alice', page: 200 });
   });
 
   test('says what the file store needs, and works once that is done', async () => {

@@ -18,4 +18,5 @@ module.exports = {
   'passport-ldap-pooled/prometheus': ['registerMetrics'],
   'passport-ldap-pooled/apache': ['apacheRouter'],
   'passport-ldap-pooled/ldapauth': ['Strategy'],
+  'passport-ldap-pooled/ldapauth-fork': [],
 };

@@ -16,6 +16,7 @@ import {
 } from 'passport-ldap-pooled';
 import { apacheRouter } from 'passport-ldap-pooled/apache';
 import Ldapauth, { Strategy as NamedLdapauth } from 'passport-ldap-pooled/ldapauth';
+import LdapAuth from 'passport-ldap-pooled/ldapauth-fork';
 
 const url = 'ldap://127.0.0.1/dc=example,dc=com';
 const ldap: Strategy = new LdapPooledStrategy({
@@ -37,6 +38,12 @@ passport.deserializeUser((name: string, done) => ldap.lookup(name).then((user) =
 
 const server = { url, searchBase: 'dc=example,dc=com', searchFilter: '(uid={{username}})' };
 passport.use(new Ldapauth({ server })).use(new NamedLdapauth({ server }));
+
+const forkOptions: LdapAuth.Options = { ...server, searchScope: 'one' satisfies LdapAuth.Scope };
+const auth: LdapAuth = new LdapAuth(forkOptions).on('error', console.error);
+auth.authenticate('alice', 'x', (error: Error | string, user: Record<string, string>) =>
+  auth.close(() => console.log(error, user)),
+);
 
 const admins: RequestHandler = ldap.requireGroup('cn=admins');
 const app = express();
