@@ -17,6 +17,7 @@ const SUITES = {
   sharing: require('./suites/sharing'),
   soak: require('./suites/soak'),
   storm: require('./suites/storm'),
+  hangs: require('./suites/hangs'),
   model: require('./suites/model'),
   replicas: require('./suites/replicas'),
   passwords: require('./suites/passwords'),

@@ -6,6 +6,7 @@ const USAGE = `Usage: passport-ldap-pooled check <url or host:port> [options]
 
 Tries each step of an LDAP login, and explains what fails. Given only the
 server's address, it finds the other settings and prints them ready to paste.
+For a domain, give ldaps+srv://corp.example.
 It changes nothing in the directory.
 
 Options:
@@ -90,9 +91,9 @@ export function parseCommand(args: string[]): Command | string {
   const { ca, cert, key, servername, 'system-cas': systemCAs, starttls } = values;
   if (key && !cert) throw new Error('--key needs --cert.');
   const needsTls = (ca ?? cert ?? servername ?? systemCAs) !== undefined;
-  if (needsTls && /^\s*ldap:\/\//i.test(address) && !starttls)
+  if (needsTls && /^\s*ldap(?:\+srv)?:\/\//i.test(address) && !starttls)
     throw new Error('Certificates need an encrypted connection: write ldaps://, or add --starttls.');
-  const mode = starttls && !/^\s*ldaps:\/\//i.test(address) ? 'starttls' : undefined;
+  const mode = starttls && !/^\s*ldaps(?:\+srv)?:\/\//i.test(address) ? 'starttls' : undefined;
   const settings = parseSettings({ mode, ca, systemCAs, cert, key, servername }, values.set ?? []);
   return { address, settings, bindDN, username, logsIn: login, groups: group, isJson: json };
 }

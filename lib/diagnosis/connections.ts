@@ -16,7 +16,7 @@ import { assertServiceBound, assertServiceUsable, currentPassword } from '../poo
 // A pool binds each connection that it opens. A diagnosis is to send a password once, so it uses no pool: it keeps
 // one connection for the service account and one for the user, and shares nothing with the running strategy.
 
-const LONGEST_WAIT_MS = 10_000;
+export const LONGEST_WAIT_MS = 10_000;
 
 /** One connection to each server, bound as `account` if there is one. It is replaced only if the server hangs up. */
 export class SoleConnection implements Identity {

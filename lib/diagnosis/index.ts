@@ -10,12 +10,13 @@ import { LdapError } from '../errors';
 import { currentPassword } from '../pool/service-bind';
 import { Secret } from '../secret';
 import { checkAccount, checkPassword, type Credentials } from './account';
-import { SoleServer, SoleServerSet } from './connections';
+import { SoleServer } from './connections';
 import { Findings } from './findings';
 import { checkGroup, discoverGroupBase, type WantedGroup } from './groups';
 import { checkLinks } from './link';
 import { type Candidate, checkGroupList, checkRule } from './rules';
 import { checkServer, checkServiceAccount } from './server';
+import { adviceOnDomains, findServers } from './servers';
 import type { DiagnoseOptions, Diagnosis } from './types';
 import { findUser } from './users';
 import { type GivenOptions, Visit } from './visit';
@@ -52,11 +53,15 @@ export async function diagnose(
   const opened: { close(): Promise<void> }[] = [];
   const visit = await findings.attempt('connection', async () => {
     if (directory.isClosed) throw new LdapError('UNAVAILABLE', 'The strategy has been closed.');
-    const { addresses, settings } = directory.views.for().server.set;
+    const { addresses, settings, list } = directory.views.for().server.set;
+    const { serving } = list;
     await directory.setAsideIfUnused();
-    const sets = addresses.map((address) => new SoleServerSet(address, settings));
+    const domainAdvice = adviceOnDomains(addresses);
+    const sets = await findServers(addresses, settings, findings);
     opened.push(...sets);
-    const set = await checkLinks(sets, findings);
+    const set = await checkLinks(sets, serving, findings);
+    for (const advice of await domainAdvice) findings.add('connection', 'warning', advice);
+    if (!set && !findings.hasError) throw new LdapError('UNAVAILABLE', 'DNS lists no server.');
     const account =
       set &&
       (await findings.attempt('service account', () =>

@@ -5,6 +5,7 @@ import { ANY_ENTRY } from '../ldap/filter';
 import { type Request, searchRequest } from '../ldap/requests';
 import { textsOf } from '../ldap/results';
 import { type Address, formatAddress } from '../ldap/url';
+import type { Endpoint } from '../pool/endpoint';
 import { SoleServerSet } from './connections';
 import type { Findings } from './findings';
 
@@ -30,27 +31,32 @@ interface Link extends Pick<Connection, 'tlsVersion' | 'certificateExpiry'> {
   hungUp?: unknown;
 }
 
-/** Tries every server, and returns the first that answers. */
+/** Tries every server. Returns the one that the strategy is `serving` from, or else the first that answers. */
 export async function checkLinks(
   sets: SoleServerSet[],
+  serving: Endpoint | undefined,
   findings: Findings,
 ): Promise<SoleServerSet | undefined> {
   const outcomes = await Promise.all(sets.map(async (set) => ({ set, link: await tryLink(set) })));
   const open = outcomes.filter(({ link }) => typeof link !== 'string');
-  const best = open.find(({ link }) => typeof link !== 'string' && !link.hungUp) ?? open[0];
+  const sound = open.filter(({ link }) => typeof link !== 'string' && !link.hungUp);
+  const best = sound.find(({ set }) => set.endpoint.label === serving?.label) ?? sound[0] ?? open[0];
 
   for (const { set, link } of outcomes) {
-    const { url } = set.endpoint;
+    const { url, label, address } = set.endpoint;
+    const name = address.ip ? label : url;
     if (typeof link === 'string') {
       findings.add(
         /^TLS with|refused StartTLS|certificate/.test(link) ? 'tls' : 'connection',
         best ? 'warning' : 'error',
+        address.ip && `At ${address.ip}:`,
         link,
       );
       continue;
     }
-    if (link.hungUp) findings.add('connection', 'warning', `${url} hung up on a question without a bind.`);
-    else findings.add('connection', 'ok', `${url} answers.`);
+    const isInUse = sets.length > 1 && set === best?.set;
+    if (link.hungUp) findings.add('connection', 'warning', `${name} hung up on a question without a bind.`);
+    else findings.add('connection', 'ok', `${name} answers.`, isInUse && 'It is the one in use.');
     checkTls(set, link, findings);
   }
   return best?.set;

@@ -1,5 +1,5 @@
 import { SYNC_REQUEST } from '../ldap/change-controls';
-import { depthBelow } from '../ldap/dn';
+import { ancestorsOf } from '../ldap/dn';
 import { type Entry, textsOf } from '../ldap/results';
 
 /** Resolves to the entry, to `'missing'`, or to `undefined` if the server will not say. */
@@ -21,27 +21,26 @@ const NO_MARKS = new Map<string, string>();
 const textsIn = (entry: Awaited<ReturnType<ReadEntry>>, attribute: string): readonly string[] =>
   typeof entry === 'object' ? textsOf(entry, attribute) : [];
 
-/** It starts with the base and not the root DSE, which some gateways hang up on. */
+/** It asks for the root DSE last and only where that can help, since some gateways hang up on it. */
 export async function readContents(read: ReadEntry, base: string): Promise<Contents> {
-  const entry = await read(base, ['entryCSN', 'uSNChanged']);
+  const entry = await read(base, ['entryCSN', 'entryUUID', 'contextCSN', 'uSNChanged']);
   if (entry === 'missing') return { doubt: `does not show "${base}"`, isBaseMissing: true, marks: NO_MARKS };
-  if (textsIn(entry, 'entryCSN').length > 0) return readSyncreplContents(read, base);
+  if (entry && textsOf(entry, 'entryCSN').length > 0) return readSyncreplContents(read, base, entry);
   if (textsIn(entry, 'uSNChanged').length > 0) return readControllerContents(read);
   return { marks: NO_MARKS };
 }
 
 /** An OpenLDAP consumer that loads from scratch serves what it has so far, and shows no `contextCSN` until it is whole. */
-async function readSyncreplContents(read: ReadEntry, base: string): Promise<Contents> {
-  const rootDSE = await read('', ['namingContexts', 'supportedControl']);
-  const suffixes = textsIn(rootDSE, 'namingContexts').filter((suffix) => depthBelow(base, suffix) >= 0);
-  const [suffix = base] = suffixes.sort((one, other) => other.length - one.length);
-  const top = await read(suffix, ['contextCSN', 'entryUUID']);
+async function readSyncreplContents(read: ReadEntry, base: string, entry: Entry): Promise<Contents> {
+  const [treeId] = textsOf(entry, 'entryUUID');
+  let csns = textsOf(entry, 'contextCSN');
+  for (const above of ancestorsOf(base).reverse())
+    if (csns.length === 0) csns = textsIn(await read(above, ['contextCSN']), 'contextCSN');
 
   // A CSN is time#count#serverID#step.
-  const marks = new Map(textsIn(top, 'contextCSN').map((csn) => [csn.split('#')[2] ?? '', csn]));
-  const [treeId] = textsIn(top, 'entryUUID');
-  const replicates = textsIn(rootDSE, 'supportedControl').includes(SYNC_REQUEST);
-  return { treeId, marks, ...(replicates && marks.size === 0 && { doubt: 'shows no contextCSN' }) };
+  if (csns.length > 0) return { treeId, marks: new Map(csns.map((csn) => [csn.split('#')[2] ?? '', csn])) };
+  const replicates = textsIn(await read('', ['supportedControl']), 'supportedControl').includes(SYNC_REQUEST);
+  return { treeId, marks: NO_MARKS, ...(replicates && { doubt: 'shows no contextCSN' }) };
 }
 
 /** A domain controller says itself whether it has replicated since it started. */

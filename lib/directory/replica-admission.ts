@@ -6,6 +6,7 @@ import { ANY_ENTRY } from '../ldap/filter';
 import { ResultCode, type SearchResult } from '../ldap/results';
 import type { Endpoint } from '../pool/endpoint';
 import { type Operation, searchOperation } from '../pool/operation';
+import { PROBE_TIMEOUT_MS } from '../pool/prober';
 import type { Admission, ServerSet } from '../pool/server-set';
 import type { ServiceIdentity } from '../pool/service-identity';
 
@@ -22,6 +23,7 @@ interface Replica {
   isAdmitted?: () => boolean;
   checking?: Promise<void>;
   isDoubted?: boolean;
+  hidesRoot?: boolean;
   /** What the replica in use held when this one was last found behind it. */
   goal?: { contents: Contents; at: number };
 }
@@ -78,7 +80,10 @@ export class ReplicaAdmission implements Admission {
   }
 
   async #check(endpoint: Endpoint, connection: Connection): Promise<void> {
-    this.#assertWhole(endpoint, await this.#read((operation) => endpoint.send(connection, operation)));
+    this.#assertWhole(
+      endpoint,
+      await this.#read(endpoint, connection, (operation) => endpoint.send(connection, operation)),
+    );
     const replica = this.#replica(endpoint);
     const checkedAt = performance.now();
     const isYoungerThan = (ms: number): boolean => performance.now() - checkedAt < ms;
@@ -131,15 +136,38 @@ export class ReplicaAdmission implements Admission {
   #mayPassOver(endpoint: Endpoint): boolean {
     const { own, list } = this.#set;
     const isOtherDoubted = own.some((other) => other !== endpoint && this.#replicas.get(other)?.isDoubted);
-    return !isOtherDoubted && list.hasAlternativeTo(endpoint);
+    return !isOtherDoubted && list.hasAlternativeTo([endpoint]);
   }
 
-  #read(send: (operation: Operation) => Promise<SearchResult>): Promise<Contents> {
+  #read(
+    endpoint: Endpoint,
+    connection: Connection,
+    send: (read: Operation) => Promise<SearchResult>,
+  ): Promise<Contents> {
     return readContents(async (base, attributes) => {
-      const search = { base, scope: 'base', filter: ANY_ENTRY, attributes, derefAliases: 'never' } as const;
-      const { code, entries } = await send(searchOperation(search));
-      return code === ResultCode.noSuchObject ? 'missing' : entries[0];
+      const read = searchOperation({
+        base,
+        scope: 'base',
+        filter: ANY_ENTRY,
+        attributes,
+        derefAliases: 'never',
+      });
+      const result = await (base === '' ? this.#readRoot(endpoint, connection, read) : send(read));
+      return result?.code === ResultCode.noSuchObject ? 'missing' : result?.entries[0];
     }, this.#base);
+  }
+
+  /** A server that fails on its root DSE is not down for that, and is not asked for it again. */
+  async #readRoot(
+    endpoint: Endpoint,
+    connection: Connection,
+    read: Operation,
+  ): Promise<SearchResult | undefined> {
+    const replica = this.#replica(endpoint);
+    if (replica.hidesRoot) return undefined;
+    const result = await endpoint.sendApart(connection, read, PROBE_TIMEOUT_MS).catch(() => undefined);
+    replica.hidesRoot = !result;
+    return result;
   }
 
   /** Reads on a connection of its own, which does not keep the process alive. */
@@ -151,7 +179,7 @@ export class ReplicaAdmission implements Admission {
     try {
       signal.throwIfAborted();
       const connection = await endpoint.dialAs(this.#identity.account, ending.signal);
-      return await this.#read((operation) => endpoint.sendApart(connection, operation));
+      return await this.#read(endpoint, connection, (operation) => endpoint.sendApart(connection, operation));
     } finally {
       clearTimeout(timer);
       signal.removeEventListener('abort', end);

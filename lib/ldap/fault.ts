@@ -49,10 +49,7 @@ export const IF_PLAIN_PORT =
 
 /** By Node's code for the problem, or by OpenSSL's words where Node has no code. */
 const CERTIFICATE_ADVICE: [RegExp, string][] = [
-  [
-    /ALTNAME_INVALID/,
-    "If the host in url is a domain's name, write ldaps+srv:// or ldap+srv:// before it. Otherwise use a host name that the certificate lists, or set tls.servername.",
-  ],
+  [/ALTNAME_INVALID/, 'Use a host name that the certificate lists, or set tls.servername.'],
   [/^CERT_(HAS_EXPIRED|NOT_YET_VALID)/, "Renew the server's certificate, or check this machine's clock."],
   [/^CRL_|_CRL\b/, 'Give a current revocation list for each CA in the chain.'],
   [
@@ -70,23 +67,34 @@ export function reasonOf(error: unknown): string {
 const codeOf = (error: Error): string => String((error as { code?: string }).code);
 
 /** Node's own message lists only the names of the kind that was dialled, which may be none. */
-function nameMismatchOf(error: Error): string | undefined {
+function nameMismatchOf(error: Error): { host: string; names: string[] } | undefined {
   const { host, cert } = error as { host?: string; cert?: Partial<PeerCertificate> };
   if (codeOf(error) !== 'ERR_TLS_CERT_ALTNAME_INVALID' || !host || !cert) return undefined;
   const listed = cert.subjectaltname?.split(', ') ?? [];
   const names = listed.flatMap((name) => /^(?:DNS|IP Address):(.+)/.exec(name)?.slice(1) ?? []);
   // The common name counts only where no DNS name is listed.
   if (!listed.some((name) => name.startsWith('DNS:'))) names.push(...[cert.subject?.CN ?? []].flat());
-  return printable(`its certificate is for ${names.join(', ') || 'no host'}, not for ${host}`);
+  return { host, names };
 }
 
 /** The server's certificate did not pass. Whatever the reason, that is no outage. */
 export function certificateFault(server: string, error: Error): ServerFault {
-  const reason = nameMismatchOf(error) ?? reasonOf(error);
+  const mismatch = nameMismatchOf(error);
+  const reason = mismatch
+    ? printable(`its certificate is for ${mismatch.names.join(', ') || 'no host'}, not for ${mismatch.host}`)
+    : reasonOf(error);
+  const isDomain = mismatch?.names.some((name) => name.toLowerCase().endsWith(`.${mismatch.host}`));
   const advice =
+    (isDomain ? domainAdvice(server) : undefined) ??
     CERTIFICATE_ADVICE.find(([pattern]) => pattern.test(`${codeOf(error)} ${reason}`))?.[1] ??
     'The server needs another certificate or chain.';
   return new ServerFault('tls', `TLS with ${server} failed: ${reason}. ${advice}`, error);
+}
+
+/** `tls.servername` would accept one server of the domain, and so end failover. */
+function domainAdvice(server: string): string {
+  const url = server.replace('://', '+srv://').replace(/:(?:389|636)$/, '');
+  return `If that is the name of a domain, write ${url} in url to take its servers from DNS. Otherwise name each server in url.`;
 }
 
 /** Sorts any other error of a TLS handshake into a refusal or an outage. */

@@ -38,9 +38,12 @@ export function connectTcp(
   let timer: NodeJS.Timeout | undefined;
   let isOver = false;
 
+  // A lookup cannot be cancelled, but nobody need wait for it.
+  const onAbort = (): void => onError(new Error('it was given up'));
   const stop = (): void => {
     isOver = true;
     clearTimeout(timer);
+    plan.background?.removeEventListener('abort', onAbort);
     for (const attempt of attempts) attempt.destroy();
   };
   const tryNext = (): void => {
@@ -69,6 +72,7 @@ export function connectTcp(
     if (untried.length > 0) timer = setTimeout(tryNext, HEAD_START_MS).unref();
   };
 
+  plan.background?.addEventListener('abort', onAbort);
   plan.destination.ips().then(
     (ips) => {
       untried = [...ips];

@@ -34,6 +34,10 @@ const DNS_WAIT_MS = 1000;
 /** How long a server has to show life before the next one is asked as well. */
 const HEAD_START_MS = 100;
 
+/** A silent server fills its pool long before the first of its requests times out. */
+const mayTryNext = (error: unknown): error is LdapError =>
+  error instanceof ServerFault || error instanceof PoolOverload || error instanceof Declined;
+
 /** A refused certificate or a garbled reply will be no better a moment later, and a full queue only worse. */
 const mayPass = (fault: LdapError): boolean => fault instanceof ServerFault && fault.code === 'UNAVAILABLE';
 
@@ -48,24 +52,23 @@ export async function withFailover<T>(
   except: Endpoint[] = [],
 ): Promise<Answered<T>> {
   const { retries, retryDelayMs } = settings;
-  let hangs = 0;
+  // A search that blocks each server it is sent to must get to finish on the last.
+  const noWayOut = [...except];
   for (let round = 0; ; round++) {
     const faults: LdapError[] = [];
     const tried = [...except];
     let hasAskedDns = false;
-    for (let endpoint = list.choose(tried); endpoint; endpoint = list.choose(tried)) {
+    for (let next = list.choose(tried); next; next = list.choose(tried)) {
+      const endpoint = next;
       if (faults.length > 0) {
         counters.failovers++;
         trace?.(`failing over to ${endpoint.label}`);
       }
-      const current = endpoint;
-      // A search that blocks each server it is sent to must get to finish on the last.
-      const exit = (): boolean =>
-        hangs < list.endpoints.length - except.length - 1 && list.hasAlternativeTo(current);
-      const { exits } = endpoint.watchdog;
-      // A name may turn out to have more addresses while the work waits.
-      const mayLeave = list.hasSeveral || endpoint.isNamed;
-      if (mayLeave) exits.add(exit);
+      // A name may turn out to have another address while the work waits.
+      const exit =
+        (list.hasSeveral || endpoint.isNamed) && (() => list.hasAlternativeTo([endpoint, ...noWayOut]));
+      let fault: LdapError;
+      if (exit) endpoint.watchdog.exits.add(exit);
       try {
         const result = await attempt(endpoint);
         endpoint.health.answered();
@@ -73,19 +76,17 @@ export async function withFailover<T>(
       } catch (error) {
         if (isRefusal(error)) endpoint.health.answered();
         if (list.hasSeveral) endpoint.health.watchForRecovery();
-        // A silent server fills its pool long before the first of its requests times out.
-        const isOverloaded = error instanceof PoolOverload;
-        if (!(error instanceof ServerFault || isOverloaded || error instanceof Declined)) throw error;
-        faults.push(error);
-        tried.push(endpoint);
+        if (!mayTryNext(error)) throw error;
+        fault = error;
       } finally {
-        if (mayLeave) exits.delete(exit);
+        if (exit) endpoint.watchdog.exits.delete(exit);
       }
 
-      const fault = faults.at(-1);
+      faults.push(fault);
+      tried.push(endpoint);
       if (fault instanceof Interruption && fault.kind === 'silent') {
-        hangs++;
-        await markHung(list.inOrder().filter((other) => !tried.includes(other)));
+        noWayOut.push(endpoint);
+        await markHung(list, tried);
       }
       if (fault instanceof ServerFault && !hasAskedDns && !list.choose(tried)) {
         hasAskedDns = true;
@@ -105,17 +106,19 @@ export async function withFailover<T>(
  * Servers often hang together, as when a site is cut off. So the next ones are asked for a sign of life side by side,
  * until one gives it, and work does not wait for each in turn.
  */
-async function markHung(next: Endpoint[]): Promise<void> {
-  const candidates = next.filter(({ health }) => health.state !== 'down');
-  if (candidates.length < 2) return;
+async function markHung(list: ServerList, tried: Endpoint[]): Promise<void> {
+  const asked = [...tried];
   const signs: Promise<boolean>[] = [];
   const alive: Endpoint[] = [];
-  for (const endpoint of candidates) {
+  while (alive.length === 0) {
+    const endpoint = list.choose(asked);
+    if (!endpoint || endpoint.health.state === 'down') break;
+    asked.push(endpoint);
+    if (signs.length === 0 && !list.hasAlternativeTo(asked)) break; // the work goes there in any case
     const sign = endpoint.checkLife();
     signs.push(sign);
     void sign.then((isAlive) => isAlive && alive.push(endpoint));
     await Promise.race([sign, sleep(HEAD_START_MS)]);
-    if (alive.length > 0) break;
   }
   for (const sign of signs) if (await sign) return;
 }

@@ -12,6 +12,8 @@ export const DNS_REFRESH_MS = 30_000;
 /** DNS may give another part of a name's addresses each time. One that works is kept this long without being listed. */
 const UNLISTED_MS = 120_000;
 
+const byAddress = (one: AddressStats, other: AddressStats): number => (one.address < other.address ? -1 : 1);
+
 /**
  * A host and port under one set of connection settings, with an endpoint for each of its IP addresses.
  *
@@ -84,7 +86,7 @@ export class Host {
         endpoints.reduce((total, { nameQueues }) => total + nameQueues.waiting, 0),
         pool.max,
       ),
-      addresses: endpoints.flatMap((endpoint) => this.#addressStats(endpoint)),
+      addresses: endpoints.flatMap((endpoint) => this.#addressStats(endpoint)).sort(byAddress),
     };
   }
 

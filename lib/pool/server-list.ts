@@ -52,16 +52,9 @@ export class ServerList {
     return best ?? firstDown;
   }
 
-  /** Every endpoint, in the order in which `choose` would give them if each failed. */
-  inOrder(): Endpoint[] {
-    const order: Endpoint[] = [];
-    for (let next = this.choose(); next; next = this.choose(order)) order.push(next);
-    return order;
-  }
-
-  /** Whether work could leave `endpoint` for another that is not known to be down. */
-  hasAlternativeTo(endpoint: Endpoint): boolean {
-    return this.endpoints.some((other) => other !== endpoint && other.health.state !== 'down');
+  /** Whether any other endpoint is not known to be down. */
+  hasAlternativeTo(except: Endpoint[]): boolean {
+    return this.endpoints.some((other) => other.health.state !== 'down' && !except.includes(other));
   }
 
   /** Asks DNS again. Never rejects. */

@@ -10,8 +10,6 @@ import { type Change, type ChangeReader, deletionOf } from './change';
 
 const FIRST_RETRY_MS = 100;
 const LONGEST_RETRY_MS = 60_000;
-/** Offering a refused password again and again would lock the service account. */
-const REFUSED_RETRY_MS = 3_600_000;
 const SHORTEST_PING_MS = 1000;
 
 export interface StreamPlan {
@@ -45,7 +43,8 @@ export class NoticeStream {
 
   /** Opens the stream if it is time to try. Resolves to the time since which it has told of everything. */
   async check(intervalMs: number): Promise<number> {
-    const endpoint = this.#plan.server.set.own.find(({ health }) => health.state !== 'down');
+    const { inUse } = this.#plan.server.set;
+    const endpoint = inUse?.health.state === 'down' ? undefined : inUse;
     if (this.#open && endpoint && endpoint !== this.#open.endpoint) this.close();
     const open = this.#open;
     if (!open) {
@@ -112,8 +111,9 @@ export class NoticeStream {
       this.problem = undefined;
       this.#wholeSince = performance.now();
     } catch (error) {
-      if (!signal.aborted)
-        this.#fail(messageOf(error), hasCode(error, 'SERVICE_BIND_FAILED') ? REFUSED_RETRY_MS : undefined);
+      // The pool holds a refused password back, so asking at each poll costs nothing and finds a new one at once.
+      const waitMs = hasCode(error, 'SERVICE_BIND_FAILED') ? 0 : undefined;
+      if (!signal.aborted) this.#fail(messageOf(error), waitMs);
     }
   }
 
