@@ -111,7 +111,7 @@ export class SignOn {
     if (offer.kind === 'none' || offer.kind === 'malformed') return false;
     const reason = {};
     negotiateFailure.set(this.req, reason);
-    this.passport.fail(reason, 0);
+    this.passport.fail(reason, undefined as never); // Its types demand a status, but Passport does not.
     return true;
   }
 
