@@ -126,7 +126,7 @@ async function anyUser(visit: Visit): Promise<FoundEntry | undefined> {
   const search = {
     scope: users.scope,
     filter: anyLoginFilter(settings),
-    attributes: sources.finder.reader.requested,
+    attributes: sources.finder.attributes,
     derefAliases,
     sizeLimit: 1,
   };

@@ -2,14 +2,18 @@ import type { DialectName } from '../config/directory-options';
 import type { RejectionReason } from '../errors';
 import type { Request } from '../ldap/requests';
 import type { Entry, Result } from '../ldap/results';
+import type { MaybeAsync } from '../maybe-async';
 import type { BoundClient, FoundEntry } from '../pool/bound-client';
+import type { Endpoint } from '../pool/endpoint';
 import type { Changes } from './changes';
 
 /** All that is true of one kind of directory server. */
 export interface Dialect {
   name: DialectName;
   /** This dialect, as far as the root DSE shows it to hold; `undefined` for another kind of server. */
-  recognize(rootDSE: Entry): Dialect | undefined;
+  recognize(rootDSE: Entry, client: BoundClient): MaybeAsync<Dialect | undefined>;
+  /** Absent unless the server is known to be no proxy. It is then asked only for what it can have. */
+  vocabulary?: Vocabulary;
   accounts: Accounts;
   passwords: Passwords;
   /** Whether a user's bind may carry the password policy control. Some servers hang up on any control. */
@@ -27,6 +31,14 @@ export interface Dialect {
   /** Absent where a group lists the members from other domains by their own DNs. */
   trusts?: Trusts;
   changes: Changes;
+}
+
+/** The attributes in which a server can tell an account's state. */
+export interface Vocabulary {
+  /** In lower case. */
+  names: ReadonlySet<string>;
+  /** The one server of which this is known. Absent if it holds for the whole kind. */
+  endpoint?: Endpoint;
 }
 
 /** How a server describes an account. Every dialect's way is read on every server: see accounts.ts. */

@@ -93,6 +93,7 @@ export class DirectoryServer {
 
   /** A server that fails on its root DSE both before and after another read has worked is hiding it. */
   async #detect(): Promise<Dialect> {
+    await this.service.connect(); // or an outage would be waited out a second time below
     try {
       return await detectDialect(this.service);
     } catch (error) {

@@ -16,6 +16,8 @@ const PAGING_TRIES = 2;
 
 export interface FoundEntry extends Entry {
   origin: Origin;
+  /** The server that sent it. */
+  endpoint?: Endpoint;
 }
 
 export interface Found {
@@ -46,6 +48,14 @@ export class BoundClient {
     this.#identity = identity;
   }
 
+  /** Resolves once a server has accepted a connection and its bind. */
+  async connect(): Promise<void> {
+    const serverSet = this.#serverSet;
+    await serverSet.run(undefined, (endpoint) =>
+      this.#identity.use(endpoint, () => Promise.resolve(), false, serverSet),
+    );
+  }
+
   search(search: Search, origin?: Origin): Promise<Found> {
     return this.#search(search, { origin, dn: search.base, trail: undefined });
   }
@@ -69,7 +79,7 @@ export class BoundClient {
       this.#searchOn(endpoint, this.#identityAt(at), { ...search, base: at.dn }),
     );
     const { result, origin, from, endpoint } = answer;
-    const entries = result.entries.map(({ dn, attributes }) => ({ dn, attributes, origin }));
+    const entries = result.entries.map(({ dn, attributes }) => ({ dn, attributes, origin, endpoint }));
     if (result.references.length === 0) return { result, entries, from, endpoint };
 
     const references = new Map(result.references.map((urls) => [urls.join(' '), urls]));

@@ -216,7 +216,7 @@ describe('dead connections', () => {
     const ldap = strategyAt(rude.url, { pool: { ttlMs: 0 }, retries: 0 });
     expect(await logIn(ldap)).toBe('alice');
     await expectFailure(logIn(ldap, 'alice', 'wrong'), 'INVALID_CREDENTIALS');
-    await eventually(() => unbinds === 4);
+    await eventually(() => unbinds >= 4);
   });
 });
 

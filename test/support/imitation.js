@@ -14,6 +14,7 @@ const ROOT_DSES = {
   'AD LDS': { supportedCapabilities: AD_LDS },
   389: { vendorName: '389 Project', vendorVersion: '389-Directory/2.3.1 B2025.016.1616' },
   authentik: { vendorName: 'goauthentik.io', supportedCapabilities: [ACTIVE_DIRECTORY, AD_LDS] },
+  Kanidm: { vendorname: 'Kanidm Project', vendorversion: '1.7.3' },
   lldap: { vendorName: 'LLDAP', vendorVersion: 'lldap_0.4.3', isGlobalCatalogReady: 'false' },
   'Google Secure LDAP': { supportedLDAPVersion: '3', subschemaSubentry: 'cn=subschema' },
   GLAuth: { supportedLDAPVersion: '3', serverName: 'unknown' },

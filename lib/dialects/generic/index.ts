@@ -1,7 +1,7 @@
 import { PASSWORD_POLICY_OID } from '../../ldap/controls';
-import type { Entry } from '../../ldap/results';
+import { type Entry, textsOf } from '../../ldap/results';
 import { says } from '../closures';
-import type { Dialect } from '../dialect';
+import type { Dialect, Vocabulary } from '../dialect';
 import { genericAccounts } from './accounts';
 import { genericChanges } from './changes';
 import { standardPasswords } from './passwords';
@@ -10,10 +10,25 @@ import { knowsAttribute } from './schema';
 export const offersPolicyControl = (rootDSE: Entry): boolean =>
   says(rootDSE, 'supportedControl', PASSWORD_POLICY_OID);
 
+/**
+ * Kanidm and lldap are never proxies, and tell nothing of an account but this. Kanidm 1.6 to 1.8 refuses a search for
+ * 16 attributes or more, and lldap logs a warning for each that it does not know.
+ */
+const SPARE_VENDOR = /^(?:Kanidm|LLDAP)\b/i;
+const SPARE_VOCABULARY: Vocabulary = { names: new Set(['entryuuid', 'modifytimestamp', 'pwdchangedtime']) };
+
 /** Assumes only bind and search. The other dialects say where they can do more. */
 export const generic: Dialect = {
   name: 'generic',
-  recognize: (rootDSE) => ({ ...generic, takesPolicyControl: () => offersPolicyControl(rootDSE) }),
+  recognize(rootDSE) {
+    const isSpare = textsOf(rootDSE, 'vendorName').some((vendor) => SPARE_VENDOR.test(vendor));
+    const offersPolicy = offersPolicyControl(rootDSE);
+    return {
+      ...generic,
+      vocabulary: isSpare ? SPARE_VOCABULARY : undefined,
+      takesPolicyControl: () => offersPolicy,
+    };
+  },
   accounts: genericAccounts,
   passwords: standardPasswords,
   takesPolicyControl: () => false,

@@ -28,7 +28,7 @@ export async function couldSeeMembership(
   const { origin, dn } = user;
   const entry = await readEntry(client, dn, {
     origin,
-    attributes: [...subject.sources.finder.reader.requested, 'uid'],
+    attributes: [...subject.sources.finder.attributes, 'uid'],
   });
   const known = identityOfAccount(user);
   if (!entry || (known !== dn && (identityOf(entry) ?? known) !== known)) return false;

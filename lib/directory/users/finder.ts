@@ -1,8 +1,9 @@
 import type { DirectorySettings } from '../../config/directory-settings';
-import { restrict, withAnyName } from '../../config/user-filter';
+import { nameAttributesOf, restrict, withAnyName } from '../../config/user-filter';
 import type { UserSearch } from '../../config/user-search';
 import { spellingsFor } from '../../dialects';
 import { completeRanges, hasRanges } from '../../dialects/active-directory/ranges';
+import { demandsOwnRead } from '../../dialects/attributes';
 import type { Spellings } from '../../dialects/dialect';
 import { depthBelow, domainOf, foldDN } from '../../ldap/dn';
 import { and, type Filter, parseFilter } from '../../ldap/filter';
@@ -11,9 +12,9 @@ import { ResultCode } from '../../ldap/results';
 import type { MaybeAsync } from '../../maybe-async';
 import { assertSearched, readEntry } from '../../pool/answers';
 import type { BoundClient, FoundEntry } from '../../pool/bound-client';
-import type { Trace } from '../../pool/trace';
 import type { DirectoryServer } from '../server';
 import { nameTag } from '../tags';
+import { AttributeSelection } from './selection';
 import { UserReader } from './user';
 
 /** Two entries are enough to know that a name is ambiguous. */
@@ -28,22 +29,34 @@ export class UserFinder {
   readonly anyUser: Filter;
   readonly #users: UserSearch;
   readonly #derefAliases: DerefAliases;
-  readonly #trace: Trace;
+  readonly #server: DirectoryServer;
+  readonly #selection: AttributeSelection;
 
   constructor(settings: DirectorySettings, server: DirectoryServer) {
     this.#users = settings.users;
     this.#derefAliases = settings.derefAliases;
-    this.#trace = server.trace;
+    this.#server = server;
     this.spellings = spellingsFor(settings);
-    this.reader = new UserReader(settings, this.spellings?.attributes ?? []);
+    const nameAttributes = [
+      ...nameAttributesOf(settings.users.nameFilter),
+      ...(this.spellings?.attributes ?? []),
+    ];
+    const isReferred = server.set.settings.referrals.allowHosts.length > 0;
+    this.#selection = new AttributeSelection(settings, nameAttributes, isReferred);
+    this.reader = new UserReader(settings, nameAttributes);
     this.anyUser = this.#restricted(withAnyName(settings.users.nameFilter));
+  }
+
+  /** What a search for a user asks for. */
+  get attributes(): string[] {
+    return this.#selection.listsFor(this.#server.knownDialect?.vocabulary).searched;
   }
 
   /** The one entry that a name finds. None and several are alike: `undefined`. */
   async byName(client: BoundClient, name: string): Promise<FoundEntry | undefined> {
     const [entry, rival] = await this.allNamed(client, name);
     if (rival) {
-      this.#trace?.(`"${name}" is ambiguous: more than one entry matches`);
+      this.#server.trace?.(`"${name}" is ambiguous: more than one entry matches`);
       return undefined;
     }
     return entry && this.#complete(client, entry);
@@ -51,7 +64,10 @@ export class UserFinder {
 
   /** The entry at a DN, if it still matches the user filter. */
   async byDN(client: BoundClient, dn: string): Promise<FoundEntry | undefined> {
-    const entry = await readEntry(client, dn, { filter: this.anyUser, attributes: this.reader.requested });
+    if (!this.#server.knownDialect) await this.#server.dialect();
+    const { attributes } = this;
+    const entry = await readEntry(client, dn, { filter: this.anyUser, attributes });
+    if (entry && this.#mayLackState([entry], attributes)) return this.byDN(client, dn);
     return entry && this.#complete(client, entry);
   }
 
@@ -83,7 +99,7 @@ export class UserFinder {
 
   /** Fetches what a server hands out only on further request. */
   #complete(client: BoundClient, entry: FoundEntry): MaybeAsync<FoundEntry> {
-    const attributes = this.reader.requestedAlone;
+    const attributes = this.#selection.listsFor(this.#server.knownDialect?.vocabulary).readAlone;
     if (attributes.length === 0 && !hasRanges(entry)) return entry;
     return (async () => {
       const more =
@@ -96,13 +112,19 @@ export class UserFinder {
     })();
   }
 
+  /** Whether these came from another server than the one that `asked` was narrowed for, and must be read again. */
+  #mayLackState(entries: FoundEntry[], asked: string[]): boolean {
+    const vocabulary = this.#server.knownDialect?.vocabulary;
+    return entries.some((entry) => this.#selection.widenFor(entry, vocabulary)) && asked !== this.attributes;
+  }
+
   #restricted(nameFilter: string): Filter {
     return parseFilter(restrict(nameFilter, this.#users.restrictions));
   }
 
   async #searchMeanings(client: BoundClient, spellings: Spellings, name: string): Promise<FoundEntry[]> {
     const meanings = await spellings.meanings(client, name);
-    if (meanings.length === 0) this.#trace?.(`"${name}" is not a name in this domain`);
+    if (meanings.length === 0) this.#server.trace?.(`"${name}" is not a name in this domain`);
 
     // All at once, so that a known name takes as long as an unknown one.
     const found = await Promise.all(
@@ -112,14 +134,20 @@ export class UserFinder {
   }
 
   async #searchBases(client: BoundClient, filter: Filter, domainDN?: string): Promise<FoundEntry[]> {
+    if (!this.#server.knownDialect) await this.#server.dialect();
     const { bases, scope } = this.#users;
-    const [attributes, derefAliases] = [this.reader.requested, this.#derefAliases];
+    const [attributes, derefAliases] = [this.attributes, this.#derefAliases];
 
     const searches = bases.map((base) =>
       client.search({ base, scope, filter, attributes, derefAliases, sizeLimit: ENOUGH }),
     );
     const [only, second] = searches;
     const answers = only && !second ? [await only] : await Promise.all(searches);
+
+    if (answers.some(({ result }) => demandsOwnRead(result))) {
+      this.#selection.readExtrasAlone();
+      if (attributes !== this.attributes) return this.#searchBases(client, filter, domainDN);
+    }
 
     const entries: FoundEntry[] = [];
     answers.forEach((found, index) => {
@@ -131,6 +159,7 @@ export class UserFinder {
     // The part that could not be searched may hold this user, or a second one of the same name.
     const gap = answers.find((found) => found.gap)?.gap;
     if (gap) throw gap;
+    if (this.#mayLackState(entries, attributes)) return this.#searchBases(client, filter, domainDN);
 
     return entries
       .slice(0, 1)

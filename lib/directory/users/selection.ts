@@ -1,0 +1,87 @@
+import type { DirectorySettings } from '../../config/directory-settings';
+import { accountAttributes } from '../../dialects/accounts';
+import { isPasswordAttribute, needsOwnRead, profileKey } from '../../dialects/attributes';
+import type { Vocabulary } from '../../dialects/dialect';
+import { STAMP_ATTRIBUTES } from '../../dialects/stamp';
+import type { FoundEntry } from '../../pool/bound-client';
+
+const PROFILE_ATTRIBUTES = ['cn', 'displayName', 'mail'];
+
+export interface AttributeLists {
+  /** What the search for a user asks for. */
+  searched: string[];
+  /** What a search cannot bring along, and a read of the one entry has to fetch. */
+  readAlone: string[];
+}
+
+const distinct = (names: string[]): string[] =>
+  [...new Set(names)].filter((name) => !isPasswordAttribute(name));
+
+/** Which attributes are fetched with a user. */
+export class AttributeSelection {
+  /** What the profile shows. */
+  readonly wanted: string[];
+  /** The profile keys of those that are fetched for our own use, and left out of the profile. */
+  readonly hidden: ReadonlySet<string>;
+  /** What names, identifies and shows a user. */
+  readonly #basics: string[];
+  /** What tells an account's state, in the words of every kind of server. */
+  readonly #state: string[];
+  /** What the options add. */
+  readonly #extras: string[];
+  #lists: AttributeLists | undefined;
+  /** What `#lists` has been narrowed to. */
+  #vocabulary: Vocabulary | undefined;
+  #staysOnOneServer: boolean;
+  #readsExtrasAlone = false;
+
+  /** `nameAttributes`: those by which a name finds an entry. `isReferred`: referrals may lead to other hosts. */
+  constructor(settings: DirectorySettings, nameAttributes: string[], isReferred: boolean) {
+    const { users, attributes, binaryAttributes, idAttribute, watch } = settings;
+    const { ordinary, operational, computed } = accountAttributes(settings);
+    const ids = idAttribute ? [idAttribute] : [];
+    const stamps = watch ? STAMP_ATTRIBUTES : [];
+    this.#staysOnOneServer = !isReferred;
+    this.#extras = [...users.urlAttributes, ...attributes, ...binaryAttributes];
+    this.#basics = [users.loginAttribute, ...PROFILE_ATTRIBUTES, ...nameAttributes, ...ids];
+    this.#state = [...ordinary, ...operational, ...computed, ...stamps];
+    this.wanted = [users.loginAttribute, ...PROFILE_ATTRIBUTES, ...this.#extras];
+
+    const unasked = [
+      ...(this.wanted.includes('*') ? [] : [...nameAttributes, ...ordinary, ...ids]),
+      ...(this.wanted.includes('+') ? [] : operational),
+      ...computed,
+      ...stamps,
+    ];
+    const wantedKeys = new Set(this.wanted.map(profileKey));
+    this.hidden = new Set(unasked.map(profileKey).filter((key) => !wantedKeys.has(key)));
+  }
+
+  /** The same arrays each time, so that they are encoded once. */
+  listsFor(vocabulary: Vocabulary | undefined): AttributeLists {
+    const known = this.#staysOnOneServer || !vocabulary?.endpoint ? vocabulary : undefined;
+    if (this.#lists && known === this.#vocabulary) return this.#lists;
+
+    const state = this.#state.filter((name) => known?.names.has(name.toLowerCase()) ?? true);
+    const isAlone = (name: string): boolean => this.#readsExtrasAlone || needsOwnRead(name);
+    const searched = distinct([...this.#basics, ...this.#extras.filter((name) => !isAlone(name)), ...state]);
+    this.#vocabulary = known;
+    return (this.#lists = { searched, readAlone: distinct(this.#extras.filter(isAlone)) });
+  }
+
+  /**
+   * One server's schema says nothing of another's, which a failover or a referral may lead to. From the first entry
+   * that comes from another, everything is asked for. Returns whether `entry` is such a one.
+   */
+  widenFor(entry: FoundEntry, vocabulary: Vocabulary | undefined): boolean {
+    const isForeign = vocabulary?.endpoint !== undefined && vocabulary.endpoint !== entry.endpoint;
+    if (isForeign) this.#staysOnOneServer = false;
+    return isForeign;
+  }
+
+  /** The server has refused a search for one of the options' attributes, without saying which. */
+  readExtrasAlone(): void {
+    if (!this.#readsExtrasAlone) this.#lists = undefined;
+    this.#readsExtrasAlone = true;
+  }
+}
