@@ -10,17 +10,27 @@ export interface CacheLimits {
   ttlMs: number;
 }
 
+/** A value that rests on cached ones takes their lifetime, so that it cannot outlive them. */
+export interface Lifetime {
+  /** When the directory was asked, by `performance.now()`. */
+  loadedAt?: number;
+  /** For a short-lived value, which a replica that lags may have given: when it stops answering. */
+  trustedUntil?: number;
+}
+
+export const shortestOf = (...parts: Lifetime[]): Required<Lifetime> => ({
+  loadedAt: Math.min(...parts.map(({ loadedAt = Infinity }) => loadedAt)),
+  trustedUntil: Math.min(...parts.map(({ trustedUntil = Infinity }) => trustedUntil)),
+});
+
 /** What a load brings back. */
-export interface Loaded<V> {
+export interface Loaded<V> extends Lifetime {
   value: V;
   /** What the value is about. Invalidating any of these drops it. */
   tags: readonly string[];
-  /** For a value that rests on cached ones: the `loadedAt` of the oldest, so that it cannot outlive them. */
-  loadedAt?: number;
 }
 
 export interface CacheEntry<V> extends Loaded<V> {
-  /** When the directory was asked, by `performance.now()`. */
   loadedAt: number;
   /** See Revocations. */
   epoch?: number;
@@ -39,6 +49,8 @@ export interface CacheHooks<V> {
   starting?: () => Promise<unknown> | undefined;
   /** Whether a value has come to an end of its own, before its lifetime has. */
   hasEnded?: (value: V) => boolean;
+  /** For a value that must be short-lived: when it stops answering. Its load began at `startedAt`. */
+  trustUntil?: (loaded: Loaded<V>, startedAt: number) => number | undefined;
   onStore?: (entry: CacheEntry<V>) => void;
   onDrop?: (key: string, entry: CacheEntry<V>) => void;
   /** The source has contradicted an expired entry. */
@@ -70,7 +82,7 @@ interface Load<V> {
   callers: (() => boolean)[];
 }
 
-/** A bounded cache with fixed lifetimes, honest counters and one load in flight per key. */
+/** A bounded cache with fixed lifetimes and one load in flight per key. */
 export class Cache<V> {
   readonly isEnabled: boolean;
   readonly #limits: CacheLimits;
@@ -104,12 +116,22 @@ export class Cache<V> {
   }
 
   isLive(entry: CacheEntry<V>, graceMs = 0): boolean {
-    return performance.now() - entry.loadedAt < this.#limits.ttlMs + graceMs;
+    const time = performance.now() - graceMs;
+    const { loadedAt, trustedUntil } = entry;
+    return time - loadedAt < this.#limits.ttlMs && (trustedUntil === undefined || time < trustedUntil);
   }
 
-  /** Whether an entry could still answer, be it only in an outage. */
-  isUsable(entry: CacheEntry<V>): boolean {
-    return this.isLive(entry, this.#hooks.stale?.graceMs);
+  /** Whether its full lifetime is over. Until then a short-lived entry is held, since it may be renewed. */
+  hasExpired(entry: CacheEntry<V>, graceMs = 0): boolean {
+    return performance.now() - entry.loadedAt >= this.#limits.ttlMs + graceMs;
+  }
+
+  /** When a value that was asked for at `startedAt` stops answering, if it is short-lived. */
+  trustUntil(loaded: Loaded<V>, startedAt: number): number | undefined {
+    const own = this.#hooks.trustUntil?.(loaded, startedAt);
+    const inherited = loaded.trustedUntil ?? Infinity;
+    const end = Math.min(own ?? Infinity, inherited);
+    return end === Infinity ? undefined : end;
   }
 
   /** Counts a hit or a miss. A live entry that `accepts` turns down is a miss. */
@@ -119,7 +141,7 @@ export class Cache<V> {
       this.#counts.hits++;
       return entry;
     }
-    if (entry && !this.isUsable(entry)) this.#entries.delete(key);
+    if (entry && this.hasExpired(entry, this.#hooks.stale?.graceMs)) this.#entries.delete(key);
     this.#counts.misses++;
     return undefined;
   }
@@ -157,13 +179,13 @@ export class Cache<V> {
     this.#entries.delete(key);
   }
 
-  /** Voids the entries that carry one of `tags`, or all of them, and disowns the loads in flight. */
+  /** Drops the entries with these tags, or all. No load in flight is stored. */
   invalidate(tags?: Iterable<string>): void {
     this.evict(tags);
     this.#disownedAt = this.#revocations.epoch;
   }
 
-  /** The same for a stream of changes, which must not keep every load from being stored: only those that it touches. */
+  /** Drops the entries with these tags, or all. Loads in flight are still stored unless they carry one. */
   evict(tags?: Iterable<string>): void {
     this.#revocations.add(tags);
     this.#loads.clear();
@@ -237,7 +259,8 @@ export class Cache<V> {
       const loaded = await fetch(isAnyWaiting);
       if (!loaded) return undefined;
       const { value, tags, loadedAt = startedAt } = loaded;
-      const entry = { value, tags, loadedAt: Math.min(startedAt, loadedAt), epoch };
+      const trustedUntil = this.trustUntil(loaded, startedAt);
+      const entry = { value, tags, loadedAt: Math.min(startedAt, loadedAt), trustedUntil, epoch };
       if (this.isEnabled && epoch >= this.#disownedAt && !this.#revocations.voids(entry)) store(entry);
       return entry;
     };
@@ -275,7 +298,7 @@ export class Cache<V> {
       try {
         return await withDeadline(load, waitMs, () => impatience);
       } catch (error) {
-        if (this.peek(staleKey) !== expired || !this.isUsable(expired)) return load;
+        if (this.peek(staleKey) !== expired || !this.isLive(expired, policy.graceMs)) return load;
         if (policy.isOutage(error === impatience ? undefined : error)) break;
         if (error === impatience) continue;
         // A hang fills the queue before it is known to be one.

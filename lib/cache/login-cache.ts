@@ -1,73 +1,57 @@
-import { Cache, type CacheEntry, type CacheHooks, type CacheLimits, type Loaded } from './cache';
-import { Guesses } from './guesses';
-import { KeyIndex } from './key-index';
+import { type AccountHooks, AccountIndex } from './account-index';
+import type { Cache, CacheEntry, CacheLimits, Loaded } from './cache';
 import {
   type Account,
-  hasClosed,
-  hasEnded,
   IDENTITY_PREFIX,
-  identityOfAccount,
   identityTag,
+  knownStampOf,
   type LoginRecord,
   proofOf,
 } from './login-record';
-import { contradicts, type Proof, type Revocation } from './shared/journal';
+import { LookupCache } from './lookup-cache';
+import { type RefusalHooks, Refusals } from './refusals';
+import { contradicts, type Proof } from './shared/journal';
 import type { SharedNamespace } from './shared/namespace';
 import { SharedLogins } from './shared/shared-logins';
 import { Verifiers } from './verifier';
 
-/** Keeps lookups by DN apart from names, which never hold this character. */
-const DN_PREFIX = '\0';
-/** Stops one user from filling the cache with "kim", "Kim", "kIm" and so on. */
-const MAX_SPELLINGS = 16;
-
-export interface LoginHooks extends Pick<CacheHooks<unknown>, 'stale' | 'starting' | 'onStore'> {
-  /** Whether a tag is one user's own, and so can be asked for with `tagged`. */
-  isUserTag: (tag: string) => boolean;
-  /** Reaches every cache of the strategy, in every process. */
-  revoke: (revocation: Revocation) => void;
-}
+/** Keeps the keys by which logins are merged apart from those of lookups. */
+const LOGIN_PREFIX = '\0\0';
 
 /** One login at the directory, which several requests may be waiting for. */
 export interface Attempt<A> {
   isWanted: () => boolean;
   /** Where the account is not known, `who` is the tags that it may have. */
   onRefusal: (who: A | string[], isClosed: boolean) => void;
+  /** The account of a short-lived login with this very password, which is due to be checked. */
+  lapsed?: A;
 }
 
-type Fetch<A> = (attempt: Attempt<A>) => Promise<Loaded<A>>;
+export interface Proved<A> extends Loaded<A> {
+  /** The entry of the `lapsed` login is unchanged, so the password was not sent again. */
+  isRenewed?: boolean;
+}
+
+type Fetch<A> = (attempt: Attempt<A>) => Promise<Proved<A>>;
 
 const always = (): boolean => true;
 
-/**
- * The search/bind cache. Keys are names exactly as typed, because only the directory knows which spellings are
- * the same user.
- */
+/** The search/bind cache, as logins use it. It holds one password for each account, under any number of names. */
 export class LoginCache<A extends Account> {
   readonly records: Cache<LoginRecord<A>>;
-  readonly #hooks: LoginHooks;
+  readonly lookups: LookupCache<A>;
+  readonly refusals: Refusals<A>;
+  readonly #index: AccountIndex<A>;
   readonly #verifiers: Verifiers;
   readonly #shared: SharedLogins<A> | undefined;
-  readonly #guesses: Guesses;
-  readonly #byDN = new KeyIndex();
-  readonly #byTag = new KeyIndex();
 
-  constructor(limits: CacheLimits, hooks: LoginHooks, namespace?: SharedNamespace<A>) {
-    this.records = new Cache<LoginRecord<A>>(limits, {
-      ...hooks,
-      hasEnded,
-      onDrop: (key, entry) => {
-        this.#byDN.remove([entry.value.account.dn], key);
-        this.#byTag.remove(this.#ownTags(entry), key);
-      },
-      onRefuted: ({ account }) => {
-        for (const key of this.#keysOf(account)) if (!this.#isLive(key)) this.records.delete(key);
-      },
-    });
-    this.#hooks = hooks;
+  constructor(limits: CacheLimits, hooks: AccountHooks<A> & RefusalHooks, namespace?: SharedNamespace<A>) {
+    this.#index = new AccountIndex(limits, hooks);
+    this.records = this.#index.records;
+    this.lookups = new LookupCache(this.#index, namespace);
+    this.refusals = new Refusals(this.#index, limits.entries, hooks);
     this.#verifiers = namespace?.shared.verifiers ?? new Verifiers();
     this.#shared = namespace && this.records.isEnabled ? new SharedLogins(namespace) : undefined;
-    this.#guesses = new Guesses(limits.entries);
   }
 
   getLogin(name: string, password: string): A | undefined {
@@ -79,123 +63,56 @@ export class LoginCache<A extends Account> {
     // With the cache off nothing is merged either: a one-time password must not admit two requests.
     if (!this.records.isEnabled) return (await fetch({ isWanted, onRefusal: () => undefined })).value;
     const startedAt = performance.now();
-    const accepts = (record: LoginRecord<A>): boolean => this.#holds(record, password);
-
     const entry = await this.records.load(
       name,
       (isAnyWanted) => this.#check(name, password, isAnyWanted, fetch),
       {
-        mergeKey: `${DN_PREFIX}${DN_PREFIX}${this.#verifiers.of(name, password)}`,
-        accepts,
+        mergeKey: LOGIN_PREFIX + this.#verifiers.of(name, password),
+        accepts: (record) => this.#holds(record, password),
         isWanted,
         store: (loaded) => {
           if (this.#shared?.isOutdated(loaded.value, startedAt)) return;
-          const { later } = this.#dropRivals(
-            this.#keysOf(loaded.value.account),
-            (record) => !accepts(record),
-            loaded.loadedAt,
-          );
-          if (later === 0) this.#store(name, loaded);
+          const { kept } = this.keepOnly(loaded.value.account, password, loaded.loadedAt);
+          if (kept === 0) this.#index.store(name, loaded);
         },
       },
     );
     return entry.value.account;
   }
 
-  /** Any live entry will do for a lookup, with or without a password. */
-  getByName(name: string): A | undefined {
-    return this.records.get(name)?.value.account;
-  }
-
-  getByDN(dn: string): A | undefined {
-    const isLive = (key: string): boolean => this.#isLive(key);
-    return this.getByName(this.#byDN.get(dn).find(isLive) ?? DN_PREFIX + dn);
-  }
-
-  async loadByName(
-    name: string,
-    fetch: () => Promise<Loaded<A> | undefined>,
-    staleKey?: string,
-  ): Promise<A | undefined> {
-    const entry = await this.records.load(
-      name,
-      async () => {
-        const loaded = await (this.#shared?.accounts.through(name, fetch, ({ value }) => !hasClosed(value)) ??
-          fetch());
-        return loaded && { ...loaded, value: { account: loaded.value } };
-      },
-      {
-        staleKey,
-        store: (loaded) => {
-          if (!this.#isLive(name)) this.#store(name, loaded); // a login may have arrived meanwhile
-        },
-      },
-    );
-    return entry?.value.account;
-  }
-
-  loadByDN(dn: string, fetch: () => Promise<Loaded<A> | undefined>): Promise<A | undefined> {
-    // In an outage, the expired entry of the user's login can answer for their session.
-    return this.loadByName(DN_PREFIX + dn, fetch, this.#byDN.get(dn)[0]);
-  }
-
-  /** Asks the directory, whatever any cache holds, and keeps the answer. Only equal questions are merged. */
-  async reload(question: string, fetch: () => Promise<Loaded<A> | undefined>): Promise<A | undefined> {
-    const accounts = this.#shared?.accounts;
-    const position = accounts?.shared.position;
-    const entry = await this.records.load(
-      DN_PREFIX.repeat(3) + question,
-      () => fetch().then((loaded) => loaded && { ...loaded, value: { account: loaded.value } }),
-      {
-        store: (loaded) => {
-          const { account } = loaded.value;
-          const key = DN_PREFIX + account.dn;
-          this.#store(key, loaded);
-          accounts?.shared.inBackground(accounts.write(key, { ...loaded, value: account }, position));
-        },
-      },
-    );
-    return entry?.value.account;
-  }
-
   /** The accounts that are held with one of a user's own tags. */
   tagged(tag: string): A[] {
-    return this.#byTag.get(tag).flatMap((key) => this.records.peek(key)?.value.account ?? []);
+    return this.#index.tagged(tag).map(({ account }) => account);
   }
 
-  /** This password has been proved under other settings. Any other that is held for the same user goes. */
-  keepOnly(account: A, password: string): void {
-    this.#dropRivals(this.#keysOf(account), (record) => !this.#holds(record, password));
+  /** Whether there are records with these tags, and all are known to be of the entry's version with this stamp. */
+  holdOnly(tags: string[], stamp: string | undefined): boolean {
+    const records = tags.flatMap((tag) => this.#index.tagged(tag));
+    return (
+      stamp !== undefined && records.length > 0 && records.every((record) => knownStampOf(record) === stamp)
+    );
   }
 
-  /** Some process has proved a password. Any other that is held for the same user goes. */
+  /** Drops the account's other passwords, under every name. Those that were proved after `provedAt` are kept. */
+  keepOnly(account: A, password: string, provedAt?: number): { dropped: number; kept: number } {
+    const isOther = (record: LoginRecord<A>): boolean => !this.#holds(record, password);
+    return this.#dropPasswords(this.#index.keysOf(account), isOther, provedAt);
+  }
+
+  /** As `keepOnly`, for a password that some process has proved. */
   noteProof(proof: Proof, isKnownChange: boolean): void {
-    const tag = IDENTITY_PREFIX + (proof.identity ?? proof.account);
+    const identity = IDENTITY_PREFIX + (proof.identity ?? proof.account);
     this.#shared?.hear(proof);
-    if (proof.verifier !== '') this.#guesses.reset(tag);
-    const isRival = ({ account, verifier = '' }: LoginRecord<A>): boolean =>
+    if (proof.verifier !== '') this.refusals.reset(identity);
+    const isOther = ({ account, verifier = '' }: LoginRecord<A>): boolean =>
       contradicts(proofOf(account, verifier), proof);
-    const { dropped } = this.#dropRivals(this.#keysAt(proof.dn, tag), isRival);
-    // The prover did not know that it was a change, so the old password's record may still be accepted.
+    const { dropped } = this.#dropPasswords(this.#index.keysFor(proof.dn, identity), isOther);
+    // The prover did not know that it was a change, so the old password's shared record may still be accepted.
     if (dropped > 0 && !isKnownChange) this.#shared?.revokeAll(proof).catch(() => undefined);
-  }
-
-  /** Outside a login, the directory has refused a password or said that the account may not log in. */
-  noteRefused(who: A | string[], isClosed: boolean): void {
-    if (!this.records.isEnabled) return;
-    const tags = Array.isArray(who) ? who : [];
-    const [account] = Array.isArray(who) ? tags.flatMap((tag) => this.tagged(tag)) : [who];
-    if (account) this.#noteRefusal(account, isClosed);
-    else if (isClosed && tags.length > 0 && this.#guesses.isNews(tags.join())) this.#hooks.revoke({ tags }); // another process may hold it
   }
 
   #holds({ account, verifier }: LoginRecord<A>, password: string): boolean {
     return verifier !== undefined && this.#verifiers.matches(verifier, account.dn, password);
-  }
-
-  #isLive(key: string): boolean {
-    const entry = this.records.peek(key);
-    return entry !== undefined && this.records.isLive(entry);
   }
 
   /** Tries the shared cache, then the directory. A wrong password counts once, as soon as anything shows it wrong. */
@@ -208,99 +125,66 @@ export class LoginCache<A extends Account> {
     let guessed: A | undefined;
     const matches = (record: LoginRecord<A>): boolean => {
       if (this.#holds(record, password)) return true;
-      if (record.verifier !== undefined && !guessed)
-        this.#noteRefusal((guessed = record.account), false, true);
+      if (record.verifier === undefined || guessed) return false;
+      guessed = record.account;
+      this.refusals.add(guessed, false, true);
       return false;
     };
-    const held = this.records.peek(name)?.value;
-    if (held) matches(held);
+    const held = this.records.peek(name);
+    const lapsed = held && matches(held.value) && !this.records.hasExpired(held) ? held : undefined;
     const found = await this.#shared?.read(name, matches);
     if (found) return found;
 
-    const shared = this.#shared?.accounts.shared;
-    const [position, loadedAt] = [shared?.position, performance.now()];
-    const { value: account, tags } = await fetch({
-      isWanted,
-      onRefusal: (who, isClosed) => {
-        const known = Array.isArray(who) ? (guessed ?? held?.account) : who;
-        if (guessed && !isClosed) return;
-        if (known) this.#noteRefusal(known, isClosed, guessed !== undefined);
-        else this.noteRefused(who, isClosed);
-      },
-    });
-    const entry = { value: { account, verifier: this.#verifiers.of(account.dn, password) }, tags, loadedAt };
-    this.#guesses.reset(identityTag(account));
+    const position = this.#shared?.accounts.shared.position;
+    const loadedAt = performance.now();
+    const onRefusal: Attempt<A>['onRefusal'] = (who, isClosed) => {
+      if (guessed && !isClosed) return;
+      const account = Array.isArray(who) ? (guessed ?? held?.value.account) : who;
+      this.refusals.add(account ?? who, isClosed, guessed !== undefined);
+    };
+    const proved = await fetch({ isWanted, onRefusal, lapsed: lapsed?.value.account });
+    const { value: account, tags } = proved;
+    const value = { account, verifier: this.#verifiers.of(account.dn, password) };
+    // A password's lifetime counts from its bind.
+    if (proved.isRenewed && lapsed) return { value, tags, loadedAt: lapsed.loadedAt };
 
-    // The old password goes now, even if an invalidation keeps the new one from being stored.
-    const { dropped } = this.#dropRivals(
-      this.#keysOf(account),
-      (record) => !this.#holds(record, password),
-      loadedAt,
-    );
-    if (this.#shared) shared?.inBackground(this.#shared.write(name, entry, position, dropped > 0));
+    const entry = { value, tags, loadedAt };
+    this.#noteAccepted(name, password, entry, position);
     return entry;
   }
 
-  /** Guesses end the passwords alone, so that a stranger cannot end a session in an outage. */
-  #noteRefusal(account: A, isClosed: boolean, isShared = false): void {
-    const tag = identityTag(account);
-    const isTarget = (key: string): boolean => {
-      const record = this.records.peek(key)?.value;
-      return record !== undefined && (isClosed || record.verifier !== undefined);
-    };
-    if (!this.#guesses.add(tag, { isHeld: isShared || this.#keysOf(account).some(isTarget), isClosed }))
-      return;
-    this.#hooks.revoke(
-      isClosed
-        ? { tags: [tag, ...account.tags.filter(this.#hooks.isUserTag)] }
-        : { proof: proofOf(account, '') },
-    );
+  #noteAccepted(
+    name: string,
+    password: string,
+    entry: CacheEntry<Required<LoginRecord<A>>>,
+    position: string | undefined,
+  ): void {
+    const { account } = entry.value;
+    this.refusals.reset(identityTag(account));
+    // The old password goes now, even if an invalidation keeps the new one from being stored.
+    const { dropped } = this.keepOnly(account, password, entry.loadedAt);
+    if (!this.#shared) return;
+    const trustedUntil = this.records.trustUntil(entry, entry.loadedAt);
+    const writing = this.#shared.write(name, { ...entry, trustedUntil }, position, dropped > 0);
+    this.#shared.accounts.shared.inBackground(writing);
   }
 
-  /** Drops the user's other passwords, under any spelling, unless they were proved after `time`. */
-  #dropRivals(
+  #dropPasswords(
     keys: string[],
-    isRival: (record: LoginRecord<A>) => boolean,
-    time = Infinity,
-  ): { dropped: number; later: number } {
-    const count = { dropped: 0, later: 0 };
+    isOther: (record: LoginRecord<A>) => boolean,
+    provedAt = Infinity,
+  ): { dropped: number; kept: number } {
+    const count = { dropped: 0, kept: 0 };
     for (const key of keys) {
-      const rival = this.records.peek(key);
-      if (rival?.value.verifier === undefined || !isRival(rival.value)) continue;
-      if (rival.loadedAt <= time) this.records.delete(key);
-      count[rival.loadedAt <= time ? 'dropped' : 'later']++;
+      const held = this.records.peek(key);
+      if (held?.value.verifier === undefined || !isOther(held.value)) continue;
+      if (held.loadedAt > provedAt) {
+        count.kept++;
+      } else {
+        this.records.delete(key);
+        count.dropped++;
+      }
     }
     return count;
-  }
-
-  #store(key: string, entry: CacheEntry<LoginRecord<A>>): void {
-    const { account } = entry.value;
-    this.#keysOf(account).forEach((other, index) => {
-      const { value, loadedAt = Infinity } = this.records.peek(other) ?? {};
-      // The user has moved or has a new password, or somebody else had this DN.
-      const isFormer =
-        value?.account.dn !== account.dn ||
-        value.account.passwordTime !== account.passwordTime ||
-        identityOfAccount(value.account) !== identityOfAccount(account);
-      if (other !== key && ((isFormer && loadedAt <= entry.loadedAt) || index >= MAX_SPELLINGS - 1))
-        this.records.delete(other);
-    });
-    this.records.set(key, entry);
-    this.#byDN.add([account.dn], key);
-    this.#byTag.add(this.#ownTags(entry), key);
-  }
-
-  /** A record that an earlier release shared has no identity among its tags. */
-  #ownTags({ value: { account }, tags }: CacheEntry<LoginRecord<A>>): string[] {
-    const own = tags.filter(this.#hooks.isUserTag);
-    return own.some((tag) => tag.startsWith(IDENTITY_PREFIX)) ? own : [...own, identityTag(account)];
-  }
-
-  #keysOf(account: A): string[] {
-    return this.#keysAt(account.dn, identityTag(account));
-  }
-
-  #keysAt(dn: string, identity: string): string[] {
-    return [...new Set([...this.#byDN.get(dn), ...this.#byTag.get(identity)])];
   }
 }

@@ -18,6 +18,8 @@ export interface Account {
   tags: string[];
   /** Differs between versions of the entry, where that is being watched. */
   stamp?: string;
+  /** The stamp of the entry, if the password is known to belong to that very version, whichever replica took the bind. */
+  provedStamp?: string;
 }
 
 export interface LoginRecord<A> {
@@ -25,6 +27,10 @@ export interface LoginRecord<A> {
   /** Absent for a lookup, which proves no password. */
   verifier?: string;
 }
+
+/** The version of the entry for which the whole record holds, its password included. */
+export const knownStampOf = ({ account, verifier }: LoginRecord<Account>): string | undefined =>
+  verifier === undefined ? account.stamp : account.provedStamp;
 
 export const identityOfAccount = ({ id, identity = id }: Pick<Account, 'id' | 'identity'>): string =>
   identity;

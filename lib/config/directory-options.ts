@@ -50,7 +50,7 @@ export interface SharedCacheOptions {
 export interface WatchOptions {
   /** @defaultValue 2000 */
   intervalMs?: number | undefined;
-  /** Uses the server's change notices, where it has them, besides polling. @defaultValue `true` */
+  /** Uses the server's change notices, where it has them, besides polling. @defaultValue `true`, but `false` on Active Directory */
   push?: boolean | undefined;
 }
 
@@ -93,6 +93,8 @@ export interface DirectoryOptions extends ConnectionOptions {
   opCache?: CacheOptions | undefined;
   /** While no server answers, expired entries serve for this much longer. @defaultValue 0 */
   staleIfErrorMs?: number | undefined;
+  /** How far behind a replica may be. For this long after a change, what it touched is cached only briefly. @defaultValue 60000 */
+  replicaLagMs?: number | undefined;
   /** Shares the caches, and their invalidation, with other processes. */
   sharedCache?: SharedCacheOptions | undefined;
   /** Watches the directory and forgets what has changed, so that a revocation takes two intervals at most. */

@@ -17,7 +17,7 @@ import {
   text,
 } from './checks';
 import { CONNECTION_CHECKS, type Layer } from './connection-settings';
-import type { CacheOptions, DirectoryOptions, WatchOptions } from './directory-options';
+import type { CacheOptions, DirectoryOptions } from './directory-options';
 import { USERNAME } from './user-filter';
 import { attributeSelector, resolveUserSearch, type UserSearch } from './user-search';
 
@@ -47,6 +47,12 @@ export interface ActiveDirectorySettings {
   site?: string;
 }
 
+export interface WatchSettings {
+  intervalMs: number;
+  /** Absent where the dialect decides. */
+  push?: boolean;
+}
+
 /** Directory options, checked and with defaults applied. */
 export interface DirectorySettings {
   connection: Layer;
@@ -68,8 +74,9 @@ export interface DirectorySettings {
   cache: Required<CacheOptions>;
   opCache: Required<CacheOptions>;
   staleIfErrorMs: number;
+  replicaLagMs: number;
   sharedCache: { store: SharedStore; secret: Secret<Buffer> } | undefined;
-  watch: Required<WatchOptions> | undefined;
+  watch: WatchSettings | undefined;
 }
 
 const DEFAULT_CACHE = { entries: 1024, ttlMs: 600_000 };
@@ -154,6 +161,7 @@ export const DIRECTORY_CHECKS = {
   cache,
   opCache: cache,
   staleIfErrorMs: integer(0, Number.MAX_SAFE_INTEGER),
+  replicaLagMs: integer(0, Number.MAX_SAFE_INTEGER),
   sharedCache,
   watch: switchable(options({ intervalMs: integer(10), push: flag })),
   ...CONNECTION_CHECKS,
@@ -202,8 +210,9 @@ export function resolveDirectorySettings(given: CheckedOptions): DirectorySettin
     cache: { ...DEFAULT_CACHE, ...given.cache },
     opCache: { ...DEFAULT_CACHE, ...given.opCache },
     staleIfErrorMs: given.staleIfErrorMs ?? 0,
+    replicaLagMs: given.replicaLagMs ?? 60_000,
     sharedCache: given.sharedCache,
-    watch: given.watch && { intervalMs: 2000, push: true, ...given.watch },
+    watch: given.watch && { intervalMs: 2000, ...given.watch },
   };
 }
 

@@ -75,7 +75,7 @@ export async function checkPassword(
   { name, password }: Credentials,
 ): Promise<'accepted' | 'unfound' | 'failed'> {
   try {
-    const authenticator = new Authenticator(settings, server, sources.finder);
+    const authenticator = new Authenticator(sources);
     await authenticator.authenticate(name, password, { onRefusal: () => undefined, isWanted: () => true });
     findings.add('password', 'ok', `"${name}" can log in.`);
     return 'accepted';

@@ -18,7 +18,9 @@ export interface Changes {
   anyEntry: Filter;
   /** `entry` has the attributes in KIND_ATTRIBUTES. */
   kindOf(entry: Entry): EntryKind;
-  position?: (client: BoundClient) => Promise<ServerPosition>;
+  position(client: BoundClient, root: string): Promise<ServerPosition>;
+  /** For a server that shows no marks: the problem, if this version shows that it may have several writers. */
+  whyMarksAreNeeded?(version: string): string | undefined;
   push?: Push;
 }
 
@@ -26,7 +28,15 @@ export interface ServerPosition {
   /** Versions can be compared only while this stays the same. A restore from backup changes it. */
   era: string;
   /** Rises with every write to the server, deletions included. */
-  head: number | undefined;
+  head?: number;
+  /** Where a version travels with its write: for each writer, the last version that the server has. */
+  marks: ReadonlyMap<string, string>;
+}
+
+/** Whether a server at `position` has every write that one at `earlier` had. */
+export function hasReached(position: ServerPosition, earlier: ServerPosition): boolean {
+  if (position.era !== earlier.era || (position.head ?? Infinity) < (earlier.head ?? -Infinity)) return false;
+  return [...earlier.marks].every(([writer, mark]) => (position.marks.get(writer) ?? '') >= mark);
 }
 
 /** Change notices: a search that never ends, and sends each entry as it is written. */

@@ -31,6 +31,13 @@ const byTime: Versioning = {
   },
 };
 
+/** The ID of the server that gave a change sequence number, which is time#count#serverID#step. */
+export const writerOf = (csn: string): string => csn.split('#')[2] ?? '';
+
+/** The values of `contextCSN` by their writers. They sort as text. */
+export const marksIn = (csns: readonly string[]): Map<string, string> =>
+  new Map(csns.map((csn) => [writerOf(csn), csn]));
+
 const byCounter = (attribute: string): Versioning => ({ attribute, toNumber: Number, fromNumber: String });
 
 /** OpenLDAP's and ApacheDS's, Active Directory's, and 389's. A proxy may show any of them. */

@@ -1,5 +1,7 @@
 import { Cache, type CacheEntry, type Loaded } from '../cache/cache';
 import { LoginCache } from '../cache/login-cache';
+import type { LoginRecord } from '../cache/login-record';
+import { Shadows } from '../cache/shadows';
 import type { Revocation } from '../cache/shared/journal';
 import { type Confirm, SharedNamespace } from '../cache/shared/namespace';
 import type { SharedCache } from '../cache/shared/shared-cache';
@@ -8,6 +10,7 @@ import { sharedScope } from '../config/shared-scope';
 import type { Verdict } from '../pool/answers';
 import type { DirectoryServer } from './server';
 import { ANY_GROUP, isUserTag } from './tags';
+import { type Following, Trust } from './trust';
 import { isSendable } from './users/input';
 import type { User } from './users/user';
 
@@ -22,6 +25,7 @@ export interface SharedFact {
 
 /** What the caches ask of `watch`. */
 export interface WatchHooks {
+  readonly following: Following;
   /** A wait, if one is needed, before an answer is loaded. */
   start(): Promise<void> | undefined;
   noteStored(entry: Loaded<unknown>): void;
@@ -39,6 +43,8 @@ export class Caches {
   /** With `ldapDomains`: names that belong to another domain, and to nobody in this one. */
   readonly absences: Cache<true>;
   readonly all: Pick<Cache<unknown>, 'invalidate' | 'evict' | 'usable'>[];
+  readonly trust: Trust;
+  readonly #shadows: Shadows;
   readonly #sharedFacts: SharedNamespace<Fact | string> | undefined;
   readonly #watch: WatchHooks | undefined;
 
@@ -48,6 +54,7 @@ export class Caches {
     revoke: (revocation: Revocation) => void,
     shared?: SharedCache,
     watch?: WatchHooks,
+    shadows = new Shadows(0),
   ) {
     const { cache, opCache, staleIfErrorMs } = settings;
     const stale =
@@ -69,8 +76,24 @@ export class Caches {
       watch && ((entry, key) => watch.confirmUser(entry, isSendable(key) ? key : undefined)),
     );
 
-    const hooks = { stale, starting, onStore: watch?.noteStored.bind(watch) };
-    this.logins = new LoginCache(cache, { ...hooks, isUserTag, revoke }, sharedUsers);
+    const trust = new Trust(settings, shadows, watch?.following);
+    const hooks = {
+      stale,
+      starting,
+      onStore: watch?.noteStored.bind(watch),
+      trustUntil: ({ tags }: Loaded<unknown>, startedAt: number) => trust.until(tags, startedAt),
+    };
+    const loginHooks = {
+      ...hooks,
+      trustUntil: ({ tags, value }: Loaded<LoginRecord<User>>, startedAt: number) =>
+        trust.until(tags, startedAt, value),
+      isSuperseded: (user: User) => trust.isSuperseded(user),
+      isUserTag,
+      revoke,
+    };
+    this.trust = trust;
+    this.#shadows = shadows;
+    this.logins = new LoginCache(cache, loginHooks, sharedUsers);
     this.compares = new Cache<Fact>(opCache, hooks);
     this.dnCompares = new Cache<string | null>(opCache, hooks);
     this.absences = new Cache<true>(cache, { ...hooks, stale: undefined });
@@ -79,9 +102,26 @@ export class Caches {
     this.all = [this.logins.records, this.compares, this.dnCompares, this.absences];
   }
 
-  /** Drops what carries one of `tags`, or everything. */
+  /** Drops what carries one of `tags`, or everything. No load in flight is stored. */
   invalidate(tags?: ReadonlySet<string>): void {
     for (const cache of this.all) cache.invalidate(tags);
+  }
+
+  /** Drops what carries one of `tags`, or everything. Loads in flight are still stored unless they carry one. */
+  evict(tags?: readonly string[]): void {
+    for (const cache of this.all) cache.evict(tags);
+  }
+
+  /** As `evict`, for a change in the directory, which other replicas may still lack. `stamp` is the changed entry's. */
+  noteChange(tags?: readonly string[], stamp?: string): void {
+    this.#shadows.cast(tags, { stamp });
+    this.evict(tags);
+  }
+
+  /** As `noteChange`, where the cached logins were made after the change and may stay. */
+  noteSeenChange(tags: readonly string[], stamp: string | undefined): void {
+    this.#shadows.cast(tags, { stamp });
+    for (const cache of this.all) if (cache !== this.logins.records) cache.evict(tags);
   }
 
   /** Fills a gap in one of the two compare caches: from the shared cache if it can, else by asking. */
@@ -99,9 +139,14 @@ export class Caches {
         ? { ...loaded, tags: [...loaded.tags, ANY_GROUP] }
         : loaded;
     };
+    const askToShare = async (): Promise<Loaded<V>> => {
+      const startedAt = performance.now();
+      const loaded = await askWatched();
+      return { ...loaded, trustedUntil: cache.trustUntil(loaded, startedAt) };
+    };
     return cache.load(key, () =>
       shared && cache.isEnabled
-        ? shared.through(`\0${sharedAs.key}`, askWatched, sharedAs.accepts)
+        ? shared.through(`\0${sharedAs.key}`, askToShare, sharedAs.accepts)
         : askWatched(),
     );
   }

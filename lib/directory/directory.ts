@@ -1,4 +1,5 @@
 import { digest } from '../cache/login-record';
+import type { NewPassword } from '../cache/shared/journal';
 import type { SharedCacheStats } from '../cache/stats';
 import type { DialectName } from '../config/directory-options';
 import type { DirectorySettings } from '../config/directory-settings';
@@ -152,19 +153,23 @@ export class Directory {
     if (!isSendable(name) || !isSendable(oldPassword)) throw refusal();
     assertUsable(newPassword);
     const typed = detached(name);
-    const change = new PasswordChange(view.sources, typed, new Secret(oldPassword), new Secret(newPassword));
+    const change = new PasswordChange(view.sources, view.authenticator, {
+      name: typed,
+      oldPassword: new Secret(oldPassword),
+      newPassword: new Secret(newPassword),
+      isForSession: this.keepsSessions,
+      forget: (tags, password) => this.#forgetEverywhere(typed, tags, password),
+    });
+    const startedAt = LoginLog.startTime(view.server.trace);
     try {
-      await pools.track(change.run(view.authenticator));
+      await pools.track(change.run());
     } catch (error) {
       if (isRefusal(error)) this.log.addFailure(view.server.trace, typed, error, undefined);
       throw error;
-    } finally {
-      if (change.mayBeDone) await this.#forgetEverywhere(typed, change.tags);
     }
-    return change.confirm(
-      () => andThen(this.login(undefined, typed, newPassword), ({ profile }) => profile),
-      (subject) => this.profileOf(subject),
-    );
+    const { profile } = await change.finish((user) => tracked(this.#admit(view, user, typed, newPassword)));
+    this.log.addSuccess(view.server.trace, typed, false, startedAt);
+    return profile;
   }
 
   /** The same user as seen by `route`, whose overrides may have been mounted after the login. */
@@ -213,11 +218,12 @@ export class Directory {
   invalidate(nameOrDN: string): Promise<void> {
     const views = this.#open();
     const logins = views.all().map((view) => view.caches.logins);
-    return views.forget({ tags: tagsToForget(nameOrDN, logins, spellingsFor(this.settings)) });
+    const tags = tagsToForget(nameOrDN, logins, spellingsFor(this.settings));
+    return views.forget({ tags, changedAt: Date.now() });
   }
 
   flush(): Promise<void> {
-    return this.#open().forget({});
+    return this.#open().forget({ changedAt: Date.now() });
   }
 
   /** Writes to the debug trace. */
@@ -293,10 +299,11 @@ export class Directory {
   }
 
   /** Other strategies may have the same user. A shared cache that is away is told when it returns. */
-  async #forgetEverywhere(name: string, known: string[]): Promise<void> {
+  async #forgetEverywhere(name: string, known: string[], newPassword?: NewPassword): Promise<void> {
     const logins = this.views.all().map((view) => view.caches.logins);
     const tags = [...known, ...tagsToForget(name, logins, spellingsFor(this.settings))];
-    await Promise.allSettled(Array.from(directories, ({ views }) => views.forget({ tags })));
+    const revocation = { tags, changedAt: Date.now(), newPassword };
+    await Promise.allSettled(Array.from(directories, ({ views }) => views.forget(revocation)));
   }
 
   #admit(view: View, user: User, name: string, password: string): MaybeAsync<Login> {

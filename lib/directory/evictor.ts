@@ -18,7 +18,6 @@ import {
   groupTag,
   holdersTag,
   isGroupTag,
-  isUserTag,
   looseNameTag,
   memberOfTag,
   membersTag,
@@ -44,7 +43,6 @@ export class Evictor implements Watched {
   changes = 0;
   readonly #caches: () => Caches;
   readonly #trace: Trace;
-  readonly #intervalMs: number;
   readonly #tellOthers: (revocation: Revocation) => void;
   readonly #groups: KnownGroups;
   readonly #consequences: Consequences;
@@ -62,7 +60,6 @@ export class Evictor implements Watched {
   ) {
     this.#caches = caches;
     this.#trace = sources.server.trace;
-    this.#intervalMs = sources.settings.watch?.intervalMs ?? 0;
     this.#tellOthers = tellOthers;
     this.#groups = new KnownGroups(sources.settings);
     this.#consequences = new Consequences(sources, this.#groups, {
@@ -110,7 +107,12 @@ export class Evictor implements Watched {
   /** Other processes are not told, since each one verifies its own entries. */
   evictUnverified(tags?: string[]): void {
     this.#log.add(tags);
-    for (const cache of this.#caches().all) cache.evict(tags);
+    this.#caches().evict(tags);
+  }
+
+  changedUnseen(tags?: string[]): void {
+    this.#log.add(tags);
+    this.#caches().noteChange(tags);
   }
 
   /** Evicts what rests on the changed entry itself. Returns whether it may be new at its DN. */
@@ -129,11 +131,10 @@ export class Evictor implements Watched {
     ];
 
     const held = tags.flatMap((tag) => this.#caches().logins.tagged(tag));
-    const wasSeenByLogin =
-      held.length > 0 && stamp !== undefined && held.every((user) => user.stamp === stamp);
     if (kind === 'far-reaching') this.#evict(change, undefined);
-    else if (wasSeenByLogin && kind === 'account') this.#caches().compares.evict(tags);
-    else this.#evict(change, [...tags, ...held.map((user) => dnTag(user.dn))]);
+    else if (kind === 'account' && this.#caches().logins.holdOnly(tags, stamp))
+      this.#caches().noteSeenChange(tags, stamp);
+    else this.#evict(change, [...tags, ...held.map((user) => dnTag(user.dn))], stamp);
     if (kind !== 'leaf' && kind !== 'folder') this.evictUnverified([UNWATCHABLE]);
 
     for (const each of vacated) if (each !== dn || stamp === undefined) this.#groups.delete(each);
@@ -148,16 +149,14 @@ export class Evictor implements Watched {
   }
 
   /** The change overturns these tags, or without any, everything. Loads in flight may carry them too. */
-  #evict(cause: Cause, tags: string[] | undefined): void {
+  #evict(cause: Cause, tags: string[] | undefined, stamp?: string): void {
     const cached = tags?.filter((tag) => this.#isCached(tag));
     if (!cached || cached.length > 0) {
       this.#count(cause);
       this.#tellSoon(cached);
     }
-    this.evictUnverified(tags);
-    // A server shows a write while it is still updating the memberOf values that follow from it.
-    const again = tags?.filter((tag) => !isUserTag(tag)) ?? [ANY_GROUP];
-    setTimeout(() => this.evictUnverified(again), this.#intervalMs).unref();
+    this.#log.add(tags);
+    this.#caches().noteChange(tags, stamp);
   }
 
   #count(cause: Cause): void {

@@ -1,3 +1,4 @@
+import type { Shadows } from '../cache/shadows';
 import type { Revocation } from '../cache/shared/journal';
 import type { SharedCache } from '../cache/shared/shared-cache';
 import type { DirectorySettings } from '../config/directory-settings';
@@ -29,19 +30,20 @@ export class View {
     set: ServerSet,
     shared: SharedCache | undefined,
     revoke: (revocation: Revocation) => void,
+    shadows: Shadows,
   ) {
     const server = (this.server = new DirectoryServer(settings, set));
     const finder = new UserFinder(settings, server);
     const evictor = new Evictor(
       { settings, server, finder },
       () => this.caches,
-      (revocation) => void shared?.revoke(revocation).catch(() => undefined),
+      (revocation) => void shared?.revoke({ ...revocation, changedAt: Date.now() }).catch(() => undefined),
     );
     this.watcher = settings.watch && new Watcher({ settings, server, finder }, settings.watch, evictor);
-    this.caches = new Caches(settings, server, revoke, shared, this.watcher);
-    this.authenticator = new Authenticator(settings, server, finder);
-    this.lookup = new Lookup(settings, server, finder, this.caches.logins);
+    this.caches = new Caches(settings, server, revoke, shared, this.watcher, shadows);
     this.sources = { settings, server, finder, caches: this.caches };
+    this.authenticator = new Authenticator(this.sources);
+    this.lookup = new Lookup(this.sources);
   }
 
   async close(): Promise<void> {

@@ -1,3 +1,4 @@
+import { Shadows } from '../cache/shadows';
 import type { Proof, Revocation } from '../cache/shared/journal';
 import { SharedCache } from '../cache/shared/shared-cache';
 import type { SharedCacheStats } from '../cache/stats';
@@ -7,6 +8,7 @@ import { LdapError } from '../errors';
 import { addressOf, formatAddress } from '../ldap/url';
 import { pools } from '../pool/manager';
 import { warnOnce } from '../warning';
+import { shadowLengthOf } from './trust';
 import { View } from './view';
 
 /** The overrides that a request has passed through, in order. Equal routes are the same array. */
@@ -18,12 +20,14 @@ const MAX_VIEWS = 256;
 /** A directory's views, one for each distinct set of settings that its routes come to. */
 export class Views {
   readonly #settings: DirectorySettings;
+  readonly #shadows: Shadows;
   readonly #byKey = new Map<string, View>();
   #byRoute = new WeakMap<Route, View>();
   #shared: SharedCache | undefined;
 
   constructor(settings: DirectorySettings) {
     this.#settings = settings;
+    this.#shadows = new Shadows(shadowLengthOf(settings));
   }
 
   for(route: Route = NO_OVERRIDES): View {
@@ -58,12 +62,15 @@ export class Views {
     return (this.#shared ??=
       sharedCache &&
       new SharedCache(sharedCache.store, sharedCache.secret.reveal(), {
-        revoke: (revocation) => this.#revoke(revocation),
+        revoke: (revocation, isPast) => this.#revoke(revocation, isPast),
         noteProofs: (proofs) => this.#noteProofs(proofs, false),
       }));
   }
 
-  #revoke({ tags, proof }: Revocation): void {
+  #revoke({ tags, proof, changedAt, newPassword }: Revocation, isPast = false): void {
+    // Only for a change that we were not there to hear of must another machine's clock be believed.
+    if (changedAt !== undefined)
+      this.#shadows.cast(tags, { newPassword }, isPast ? Math.max(Date.now() - changedAt, 0) : 0);
     const doomed = tags && new Set(tags);
     if (proof) this.#noteProofs([proof], true);
     else for (const view of this.all()) view.caches.invalidate(doomed);
@@ -112,6 +119,7 @@ export class Views {
         pools.serverSet(addresses, connection, this.#settings.service),
         this.#sharedCache(),
         forget,
+        this.#shadows,
       );
     this.#byKey.set(key, view);
     this.#byRoute.set(route, view);

@@ -53,6 +53,8 @@ export class Connection {
   /** Whether it has carried a user's bind. */
   wasLent = false;
   bindsAnswered = 0;
+  /** How many of its reads `repeatOn` has had answered by another connection. */
+  answersFromElsewhere = 0;
   /** Rises whenever the server sends anything. */
   chunksRead = 0;
   readonly openedAt = performance.now();
@@ -193,8 +195,10 @@ export class Connection {
     await Promise.allSettled(
       reads.map(async (pending, index) => {
         if (index === 0) await sleep(HEAD_START_MS, undefined, { ref: false });
-        if (this.#pending.includes(pending))
-          pending.resolve(await other.send(pending.request, pending.timeoutMs));
+        if (!this.#pending.includes(pending)) return;
+        const result = await other.send(pending.request, pending.timeoutMs);
+        if (this.#pending.includes(pending)) this.answersFromElsewhere++;
+        pending.resolve(result);
       }),
     );
   }

@@ -11,8 +11,8 @@ const TRUST_REFUSALS_MS = 1000;
 /** A service account, or nobody. Its connections stay bound. */
 export class ServiceIdentity {
   readonly account: ServiceAccount | undefined;
-  /** Is told of each connection that is lent. */
-  onLend: ((endpoint: Endpoint, connection: Connection) => void) | undefined;
+  /** Runs each time that a connection is lent. The work waits for it. */
+  beforeWork: ((endpoint: Endpoint, connection: Connection) => Promise<void> | undefined) | undefined;
   readonly #refusedAt = new WeakMap<Endpoint, number>();
   #isClosed = false;
 
@@ -22,11 +22,12 @@ export class ServiceIdentity {
   }
 
   use<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>, alone?: boolean): Promise<T> {
-    const observed = (connection: Connection): Promise<T> => {
-      this.onLend?.(endpoint, connection);
-      return work(connection);
-    };
-    const running = endpoint.servicePools.poolOf(this).use(observed, alone);
+    const { beforeWork } = this;
+    const lend = beforeWork
+      ? (connection: Connection) =>
+          beforeWork(endpoint, connection)?.then(() => work(connection)) ?? work(connection)
+      : work;
+    const running = endpoint.servicePools.poolOf(this).use(lend, alone);
     if (this.#isClosed) void endpoint.servicePools.release(this); // the later steps of work that was in flight
     return running;
   }

@@ -21,7 +21,8 @@ const MAX_SWAPS = 20;
 
 /** The in-process caches, which must follow what other processes learn. */
 export interface JournalListener {
-  revoke(revocation: Revocation): void;
+  /** `isPast`: this process was not listening when it was sent. */
+  revoke(revocation: Revocation, isPast: boolean): void;
   /** `undefined`: some proofs were missed. */
   noteProofs(proofs: Proof[] | undefined): void;
 }
@@ -53,7 +54,8 @@ export class JournalSync {
 
   /** Resolves once the store has the revocation. If this rejects, it is still sent when the store is back. */
   publish(revocation: Revocation): Promise<void> {
-    this.unsent = this.unsent.length < MAX_UNSENT ? [...this.unsent, { ...revocation }] : [{ ...EVERYTHING }];
+    const unsent = [...this.unsent, { ...revocation }];
+    this.unsent = unsent.length <= MAX_UNSENT ? unsent : [everythingAfter(unsent)];
     return this.sync();
   }
 
@@ -139,7 +141,7 @@ export class JournalSync {
     if (!isLost && !this.#hasNews) return true;
 
     const [revocations, proofs] = [this.unsent, [...this.#unsentProofs]];
-    const next = extend(stored, this.journal, isLost ? [EVERYTHING] : revocations, proofs);
+    const next = extend(stored, this.journal, isLost ? [EVERYTHING, ...revocations] : revocations, proofs);
     const resealed = this.#sealer.seal(this.#name, next);
     this.#sealed = undefined; // if the swap fails, even a header that looks the same must be read in full
     const swap = (store: StoreConnection): Promise<boolean> =>
@@ -157,8 +159,17 @@ export class JournalSync {
     this.journal = journal;
     this.#sealed = sealed;
     if (journal === earlier) return;
-    for (const event of eventsAfter(journal, earlier.events.at(-1)?.id) ?? [EVERYTHING])
-      this.#listener.revoke(event);
+    const news = eventsAfter(journal, earlier.events.at(-1)?.id);
+    // Some events may have been missed, so everything goes. The changes that are left may still cast a shadow.
+    const events = news ?? [EVERYTHING, ...journal.events.filter(isChange)];
+    for (const event of events) this.#listener.revoke(event, !news);
     if (earlier !== EMPTY_JOURNAL) this.#listener.noteProofs(proofsAfter(journal, earlier));
   }
+}
+
+const isChange = ({ changedAt }: Revocation): boolean => changedAt !== undefined;
+
+/** One revocation that stands for all of these. */
+function everythingAfter(revocations: Revocation[]): Revocation {
+  return { changedAt: revocations.findLast(isChange)?.changedAt };
 }

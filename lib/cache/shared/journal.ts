@@ -12,10 +12,19 @@ export interface Proof {
   verifier: string;
 }
 
+/** What `changePassword` has set: `account` is an identity tag, and `time` the server's time of the password. */
+export interface NewPassword {
+  account: string;
+  time: number;
+}
+
 /** Voids what carries one of `tags`, or the user's passwords other than `proof`, or with neither, everything. */
 export interface Revocation {
   tags?: string[];
   proof?: Proof;
+  /** If the directory has changed: when we learnt of it, as `Date.now()` counts. Earlier releases ignore both fields. */
+  changedAt?: number;
+  newPassword?: NewPassword;
 }
 
 export interface JournalEvent extends Revocation {
@@ -89,7 +98,7 @@ export function extend(
   for (const revocation of revocations) {
     const isTooLarge = JSON.stringify(revocation).length > MAX_EVENT_BYTES / 2;
     const event = {
-      ...(isTooLarge ? EVERYTHING : revocation),
+      ...(isTooLarge ? { changedAt: revocation.changedAt } : revocation),
       id: randomBytes(9).toString('base64'),
       sequence: ++sequence,
     };

@@ -21,6 +21,8 @@ interface SharedRecord<V> {
   tags: readonly string[];
   /** When the directory was asked, by the wall clock. */
   loadedAt: number;
+  /** On a short-lived record: for how long after `loadedAt` it answers. The store drops it then, too. */
+  trustedMs?: number;
   /** The journal's last event at that time. */
   position: string;
   /** On the record of a password. */
@@ -75,13 +77,14 @@ export class SharedCache {
       return undefined;
     }
 
-    const { value, tags, proof } = record;
+    const { value, tags, proof, trustedMs = Infinity } = record;
     const ageMs = Date.now() - record.loadedAt;
-    if (ageMs >= ttlMs || ageMs < -MAX_CLOCK_SKEW_MS) return undefined;
+    if (ageMs >= Math.min(ttlMs, trustedMs) || ageMs < -MAX_CLOCK_SKEW_MS) return undefined;
     const later = eventsAfter(this.#sync.journal, record.position);
     if (!later || [...later, ...this.#sync.unsent].some((event) => voids(event, tags, proof)))
       return undefined;
-    return { value, tags, proof, loadedAt: performance.now() - Math.max(ageMs, 0) };
+    const loadedAt = performance.now() - Math.max(ageMs, 0);
+    return { value, tags, proof, loadedAt, trustedUntil: loadedAt + trustedMs };
   }
 
   /** Resolves to whether the store took the record. */
@@ -93,19 +96,22 @@ export class SharedCache {
     proof?: Proof,
   ): Promise<boolean> {
     const ageMs = performance.now() - entry.loadedAt;
-    if (position === undefined || !this.#store.isUp || ageMs >= ttlMs) return false;
+    const trustedMs = (entry.trustedUntil ?? Infinity) - entry.loadedAt;
+    const leftMs = Math.min(ttlMs, trustedMs) - ageMs;
+    if (position === undefined || !this.#store.isUp || leftMs <= 0) return false;
     const name = this.#sealer.nameOf(key);
     const { value, tags } = entry;
     const record: SharedRecord<V> = {
       value,
       tags,
       loadedAt: Math.floor(Date.now() - ageMs),
+      trustedMs: trustedMs < ttlMs ? Math.floor(trustedMs) : undefined,
       position,
       proof,
     };
     const sealed = this.#sealer.seal(name, record);
     try {
-      await this.#store.run(WRITE_LIMIT_MS, (store) => store.set(name, sealed, Math.ceil(ttlMs - ageMs)));
+      await this.#store.run(WRITE_LIMIT_MS, (store) => store.set(name, sealed, Math.ceil(leftMs)));
       this.#store.stats.writes++;
       return true;
     } catch {

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import type { CacheEntry, Loaded } from '../cache';
+import { type CacheEntry, type Loaded, shortestOf } from '../cache';
 import { type Account, hasEnded, identityOfAccount, type LoginRecord, proofOf } from '../login-record';
 import { contradicts, type Proof } from './journal';
 import type { SharedNamespace } from './namespace';
@@ -11,6 +11,7 @@ interface PasswordRecord {
   verifier: string;
   /** Ties the password to the version of the entry that it was proved against. */
   stamp: string | undefined;
+  provedStamp?: string;
   /** Keeps an old password from being paired with an entry that was read after a reset. */
   passwordTime?: number;
   /** Some servers tell this only to a bind, so the record of a lookup may lack it. */
@@ -49,7 +50,8 @@ export class SharedLogins<A extends Account> {
     if (!(await this.accounts.accepts(name, isProved ? found : undefined)) || !record) return undefined;
     if (record.account.passwordTime === undefined)
       record.account.provedAt = Math.round(Date.now() - (performance.now() - password.loadedAt));
-    return { value: record, tags: found.tags, loadedAt: Math.min(found.loadedAt, password.loadedAt) };
+    record.account.provedStamp = password.value.provedStamp;
+    return { value: record, tags: found.tags, ...shortestOf(found, password) };
   }
 
   /**
@@ -82,6 +84,7 @@ export class SharedLogins<A extends Account> {
           value: {
             verifier,
             stamp: account.stamp,
+            provedStamp: account.provedStamp,
             passwordTime: account.passwordTime,
             expiresAt: account.passwordExpiresAt,
           },

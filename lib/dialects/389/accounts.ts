@@ -12,7 +12,7 @@ function kerberosEnd(entry: Entry, attribute: string): number | undefined {
 export const ds389Accounts: Accounts = {
   attributes: {
     ordinary: ['ipaUniqueID', 'krbPrincipalExpiration', 'krbPasswordExpiration', 'krbLastPwdChange'],
-    operational: ['nsUniqueId', 'nsAccountLock', 'pwdUpdateTime'],
+    operational: ['nsUniqueId', 'entryusn', 'nsAccountLock', 'pwdUpdateTime'],
   },
   identityOf: (entry) => textsOf(entry, 'ipaUniqueID')[0] ?? textsOf(entry, 'nsUniqueId')[0],
   identityFilter(identity) {

@@ -20,6 +20,7 @@ export const ds389Changes: Changes = {
     return {
       era: String(root && textsOf(root, 'dataversion')),
       head: values.length > 0 ? values.reduce((sum, value) => sum + value) : undefined,
+      marks: new Map(),
     };
   },
   push: {

@@ -37,6 +37,8 @@ export const activeDirectoryAccounts: Accounts = {
       'msDS-UserAccountDisabled',
       'pwdLastSet',
       'whenChanged',
+      'uSNChanged',
+      'lockoutTime',
     ],
     operational: [],
     computed: [PASSWORD_END],

@@ -32,7 +32,11 @@ export const activeDirectoryChanges: Changes = {
     ];
     const agent = name && (await readIfAllowed(client, name, { attributes: ['invocationId'] }));
     const invocation = agent && valuesOf(agent, 'invocationId')[0]?.toString('hex');
-    return { era: [name, invocation].join(), head: head === undefined ? undefined : Number(head) };
+    return {
+      era: [name, invocation].join(),
+      head: head === undefined ? undefined : Number(head),
+      marks: new Map(),
+    };
   },
   push: {
     advice:

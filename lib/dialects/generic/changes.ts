@@ -1,8 +1,10 @@
 import { ANY_ENTRY } from '../../ldap/filter';
-import type { Entry } from '../../ldap/results';
+import { type Entry, textsOf } from '../../ldap/results';
+import { readIfAllowed } from '../../pool/answers';
 import type { Changes, EntryKind } from '../changes';
 import { says } from '../closures';
 import { GROUP_CLASSES } from '../group-classes';
+import { marksIn } from '../stamp';
 
 export const KIND_ATTRIBUTES = ['objectClass', 'hasSubordinates'];
 
@@ -43,5 +45,9 @@ export const genericChanges: Changes = {
     advice: 'Turn one of them on, or turn watch off and shorten cache.ttlMs and opCache.ttlMs.',
   },
   anyEntry: ANY_ENTRY,
+  async position(client, root) {
+    const top = await readIfAllowed(client, root, { attributes: ['contextCSN'] });
+    return { era: '', marks: marksIn(top ? textsOf(top, 'contextCSN') : []) };
+  },
   kindOf: (entry) => kindOf(entry),
 };

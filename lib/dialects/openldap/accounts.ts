@@ -13,7 +13,7 @@ export const isUnderPolicy = (entry: Entry): boolean =>
 
 /** entryUUID (RFC 4530) and the password policy draft, which other servers follow too. */
 export const openldapAccounts: Accounts = {
-  attributes: { ordinary: [], operational: ['entryUUID', 'modifyTimestamp', ...POLICY_STATE] },
+  attributes: { ordinary: [], operational: ['entryUUID', 'entryCSN', 'modifyTimestamp', ...POLICY_STATE] },
   identityOf: (entry) => textsOf(entry, 'entryUUID')[0],
   identityFilter: (identity) => (isUUID(identity) ? `(entryUUID=${identity})` : undefined),
   passwordTimeOf: (entry) => timeOf(entry, 'pwdChangedTime'),

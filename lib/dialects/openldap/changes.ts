@@ -3,10 +3,17 @@ import { textsOf } from '../../ldap/results';
 import { readIfAllowed } from '../../pool/answers';
 import type { Changes } from '../changes';
 import { genericChanges } from '../generic/changes';
+import { writerOf } from '../stamp';
 
 export const openldapChanges: Changes = {
   ...genericChanges,
   version: { attribute: 'entryCSN', advice: 'Allow that, and leave "lastmod" on.' },
+  // Only servers that have a serverID can be one of several providers.
+  whyMarksAreNeeded: (version) =>
+    Number.parseInt(writerOf(version), 16) > 0
+      ? "it shows no contextCSN, so another provider's changes could be missed. Unless the server is still loading, " +
+        'add "overlay syncprov" and let bindDN read contextCSN on the suffix.'
+      : undefined,
   push: {
     advice: 'Add "overlay syncprov" to the database, and let bindDN read contextCSN.',
     reportsDeletions: true,

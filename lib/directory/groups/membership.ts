@@ -1,4 +1,4 @@
-import type { CacheEntry, Loaded } from '../../cache/cache';
+import { type CacheEntry, type Loaded, shortestOf } from '../../cache/cache';
 import type { GroupSettings } from '../../config/directory-settings';
 import type { Nesting } from '../../dialects/dialect';
 import { depthBelow, foldDN, parseDN } from '../../ldap/dn';
@@ -39,14 +39,14 @@ export function isMember(
     if (direct === null) await noteNoMember(subject, how.settings, groupDN);
     if (direct !== false) return { value: direct, tags };
 
-    const { value, tags: nestedTags, loadedAt } = await isNested(subject, how, groupDN, mustProveNo);
+    const { value, tags: nestedTags, ...lifetime } = await isNested(subject, how, groupDN, mustProveNo);
     if (value) noteSound(subject, groupDN);
     else await noteNoMember(subject, how.settings, groupDN);
     const isDoubtful = value === false && mustProveNo && !(await couldSeeMembership(subject, how, groupDN));
     return {
       value: isDoubtful ? null : value,
       tags: [...tags, ...nestedTags, ANY_GROUP],
-      loadedAt,
+      ...lifetime,
     };
   });
 }
@@ -77,8 +77,9 @@ async function isNested(
     ...(mustProveNo ? [...DYNAMIC_CLASSES, 'posixGroup'] : []),
   ];
   if (settings.maxDepth === 0 && !nesting) return { value: false, tags: [] };
-  const { value: group, loadedAt: resolvedAt = Infinity } = await resolveGroup(subject, settings, groupDN);
-  if (group === null) return { value: null, tags: [], loadedAt: resolvedAt };
+  const resolved = await resolveGroup(subject, settings, groupDN);
+  const group = resolved.value;
+  if (group === null) return { value: null, tags: [], ...shortestOf(resolved) };
 
   const client = subject.client('searchAsUser');
   const top = settings.maxDepth === 'any' ? undefined : await searchRoot(subject, group);
@@ -86,7 +87,7 @@ async function isNested(
     groups,
     gap,
     isUntraced,
-    loadedAt = Infinity,
+    lifetime = {},
   } = await (top
     ? walk(subject, { nesting, settings: { ...settings, subGroupClasses } }, top.root, group)
     : chainTo(subject, how, group));
@@ -103,7 +104,7 @@ async function isNested(
   const tags = value ? groups.map(groupTag) : [];
   // An alias leads to the group, and the server does not say through which others.
   if (isUntraced || spellings[0] !== spellings[1]) tags.push(UNWATCHABLE);
-  return { value, tags, loadedAt: Math.min(loadedAt, resolvedAt) };
+  return { value, tags, ...shortestOf(lifetime, resolved) };
 }
 
 async function walk(
@@ -141,17 +142,22 @@ export function groupsOf(subject: Subject): MaybeAsync<CacheEntry<string[]>> {
   return subject.recall('searchAsUser', question, async (client) => {
     const base = settings.baseDN ?? wholeRoot(await searchRoot(subject, user.dn), undefined);
     const nesting = sources.finder.spellings && subject.dialect.nesting;
-    const { groups, reached, gap, isUntraced, loadedAt } =
-      nesting && settings.maxDepth === 'any'
-        ? await listByServer(subject, nesting, base)
-        : await listByWalk(subject, { settings, nesting }, base);
+    const {
+      groups,
+      reached,
+      gap,
+      isUntraced,
+      lifetime = {},
+    } = nesting && settings.maxDepth === 'any'
+      ? await listByServer(subject, nesting, base)
+      : await listByWalk(subject, { settings, nesting }, base);
     if (gap) throw gap;
     const tags = [...tagsOf(user), ...reached.map(groupTag), ANY_GROUP];
     if (sources.settings.watch) {
       const members = [user.dn, ...(listsByName(settings) ? user.names : []), ...reached];
       tags.push(ANY_LIST, ...members.map(holdersTag), ...(isUntraced ? [UNWATCHABLE] : []));
     }
-    return { value: groups.sort(), tags, loadedAt };
+    return { value: groups.sort(), tags, ...shortestOf(lifetime) };
   });
 }
 

@@ -1,3 +1,4 @@
+import type { Lifetime } from '../../cache/cache';
 import type { GroupSettings } from '../../config/directory-settings';
 import { textsOf } from '../../ldap/results';
 import { readEntry } from '../../pool/answers';
@@ -17,7 +18,7 @@ export async function resolveGroup(
   subject: Subject,
   settings: GroupSettings,
   dn: string,
-): Promise<{ value: string | null; loadedAt?: number }> {
+): Promise<{ value: string | null } & Lifetime> {
   const { sources, dialect } = subject;
   if (!Notices.of(sources.settings)?.isDue(dn)) return subject.resolveDN(dn);
 

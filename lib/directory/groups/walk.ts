@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import type { Lifetime } from '../../cache/cache';
 import type { GroupSettings } from '../../config/directory-settings';
 import { isOfClass } from '../../dialects/group-classes';
 import { stampOf, VERSION_ATTRIBUTES } from '../../dialects/stamp';
@@ -21,7 +22,7 @@ export interface Reached {
   /** The server may have gone through further groups that it does not show. */
   isUntraced?: boolean;
   /** Set if they were found by an earlier walk. */
-  loadedAt?: number;
+  lifetime?: Lifetime;
 }
 
 /**
@@ -69,7 +70,7 @@ export class UpwardWalk {
     // That the user is in no further group must be true now.
     const isEnough =
       (wanted !== undefined && known.value.includes(wanted)) || (await this.#isClosed(known.value));
-    return isEnough ? { groups: known.value, loadedAt: known.loadedAt } : climb();
+    return isEnough ? { groups: known.value, lifetime: known } : climb();
   }
 
   /** The same from any DNs, such as those of another domain. They are among the result. */

@@ -12,10 +12,12 @@ import { readEntry } from '../../pool/answers';
 import type { BoundClient, FoundEntry } from '../../pool/bound-client';
 import { storedSpelling } from '../same-entry';
 import type { DirectoryServer } from '../server';
+import type { Sources } from '../subject';
+import type { Trust } from '../trust';
 import { passwordRequired } from './bind-outcome';
 import type { UserFinder } from './finder';
 import { detached, isSendable } from './input';
-import { hasSamePassword, isBehind, isSameAccount, type Session } from './session';
+import { hasSamePassword, isSameAccount, mayBeAheadOf, type Session } from './session';
 import type { User } from './user';
 
 /** What a session or an application remembers of a user. */
@@ -34,37 +36,35 @@ export class Lookup {
   readonly #server: DirectoryServer;
   readonly #finder: UserFinder;
   readonly #logins: LoginCache<User>;
+  readonly #trust: Trust;
 
-  constructor(
-    settings: DirectorySettings,
-    server: DirectoryServer,
-    finder: UserFinder,
-    logins: LoginCache<User>,
-  ) {
+  constructor({ settings, server, finder, caches }: Sources) {
     this.isPossible = !settings.bindAsUser || !settings.searchAsUser || settings.service !== undefined;
     this.#settings = settings;
     this.#server = server;
     this.#finder = finder;
-    this.#logins = logins;
+    this.#logins = caches.logins;
+    this.#trust = caches.trust;
   }
 
   byName(name: unknown): MaybeAsync<User | undefined> {
     if (!isSendable(name)) return undefined;
     this.#client();
-    const cached = this.#logins.getByName(name);
+    const cached = this.#logins.lookups.getByName(name);
     if (cached) {
       this.#server.trace?.(`cache hit: "${name}" is "${cached.dn}"`);
       return cached;
     }
     const key = detached(name);
-    return this.#logins.loadByName(key, () => this.#fetchByName(key));
+    return this.#logins.lookups.loadByName(key, () => this.#fetchByName(key));
   }
 
   /** The account of a Kerberos principal. Its key ends in a NUL, which no typed name has. */
   byPrincipal(principal: Principal): MaybeAsync<User | undefined> {
     const key = `${formatPrincipal(principal)}\0`;
     return (
-      this.#logins.getByName(key) ?? this.#logins.loadByName(key, () => this.#fetchByPrincipal(principal))
+      this.#logins.lookups.getByName(key) ??
+      this.#logins.lookups.loadByName(key, () => this.#fetchByPrincipal(principal))
     );
   }
 
@@ -76,7 +76,7 @@ export class Lookup {
       // The cache may still hold the one who had this DN before.
       const fetch = (): Promise<Loaded<User> | undefined> =>
         this.#finder.isInScope(dn) ? this.#fetchByDN(dn) : this.#fetchByName(username);
-      return this.#logins.reload(JSON.stringify([dn, username, id]), fetch).then((user) => {
+      return this.#logins.lookups.reload(JSON.stringify([dn, username, id]), fetch).then((user) => {
         if (!user || (!this.#isOther(reference, user) && foldDN(user.dn) === foldDN(held.dn))) return user;
         this.#server.trace?.(`"${dn}" is another entry than the one in the profile: its id differs`);
         return undefined;
@@ -86,12 +86,19 @@ export class Lookup {
 
   /** The user of a session that goes on. A cached entry may be older than the session, so it never ends one. */
   bySession(session: Session): MaybeAsync<User | undefined> {
+    const { passwordTime = 0 } = session;
+    if (passwordTime > 0 && passwordTime < (this.#trust.newPasswordTimeOf(session) ?? 0)) {
+      this.#server.trace?.(`the session of "${session.dn}" ends: the password has been changed`);
+      return undefined;
+    }
+    const { replicaLagMs } = this.#settings;
     const { dn } = this.#logins.tagged(identityTag(session))[0] ?? session;
     return andThen(this.#at(dn, session.username), (held) => {
       if (held && isSameAccount(session, held) && hasSamePassword(session, held)) return held;
       const fetch = (): Promise<Loaded<User> | undefined> => this.#follow(session, held && dn);
-      return this.#logins.reload(JSON.stringify(session), fetch).then((user) => {
-        if (user && (hasSamePassword(session, user) || isBehind(session, user))) return user;
+      return this.#logins.lookups.reload(JSON.stringify(session), fetch).then((user) => {
+        if (user && (hasSamePassword(session, user) || mayBeAheadOf(user, session, replicaLagMs)))
+          return user;
         const reason = user ? 'the password has been changed' : 'the account is closed, gone or replaced';
         this.#server.trace?.(`the session of "${dn}" ends: ${reason}`);
         return undefined;
@@ -103,9 +110,9 @@ export class Lookup {
   #at(dn: string, username: unknown): MaybeAsync<User | undefined> {
     this.#client();
     return (
-      this.#logins.getByDN(dn) ??
+      this.#logins.lookups.getByDN(dn) ??
       (this.#finder.isInScope(dn)
-        ? this.#logins.loadByDN(dn, () => this.#fetchByDN(dn))
+        ? this.#logins.lookups.loadByDN(dn, () => this.#fetchByDN(dn))
         : andThen(this.byName(username), (user) =>
             user && foldDN(user.dn) === foldDN(dn) ? user : undefined,
           ))
@@ -172,7 +179,7 @@ export class Lookup {
     loaded.value.modifiedAt = modifiedTimeOf(entry);
     if (!hasClosed(loaded.value)) return loaded;
     this.#server.trace?.(`"${entry.dn}" is disabled or has expired`);
-    this.#logins.noteRefused(loaded.value, true);
+    this.#logins.refusals.add(loaded.value, true);
     return undefined;
   }
 

@@ -38,7 +38,7 @@ export interface User {
   closesAt?: number;
   /** See `passwordTimeOf`. It was read before the password was proved. Version 0.1 shares users without it. */
   passwordTime?: number;
-  /** In its place: when the password was proved. */
+  /** In its place, and where a new password's time could not be read: when the password was proved. */
   provedAt?: number;
   /** When the password expires, if the entry or the bind said so. */
   passwordExpiresAt?: number;
@@ -58,6 +58,8 @@ export interface User {
   findTags?: () => string[];
   /** With `watch`: differs once the entry has changed. */
   stamp?: string;
+  /** After a login: the stamp of the entry, if the password is known to belong to that very version. */
+  provedStamp?: string;
 }
 
 export function tagsOf(user: User): string[] {

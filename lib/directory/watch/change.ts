@@ -51,6 +51,8 @@ export interface Watched {
   recheckGroups(replica: Replica, isQuiet: boolean): Promise<void>;
   /** Whether an answer that another process has shared still holds, and its next change would be seen. */
   vouchesFor(entry: CacheEntry<unknown>, replica: Replica): Promise<boolean>;
+  /** The directory has changed in a way that may touch one of these tags; without any, anything. */
+  changedUnseen(tags?: string[]): void;
   /** No poll can vouch for what has one of these tags; without any, for anything. */
   evictUnverified(tags?: string[]): void;
 }

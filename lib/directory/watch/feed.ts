@@ -1,47 +1,50 @@
-import type { Changes, ServerPosition } from '../../dialects/changes';
-import { GROUP_CLASSES, isOfClass } from '../../dialects/group-classes';
-import { VERSION_ATTRIBUTES, type Versioning, VERSIONINGS } from '../../dialects/stamp';
+import { type Changes, hasReached, type ServerPosition } from '../../dialects/changes';
+import { type Versioning, writerOf } from '../../dialects/stamp';
 import { LdapError } from '../../errors';
-import { and, ANY_ENTRY, equals, type Filter, not, or, parseFilter } from '../../ldap/filter';
-import { textsOf } from '../../ldap/results';
-import { formatAddress } from '../../ldap/url';
-import { assertSearched } from '../../pool/answers';
-import type { BoundClient, FoundEntry } from '../../pool/bound-client';
+import { and, ANY_ENTRY, equals, type Filter, not, or } from '../../ldap/filter';
+import type { BoundClient } from '../../pool/bound-client';
+import type { Endpoint } from '../../pool/endpoint';
 import { hasRDN } from '../same-entry';
-import { isCutShort } from './batches';
-import { type Change, type ChangeReader, deletionOf, noVersion } from './change';
+import { type Change, type ChangeReader, deletionOf } from './change';
+import {
+  above,
+  highestOf,
+  searchTree,
+  surveyTree,
+  type Tree,
+  type Version,
+  versionOf,
+  versionsOf,
+} from './versions';
 
-const ENTRIES_PER_SEARCH = 1000;
-const MAX_CLIMBING_SEARCHES = 1000;
-/** Another writer's change can reach this server after a later one of its own, so each poll looks this far back. */
-const REPLICATION_LAG_MS = 30_000;
 const CLOCK_TOLERANCE_MS = 1000;
+/** How far the server's clock may be behind ours, where ours has to do. */
+const CLOCK_MARGIN_MS = 30_000;
 
-const IS_GROUP = isOfClass(GROUP_CLASSES);
-
-interface Version {
-  dn: string;
-  text: string;
-  number: number;
+/** What one poll of a feed has found. */
+export interface Findings {
+  position: ServerPosition;
+  /** Absent if anything may have changed. */
+  changes?: Change[];
+  /** The server has taken a write, or lost one, that no entry shows. */
+  hasUnexplainedWrite: boolean;
+  /** Since then nothing has been written or deleted. */
+  stillSince: number;
 }
 
-interface Page {
-  entries: FoundEntry[];
-  isComplete: boolean;
-  server: string;
-}
-
-/** Where a feed has got to. Versions mean something only on the server that gave them. */
-interface Progress extends ServerPosition {
+/** Where a feed has got to. Versions mean something only on the replica that gave them. */
+interface Progress {
+  endpoint: Endpoint;
+  position: ServerPosition;
   versioning: Versioning;
-  server: string;
-  /** The highest version seen by each recent poll, oldest first. */
-  marks: { at: number; number: number }[];
+  /** The highest version so far. */
+  highest: number;
   /** The entry that was written last. If it goes, it was deleted or the server has been restored. */
   newest: Version | undefined;
+  /** The versions that the last poll found. */
   seen: Set<string>;
   stillSince: number;
-  /** False if the server's clock is so far ahead of ours that looking back by ours would find too much. */
+  /** False if the server's clock is so far ahead of ours that going by ours would find too much. */
   usesOurClock: boolean;
 }
 
@@ -50,164 +53,135 @@ interface Progress extends ServerPosition {
  * entry could come to matter to a cached answer, so they cannot be checked one by one.
  */
 export class VersionFeed {
-  readonly #client: BoundClient;
   readonly #changes: Changes;
   readonly #reader: ChangeReader;
   readonly #root: string;
   #progress: Progress | undefined;
 
-  constructor(client: BoundClient, changes: Changes, reader: ChangeReader, root: string) {
-    this.#client = client;
+  constructor(changes: Changes, reader: ChangeReader, root: string) {
     this.#changes = changes;
     this.#reader = reader;
     this.#root = root;
   }
 
-  /** What has changed, or `undefined` if anything may have. Since `stillSince`, nothing has been written or deleted. */
-  async poll(): Promise<{ changes: Change[]; stillSince: number } | undefined> {
-    const [progress, now] = [this.#progress, performance.now()];
-    const page = progress && (await this.#search(recently(progress, now), this.#reader.attributes));
-    const { era, head } = (await this.#changes.position?.(this.#client)) ?? { era: '', head: undefined };
-    const hasFallen = (head ?? Infinity) < (progress?.head ?? -Infinity);
-    if (
-      !progress ||
-      !page?.isComplete ||
-      page.server !== progress.server ||
-      era !== progress.era ||
-      hasFallen
-    ) {
-      // Until this has worked, the last position is no place to go on from.
-      this.#progress = undefined;
-      this.#progress = await this.#startOver({ era, head });
-      return undefined;
-    }
+  readPosition(client: BoundClient): Promise<ServerPosition> {
+    return this.#changes.position(client, this.#root);
+  }
 
-    const { newest, seen, marks, versioning } = progress;
-    const found = page.entries.flatMap((entry) =>
-      versionsOf([entry], versioning).map((version) => ({ entry, version })),
+  /** `client` must keep to one connection, to `endpoint`. */
+  async poll(client: BoundClient, endpoint: Endpoint): Promise<Findings> {
+    const tree = { client, changes: this.#changes, root: this.#root };
+    // Read first, so that the search finds every write that it counts.
+    const position = await this.readPosition(client);
+    const progress = this.#progress;
+    const canGoOn = progress?.endpoint === endpoint && hasReached(position, progress.position);
+    const findings = canGoOn ? await this.#goOn(tree, progress, position) : undefined;
+    if (findings) return findings;
+
+    // Cleared first, so that the next poll starts over too if this throws.
+    this.#progress = undefined;
+    this.#progress = await this.#startOver(tree, endpoint, position);
+    return { position, hasUnexplainedWrite: false, stillSince: Infinity };
+  }
+
+  /** Resolves to `undefined` if there are too many changes to read. */
+  async #goOn(tree: Tree, progress: Progress, position: ServerPosition): Promise<Findings | undefined> {
+    const { versioning, newest, seen } = progress;
+    const { marks: oldMarks, head: oldHead } = progress.position;
+    const readAt = performance.now();
+    // Another writer's change keeps its version, so it can arrive below the highest. That writer's mark then moves.
+    const movedWriters = [...position.marks.keys()].filter(
+      (id) => position.marks.get(id) !== oldMarks.get(id),
     );
-    const changes = found
-      .filter(({ version }) => !seen.has(keyOf(version)))
-      .map(({ entry }) => this.#reader.read(entry, this.#changes));
-    const isGone = newest !== undefined && !found.some(({ version }) => version.dn === newest.dn);
-    if (isGone) changes.push(deletionOf(newest.dn));
+    const floor = floorOf(progress);
+    const filter = wanted(
+      progress,
+      floor,
+      movedWriters.map((id) => oldMarks.get(id)),
+    );
+    const page = await searchTree(tree, filter, this.#reader.attributes);
+    if (!page.isComplete) return undefined;
 
-    const highest = highestOf(found.map(({ version }) => version));
-    const number = Math.max(highest?.number ?? -1, marks.at(-1)?.number ?? -1);
-    marks.push({ at: now, number });
-    const readAt = head === undefined ? Infinity : performance.now();
-    const stillSince = head === progress.head ? Math.min(progress.stillSince, readAt) : readAt;
+    const isPastMark = ({ text }: Version): boolean =>
+      movedWriters.includes(writerOf(text)) && text > (oldMarks.get(writerOf(text)) ?? '');
+    const isNew = (version: Version | undefined): boolean =>
+      version !== undefined && !seen.has(keyOf(version)) && (version.number > floor || isPastMark(version));
+    const written = page.entries.filter((entry) => isNew(versionOf(entry, versioning)));
+    const changes = written.map((entry) => this.#reader.read(entry, this.#changes));
+
+    const versions = versionsOf(page.entries, versioning);
+    const highest = highestOf(versions);
+    this.#assertMarksShown(position, highest);
+    const isNewestGone = newest !== undefined && !versions.some(({ dn }) => dn === newest.dn);
+    if (isNewestGone) changes.push(deletionOf(newest.dn));
+    const shownWriters = new Set(versions.filter(isPastMark).map(({ text }) => writerOf(text)));
+    const mayBeRestored = isNewestGone && position.head === undefined && position.marks.size === 0;
+
+    const stillSince = Math.min(position.head === oldHead ? progress.stillSince : Infinity, readAt);
     this.#progress = {
       ...progress,
-      head,
-      stillSince,
+      position,
+      highest: Math.max(progress.highest, highest?.number ?? -1),
       newest: highest,
-      seen: new Set(found.map(({ version }) => keyOf(version))),
+      seen: new Set(versions.map(keyOf)),
+      stillSince,
     };
-    return { changes, stillSince };
+    return {
+      position,
+      changes,
+      hasUnexplainedWrite: mayBeRestored || shownWriters.size < movedWriters.length,
+      stillSince: position.head === undefined ? Infinity : stillSince,
+    };
   }
 
-  async #startOver(position: ServerPosition): Promise<Progress> {
-    const sample = await this.#search(ANY_ENTRY, VERSION_ATTRIBUTES);
-    const versioning = VERSIONINGS.find((candidate) => versionsOf(sample.entries, candidate).length > 0);
-    if (!versioning) throw noVersion(this.#root, this.#changes);
-    for (const group of (await this.#search(IS_GROUP, VERSION_ATTRIBUTES)).entries) {
-      if (group.origin)
-        throw new LdapError(
-          'DIRECTORY_ERROR',
-          `watch cannot follow the group "${group.dn}": it lies behind a referral.`,
-        );
-      if (versionsOf([group], versioning).length === 0) throw noVersion(group.dn, this.#changes);
-    }
-
-    const newest = await this.#climb(versioning, highestOf(versionsOf(sample.entries, versioning)));
-    const marks = [{ at: performance.now(), number: newest?.number ?? -1 }];
-    const ourMark = markByOurClock(versioning, newest?.number ?? -1);
+  async #startOver(tree: Tree, endpoint: Endpoint, position: ServerPosition): Promise<Progress> {
+    const { versioning, newest } = await surveyTree(tree);
+    this.#assertMarksShown(position, newest);
+    const highest = newest?.number ?? -1;
+    const floor = floorOf({ versioning, highest, usesOurClock: true });
     const ahead =
-      ourMark === undefined ? undefined : await this.#search(late(versioning, ourMark), VERSION_ATTRIBUTES);
-    const seen = [...versionsOf(ahead?.entries ?? [], versioning), newest ?? []].flat();
+      floor < highest ? await searchTree(tree, besidesPeople(above(versioning, floor))) : undefined;
+    const seen = [...versionsOf(ahead?.entries ?? [], versioning), ...(newest ? [newest] : [])];
     return {
-      ...position,
-      usesOurClock: ahead?.isComplete ?? true,
+      endpoint,
+      position,
       versioning,
-      server: sample.server,
-      marks,
-      stillSince: Infinity,
+      highest,
       newest,
       seen: new Set(seen.map(keyOf)),
+      stillSince: Infinity,
+      usesOurClock: ahead?.isComplete ?? true,
     };
   }
 
-  /** Finds the highest version past the server's size limit, in strides that double until they overshoot. */
-  async #climb(versioning: Versioning, start: Version | undefined): Promise<Version | undefined> {
-    let [best, stride, ceiling] = [start, 0, Infinity];
-    for (let searches = 0; searches < MAX_CLIMBING_SEARCHES; searches++) {
-      const low = best?.number ?? -1;
-      const page = await this.#search(above(versioning, low + stride), [versioning.attribute]);
-      const higher = highestOf(versionsOf(page.entries, versioning));
-      if (higher ? page.isComplete : stride === 0) return higher ?? best;
-      if (!higher) ceiling = low + stride;
-      best = higher ?? best;
-      const wanted = higher ? Math.min(2 * (higher.number - low), (ceiling - higher.number) / 2) : stride / 8;
-      stride = Math.max(Math.floor(wanted), 0);
-    }
-    throw new LdapError(
-      'DIRECTORY_ERROR',
-      "watch cannot find the newest entry. Raise the server's size limit for bindDN.",
-    );
-  }
-
-  async #search(wanted: Filter, attributes: string[]): Promise<Page> {
-    const [base, filter] = [this.#root, and(this.#changes.anyEntry, wanted)];
-    const search = { base, scope: 'sub', filter, attributes, derefAliases: 'never' } as const;
-    const { result, entries, gap, from } = await this.#client.search({
-      ...search,
-      sizeLimit: ENTRIES_PER_SEARCH,
-    });
-    if (gap) throw new LdapError('REFERRAL_FAILED', gap.message, { cause: gap }); // no outage of our own servers
-    const isComplete = !isCutShort(result) || entries.length === 0;
-    if (isComplete) assertSearched(result, base, 'url, baseDN and groups.baseDN');
-    return { entries, isComplete, server: formatAddress(from) };
+  #assertMarksShown({ marks }: ServerPosition, newest: Version | undefined): void {
+    const problem = newest && marks.size === 0 ? this.#changes.whyMarksAreNeeded?.(newest.text) : undefined;
+    if (problem) throw new LdapError('DIRECTORY_ERROR', `watch cannot follow "${this.#root}": ${problem}`);
   }
 }
 
 const keyOf = ({ dn, text }: Version): string => text + dn;
 
-const above = (versioning: Versioning, number: number): Filter =>
-  parseFilter(`(${versioning.attribute}>=${versioning.fromNumber(number + 1)})`);
+/** People are written most often, and are checked one by one anyway. */
+const besidesPeople = (filter: Filter): Filter => and(filter, not(equals('objectClass', 'person')));
 
-/** The look back leaves out people, who are written most often, and are checked one by one anyway. */
-const late = (versioning: Versioning, number: number): Filter =>
-  and(above(versioning, number), not(equals('objectClass', 'person')));
-
-/** One entry with a time in the future would hide all the writes until then, so then the look back goes by our clock. */
-function markByOurClock({ atTime }: Versioning, highest: number): number | undefined {
-  return atTime && highest > atTime(Date.now() + CLOCK_TOLERANCE_MS)
-    ? atTime(Date.now() - REPLICATION_LAG_MS)
-    : undefined;
+/** Versions above this are new. One entry with a time in the future would hide all writes until then. */
+function floorOf(progress: Pick<Progress, 'versioning' | 'highest' | 'usesOurClock'>): number {
+  const { versioning, highest, usesOurClock } = progress;
+  const { atTime } = versioning;
+  const isInFuture = atTime !== undefined && highest > atTime(Date.now() + CLOCK_TOLERANCE_MS);
+  return isInFuture && usesOurClock ? atTime(Date.now() - CLOCK_MARGIN_MS) : highest;
 }
 
-function recently({ marks, newest, versioning, usesOurClock }: Progress, now: number): Filter {
-  while (now - (marks[1]?.at ?? now) > REPLICATION_LAG_MS) marks.shift();
-  const [oldest = -1, latest = -1] = [marks[0]?.number, marks.at(-1)?.number];
-  const isNew = above(versioning, latest);
-  const back = Math.min(oldest, (usesOurClock ? markByOurClock(versioning, latest) : undefined) ?? oldest);
-  const isNewest = newest && and(equals(versioning.attribute, newest.text), hasRDN(newest.dn) ?? ANY_ENTRY);
-  return or(isNew, ...(back < latest ? [late(versioning, back)] : []), ...(isNewest ? [isNewest] : []));
-}
-
-/** Another server's versions say nothing here. */
-function versionsOf(entries: FoundEntry[], versioning: Versioning): Version[] {
-  return entries.flatMap((entry) => {
-    const [text] = entry.origin ? [] : textsOf(entry, versioning.attribute);
-    const number = text === undefined ? NaN : versioning.toNumber(text);
-    return text === undefined || Number.isNaN(number) ? [] : [{ dn: entry.dn, text, number }];
-  });
-}
-
-function highestOf(versions: Version[]): Version | undefined {
-  return versions.reduce<Version | undefined>(
-    (best, version) => (best && best.number >= version.number ? best : version),
-    undefined,
-  );
+/** Matches what is above the floor or above one of `marks`, and the newest entry. A new writer has no mark yet. */
+function wanted(
+  { versioning, highest, newest }: Progress,
+  floor: number,
+  marks: (string | undefined)[],
+): Filter {
+  const lowest = Math.min(highest, ...marks.map((mark) => (mark ? versioning.toNumber(mark) : -1)));
+  const terms = [above(versioning, lowest)];
+  if (floor < lowest) terms.push(besidesPeople(above(versioning, floor)));
+  if (newest) terms.push(and(equals(versioning.attribute, newest.text), hasRDN(newest.dn) ?? ANY_ENTRY));
+  return or(...terms);
 }

@@ -1,11 +1,14 @@
-import type { WatchOptions } from '../../config/directory-options';
+import type { WatchSettings } from '../../config/directory-settings';
 import type { Changes } from '../../dialects/changes';
 import { withDeadline } from '../../maybe-async';
 import { pools } from '../../pool/manager';
+import { OwnConnection } from '../../pool/own-connection';
 import type { Sources } from '../subject';
+import { ANY_GROUP } from '../tags';
 import type { User } from '../users/user';
 import { ChangeReader, QUIET_SHARE, type Replica, type Watched } from './change';
-import { VersionFeed } from './feed';
+import { type Findings, VersionFeed } from './feed';
+import type { FollowedReplica } from './followed';
 import { recheckUsers } from './recheck';
 import { findRoots } from './roots';
 import { NoticeStream } from './stream';
@@ -13,8 +16,9 @@ import { NoticeStream } from './stream';
 const SHORTEST_STREAM_WAIT_MS = 1000;
 
 export interface PollerPlan extends Omit<Sources, 'caches'> {
-  options: Required<WatchOptions>;
+  options: WatchSettings;
   watched: Watched;
+  followed?: FollowedReplica;
   onStreamLost(): void;
 }
 
@@ -22,6 +26,8 @@ interface Tree {
   root: string;
   feed: VersionFeed;
   stream: NoticeStream | undefined;
+  /** Whether the feed has ever found its place. */
+  hasBegun?: boolean;
 }
 
 /** The steps of one poll, and what one poll leaves for the next. */
@@ -32,6 +38,8 @@ export class Poller {
   /** The users that are still to be checked in this round. */
   #round: User[] = [];
   #hasReferredUsers = false;
+  /** When the last poll that worked began. */
+  #polledAt = -Infinity;
 
   constructor(plan: PollerPlan) {
     this.#plan = plan;
@@ -43,7 +51,9 @@ export class Poller {
 
   /** `undefined` while notices are coming. */
   get whyNoPush(): string | undefined {
-    if (!this.#plan.options.push) return 'Set watch.push to true.';
+    const { push } = this.#plan.options;
+    const caution = this.#changes?.push?.caution;
+    if (!(push ?? caution === undefined)) return ['Set watch.push to true.', caution ?? []].flat().join(' ');
     if (!this.#changes) return 'The server has not answered yet.';
     if (!this.#changes.push)
       return 'The generic dialect has none. Set dialect if the kind of server was not detected.';
@@ -59,15 +69,21 @@ export class Poller {
     const waitMs = isFirst
       ? SHORTEST_STREAM_WAIT_MS
       : Math.min(options.intervalMs / 2, SHORTEST_STREAM_WAIT_MS);
+    const startedAt = performance.now();
     let accountedSince = -Infinity;
-    for (const { stream, feed } of this.#trees) {
-      const check = stream?.check(options.intervalMs) ?? Infinity;
+    for (const tree of this.#trees) {
+      const check = tree.stream?.check(options.intervalMs) ?? Infinity;
       const toldSince = await withDeadline(check, waitMs, () => new Error()).catch(() => Infinity);
-      const found = await feed.poll();
-      if (!found) watched.evictUnverified();
-      await watched.changed(found?.changes ?? [], this.replica);
-      accountedSince = Math.max(accountedSince, found ? Math.min(toldSince, found.stillSince) : Infinity);
+      const { changes, hasUnexplainedWrite, stillSince } = await this.#readFeed(tree);
+      if (!changes && tree.hasBegun) watched.changedUnseen();
+      else if (!changes) watched.evictUnverified();
+      // Most such writes are deletions, which a stream has told of.
+      else if (hasUnexplainedWrite && toldSince > this.#polledAt) watched.changedUnseen([ANY_GROUP]);
+      tree.hasBegun = true;
+      await watched.changed(changes ?? [], this.replica);
+      accountedSince = Math.max(accountedSince, changes ? Math.min(toldSince, stillSince) : Infinity);
     }
+    this.#polledAt = startedAt;
     return accountedSince;
   }
 
@@ -87,14 +103,30 @@ export class Poller {
     for (const { stream } of this.#trees) stream?.close();
   }
 
+  /** Reads the feed on one connection, since the next may lead to another replica. */
+  async #readFeed({ feed }: Tree): Promise<Findings> {
+    const { server, followed } = this.#plan;
+    const { set, serviceIdentity } = server;
+    const { result } = await set.run(undefined, (endpoint) =>
+      serviceIdentity.use(endpoint, async (connection) => {
+        const own = new OwnConnection(set, endpoint, connection);
+        const findings = await own.run(serviceIdentity, (client) => feed.poll(client, endpoint));
+        const readPosition = feed.readPosition.bind(feed);
+        followed?.follow({ endpoint, connection, position: findings.position, readPosition });
+        return findings;
+      }),
+    );
+    return result;
+  }
+
   async #setUp(): Promise<void> {
     const { settings, server, finder, options, watched } = this.#plan;
     const { changes } = await server.dialect();
-    const push = options.push ? changes.push : undefined;
+    const push = (options.push ?? !changes.push?.caution) ? changes.push : undefined;
     const reader = new ChangeReader(settings, finder.reader);
     this.#trees = (await findRoots(settings, server)).map((root) => ({
       root,
-      feed: new VersionFeed(server.service, changes, reader, root),
+      feed: new VersionFeed(changes, reader, root),
       stream:
         push &&
         new NoticeStream({

@@ -11,6 +11,7 @@ const NOTHING_CACHED: Watched = {
   outdated: () => undefined,
   recheckGroups: () => Promise.resolve(),
   vouchesFor: () => Promise.resolve(false),
+  changedUnseen: () => undefined,
   evictUnverified: () => undefined,
 };
 
@@ -19,7 +20,7 @@ export async function surveyWatch(
   sources: Sources,
 ): Promise<{ level: 'ok' | 'warning' | 'error'; message: string }> {
   const { watch } = sources.settings;
-  const options = watch ?? { intervalMs: 2000, push: true };
+  const options = watch ?? { intervalMs: 2000 };
   const poller = new Poller({ ...sources, options, watched: NOTHING_CACHED, onStreamLost: () => undefined });
   const subject = watch ? 'watch' : 'watch is off. With watch: true, it';
   try {

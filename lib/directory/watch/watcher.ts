@@ -1,5 +1,5 @@
 import type { CacheEntry, Loaded } from '../../cache/cache';
-import type { WatchOptions } from '../../config/directory-options';
+import type { WatchSettings } from '../../config/directory-settings';
 import { stampOf } from '../../dialects/stamp';
 import { hasCode, messageOf } from '../../errors';
 import { withDeadline } from '../../maybe-async';
@@ -11,6 +11,7 @@ import type { Sources } from '../subject';
 import { ANY_GROUP } from '../tags';
 import type { User } from '../users/user';
 import type { Watched } from './change';
+import { FollowedReplica } from './followed';
 import { Poller } from './poller';
 
 /** A poll that takes longer than this, and than the interval, is reported. */
@@ -22,6 +23,7 @@ const SETTLING_MS = 1000;
 
 /** Polls the directory and listens to it, and reports what has changed or can no longer be vouched for. */
 export class Watcher implements WatchHooks {
+  readonly following: FollowedReplica;
   readonly #sources: Omit<Sources, 'caches'>;
   readonly #watched: Watched;
   readonly #poller: Poller;
@@ -36,14 +38,16 @@ export class Watcher implements WatchHooks {
   /** When the last look at every cached user and group began, of those that worked. */
   #fullyCheckedAt = -Infinity;
 
-  constructor(sources: Omit<Sources, 'caches'>, options: Required<WatchOptions>, watched: Watched) {
+  constructor(sources: Omit<Sources, 'caches'>, options: WatchSettings, watched: Watched) {
     this.#sources = sources;
     this.#watched = watched;
     this.#stats = { intervalMs: options.intervalMs, state: 'idle', polls: 0 };
+    this.following = new FollowedReplica(sources, options.intervalMs);
     this.#poller = new Poller({
       ...sources,
       options,
       watched,
+      followed: this.following,
       onStreamLost: () => this.#timer && this.#schedule(1),
     });
   }

@@ -186,7 +186,7 @@ test('what has not changed stays cached, and a poll costs the same however many 
     }
   });
   expect(traffic).toMatchObject({ connections: 0, binds: 0, compares: 0 });
-  expect(traffic.searches).toBeLessThanOrEqual(3 * (ldap.watched().polls - before + 1));
+  expect(traffic.searches).toBeLessThanOrEqual(4 * (ldap.watched().polls - before + 1));
   expect(ldap.watched()).toMatchObject({ state: 'watching', changes: 0 });
 });
 

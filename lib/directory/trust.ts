@@ -1,0 +1,73 @@
+import { identityTag, knownStampOf, type LoginRecord } from '../cache/login-record';
+import type { Shadow, Shadows } from '../cache/shadows';
+import type { DirectorySettings } from '../config/directory-settings';
+import { predates } from './users/password-time';
+import type { User } from './users/user';
+
+/** Without `watch`, how long a short-lived answer lives. */
+const SHORT_LIFE_MS = 2000;
+
+/** Where the answers since some moment came from, compared with what `watch` follows. */
+export type Source = 'followed connection' | 'same server' | 'other server';
+
+export interface Following {
+  /** When `watch` began to follow its present connection. */
+  readonly since: number;
+  sourceSince(time: number): Source;
+}
+
+/** Under `watch` a shadow lasts one interval at least, while the server updates the `memberOf` values that follow. */
+export const shadowLengthOf = ({ replicaLagMs, watch }: DirectorySettings): number =>
+  Math.max(replicaLagMs, watch?.intervalMs ?? 0);
+
+/** Decides which answers are short-lived, because a replica that lags may have given them. */
+export class Trust {
+  readonly #shadows: Shadows;
+  readonly #following: Following | undefined;
+  readonly #shortLifeMs: number;
+
+  constructor({ watch }: DirectorySettings, shadows: Shadows, following: Following | undefined) {
+    this.#shadows = shadows;
+    this.#following = following;
+    this.#shortLifeMs = watch?.intervalMs ?? SHORT_LIFE_MS;
+  }
+
+  /** When an answer that was asked for at `startedAt` stops answering; `undefined` if it gets its full lifetime. */
+  until(tags: readonly string[], startedAt: number, record?: LoginRecord<User>): number | undefined {
+    const following = this.#following;
+    const source = following?.sourceSince(startedAt);
+    // The followed connection has the change already, or else `watch` will see it arrive there.
+    const isFollowedPast = ({ castAt }: Shadow): boolean =>
+      source === 'followed connection' &&
+      castAt >= (following?.since ?? Infinity) &&
+      startedAt - castAt >= this.#shortLifeMs;
+    const isInDoubt = (shadow: Shadow): boolean =>
+      !isFollowedPast(shadow) && !(record && includesChange(record, shadow));
+
+    const isShortLived = source === 'other server' || this.#shadows.some(tags, startedAt, isInDoubt);
+    return isShortLived ? startedAt + this.#shortLifeMs : undefined;
+  }
+
+  /** Whether `watch` has just seen a write to this user's entry. */
+  hasJustChanged(user: User): boolean {
+    return this.#shadows.some([identityTag(user)], performance.now(), ({ stamp }) => stamp !== undefined);
+  }
+
+  /** The time of the password that `changePassword` has just set for this account, in any process. */
+  newPasswordTimeOf(account: Pick<User, 'id' | 'identity'>): number | undefined {
+    return this.#shadows.newPasswordTime(() => identityTag(account));
+  }
+
+  /** Whether the user was read from a replica that lacks that password. */
+  isSuperseded(user: User): boolean {
+    const time = this.newPasswordTimeOf(user);
+    return time !== undefined && predates(user, time);
+  }
+}
+
+function includesChange(record: LoginRecord<User>, { stamp, newPassword }: Shadow): boolean {
+  if (!newPassword) return stamp !== undefined && stamp === knownStampOf(record);
+  const { account, verifier } = record;
+  const isNew = newPassword.account === identityTag(account) && account.passwordTime === newPassword.time;
+  return isNew && (verifier === undefined || account.provedStamp !== undefined);
+}

@@ -1,0 +1,92 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { bindsServiceFirst } from '../../config/connection-settings';
+import { passwordTimeOf } from '../../dialects/accounts';
+import { hasCode } from '../../errors';
+import type { Connection } from '../../ldap/connection';
+import type { FoundEntry } from '../../pool/bound-client';
+import { Declined } from '../../pool/declined';
+import type { Endpoint } from '../../pool/endpoint';
+import { OwnConnection } from '../../pool/own-connection';
+import type { Sources } from '../subject';
+import { latestPasswordTimeOf, predates, timesOf } from './password-time';
+
+/** Before each further try for a replica that has the password. Behind a balancer, the next connection may reach one. */
+const PAUSES_MS = [0, 0, 100, 400, 900, 1200];
+
+type Parts = Omit<Sources, 'caches'>;
+
+/** Reads a user's entry again, on one connection. */
+export async function readOn(
+  own: OwnConnection,
+  { server, finder }: Parts,
+  { dn, origin }: FoundEntry,
+): Promise<FoundEntry | undefined> {
+  const entry = await own.run(server.serviceIdentity, (client) => finder.byDN(client, dn));
+  return entry && { ...entry, dn, origin };
+}
+
+/**
+ * Pairs a bind with a read of the entry on the same connection, and so on the same replica. A replica that lacks the
+ * newest password is sent none. It would accept the old one. It would also refuse the new one, and OpenLDAP would
+ * copy its note of that failure, with the whole old entry, over the change.
+ */
+export class Pairing {
+  /** As the replica that takes the bind shows it, if `isPaired`. */
+  entry: FoundEntry;
+  isPaired = false;
+  readonly #parts: Parts;
+  readonly #newestTime: number;
+  #wasDeclined = false;
+  #wasBindSent = false;
+
+  /** `changedAt` is the time of the password that `changePassword` has just set, which `found` may lack. */
+  constructor(parts: Parts, found: FoundEntry, changedAt = 0) {
+    this.#parts = parts;
+    this.entry = found;
+    const foundTime = passwordTimeOf(found) === 0 ? 0 : latestPasswordTimeOf(found);
+    this.#newestTime = Math.max(changedAt, foundTime ?? 0);
+  }
+
+  /** Runs `bind`, and again while it meets only replicas that lag. `bind` must call `beforeBind`. */
+  async untilCaughtUp<T>(bind: () => Promise<T>): Promise<T> {
+    for (const pauseMs of PAUSES_MS) {
+      try {
+        return await bind();
+      } catch (error) {
+        if (!this.#wasDeclined || this.#wasBindSent || !hasCode(error, 'UNAVAILABLE')) throw error;
+      }
+      this.#wasDeclined = false;
+      await sleep(pauseMs);
+    }
+    return bind();
+  }
+
+  /** Rejects with Declined if this new connection leads to a replica that lags. */
+  readonly beforeBind = async (endpoint: Endpoint, connection: Connection): Promise<void> => {
+    const { server, settings } = this.#parts;
+    const own = new OwnConnection(server.set, endpoint, connection);
+    this.isPaired = false;
+    if (!bindsServiceFirst(server.set.settings)) {
+      // The last bind got no answer, perhaps from a proxy that takes only one on each connection.
+      if (this.#wasBindSent) return;
+      connection.wasLent = true;
+      await own.bindAsService(settings.service);
+    }
+    await server.serviceIdentity.beforeWork?.(endpoint, connection);
+
+    const entry = await readOn(own, this.#parts, this.entry).catch((error: unknown) => {
+      if (hasCode(error, 'DIRECTORY_ERROR') || hasCode(error, 'REFERRAL_FAILED')) return undefined;
+      throw error;
+    });
+    // A server that was referred to need not show its entries.
+    if (entry ? predates(timesOf(entry), this.#newestTime) : server.set.isOwn(endpoint)) {
+      this.#wasDeclined = true;
+      connection.close();
+      const message = `${endpoint.label} has not yet received the latest change to "${this.entry.dn}". Try again shortly.`;
+      throw new Declined('UNAVAILABLE', message);
+    }
+    this.entry = entry ?? this.entry;
+    this.isPaired = entry !== undefined;
+    this.#wasBindSent = true;
+  };
+}
