@@ -202,6 +202,7 @@ describe.each([OLDEST, NEWEST])('the tarball on Node $node', (stack) => {
         'npm install lmdb',
         'npm install ioredis',
         'npm install prom-client',
+        'npm install kerberos',
       ]);
     });
   }

@@ -16,6 +16,7 @@ module.exports = {
   'passport-ldap-pooled/file-store': ['fileStore'],
   'passport-ldap-pooled/redis-store': ['redisStore'],
   'passport-ldap-pooled/prometheus': ['registerMetrics'],
+  'passport-ldap-pooled/negotiate': ['NegotiateStrategy'],
   'passport-ldap-pooled/apache': ['apacheRouter'],
   'passport-ldap-pooled/ldapauth': ['Strategy'],
   'passport-ldap-pooled/ldapauth-fork': [],
