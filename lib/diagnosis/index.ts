@@ -1,10 +1,8 @@
-import { check, flag, listOf, options, text } from '../config/checks';
 import type { ServiceAccount } from '../config/directory-settings';
 import type { Directory } from '../directory/directory';
 import { Notices } from '../directory/notices';
 import type { CompiledRule } from '../directory/rules/compile';
 import { mountedRules } from '../directory/rules/mounted';
-import { isSendable, MAX_CREDENTIAL_BYTES } from '../directory/users/input';
 import { surveyWatch } from '../directory/watch/survey';
 import { LdapError } from '../errors';
 import { currentPassword } from '../pool/service-bind';
@@ -14,20 +12,13 @@ import { SoleServer } from './connections';
 import { Findings } from './findings';
 import { checkGroup, discoverGroupBase, type WantedGroup } from './groups';
 import { checkLinks } from './link';
+import { checkDiagnoseOptions } from './options';
 import { type Candidate, checkGroupList, checkRule } from './rules';
 import { checkServer, checkServiceAccount } from './server';
 import { adviceOnDomains, findServers } from './servers';
 import type { DiagnoseOptions, Diagnosis } from './types';
 import { findUser } from './users';
 import { type GivenOptions, Visit } from './visit';
-
-const credential = check<string>(`text of 1 to ${MAX_CREDENTIAL_BYTES} bytes`, isSendable);
-const diagnoseOptions = options({
-  username: credential,
-  password: credential,
-  groups: listOf(text, { allowEmpty: true }),
-  discover: flag,
-});
 
 /** What a diagnosis is to try. */
 interface Plan {
@@ -43,8 +34,7 @@ export async function diagnose(
   given: GivenOptions,
   asked: DiagnoseOptions,
 ): Promise<Diagnosis> {
-  const { username, password, groups = [], discover = false } = diagnoseOptions(asked, '');
-  if (password && !username) throw new TypeError('password needs a username');
+  const { username, password, groups = [], discover = false } = checkDiagnoseOptions(asked);
   const rules = mountedRules(directory.settings);
   const credentials = username && password ? { name: username, password: new Secret(password) } : undefined;
   const plan = { username, credentials, groups: wantedGroups(rules, groups), rules };

@@ -1,5 +1,7 @@
+import { userTreesOf } from '../dialects/layout';
 import { messageOf } from '../errors';
 import type { Connection } from '../ldap/connection';
+import { depthBelow } from '../ldap/dn';
 import { isServerFault } from '../ldap/fault';
 import { ANY_ENTRY } from '../ldap/filter';
 import { type Request, searchRequest } from '../ldap/requests';
@@ -7,7 +9,7 @@ import { textsOf } from '../ldap/results';
 import { type Address, formatAddress } from '../ldap/url';
 import type { Endpoint } from '../pool/endpoint';
 import { SoleServerSet } from './connections';
-import type { Findings } from './findings';
+import { type Findings, quoteSome } from './findings';
 
 // No password is sent from this file, so it may try other TLS settings than those that were asked for.
 
@@ -21,12 +23,14 @@ const read = (base: string): Request =>
     base,
     scope: 'base',
     filter: ANY_ENTRY,
-    attributes: ['supportedExtension'],
+    attributes: ['supportedExtension', 'namingContexts'],
     derefAliases: 'never',
   });
 
 interface Link extends Pick<Connection, 'tlsVersion' | 'certificateExpiry'> {
   offersStartTls: boolean;
+  /** The trees that the server says it holds. */
+  trees?: string[];
   /** A few servers hang up on a stranger's question, and so do balancers with no server behind them. */
   hungUp?: unknown;
 }
@@ -59,7 +63,27 @@ export async function checkLinks(
     else findings.add('connection', 'ok', `${name} answers.`, isInUse && 'It is the one in use.');
     checkTls(set, link, findings);
   }
+  checkTrees(outcomes, findings);
   return best?.set;
+}
+
+/** Servers that have no tree in common are not replicas of each other. */
+function checkTrees(outcomes: { set: SoleServerSet; link: Link | string }[], findings: Findings): void {
+  const [first, ...others] = outcomes.flatMap(({ set, link }) =>
+    typeof link !== 'string' && link.trees?.length ? { name: set.endpoint.label, trees: link.trees } : [],
+  );
+  if (!first) return;
+  const isShared = (tree: string): boolean =>
+    first.trees.some((other) => depthBelow(tree, other) >= 0 || depthBelow(other, tree) >= 0);
+  const stranger = others.find(({ trees }) => !trees.some(isShared));
+  if (!stranger) return;
+  findings.add(
+    'connection',
+    'error',
+    `${first.name} holds ${quoteSome(first.trees)}, but ${stranger.name} holds ${quoteSome(stranger.trees)}.`,
+    'The servers in url must be replicas of one directory.',
+    'Make a strategy for each domain, and join them with ldapDomains.',
+  );
 }
 
 /** Resolves to the problem, in words, if there is no link. */
@@ -82,7 +106,7 @@ async function ask({ endpoint, settings }: SoleServerSet, question: Request): Pr
   try {
     const { entries } = await connection.send(question, settings.timeoutMs);
     const offersStartTls = entries.some((entry) => textsOf(entry, 'supportedExtension').includes(START_TLS));
-    return { tlsVersion, certificateExpiry, offersStartTls };
+    return { tlsVersion, certificateExpiry, offersStartTls, trees: entries.flatMap(userTreesOf) };
   } catch (error) {
     if (!isServerFault(error) || error.kind !== 'lost') throw error;
     return { tlsVersion, certificateExpiry, offersStartTls: false, hungUp: error };

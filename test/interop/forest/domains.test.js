@@ -189,6 +189,13 @@ describe('mistakes are named', () => {
   const errorsOf = ({ findings }) =>
     findings.filter(({ level }) => level === 'error').map(({ message }) => message);
 
+  test('two forests listed as replicas', async () => {
+    const url = `ldaps://${corp.controllers[0].name} ${partner.controllers[0].name}/${corp.suffix}`;
+    expect(errorsOf(await strategyFor(corp, { url }).diagnose())).toEqual([
+      expect.stringMatching(/partner\.test.*ldapDomains/),
+    ]);
+  });
+
   test.each([PAT, 'sam@partner.test'])('%s, of another domain', async (username) => {
     expect(errorsOf(await strategyFor(corp).diagnose({ username }))).toEqual([
       expect.stringContaining('ldapDomains'),
