@@ -2,7 +2,14 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { types } from 'node:util';
 import { messageOf } from '../errors';
-import { certificateFault, handshakeFault, IF_PLAIN_PORT, IF_TLS_PORT, ServerFault } from './fault';
+import {
+  certificateFault,
+  handshakeFault,
+  IF_PLAIN_PORT,
+  IF_TLS_PORT,
+  isCertificateError,
+  ServerFault,
+} from './fault';
 import { requestStartTls } from './start-tls';
 import { connectTcp, type Destination } from './tcp';
 import { type Address, formatAddress } from './url';
@@ -53,7 +60,7 @@ export function dial(options: DialOptions): Promise<Dialled> {
     const onError = (error: Error): void => {
       if (!(socket instanceof tls.TLSSocket))
         unreachable(`Cannot connect to ${server}: ${messageOf(error)}`, error);
-      else if (options.verifyServerCert && (socket.authorizationError as Error | null))
+      else if (options.verifyServerCert && isCertificateError(socket, error))
         fail(certificateFault(server, error));
       else fail(handshakeFault(address, error, wasAskedForCertificate));
     };
@@ -106,21 +113,31 @@ export function dial(options: DialOptions): Promise<Dialled> {
 function secure(socket: net.Socket, options: DialOptions): tls.TLSSocket {
   const name = options.servername ?? options.address.host;
   const { checkServerIdentity = tls.checkServerIdentity, ...secureContext } = options.secureContext();
+  const servername = announcedName(name);
   return tls.connect({
     socket,
-    host: name,
-    servername: net.isIP(name) ? undefined : name, // SNI may not carry an address
+    host: servername ?? socket.remoteAddress, // Bun and Deno would announce a name given here
+    servername,
     secureContext,
     rejectUnauthorized: options.verifyServerCert,
-    checkServerIdentity(host, certificate) {
+    checkServerIdentity(_host, certificate) {
       try {
-        const verdict: unknown = checkServerIdentity(host, certificate);
+        const verdict: unknown = checkServerIdentity(name, certificate);
         return verdict ? asError(verdict) : undefined;
       } catch (error) {
         return asError(error); // Node would let it end the process
       }
     },
   });
+}
+
+/**
+ * The name for SNI, which may carry only a host name (RFC 6066). GnuTLS ends the handshake over anything else, such
+ * as Docker's `ldap_1`. The certificate is checked against the name whether or not it is announced.
+ */
+function announcedName(name: string): string | undefined {
+  const host = name.replace(/\.$/, '');
+  return /^[a-z\d.-]+$/i.test(host) && !net.isIP(host) ? host : undefined;
 }
 
 function asError(refusal: unknown): Error {

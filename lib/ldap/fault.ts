@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { PeerCertificate } from 'node:tls';
+import type { PeerCertificate, TLSSocket } from 'node:tls';
 import { LdapError, messageOf, printable } from '../errors';
 import { type Address, formatAddress } from './url';
 
@@ -47,6 +47,9 @@ export const IF_TLS_PORT = 'If this is the TLS port, write ldaps:// in url.';
 export const IF_PLAIN_PORT =
   "If this is the plain port, write ldap:// in url and set tls.mode to 'starttls'.";
 
+/** OpenSSL's names for a chain that does not verify. An alert from the server has a code that begins with ERR_. */
+const VERIFY_CODE = /^(?!ERR_).*(?:CERT|CRL|UNABLE_TO_|INVALID_CA|INVALID_PURPOSE|PATH_LENGTH)/;
+
 /** By Node's code for the problem, or by OpenSSL's words where Node has no code. */
 const CERTIFICATE_ADVICE: [RegExp, string][] = [
   [/ALTNAME_INVALID/, 'Use a host name that the certificate lists, or set tls.servername.'],
@@ -75,6 +78,12 @@ function nameMismatchOf(error: Error): { host: string; names: string[] } | undef
   // The common name counts only where no DNS name is listed.
   if (!listed.some((name) => name.startsWith('DNS:'))) names.push(...[cert.subject?.CN ?? []].flat());
   return { host, names };
+}
+
+/** Whether we turned the server's certificate down. Deno leaves `authorizationError` unset, so the error counts too. */
+export function isCertificateError(socket: TLSSocket, error: Error): boolean {
+  if (socket.authorizationError as Error | null) return true;
+  return VERIFY_CODE.test(codeOf(error)) || /invalid peer certificate/i.test(error.message);
 }
 
 /** The server's certificate did not pass. Whatever the reason, that is no outage. */

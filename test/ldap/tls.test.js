@@ -25,7 +25,10 @@ beforeAll(async () => {
   const plans = {
     plain: {},
     byAddress: { tls: authority.server({ altNames: ['IP:127.0.0.1', 'IP:::1'] }), ipv6: true },
-    byName: { tls: authority.server({ altNames: ['DNS:localhost', 'DNS:ldap.example'] }), ipv6: true },
+    byName: {
+      tls: authority.server({ altNames: ['DNS:localhost', 'DNS:ldap.example', 'DNS:ldap_1'] }),
+      ipv6: true,
+    },
     expired: { tls: authority.server({ days: -1 }) },
     'TLSv1.3': { tls: demanding },
     'TLSv1.2': { tls: demanding, globalConfig: ['TLSCipherSuite NORMAL:-VERS-TLS1.3'] },
@@ -55,6 +58,16 @@ describe.each(['ssl', 'starttls'])('in mode %s', (mode) => {
   test('a certificate is checked against the name dialled', async () => {
     expect(await logIn(at(servers.byName, { ca }, 'localhost'))).toBe('alice');
     await expectFailure(logIn(at(servers.byAddress, { ca }, 'localhost')), 'TLS_FAILED', /tls\.servername/);
+  });
+
+  test('a name that SNI may not carry is still checked', async () => {
+    for (const servername of ['ldap_1', 'ldap.example.'])
+      expect(await logIn(at(servers.byName, { ca, servername }))).toBe('alice');
+    await expectFailure(
+      logIn(at(servers.byAddress, { ca, servername: 'ldap_1' })),
+      'TLS_FAILED',
+      /not for ldap_1/,
+    );
   });
 
   const hasIPv6 = Object.values(os.networkInterfaces())
