@@ -2,8 +2,20 @@
 
 // Servers that offer little more than bind and search.
 
+const net = require('node:net');
 const LdapAuthStrategy = require('passport-ldap-pooled/ldapauth');
-const { ADMINS, STAFF, SUFFIX, group, groupDN, passwordOf, userDN } = require('../support');
+const {
+  ADMINS,
+  STAFF,
+  SUFFIX,
+  group,
+  groupDN,
+  optionsFor,
+  passwordOf,
+  startListener,
+  userDN,
+} = require('../support');
+const { elementsOf } = require('../support/gateway');
 const { logIn, useDirectory } = require('../support/harness');
 const { imitate, posingAs, readsRootDse } = require('../support/imitation');
 const { post, serverOptions } = require('../support/ldapauth');
@@ -56,6 +68,44 @@ test.each([
 ])('an unknown server gives the usual verdicts though it %s', async (_, habit) => {
   const { ldap } = await imitate(directory, [posingAs('lldap'), habit]);
   expect(await verdictsOf(ldap)).toEqual(VERDICTS);
+});
+
+test('a server that says "no such object" of an entry that does not match gives the usual verdicts', async () => {
+  // lldap 0.6.3 does. This turns the result of each read that has found nothing into 32.
+  const relay = await startListener((client) => {
+    const server = net.connect(directory.port, '127.0.0.1').on('error', () => client.destroy());
+    const emptyReads = new Set();
+    const messagesIn = (chunk) => elementsOf(chunk).map(({ body }) => elementsOf(body));
+    client.on('close', () => server.destroy());
+    client.on('data', (chunk) => {
+      for (const [id, { tag, body }] of messagesIn(chunk))
+        if (tag === 0x63 && elementsOf(body)[1].body[0] === 0) emptyReads.add(id.body.toString('hex'));
+      server.write(chunk);
+    });
+    server.on('data', (chunk) => {
+      for (const [id, { tag, body }] of messagesIn(chunk))
+        if (emptyReads.delete(id.body.toString('hex')) && tag === 0x65) body[2] = 32;
+      client.write(chunk);
+    });
+  });
+  directory.afterTest(relay.stop);
+  const ldap = directory.strategy({ ...optionsFor(relay.url), dialect: 'generic' });
+  expect(await verdictsOf(ldap)).toEqual(VERDICTS);
+});
+
+test('a server that looks only at the last class in a filter finds groups by name, and nested ones', async () => {
+  const lastClassOf = ({ fields }) =>
+    [...fields[6].bytes.toString('latin1').matchAll(/objectClass\x04.(\w+)/gs)].at(-1)?.[1]; // eslint-disable-line no-control-regex
+  const namesOtherClass = (request) =>
+    request.operation === 'search' &&
+    !/^(?:|group|groupOfNames|groupOfUniqueNames|posixGroup)$/.test(lastClassOf(request) ?? '');
+  const groups = { baseDN: `ou=groups,${SUFFIX}` };
+  const { ldap } = await imitate(directory, [posingAs('authentik'), [namesOtherClass, answering(0)]], {
+    groups,
+  });
+  expect(await ldap.check('bob', { group: 'everyone' })).toBe(true);
+  expect(await ldap.check('bob', { not: { group: 'everyone' } })).toBe(false);
+  expect(await ldap.check('carol', { not: { group: 'everyone' } })).toBe(true);
 });
 
 test('groups.baseDN makes up for a suffix that cannot be read', async () => {

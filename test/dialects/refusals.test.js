@@ -2,6 +2,8 @@
 
 // The ways in which servers refuse an account: in the result of a bind, and in the entry.
 
+const { standardPasswords } = require('../../dist/dialects/generic/passwords');
+const { PASSWORD_POLICY_OID } = require('../../dist/ldap/controls');
 const { SERVICE, person, userDN } = require('../support');
 const { failureOf, logIn, useDirectory } = require('../support/harness');
 const { imitate, posingAs, readsRootDse } = require('../support/imitation');
@@ -95,3 +97,20 @@ test.each([
 ])('result %i is %s, not a refusal', async (result) => {
   expect((await failureOfBind('Google Secure LDAP', result, '')).status).toBeGreaterThanOrEqual(500);
 });
+
+test.each([
+  [19, 'Password is based on a dictionary word', 'TOO_SIMPLE'],
+  [19, 'Password has too many consecutive characters', 'TOO_SIMPLE'],
+  [19, 'Password contains a monotonic sequence', 'TOO_SIMPLE'],
+  [19, 'Password is a palindrone', 'TOO_SIMPLE'],
+  [19, 'Password contains username', 'TOO_SIMPLE'],
+  [19, 'Password contains too few digits', 'TOO_SIMPLE'],
+  [19, 'Password does not meet the policy requirements', 'OTHER'],
+  [50, 'User alteration of password is not allowed', 'NOT_ALLOWED'],
+])(
+  'a change that is refused with %i %j and the policy error "not allowed" is %s',
+  (code, diagnostic, reason) => {
+    const controls = new Map([[PASSWORD_POLICY_OID, Buffer.from('3003810103', 'hex')]]);
+    expect(standardPasswords.rejectionOf({ code, diagnostic, controls })).toBe(reason);
+  },
+);
