@@ -43,7 +43,7 @@ export class UserFinder {
     ];
     const isReferred = server.set.settings.referrals.allowHosts.length > 0;
     this.#selection = new AttributeSelection(settings, nameAttributes, isReferred);
-    this.reader = new UserReader(settings, nameAttributes);
+    this.reader = new UserReader(settings, nameAttributes, this.#selection);
     this.anyUser = this.#restricted(withAnyName(settings.users.nameFilter));
   }
 

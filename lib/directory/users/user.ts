@@ -1,9 +1,8 @@
 import type { Loaded } from '../../cache/cache';
 import { identityTag } from '../../cache/login-record';
 import type { DirectorySettings } from '../../config/directory-settings';
-import { nameAttributesOf, valuesSoughtFor } from '../../config/user-filter';
+import { valuesSoughtFor } from '../../config/user-filter';
 import {
-  accountAttributes,
   closureOf,
   identityOf,
   idIn,
@@ -18,16 +17,16 @@ import {
   isPasswordAttribute,
   membershipSelector,
   mentionsMemberships,
-  needsOwnRead,
   profileKey,
 } from '../../dialects/attributes';
-import { STAMP_ATTRIBUTES, stampOf } from '../../dialects/stamp';
+import { stampOf } from '../../dialects/stamp';
 import { parseDN } from '../../ldap/dn';
 import { type Entry, textsOf } from '../../ldap/results';
 import type { FoundEntry } from '../../pool/bound-client';
 import type { Origin } from '../../pool/chase';
 import { ProfileTags } from '../groups/profile-tags';
 import { ANY_GROUP, dnTag, looseNameTag, nameTag } from '../tags';
+import type { AttributeSelection } from './selection';
 
 /** A user's entry as the cache keeps it. Applications only ever see copies, as profiles. */
 export interface User {
@@ -74,19 +73,15 @@ interface Treatment {
 }
 
 const MAX_TREATMENTS = 1000;
-const PROFILE_ATTRIBUTES = ['cn', 'displayName', 'mail'];
 
-/** Knows which attributes to fetch, and turns an entry into a User. */
+/** Turns an entry into a User. */
 export class UserReader {
-  readonly requested: string[];
-  /** Those that a search cannot bring along. */
-  readonly requestedAlone: string[];
   readonly #idAttribute: string | undefined;
   readonly #loginAttribute: string;
   readonly #nameFilter: string;
   readonly nameAttributes: string[];
   /** Fetched for our own use, and left out of the profile. */
-  readonly #hidden: Set<string>;
+  readonly #hidden: ReadonlySet<string>;
   readonly #binary: Set<string>;
   /** A change to a group can change who is found, or the profile. */
   readonly #dependsOnGroups: boolean;
@@ -95,33 +90,10 @@ export class UserReader {
   readonly #selectors: string[];
   readonly #treatments = new Map<string, Treatment>();
 
-  /** `otherNames`: attributes that hold a name which the user filter does not mention. */
-  constructor(settings: DirectorySettings, otherNames: string[]) {
-    const { users, attributes, binaryAttributes, idAttribute, watch } = settings;
-    const wanted = [
-      users.loginAttribute,
-      ...users.urlAttributes,
-      ...PROFILE_ATTRIBUTES,
-      ...attributes,
-      ...binaryAttributes,
-    ];
-    const matched = [...nameAttributesOf(users.nameFilter), ...otherNames];
-    const { ordinary, operational, computed } = accountAttributes(settings);
-    const unasked = [
-      ...(wanted.includes('*') ? [] : [...matched, ...ordinary]),
-      ...(wanted.includes('+') ? [] : operational),
-      ...computed,
-      ...(idAttribute && !wanted.includes('*') ? [idAttribute] : []),
-      ...(watch ? STAMP_ATTRIBUTES : []),
-    ];
-
-    const wantedKeys = new Set(wanted.map(profileKey));
-    this.#hidden = new Set(unasked.map(profileKey).filter((key) => !wantedKeys.has(key)));
-    const all = [...new Set([...wanted, ...unasked, idAttribute ?? []].flat())].filter(
-      (name) => !isPasswordAttribute(name),
-    );
-    this.requested = all.filter((name) => !needsOwnRead(name));
-    this.requestedAlone = all.filter(needsOwnRead);
+  /** `matched`: the attributes by which a name finds an entry. */
+  constructor(settings: DirectorySettings, matched: string[], { wanted, hidden }: AttributeSelection) {
+    const { users, binaryAttributes, idAttribute, watch } = settings;
+    this.#hidden = hidden;
     this.#idAttribute = idAttribute;
     this.#binary = new Set(binaryAttributes.map(profileKey));
     this.#loginAttribute = users.loginAttribute;
