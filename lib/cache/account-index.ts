@@ -56,7 +56,11 @@ export class AccountIndex<A extends Account> {
 
   /** The records with one of a user's own tags. */
   tagged(tag: string): LoginRecord<A>[] {
-    return this.#byTag.get(tag).flatMap((key) => this.records.peek(key)?.value ?? []);
+    return this.entriesTagged(tag).map(({ value }) => value);
+  }
+
+  entriesTagged(tag: string): Entry<A>[] {
+    return this.#byTag.get(tag).flatMap((key) => this.records.peek(key) ?? []);
   }
 
   /** Newest first. */

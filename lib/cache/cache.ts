@@ -185,9 +185,11 @@ export class Cache<V> {
     this.#disownedAt = this.#revocations.epoch;
   }
 
-  /** Drops the entries with these tags, or all. Loads in flight are still stored unless they carry one. */
-  evict(tags?: Iterable<string>): void {
+  /** Drops the entries with these tags, or all, but for `spared`. Loads in flight are still stored unless they carry one. */
+  evict(tags?: Iterable<string>, spared: readonly CacheEntry<unknown>[] = []): void {
+    const held = spared.filter((entry) => this.#held.has(entry as CacheEntry<V>));
     this.#revocations.add(tags);
+    for (const entry of held) entry.epoch = this.#revocations.epoch;
     this.#loads.clear();
     if (this.#revocations.size <= MAX_REVOKED_TAGS) return;
     this.#sweep();

@@ -85,6 +85,10 @@ export class LoginCache<A extends Account> {
     return this.#index.tagged(tag).map(({ account }) => account);
   }
 
+  entriesTagged(tag: string): CacheEntry<LoginRecord<A>>[] {
+    return this.#index.entriesTagged(tag);
+  }
+
   /** Whether there are records with these tags, and all are known to be of the entry's version with this stamp. */
   holdOnly(tags: string[], stamp: string | undefined): boolean {
     const records = tags.flatMap((tag) => this.#index.tagged(tag));

@@ -23,6 +23,13 @@ export interface SharedFact {
   accepts?: (entry: CacheEntry<unknown>) => boolean;
 }
 
+export interface ChangeDetails {
+  /** The changed entry's. */
+  stamp?: string;
+  /** Entries that are known to agree with the change, whatever their tags. */
+  spared?: readonly CacheEntry<unknown>[];
+}
+
 /** What the caches ask of `watch`. */
 export interface WatchHooks {
   readonly following: Following;
@@ -112,10 +119,10 @@ export class Caches {
     for (const cache of this.all) cache.evict(tags);
   }
 
-  /** As `evict`, for a change in the directory, which other replicas may still lack. `stamp` is the changed entry's. */
-  noteChange(tags?: readonly string[], stamp?: string): void {
+  /** As `evict`, for a change in the directory, which other replicas may still lack. */
+  noteChange(tags?: readonly string[], { stamp, spared }: ChangeDetails = {}): void {
     this.#shadows.cast(tags, { stamp });
-    this.evict(tags);
+    for (const cache of this.all) cache.evict(tags, spared);
   }
 
   /** As `noteChange`, where the cached logins were made after the change and may stay. */

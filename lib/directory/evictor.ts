@@ -4,10 +4,11 @@ import type { Revocation } from '../cache/shared/journal';
 import { foldDN } from '../ldap/dn';
 import { nextTurn } from '../ldap/turn';
 import type { Trace } from '../pool/trace';
-import type { Caches } from './caches';
+import type { Caches, ChangeDetails } from './caches';
 import { Consequences } from './eviction/consequences';
 import { KnownGroups, type Missing } from './eviction/known-groups';
 import { EvictionLog } from './eviction/log';
+import { agreesWithMembership } from './groups/profile-tags';
 import type { Sources } from './subject';
 import {
   ANY_GROUP,
@@ -22,6 +23,7 @@ import {
   memberOfTag,
   membersTag,
   nameTag,
+  subGroupsTag,
   TAGS_VERSION,
   UNWATCHABLE,
 } from './tags';
@@ -64,6 +66,7 @@ export class Evictor implements Watched {
     this.#groups = new KnownGroups(sources.settings);
     this.#consequences = new Consequences(sources, this.#groups, {
       evict: (change, tags) => this.#evict(change, tags),
+      evictMembers: (group, tags, members) => this.#evictMembers(group, tags, members),
       evictMissing: (missing) => this.#evictMissing(missing),
     });
   }
@@ -118,13 +121,15 @@ export class Evictor implements Watched {
   /** Evicts what rests on the changed entry itself. Returns whether it may be new at its DN. */
   #evictOwn(change: Change): boolean {
     const { kind, identity, stamp, names = [], groupNames = [] } = change;
-    const dn = foldDN(change.dns[0]);
-    const isEditedGroup = kind === 'group' && stamp !== undefined && this.#groups.isSameEntry(dn, identity);
-    const dns = new Set([...change.dns.map(foldDN), this.#groups.dnOf(identity) ?? dn]);
-    const vacated = [...dns].filter((each) => each !== dn || !isEditedGroup);
+    const occupant = { spelling: change.dns[0], identity };
+    const isGroup = kind === 'group' && stamp !== undefined;
+    const isEditedGroup = isGroup && this.#groups.isSameEntry(occupant);
+    const dn = foldDN(occupant.spelling);
+    const dns = [...new Set([...change.dns.map(foldDN), this.#groups.dnOf(identity) ?? dn])];
+    const vacated = dns.filter((each) => each !== dn || !isEditedGroup);
     const tags = [
-      ...[dnTag, membersTag, holdersTag, memberOfTag].flatMap((tagOf) => [...dns].map(tagOf)),
-      ...vacated.map(groupTag),
+      ...[dnTag, membersTag, holdersTag].flatMap((tagOf) => dns.map(tagOf)),
+      ...[groupTag, subGroupsTag, memberOfTag].flatMap((tagOf) => vacated.map(tagOf)),
       ...[nameTag, looseNameTag].flatMap((tagOf) => names.map(tagOf)),
       ...groupNames.map(groupNameTag),
       ...(identity === undefined ? [] : [identityTag({ id: identity })]),
@@ -132,14 +137,23 @@ export class Evictor implements Watched {
 
     const held = tags.flatMap((tag) => this.#caches().logins.tagged(tag));
     if (kind === 'far-reaching') this.#evict(change, undefined);
-    else if (kind === 'account' && this.#caches().logins.holdOnly(tags, stamp))
+    else if (kind === 'account' && this.#caches().logins.holdOnly(tags, stamp)) {
+      this.#log.add(tags);
       this.#caches().noteSeenChange(tags, stamp);
-    else this.#evict(change, [...tags, ...held.map((user) => dnTag(user.dn))], stamp);
+    } else this.#evict(change, [...tags, ...held.map((user) => dnTag(user.dn))], { stamp });
     if (kind !== 'leaf' && kind !== 'folder') this.evictUnverified([UNWATCHABLE]);
 
     for (const each of vacated) if (each !== dn || stamp === undefined) this.#groups.delete(each);
-    if (kind === 'group' && stamp !== undefined) this.#groups.settle(dn, identity);
+    if (isGroup) this.#groups.settle(occupant);
     return !isEditedGroup;
+  }
+
+  #evictMembers(group: Change, tags: string[], members: string[]): void {
+    const logins = members.flatMap((member) => this.#caches().logins.entriesTagged(dnTag(member)));
+    const spared = logins.filter((login) =>
+      agreesWithMembership(login.tags, login.value.account.dn, group.dns[0]),
+    );
+    this.#evict(group, tags, { spared });
   }
 
   #evictMissing({ missing, gone }: Missing): void {
@@ -149,14 +163,14 @@ export class Evictor implements Watched {
   }
 
   /** The change overturns these tags, or without any, everything. Loads in flight may carry them too. */
-  #evict(cause: Cause, tags: string[] | undefined, stamp?: string): void {
+  #evict(cause: Cause, tags: string[] | undefined, details?: ChangeDetails): void {
     const cached = tags?.filter((tag) => this.#isCached(tag));
     if (!cached || cached.length > 0) {
       this.#count(cause);
       this.#tellSoon(cached);
     }
     this.#log.add(tags);
-    this.#caches().noteChange(tags, stamp);
+    this.#caches().noteChange(tags, details);
   }
 
   #count(cause: Cause): void {

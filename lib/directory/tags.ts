@@ -4,7 +4,9 @@ import { foldDN, foldText } from '../ldap/dn';
 
 const GROUP_PREFIX = 'group:';
 const MEMBERS_PREFIX = 'members:';
+const SUB_GROUPS_PREFIX = 'subGroups:';
 const MEMBER_OF_PREFIX = 'memberOf:';
+const GROUP_PREFIXES = [GROUP_PREFIX, MEMBERS_PREFIX, SUB_GROUPS_PREFIX];
 
 export const dnTag = (dn: string): string => `dn:${foldDN(dn)}`;
 export const nameTag = (name: string): string => `name:${foldText(name)}`;
@@ -17,10 +19,13 @@ export const groupTag = (dn: string): string => GROUP_PREFIX + foldDN(dn);
 /** Rests on who is in this group. Evicted when it changes, or any group inside it. */
 export const membersTag = (dn: string): string => MEMBERS_PREFIX + foldDN(dn);
 
+/** As `membersTag`, but not evicted when the group itself is edited. */
+export const subGroupsTag = (dn: string): string => SUB_GROUPS_PREFIX + foldDN(dn);
+
 /** Rests on which groups hold this DN or name. Evicted when a group that holds it changes, or the entry itself. */
 export const holdersTag = (member: string): string => `holders:${foldDN(member)}`;
 
-/** As `holdersTag`, for a group in a profile's `memberOf`, which on most servers leaves out the groups above. */
+/** Rests on this group being in a user's `memberOf`. Evicted when it changes, unless it still lists the user. */
 export const memberOfTag = (dn: string): string => MEMBER_OF_PREFIX + foldDN(dn);
 
 /** Rests on which groups have this name. */
@@ -47,10 +52,10 @@ export const isUserTag = (tag: string): boolean => /^(?:dn|name|id):/.test(tag);
 export const isGroupTag = (tag: string): boolean => tag.startsWith(GROUP_PREFIX);
 export const isMemberOfTag = (tag: string): boolean => tag.startsWith(MEMBER_OF_PREFIX);
 
-/** The folded DN in a `groupTag` or a `membersTag`. */
+/** The folded DN in a `groupTag`, a `membersTag` or a `subGroupsTag`. */
 export function groupIn(tag: string): string | undefined {
-  if (isGroupTag(tag)) return tag.slice(GROUP_PREFIX.length);
-  return tag.startsWith(MEMBERS_PREFIX) ? tag.slice(MEMBERS_PREFIX.length) : undefined;
+  const prefix = GROUP_PREFIXES.find((each) => tag.startsWith(each));
+  return prefix && tag.slice(prefix.length);
 }
 
 /** The folded DNs of the groups that an entry rests on. */

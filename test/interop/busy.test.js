@@ -106,3 +106,9 @@ test('through a group that bindDN cannot see, a watched answer is the same as an
     await ldap.polls(2);
   }
 });
+
+test('push is off unless it is asked for, and the status says why', async () => {
+  const ldap = openStrategy(directory.options({ watch: true }));
+  await ldap.lookup('nobody');
+  expect(ldap.watched()).toMatchObject({ mode: 'polling', pushHint: expect.stringMatching(/Microsoft/) });
+});

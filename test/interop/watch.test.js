@@ -107,7 +107,12 @@ test('a notification ends a membership with no poll', async () => {
   const user = await addUser();
   const group = await addGroup([user.dn]);
   const url = `${samba.url}/${samba.suffix}`;
-  ldap = openStrategy({ url, ...samba.service, activeDirectory: true, watch: { intervalMs: 3_600_000 } });
+  ldap = openStrategy({
+    url,
+    ...samba.service,
+    activeDirectory: true,
+    watch: { intervalMs: 3_600_000, push: true },
+  });
   expect(await ldap.check(user.username, { group })).toBe(true);
   await samba.removeMember(group, user.dn);
   await eventually(async () => !(await ldap.check(user.username, { group })));

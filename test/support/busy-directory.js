@@ -129,6 +129,22 @@ function defineBusyTests(directory, watch) {
     expect(await isLoginKept()).toBe(true);
   });
 
+  test('those who stay in a group keep their logins, with memberOf in the profile or in the filter', async () => {
+    const { member, outsider, other } = await setUp();
+    const userFilter = `(&(${directory.loginAttribute}={{username}})(memberOf=${other}))`;
+    const [showing, filtering] = [{ attributes: ['memberOf'] }, { userFilter }].map((options) =>
+      openStrategy(directory.options({ watch, ...options })),
+    );
+    const find = (ldap, user) => () => ldap.lookup(user.username);
+    for (const ldap of [showing, filtering]) await warmUp(ldap, [find(ldap, member), find(ldap, outsider)]);
+
+    await directory.removeMember(other, outsider.dn);
+    await Promise.all([showing.polls(3), filtering.polls(3)]);
+    for (const ldap of [showing, filtering]) expect(await isCached(find(ldap, member))).toBe(true);
+    expect((await showing.lookup(outsider.username)).attributes.memberof).toBeUndefined();
+    expect(await filtering.lookup(outsider.username)).toBeUndefined();
+  });
+
   test('a second group of a name makes it ambiguous', async () => {
     const { ldap, member, admits } = await setUp(withLists());
     const [name, folder] = [newName('cooks'), await directory.addFolder(newName('north'), directory.groups)];

@@ -10,6 +10,7 @@ import {
   isMemberOfTag,
   memberOfTag,
   membersTag,
+  subGroupsTag,
 } from '../tags';
 import { forEachBatch } from '../watch/batches';
 import { type Change, QUIET_SHARE, type Replica } from '../watch/change';
@@ -24,10 +25,15 @@ const MAX_AT_ONCE = 100;
 interface Evictions {
   /** Without `tags`, everything. */
   evict(change: Change, tags: string[] | undefined): void;
+  /** As `evict`, but those of the group's `members` who are known to have been in it keep their logins. */
+  evictMembers(group: Change, tags: string[], members: string[]): void;
   evictMissing(missing: Missing): void;
 }
 
-const dnsOf = (changes: Change[]): string[] => [...new Set(changes.map(({ dns }) => dns[0]))];
+/** The latest change to each entry, by its DN. */
+type Batch = Map<string, Change>;
+
+const dnOf = (change: Change): string => change.dns[0];
 
 /**
  * Finds what changed entries touch beyond themselves. A group touches the answers about the groups above it, and the
@@ -40,20 +46,20 @@ export class Consequences {
   /** A slow server must not hold up a revocation for more than an interval. */
   readonly #deadlineMs: number;
   /** The changes that arrive during a search wait here, and share the next. */
-  #waiting: Change[] = [];
+  #waiting: Batch = new Map();
   #isQueued = false;
   #following: Promise<void> = Promise.resolve();
   /** The groups that may have been renamed, since the last poll and before it. */
-  #newcomers = new Map<string, Change>();
-  #earlierNewcomers = new Map<string, Change>();
+  #newcomers: Batch = new Map();
+  #earlierNewcomers: Batch = new Map();
   #cachesLists = false;
   #cachesMemberOf = false;
 
   constructor(sources: Omit<Sources, 'caches'>, known: KnownGroups, evictions: Evictions) {
     this.#tracer = new Tracer(sources);
-    this.#deadlineMs = Math.max(sources.settings.watch?.intervalMs ?? 0, SHORTEST_DEADLINE_MS);
     this.#known = known;
     this.#evictions = evictions;
+    this.#deadlineMs = Math.max(sources.settings.watch?.intervalMs ?? 0, SHORTEST_DEADLINE_MS);
   }
 
   /** Members are read only for an application that has lists of groups. */
@@ -64,13 +70,14 @@ export class Consequences {
   }
 
   add(change: Change, mayBeRenamed: boolean): void {
-    if (['group', 'leaf', 'folder'].includes(change.kind)) this.#waiting.push(change);
-    if (change.kind === 'group' && mayBeRenamed) this.#newcomers.set(change.dns[0], change);
+    const { kind } = change;
+    if (kind === 'group' || kind === 'leaf' || kind === 'folder') this.#waiting.set(dnOf(change), change);
+    if (kind === 'group' && mayBeRenamed) this.#newcomers.set(dnOf(change), change);
   }
 
   /** Resolves once all that the changes so far touch has been evicted. Never rejects. */
   follow(replica: Replica): Promise<void> {
-    if (this.#waiting.length > 0 && !this.#isQueued) {
+    if (this.#waiting.size > 0 && !this.#isQueued) {
       this.#isQueued = true;
       this.#following = this.#following.then(() => this.#followWaiting(replica));
     }
@@ -85,69 +92,81 @@ export class Consequences {
     const groups = [...this.#earlierNewcomers.values()];
     this.#earlierNewcomers = this.#newcomers;
     this.#newcomers = new Map();
-    await this.#evictFound(groups, [ANY_GROUP], () => this.#tagsAbove(replica, dnsOf(groups)));
+    await this.#attempt(groups, [ANY_GROUP], (cause) => this.#evictAbove(replica, groups, cause));
   }
 
   async #followWaiting(replica: Replica): Promise<void> {
-    const changes = this.#waiting;
-    this.#waiting = [];
+    const changes = [...this.#waiting.values()];
+    this.#waiting = new Map();
     this.#isQueued = false;
     const ofKind = (wanted: Change['kind']): Change[] => changes.filter(({ kind }) => kind === wanted);
     const [groups, leaves, folders] = [ofKind('group'), ofKind('leaf'), ofKind('folder')];
     await Promise.all([
-      this.#evictFound(groups, [ANY_GROUP], () => this.#tagsAbove(replica, dnsOf(groups))),
-      this.#evictFound(groups, [ANY_GROUP], () => this.#evictRenamed(replica)),
-      this.#evictFound([...groups, ...leaves], [ANY_LIST], () =>
-        this.#tagsOfLists(replica, dnsOf(groups), dnsOf(leaves)),
-      ),
-      this.#evictFound(folders, undefined, () => this.#tagsOfFolders(replica, dnsOf(folders))),
+      this.#attempt(groups, [ANY_GROUP], (cause) => this.#evictAbove(replica, groups, cause)),
+      this.#attempt(groups, [ANY_GROUP], () => this.#evictRenamed(replica)),
+      this.#attempt([...groups, ...leaves], [ANY_LIST], () => this.#evictLists(replica, groups, leaves)),
+      this.#attempt(folders, undefined, () => this.#areUnrelated(replica, folders)),
     ]);
   }
 
-  /** Evicts the tags that `find` gives for these entries, or else `inDoubt`. Each is `undefined` for everything. */
-  async #evictFound(
-    [first]: Change[],
+  /**
+   * Runs a step if it has changes to follow. Unless it resolves to true in time, `inDoubt` is evicted: those tags,
+   * or without any, everything.
+   */
+  async #attempt(
+    [cause]: Change[],
     inDoubt: string[] | undefined,
-    find: () => Promise<string[] | undefined>,
+    step: (cause: Change) => Promise<boolean>,
   ): Promise<void> {
-    if (!first) return;
-    const tags = await withDeadline(find(), this.#deadlineMs, () => new Error()).catch(() => inDoubt);
-    if (tags?.length !== 0) this.#evictions.evict(first, tags);
+    if (!cause) return;
+    const isDone = await withDeadline(step(cause), this.#deadlineMs, () => new Error()).catch(() => false);
+    if (!isDone) this.#evictions.evict(cause, inDoubt);
   }
 
-  async #tagsAbove(replica: Replica, groups: string[]): Promise<string[]> {
-    const above = await this.#tracer.groupsAbove(replica, groups);
-    return above ? [ANY_MEMBERS, ...above.map(membersTag)] : [ANY_GROUP];
+  async #evictAbove(replica: Replica, groups: Change[], cause: Change): Promise<boolean> {
+    const above = await this.#tracer.groupsAbove(replica, groups.map(dnOf));
+    if (!above) return false;
+    this.#evictions.evict(cause, [ANY_MEMBERS, ...above.map(membersTag), ...above.map(subGroupsTag)]);
+    return true;
   }
 
   /** A changed group may be one that answers rest on, under a new name. */
-  async #evictRenamed(replica: Replica): Promise<string[]> {
+  async #evictRenamed(replica: Replica): Promise<boolean> {
     this.#evictions.evictMissing(await this.#known.identify(replica, QUIET_SHARE));
-    return [];
+    return true;
   }
 
-  async #tagsOfLists(replica: Replica, groups: string[], leaves: string[]): Promise<string[]> {
-    // The first list may be in flight.
-    if (!this.#cachesLists) return [ANY_LIST];
-    const listing = [...groups, ...(await this.#tracer.withMembers(replica, leaves))];
-    if (listing.length > MAX_AT_ONCE) return [ANY_LIST];
-    const tags: string[][] = [];
-    await forEachBatch(listing, async (dn) => void tags.push(await this.#tagsOfMembers(replica, dn)));
-    return tags.flat();
+  async #evictLists(replica: Replica, groups: Change[], leaves: Change[]): Promise<boolean> {
+    // No list is cached yet, but the first may be in flight.
+    if (!this.#cachesLists) return false;
+    const withMembers = new Set(await this.#tracer.withMembers(replica, leaves.map(dnOf)));
+    const holders = [...groups, ...leaves.filter((leaf) => withMembers.has(foldDN(dnOf(leaf))))];
+    if (holders.length > MAX_AT_ONCE) return false;
+    await forEachBatch(holders, (group) => this.#evictListsOfMembers(replica, group));
+    return true;
   }
 
-  async #tagsOfMembers(replica: Replica, group: string): Promise<string[]> {
-    const members = await this.#tracer.membersOf(replica, group);
-    if (!members) return [ANY_LIST];
-    const subGroups = this.#cachesMemberOf ? members.filter((dn) => this.#known.has(foldDN(dn))) : [];
-    const isNested = subGroups.length === 0 || (await this.#tracer.nestsMemberOf(replica, group, subGroups));
-    return [...members.map(holdersTag), ...(isNested ? members.map(memberOfTag) : [])];
+  async #evictListsOfMembers(replica: Replica, group: Change): Promise<void> {
+    const dn = dnOf(group);
+    const members = await this.#tracer.membersOf(replica, dn);
+    if (!members) {
+      this.#evictions.evict(group, [ANY_LIST]);
+      return;
+    }
+    const subGroups = this.#cachesMemberOf ? members.filter((each) => this.#known.has(foldDN(each))) : [];
+    const mayNest = subGroups.length === 0 || (await this.#tracer.nestsMemberOf(replica, dn, subGroups));
+    const inMemberOf = mayNest ? [dn, ...members] : [dn];
+    this.#evictions.evictMembers(
+      group,
+      [...members.map(holdersTag), ...inMemberOf.map(memberOfTag)],
+      members,
+    );
   }
 
-  /** Moving a folder gives no new version to what is in it. */
-  async #tagsOfFolders(replica: Replica, folders: string[]): Promise<string[] | undefined> {
-    if (folders.length > MAX_AT_ONCE) return undefined;
-    for (const dn of folders) if (await this.#tracer.holdsAnyOfOurs(replica, dn)) return undefined;
-    return [];
+  /** Whether none holds anything of ours. Moving a folder gives no new version to what is in it. */
+  async #areUnrelated(replica: Replica, folders: Change[]): Promise<boolean> {
+    if (folders.length > MAX_AT_ONCE) return false;
+    for (const folder of folders) if (await this.#tracer.holdsAnyOfOurs(replica, dnOf(folder))) return false;
+    return true;
   }
 }

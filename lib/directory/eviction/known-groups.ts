@@ -8,12 +8,20 @@ import { ANY_ENTRY } from '../../ldap/filter';
 import type { Replica } from '../watch/change';
 import { findAt } from './find';
 
-/** The last look at a group. */
-interface Sighting {
+/** Which entry is at a DN. A server may tell apart DNs that differ only in case, so the spelling counts too. */
+interface Occupant {
+  spelling: string;
   identity: string | undefined;
+}
+
+/** The last look at a group. */
+interface Sighting extends Occupant {
   /** How many polls have found this entry here. */
   polls: number;
 }
+
+const isSame = (one: Occupant, other: Occupant): boolean =>
+  one.identity === other.identity && one.spelling === other.spelling;
 
 /** An answer may rest on an entry that was replaced before the first look. By the second, a poll has reported that. */
 const POLLS_TO_SETTLE = 2;
@@ -73,15 +81,15 @@ export class KnownGroups {
     return identity === undefined ? undefined : this.#dnByIdentity.get(identity);
   }
 
-  /** Whether every answer that rests on this DN rests on the entry with this identity. */
-  isSameEntry(dn: string, identity: string | undefined): boolean {
-    const last = this.#seen.get(dn);
-    return identity !== undefined && last?.identity === identity && last.polls >= POLLS_TO_SETTLE;
+  /** Whether every answer that rests on this DN rests on this very entry. */
+  isSameEntry(occupant: Occupant): boolean {
+    const last = this.#seen.get(foldDN(occupant.spelling));
+    return last?.identity !== undefined && isSame(last, occupant) && last.polls >= POLLS_TO_SETTLE;
   }
 
   /** All that rested on an earlier entry at this DN has just been evicted. */
-  settle(dn: string, identity: string | undefined): void {
-    this.#record(dn, { identity, polls: POLLS_TO_SETTLE });
+  settle(occupant: Occupant): void {
+    this.#record(foldDN(occupant.spelling), { ...occupant, polls: POLLS_TO_SETTLE });
   }
 
   /** Looks for the groups that are new, and for `share` of the others. Each poll calls it after reading the changes. */
@@ -106,10 +114,10 @@ export class KnownGroups {
     const found = await this.#findWatchable(replica, dns);
     const missing = dns.filter((dn) => !found.has(dn));
     const gone = missing.filter((dn) => this.#seen.has(dn));
-    for (const [dn, identity] of found) {
+    for (const [dn, occupant] of found) {
       const last = this.#seen.get(dn);
-      const earlierPolls = last && last.identity === identity ? last.polls : 0;
-      this.#record(dn, { identity, polls: earlierPolls + polls });
+      const earlierPolls = last && isSame(last, occupant) ? last.polls : 0;
+      this.#record(dn, { ...occupant, polls: earlierPolls + polls });
     }
     return { missing, gone };
   }
@@ -121,12 +129,14 @@ export class KnownGroups {
     if (sighting.identity !== undefined) this.#dnByIdentity.set(sighting.identity, dn);
   }
 
-  /** The identities of those whose next change `watch` would see. A dynamic group changes without a write. */
-  async #findWatchable(replica: Replica, dns: string[]): Promise<Map<string, string | undefined>> {
+  /** Those whose next change `watch` would see. A dynamic group changes without a write. */
+  async #findWatchable(replica: Replica, dns: string[]): Promise<Map<string, Occupant>> {
     const entries = await findAt(replica, dns, ANY_ENTRY, this.#attributes);
     const watchable = entries.filter(
       (entry) => !entry.origin && stampOf(entry) !== undefined && !hasClass(entry, DYNAMIC_CLASSES),
     );
-    return new Map(watchable.map((entry) => [foldDN(entry.dn), identityOf(entry)]));
+    return new Map(
+      watchable.map((entry) => [foldDN(entry.dn), { spelling: entry.dn, identity: identityOf(entry) }]),
+    );
   }
 }

@@ -1,7 +1,7 @@
-import type { DirectorySettings } from '../../config/directory-settings';
 import type { Dialect } from '../../dialects/dialect';
 import { FAR_REACHING_CLASSES } from '../../dialects/generic/changes';
 import { DYNAMIC_CLASSES, GROUP_CLASSES, has, isOfClass } from '../../dialects/group-classes';
+import { foldDN } from '../../ldap/dn';
 import { and, equals, type Filter, not, or } from '../../ldap/filter';
 import { NO_ATTRIBUTES } from '../../ldap/requests';
 import { ResultCode } from '../../ldap/results';
@@ -15,6 +15,7 @@ import { findAt } from './find';
 import { MemberReader } from './members';
 
 const MAX_GROUPS_ABOVE = 2000;
+const FIRST_MATCH = { scope: 'sub', attributes: NO_ATTRIBUTES, derefAliases: 'never', sizeLimit: 1 } as const;
 
 /** The searches that show what lies around a changed entry. None grows with the number of cached users. */
 export class Tracer {
@@ -42,10 +43,10 @@ export class Tracer {
     return entries.length > 0 || !isWhole;
   }
 
-  /** Those of these entries that list members, although their class is not a group's. */
+  /** The folded DNs of those of these entries that list members, although their class is not a group's. */
   async withMembers(replica: Replica, dns: string[]): Promise<string[]> {
     const entries = await findAt(replica, dns, this.#listsMembers, NO_ATTRIBUTES);
-    return entries.map(({ dn }) => dn);
+    return entries.map(({ dn }) => foldDN(dn));
   }
 
   membersOf({ client }: Replica, dn: string): Promise<string[] | undefined> {
@@ -107,5 +108,3 @@ export class Tracer {
     return { groups: [...seen].slice(start.length), isWhole: seen.size <= MAX_GROUPS_ABOVE };
   }
 }
-
-const FIRST_MATCH = { scope: 'sub', attributes: NO_ATTRIBUTES, derefAliases: 'never', sizeLimit: 1 } as const;

@@ -139,7 +139,7 @@ export function groupsOf(subject: Subject): MaybeAsync<CacheEntry<string[]>> {
   const { user, sources } = subject;
   const settings = sources.settings.groups;
   const question = { dn: user.dn, test: `(groups${askedByName(settings, user)})`, value: '' };
-  return subject.recall('searchAsUser', question, async (client) => {
+  return subject.recall('searchAsUser', question, async () => {
     const base = settings.baseDN ?? wholeRoot(await searchRoot(subject, user.dn), undefined);
     const nesting = sources.finder.spellings && subject.dialect.nesting;
     const {

@@ -2,6 +2,7 @@ import type { DirectorySettings } from '../../config/directory-settings';
 import { USERNAME } from '../../config/user-filter';
 import { type AttributeValue, mentionsMemberships, profileKey } from '../../dialects/attributes';
 import { isDN } from '../../ldap/dn';
+import { negatedAttributesIn } from '../rules/filter-attributes';
 import {
   ANY_LIST,
   ANY_MEMBERS,
@@ -9,6 +10,7 @@ import {
   holdersTag,
   memberOfTag,
   membersTag,
+  subGroupsTag,
   TAGS_VERSION,
   UNWATCHABLE,
 } from '../tags';
@@ -49,10 +51,21 @@ export class ProfileTags {
   }
 }
 
+/**
+ * Whether a login with these tags is still right about a group that lists its user. It is, unless its profile
+ * shows groups and lacks this one.
+ */
+export function agreesWithMembership(tags: readonly string[], userDN: string, groupDN: string): boolean {
+  return !tags.includes(holdersTag(userDN)) || tags.includes(groupTag(groupDN));
+}
+
 function tagsOfFilter(filter: string): string[] {
+  const mayBan = negatedAttributesIn(filter).some(mentionsMemberships);
   return Array.from(filter.matchAll(FILTER_ITEM)).flatMap(([, attribute = '', value = '']) => {
     if (!mentionsMemberships(attribute)) return [];
     const isPlainDN = isDN(value) && !/[*\\]/.test(value) && !value.includes(USERNAME);
-    return isPlainDN ? membersTag(value) : ANY_MEMBERS;
+    if (!isPlainDN) return [ANY_MEMBERS];
+    // Where a group only admits, those whom it still lists can stay.
+    return mayBan ? [membersTag(value)] : [ANY_LIST, memberOfTag(value), subGroupsTag(value)];
   });
 }

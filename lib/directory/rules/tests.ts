@@ -10,7 +10,8 @@ import type { KeyMemo, Subject } from '../subject';
 import { ANY_GROUP, dnTag, groupTag, UNWATCHABLE } from '../tags';
 import { tagsOf, type User } from '../users/user';
 import { holdsValue } from './compare';
-import { attributesIn, isInSchema, negatedAttributesIn } from './schema';
+import { attributesIn, negatedAttributesIn } from './filter-attributes';
+import { isInSchema } from './schema';
 
 // A directory often answers what it cannot evaluate, or may not tell, with a plain "no". Where a "no" would
 // grant, `mustProveNo` makes a test ask further, and answer `null` unless the "no" is real.

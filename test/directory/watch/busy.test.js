@@ -17,11 +17,35 @@ const POLLING = { intervalMs: 25, push: false };
 /** No poll comes in the time of a test, so only a notice can explain an eviction. */
 const NO_POLLS = { intervalMs: 3_600_000 };
 
+afterEach(closeStrategies);
+
 describe.each([true, false])('with push: %s', (push) => {
   const directory = {};
   beforeAll(async () => Object.assign(directory, await serverNamed('OpenLDAP with memberof').start()));
   afterAll(() => directory.stop());
   defineBusyTests(directory, { ...POLLING, push });
+});
+
+describe('a notice, with no poll, ends the login of a user', () => {
+  let slapd;
+  beforeAll(async () => (slapd = await support.startOpenLdap(['memberof', 'syncprov'])));
+  afterAll(() => slapd.stop());
+
+  test.each([
+    ['who leaves the group that userFilter demands', (dn) => `(memberOf=${dn})`, 'removeValues'],
+    ['who joins the group that userFilter bans', (dn) => `(!(memberOf=${dn}))`, 'addValues'],
+    ['who leaves their last group, where userFilter demands any', () => '(memberOf=*)', 'removeValues'],
+  ])('%s', async (_, filterOn, edit) => {
+    const user = await addUser(slapd);
+    const team = group(newName('team'), edit === 'addValues' ? ['carol'] : ['carol', user.dn]);
+    await slapd.admin.add(team);
+    const userFilter = `(&(uid={{username}})${filterOn(team.dn)})`;
+    const ldap = openStrategy(slapd.strategyOptions({ watch: NO_POLLS, userFilter }));
+    await ldap.login(user.name, user.password);
+    await slapd.admin[edit](team.dn, { member: user.dn });
+    await eventually(() => ldap.loginCache().entries === 0);
+    expect(await ldap.lookup(user.name)).toBeUndefined();
+  });
 });
 
 describe('on a server that keeps no memberOf and repairs no links', () => {
@@ -36,7 +60,6 @@ describe('on a server that keeps no memberOf and repairs no links', () => {
     ];
     slapd = await support.startOpenLdap(['syncprov'], { access, extraEntries: [ARCHIVE, SEARCH_ONLY] });
   });
-  afterEach(closeStrategies);
   afterAll(() => slapd.stop());
 
   async function addGroup(members, parent = GROUPS) {
@@ -163,7 +186,6 @@ test('the searches for a change do not grow with the number of cached users', as
 describe('with dynlist', () => {
   let slapd;
   beforeAll(async () => (slapd = await support.startOpenLdap(['dynlist'])));
-  afterEach(closeStrategies);
   afterAll(() => slapd.stop());
 
   test('a nested memberOf gains the group that its sub-group is put into', async () => {
@@ -176,4 +198,20 @@ describe('with dynlist', () => {
     await ldap.polls(2);
     expect((await ldap.lookup(user.name)).attributes.memberof).toContain(outer.dn);
   });
+});
+
+test('a ban reaches a user whom a dynamic sub-group selects by another group', async () => {
+  const overlays = { memberof: [], dynlist: ['dynlist-attrset groupOfURLs memberURL member'] };
+  const slapd = await temporary(support.startDirectory({ schemas: ['dyngroup'], overlays }));
+  const [user, source] = [await addUser(slapd), group('source', ['carol'])];
+  const memberURL = `ldap:///${support.PEOPLE}??sub?(memberOf=${source.dn})`;
+  const dynamic = { dn: groupDN('dynamic'), objectClass: 'groupOfURLs', cn: 'dynamic', memberURL };
+  const banned = group('banned', [dynamic.dn]);
+  await slapd.admin.add(source, dynamic, banned);
+  const ldap = openStrategy(slapd.strategyOptions({ watch: POLLING }));
+  const admits = () => ldap.check(user.name, { not: { group: banned.dn } });
+  await warmUp(ldap, [admits]);
+  await slapd.admin.addValues(source.dn, { member: user.dn });
+  await ldap.polls(2);
+  expect(await admits()).toBe(false);
 });
