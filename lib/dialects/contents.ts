@@ -1,6 +1,7 @@
 import { SYNC_REQUEST } from '../ldap/change-controls';
 import { ancestorsOf } from '../ldap/dn';
 import { type Entry, textsOf } from '../ldap/results';
+import { marksIn } from './stamp';
 
 /** Resolves to the entry, to `'missing'`, or to `undefined` if the server will not say. */
 export type ReadEntry = (dn: string, attributes: string[]) => Promise<Entry | 'missing' | undefined>;
@@ -37,8 +38,7 @@ async function readSyncreplContents(read: ReadEntry, base: string, entry: Entry)
   for (const above of ancestorsOf(base).reverse())
     if (csns.length === 0) csns = textsIn(await read(above, ['contextCSN']), 'contextCSN');
 
-  // A CSN is time#count#serverID#step.
-  if (csns.length > 0) return { treeId, marks: new Map(csns.map((csn) => [csn.split('#')[2] ?? '', csn])) };
+  if (csns.length > 0) return { treeId, marks: marksIn(csns) };
   const replicates = textsIn(await read('', ['supportedControl']), 'supportedControl').includes(SYNC_REQUEST);
   return { treeId, marks: NO_MARKS, ...(replicates && { doubt: 'shows no contextCSN' }) };
 }

@@ -42,8 +42,11 @@ function firstOfEachDN(entries: FoundEntry[]): FoundEntry[] {
 export class BoundClient {
   readonly #serverSet: ServerSet;
   readonly #identity: Identity;
+  readonly #home: Endpoint | undefined;
 
-  constructor(serverSet: ServerSet, identity: Identity) {
+  /** With `home`, operations start at that server, and its faults are not failed over. */
+  constructor(serverSet: ServerSet, identity: Identity, home?: Endpoint) {
+    this.#home = home;
     this.#serverSet = serverSet;
     this.#identity = identity;
   }
@@ -66,6 +69,7 @@ export class BoundClient {
       { origin, dn: comparison.dn, trail: undefined },
       (endpoint, at) =>
         this.#identityAt(at).send(endpoint, compareOperation({ ...comparison, dn: at.dn }), this.#serverSet),
+      this.#home,
     );
     return answer.result;
   }
@@ -75,8 +79,11 @@ export class BoundClient {
   }
 
   async #search(search: Search, start: Position): Promise<Found> {
-    const answer = await chase(this.#serverSet, start, (endpoint, at) =>
-      this.#searchOn(endpoint, this.#identityAt(at), { ...search, base: at.dn }),
+    const answer = await chase(
+      this.#serverSet,
+      start,
+      (endpoint, at) => this.#searchOn(endpoint, this.#identityAt(at), { ...search, base: at.dn }),
+      this.#home,
     );
     const { result, origin, from, endpoint } = answer;
     const entries = result.entries.map(({ dn, attributes }) => ({ dn, attributes, origin, endpoint }));

@@ -18,11 +18,12 @@ export interface Position {
 
 export type Answer<T> = Position & Answered<T>;
 
-/** Runs an operation, and runs it again wherever result 10 sends it. */
+/** Runs an operation, and runs it again wherever result 10 sends it. With `home`, no other replica is tried. */
 export async function chase<T extends Result>(
   serverSet: ServerSet,
   start: Position,
   attempt: (endpoint: Endpoint, at: Position) => Promise<T>,
+  home?: Endpoint,
 ): Promise<Answer<T>> {
   const { referrals } = serverSet.settings;
   if (start.origin?.some((address) => !isAllowed(address, serverSet.ownAddresses, referrals))) {
@@ -32,7 +33,10 @@ export async function chase<T extends Result>(
     );
   }
   for (let at = start; ;) {
-    const { result, from, endpoint } = await serverSet.run(at.origin, (endpoint) => attempt(endpoint, at));
+    const { result, from, endpoint } =
+      home && !at.origin
+        ? { result: await attempt(home, at), from: home.address, endpoint: home }
+        : await serverSet.run(at.origin, (endpoint) => attempt(endpoint, at));
     if (result.code !== ResultCode.referral)
       return { origin: at.origin, dn: at.dn, trail: at.trail, result, from, endpoint };
     const target = allowedTarget(result.referrals, from, serverSet.ownAddresses, referrals);

@@ -1,7 +1,7 @@
 import type { ServiceAccount } from '../config/directory-settings';
 import { LdapError, messageOf } from '../errors';
 import type { Connection } from '../ldap/connection';
-import { isServerFault, ServerFault } from '../ldap/fault';
+import { ServerFault } from '../ldap/fault';
 import { ANONYMOUS_BIND, type Request } from '../ldap/requests';
 import { describeResult, isBusy, type Result, ResultCode, type SearchResult } from '../ldap/results';
 import type { Secret } from '../secret';
@@ -11,9 +11,6 @@ import type { Endpoint } from './endpoint';
 import type { Identity } from './identity';
 import { bindOperation, type Operation } from './operation';
 import type { ServerSet } from './server-set';
-
-/** Carries a fault of the connection past the client's own failover, which would go on at another replica. */
-class ConnectionFailed extends Error {}
 
 /** A borrowed connection, for operations that must reach one replica. Behind a balancer, nothing else ensures that. */
 export class OwnConnection {
@@ -27,26 +24,15 @@ export class OwnConnection {
     this.#connection = connection;
   }
 
-  /** Gives `work` a client that asks here, with no further bind. It follows referrals to other servers as `elsewhere`. */
-  async run<T>(elsewhere: Identity, work: (client: BoundClient) => Promise<T>): Promise<T> {
-    const isHere = (endpoint: Endpoint): boolean =>
-      endpoint === this.endpoint || this.#serverSet.isOwn(endpoint);
-    const wrapFault = (cause: unknown): never => {
-      throw isServerFault(cause) ? new ConnectionFailed(cause.message, { cause }) : cause;
-    };
+  /** A client that asks here, with no further bind and no failover. It follows referrals as `elsewhere`. */
+  client(elsewhere: Identity): BoundClient {
     const identity: Identity = {
-      use: (endpoint, job, ...rest) =>
-        isHere(endpoint) ? job(this.#connection).catch(wrapFault) : elsewhere.use(endpoint, job, ...rest),
+      use: (endpoint, work, ...rest) =>
+        endpoint === this.endpoint ? work(this.#connection) : elsewhere.use(endpoint, work, ...rest),
       send: (endpoint, operation, serverSet) =>
-        isHere(endpoint)
-          ? this.#send(operation).catch(wrapFault)
-          : elsewhere.send(endpoint, operation, serverSet),
+        endpoint === this.endpoint ? this.#send(operation) : elsewhere.send(endpoint, operation, serverSet),
     };
-    try {
-      return await work(new BoundClient(this.#serverSet, identity));
-    } catch (error) {
-      throw error instanceof ConnectionFailed ? error.cause : error;
-    }
+    return new BoundClient(this.#serverSet, identity, this.endpoint);
   }
 
   /** A further bind, with a password that the directory is known to have accepted. */

@@ -86,19 +86,15 @@ export class Lookup {
 
   /** The user of a session that goes on. A cached entry may be older than the session, so it never ends one. */
   bySession(session: Session): MaybeAsync<User | undefined> {
-    const { passwordTime = 0 } = session;
-    if (passwordTime > 0 && passwordTime < (this.#trust.newPasswordTimeOf(session) ?? 0)) {
-      this.#server.trace?.(`the session of "${session.dn}" ends: the password has been changed`);
-      return undefined;
-    }
+    const isCurrent = (user: User): boolean =>
+      hasSamePassword(session, user) && !this.#trust.isSuperseded(user);
     const { replicaLagMs } = this.#settings;
     const { dn } = this.#logins.tagged(identityTag(session))[0] ?? session;
     return andThen(this.#at(dn, session.username), (held) => {
-      if (held && isSameAccount(session, held) && hasSamePassword(session, held)) return held;
+      if (held && isSameAccount(session, held) && isCurrent(held)) return held;
       const fetch = (): Promise<Loaded<User> | undefined> => this.#follow(session, held && dn);
       return this.#logins.lookups.reload(JSON.stringify(session), fetch).then((user) => {
-        if (user && (hasSamePassword(session, user) || mayBeAheadOf(user, session, replicaLagMs)))
-          return user;
+        if (user && (isCurrent(user) || mayBeAheadOf(user, session, replicaLagMs))) return user;
         const reason = user ? 'the password has been changed' : 'the account is closed, gone or replaced';
         this.#server.trace?.(`the session of "${dn}" ends: ${reason}`);
         return undefined;

@@ -21,7 +21,7 @@ export async function readOn(
   { server, finder }: Parts,
   { dn, origin }: FoundEntry,
 ): Promise<FoundEntry | undefined> {
-  const entry = await own.run(server.serviceIdentity, (client) => finder.byDN(client, dn));
+  const entry = await finder.byDN(own.client(server.serviceIdentity), dn);
   return entry && { ...entry, dn, origin };
 }
 

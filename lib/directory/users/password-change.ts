@@ -61,8 +61,9 @@ export class PasswordChange {
   #entry: FoundEntry | undefined;
   /** Whether the caches may hold a password that the directory has replaced. */
   #mustForget = false;
-  /** The servers that were tried, and the refusals of those that take no writes. */
-  readonly #tried = new Map<Endpoint, LdapError | undefined>();
+  /** The servers that take no writes, and their refusals. */
+  readonly #readOnly = new Map<Endpoint, LdapError>();
+  #wasReferred = false;
   /** Whether the server has shown the new password's time. */
   #isChangeSeen = false;
   #login: { user: User } | { error: unknown } = { error: undefined };
@@ -170,9 +171,8 @@ export class PasswordChange {
     const identity = new BorrowedIdentity(this.#bindName, this.#request.oldPassword, assertProved, options);
 
     const changeAt = (endpoint: Endpoint): Promise<Result> => {
-      const refused = this.#tried.get(endpoint);
+      const refused = this.#readOnly.get(endpoint);
       if (refused) this.#passOn(endpoint, refused);
-      this.#tried.set(endpoint, undefined);
       const change = async (connection: Connection): Promise<Result> => {
         try {
           const own = new OwnConnection(set, endpoint, connection);
@@ -180,7 +180,7 @@ export class PasswordChange {
             bind.code === ResultCode.referral ? bind : await this.#change(own, bind, dialect, asksPolicy);
           if (result.code !== ResultCode.referral) return result;
           this.#assertMayFollow(result, endpoint);
-          this.#tried.delete(endpoint);
+          this.#wasReferred = true;
           return result;
         } finally {
           connection.close(); // A password change can alter the connection's identity, so it is not reused.
@@ -192,8 +192,13 @@ export class PasswordChange {
     const start = { origin: this.#entry?.origin, dn: this.#bindName, trail: undefined };
     const send = (): Promise<unknown> => chase(set, start, changeAt);
     await (pairing?.untilCaughtUp(send) ?? send()).catch((error: unknown) => {
-      const refusals = [...this.#tried.values()];
-      throw refusals.includes(undefined) ? error : (refusals[0] ?? error);
+      // The refusal stands only if no server that might have taken the change was away.
+      const [readOnlyError] = this.#readOnly.values();
+      const isElsewhere = this.#wasReferred || start.origin !== undefined;
+      const isFinal = isElsewhere || set.own.every((endpoint) => this.#readOnly.has(endpoint));
+      throw readOnlyError && isFinal && !this.#mustForget && hasCode(error, 'UNAVAILABLE')
+        ? readOnlyError
+        : error;
     });
   }
 
@@ -206,7 +211,7 @@ export class PasswordChange {
 
   /** Leaves the change to the next server in `url`. */
   #passOn(endpoint: Endpoint, error: LdapError): never {
-    this.#tried.set(endpoint, error);
+    this.#readOnly.set(endpoint, error);
     throw new Declined('UNAVAILABLE', `${endpoint.label} did not take the change.`, { cause: error });
   }
 
@@ -289,9 +294,7 @@ export class PasswordChange {
   /** The bind was for a name, and the search may find somebody else under it. The change then proves the password. */
   async #findAsUser(own: OwnConnection, password: Secret, asksPolicy: boolean): Promise<FoundEntry> {
     const elsewhere = new BorrowedIdentity(this.#bindName, password, assertUserBound, { asksPolicy });
-    const entry = await own.run(elsewhere, (client) =>
-      this.#sources.finder.byName(client, this.#request.name),
-    );
+    const entry = await this.#sources.finder.byName(own.client(elsewhere), this.#request.name);
     if (!entry) throw refusal();
     return entry;
   }

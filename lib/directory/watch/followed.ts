@@ -89,7 +89,7 @@ export class FollowedReplica implements Following {
     const isSameEra = last?.goal.era === followed.position.era;
     const goal = last && isSameEra ? last.goal : followed.position;
     const own = new OwnConnection(this.#server.set, followed.endpoint, connection);
-    const reading = own.run(this.#server.serviceIdentity, (client) => followed.readPosition(client));
+    const reading = followed.readPosition(own.client(this.#server.serviceIdentity));
     const check: Check = {
       goal,
       at: now,

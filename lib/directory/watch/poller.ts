@@ -110,7 +110,7 @@ export class Poller {
     const { result } = await set.run(undefined, (endpoint) =>
       serviceIdentity.use(endpoint, async (connection) => {
         const own = new OwnConnection(set, endpoint, connection);
-        const findings = await own.run(serviceIdentity, (client) => feed.poll(client, endpoint));
+        const findings = await feed.poll(own.client(serviceIdentity), endpoint);
         const readPosition = feed.readPosition.bind(feed);
         followed?.follow({ endpoint, connection, position: findings.position, readPosition });
         return findings;

@@ -1,0 +1,174 @@
+'use strict';
+
+// `watch` on OpenLDAP servers that replicate.
+
+const support = require('../../support');
+const { addUser, closeStrategies, openStrategy } = require('../../support/shared-cache');
+
+const { PEOPLE, SERVICE, eventually, group, optionsFor, startBalancer, startRelay, startReplicas } = support;
+
+const watch = { intervalMs: 100, push: false };
+const listeners = [];
+const started = async (starting) => listeners[listeners.push(await starting) - 1];
+
+let replicas, first, second;
+beforeAll(async () => {
+  replicas = await startReplicas('providers');
+  [first, second] = replicas.servers;
+  await addUser(second); // so that both have a mark
+});
+afterEach(async () => {
+  await closeStrategies();
+  await Promise.all(listeners.splice(0).map((listener) => listener.stop()));
+  replicas.heal();
+  await replicas.settle();
+});
+afterAll(() => replicas.stop());
+
+/** A user in a new group, on both servers. */
+async function addMember() {
+  const user = await addUser(first);
+  const team = group(`team-${user.name}`, ['carol', user.dn]);
+  await first.admin.add(team);
+  await replicas.settle();
+  return {
+    name: user.name,
+    team: team.dn,
+    isAdmitted: (ldap) => ldap.check(user.name, { group: team.dn }),
+    removeAt: (server) => server.admin.removeValues(team.dn, { member: user.dn }),
+  };
+}
+
+async function meetAgain(ldap) {
+  replicas.heal();
+  await replicas.settle();
+  await ldap.polls(3);
+}
+
+test("another provider's change is found, however late it arrives, and evicts nothing else", async () => {
+  const [member, bystander] = [await addMember(), await addMember()];
+  const ldap = openStrategy(first.strategyOptions({ watch, replicaLagMs: 0 }));
+  for (const each of [member, bystander]) expect(await each.isAdmitted(ldap)).toBe(true);
+  replicas.cut();
+  await member.removeAt(second);
+  await addUser(first);
+  await ldap.polls(2);
+  await meetAgain(ldap);
+  expect(await member.isAdmitted(ldap)).toBe(false);
+  expect(await first.traffic(() => bystander.isAdmitted(ldap))).toMatchObject({ compares: 0 });
+});
+
+test('a mark that moves with nothing to show for it evicts the answers to rules', async () => {
+  const [member, leaver] = [await addMember(), await addUser(first)];
+  await addUser(first);
+  const ldap = openStrategy(first.strategyOptions({ watch }));
+  await member.isAdmitted(ldap);
+  await first.admin.remove(leaver.dn);
+  await ldap.polls(2);
+  expect(await first.traffic(() => member.isAdmitted(ldap))).toMatchObject({ compares: 1 });
+});
+
+test('what another server answered between two polls is short-lived', async () => {
+  const member = await addMember();
+  replicas.cut();
+  await member.removeAt(first);
+  const relay = await started(startRelay(first.port));
+  const url = [relay.url, `${second.url}/${PEOPLE}?uid`];
+  const ldap = openStrategy({ ...SERVICE, url, watch: { ...watch, intervalMs: 1500 }, replicaLagMs: 0 });
+  await ldap.lookup(member.name);
+  await relay.down();
+  expect(await member.isAdmitted(ldap)).toBe(true);
+  await relay.up();
+  replicas.heal();
+  await replicas.settle();
+  await ldap.polls(2);
+  expect(await member.isAdmitted(ldap)).toBe(false);
+});
+
+describe('behind a balancer, where only the first connection reaches the first server', () => {
+  const crowd = Array.from({ length: 100 }, (_, index) => `nobody${index}`);
+
+  async function openBalanced() {
+    const balancer = await started(startBalancer([first.port, second.port], (count) => Math.min(count, 1)));
+    const ldap = openStrategy({ ...optionsFor(balancer.url), watch });
+    await ldap.lookup('alice');
+    return ldap;
+  }
+
+  /** Asks while a crowd fills the first connection, until the second server has answered. */
+  const getAdmittedUnderLoad = (ldap, member) =>
+    eventually(async () => {
+      await ldap.lookup(member.name);
+      const lookups = crowd.map((name) => ldap.lookup(name));
+      const isAdmitted = await member.isAdmitted(ldap);
+      await Promise.all(lookups);
+      return isAdmitted;
+    });
+
+  test('a change casts a shadow over the answers of the second', async () => {
+    const member = await addMember();
+    const ldap = await openBalanced();
+    await getAdmittedUnderLoad(ldap, member);
+    replicas.cut();
+    await member.removeAt(first);
+    await ldap.polls(4);
+    await getAdmittedUnderLoad(ldap, member);
+    await meetAgain(ldap);
+    expect(await member.isAdmitted(ldap)).toBe(false);
+  });
+
+  test('the second is not trusted while it lacks a change from before watch began', async () => {
+    const member = await addMember();
+    replicas.cut();
+    await member.removeAt(first);
+    const ldap = await openBalanced();
+    await getAdmittedUnderLoad(ldap, member);
+    await meetAgain(ldap);
+    expect(await member.isAdmitted(ldap)).toBe(false);
+  });
+});
+
+test('the watched connection leaves the shadow of a change after one interval', async () => {
+  const member = await addMember();
+  const ldap = openStrategy(first.strategyOptions({ watch }));
+  await member.isAdmitted(ldap);
+  await first.admin.replace(member.team, { description: 'edited' });
+  await ldap.polls(4);
+  await member.isAdmitted(ldap);
+  await ldap.polls(3);
+  expect(await first.traffic(() => member.isAdmitted(ldap))).toMatchObject({ compares: 0 });
+});
+
+test('a provider that hides contextCSN keeps no answer to a rule, and the status says why', async () => {
+  const server = await started(
+    support.startOpenLdap(['syncprov'], {
+      globalConfig: ['serverID 1'],
+      access: ['access to attrs=contextCSN by * none', ...support.DEFAULT_ACCESS],
+    }),
+  );
+  await addUser(server);
+  const ldap = openStrategy(server.strategyOptions({ watch }));
+  const check = () => ldap.check('alice', { group: support.ADMINS });
+  await check();
+  await ldap.polls(2);
+  expect(await server.traffic(check)).toMatchObject({ compares: 1 });
+  expect(ldap.watched().lastError.message).toMatch(/let bindDN read contextCSN/);
+});
+
+test('a server that loads from scratch leaves no answer behind', async () => {
+  const consumers = await started(startReplicas('referral'));
+  const [provider, consumer] = consumers.servers;
+  const banned = group('banned', ['bob']);
+  await provider.admin.add(banned);
+  await consumers.settle();
+  const ldap = openStrategy(consumer.strategyOptions({ watch }));
+  const isBanned = () => ldap.check('bob', { group: banned.dn }).catch(() => 'unknown');
+  expect(await isBanned()).toBe(true);
+
+  consumer.cut();
+  await consumer.reload();
+  await eventually(async () => (await isBanned()) !== true);
+  consumer.heal();
+  await consumers.settle();
+  await eventually(async () => (await isBanned()) === true);
+});
