@@ -7,6 +7,7 @@ import { withDeadline } from '../maybe-async';
 import { Declined } from './declined';
 import type { Endpoint } from './endpoint';
 import { Interruption } from './interruption';
+import type { OwnServers } from './own-servers';
 import { PoolOverload } from './pool';
 import type { ServerList } from './server-list';
 import type { Counters } from './stats';
@@ -23,12 +24,14 @@ interface FailoverContext {
   settings: ConnectionSettings;
   counters: Counters;
   trace: Trace;
-  list: ServerList;
+  list: OwnServers;
 }
 
 const OWN_ADVICE = 'Check url, and that the directory is running.';
 const REFERRED_ADVICE = 'A referral leads there: bring that server back, or see referrals.allowHosts.';
 const MAX_FAULTS_QUOTED = 8;
+/** A domain may have hundreds of servers. Background checks find those that return beyond these. */
+const MAX_DOWN_TRIED = 8;
 /** How long work that no server has answered waits for DNS to name another. */
 const DNS_WAIT_MS = 1000;
 /** How long a server has to show life before the next one is asked as well. */
@@ -53,25 +56,32 @@ export async function withFailover<T>(
 ): Promise<Answered<T>> {
   const { retries, retryDelayMs } = settings;
   // A search that blocks each server it is sent to must get to finish on the last.
-  const noWayOut = [...except];
+  const hungOn = [...except];
   for (let round = 0; ; round++) {
     const faults: LdapError[] = [];
     const tried = [...except];
-    let hasAskedDns = false;
+    let askingDns: Promise<void> | undefined;
+    let downTried = 0;
     for (let next = list.choose(tried); next; next = list.choose(tried)) {
       const endpoint = next;
+      if (endpoint.health.state === 'down' && ++downTried > MAX_DOWN_TRIED) break;
       if (faults.length > 0) {
         counters.failovers++;
         trace?.(`failing over to ${endpoint.label}`);
       }
-      // A name may turn out to have another address while the work waits.
-      const exit =
-        (list.hasSeveral || endpoint.isNamed) && (() => list.hasAlternativeTo([endpoint, ...noWayOut]));
+      // The watchdog asks this while the server is hung.
+      const mayLeave = (): boolean => {
+        if (list.hasAlternativeTo([endpoint, ...hungOn])) return true;
+        askingDns ??= list.refresh();
+        return false;
+      };
+      const exits = list.hasSeveral || endpoint.isNamed ? endpoint.watchdog.exits : undefined;
       let fault: LdapError;
-      if (exit) endpoint.watchdog.exits.add(exit);
+      exits?.add(mayLeave);
       try {
         const result = await attempt(endpoint);
         endpoint.health.answered();
+        if (list === own) own.noteAnswer(endpoint);
         return { result, from: endpoint.address, endpoint };
       } catch (error) {
         if (isRefusal(error)) endpoint.health.answered();
@@ -79,18 +89,18 @@ export async function withFailover<T>(
         if (!mayTryNext(error)) throw error;
         fault = error;
       } finally {
-        if (exit) endpoint.watchdog.exits.delete(exit);
+        exits?.delete(mayLeave);
       }
 
       faults.push(fault);
       tried.push(endpoint);
       if (fault instanceof Interruption && fault.kind === 'silent') {
-        noWayOut.push(endpoint);
+        hungOn.push(endpoint);
         await markHung(list, tried);
       }
-      if (fault instanceof ServerFault && !hasAskedDns && !list.choose(tried)) {
-        hasAskedDns = true;
-        await withDeadline(list.refresh(), DNS_WAIT_MS, () => new Error()).catch(() => undefined);
+      if (fault instanceof ServerFault && !askingDns && !list.hasAlternativeTo(tried)) {
+        askingDns = list.refresh();
+        await withDeadline(askingDns, DNS_WAIT_MS, () => new Error()).catch(() => undefined);
       }
     }
     const allowed = faults.some((fault) => fault instanceof Interruption) ? retries + 1 : retries;

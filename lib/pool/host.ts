@@ -164,10 +164,7 @@ export class Host {
 
   /** A host is up while any of its addresses is, and down once all are. */
   #noteState(changed: Endpoint): void {
-    if (changed.health.state === 'down') {
-      this.#lastError = changed.health.lastError;
-      void this.refresh(); // the name may have moved
-    }
+    if (changed.health.state === 'down') this.#lastError = changed.health.lastError;
     const states = this.endpoints.map(({ health }) => health.state);
     const state = states.includes('up') ? 'up' : 'down';
     if (state === this.#state || (state === 'down' && states.includes('unknown'))) return;

@@ -86,7 +86,7 @@ export class ServerSet {
   }
 
   /** Runs `attempt` on the servers at `elsewhere`, or else on the directory's own, until one answers. */
-  async run<T>(
+  run<T>(
     elsewhere: Address[] | undefined,
     attempt: (endpoint: Endpoint) => Promise<T>,
     except?: Endpoint[],
@@ -95,12 +95,10 @@ export class ServerSet {
       const referred = elsewhere.map((address, rank) => ({ host: this.#referredHost(address), rank }));
       return withFailover(this, new ServerList(referred), attempt, except);
     }
-    if (this.list.needsDns) await this.list.ready();
     const onceAdmitted = (endpoint: Endpoint): Promise<T> =>
       this.admission?.admit(endpoint)?.then(() => attempt(endpoint)) ?? attempt(endpoint);
-    const answered = await withFailover(this, this.list, onceAdmitted, except);
-    this.list.noteAnswer(answered.endpoint);
-    return answered;
+    const runHere = (): Promise<Answered<T>> => withFailover(this, this.list, onceAdmitted, except);
+    return this.list.needsDns ? this.list.ready().then(runHere) : runHere();
   }
 
   /** Work in flight finishes. Connections close unless another set holds them. */

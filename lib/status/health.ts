@@ -2,6 +2,7 @@ import type { Directory } from '../directory/directory';
 import type { DirectoryServer } from '../directory/server';
 import { LdapError, type LdapErrorCode, messageOf } from '../errors';
 import { isServerFault, ServerFault } from '../ldap/fault';
+import { formatAddress } from '../ldap/url';
 import type { Endpoint } from '../pool/endpoint';
 import { summarize } from '../pool/failover';
 import { probe } from './probe';
@@ -43,9 +44,7 @@ async function checkHealth(directory: Directory): Promise<DirectoryHealth> {
   const [checkedAt, startedAt] = [new Date().toISOString(), performance.now()];
   let outcome: Pick<DirectoryHealth, 'status' | 'server' | 'error'>;
   try {
-    const { server } = views.for();
-    await server.set.list.ready();
-    outcome = { status: 'up', server: (await firstToAnswer(directory, server)).url };
+    outcome = { status: 'up', server: (await firstToAnswer(directory, views.for().server)).url };
   } catch (error) {
     const code = error instanceof LdapError ? error.code : 'DIRECTORY_ERROR';
     outcome = { status: 'down', error: { code, message: messageOf(error) } };
@@ -63,6 +62,7 @@ function firstToAnswer(directory: Directory, { set, admission }: DirectoryServer
   const faults: ServerFault[] = [];
   const ending = new AbortController();
   let nextTurn: NodeJS.Timeout | undefined;
+  let hasAskedDns = false;
   let deadline: NodeJS.Timeout | undefined;
 
   const ask = async (endpoint: Endpoint): Promise<void> => {
@@ -77,11 +77,13 @@ function firstToAnswer(directory: Directory, { set, admission }: DirectoryServer
       asking.delete(endpoint);
     };
     const askNext = (): void => {
+      if (ending.signal.aborted) return;
       clearTimeout(nextTurn);
       const endpoint = set.list.choose(asked);
       if (!endpoint && asking.size === 0) {
-        void set.list.refresh(); // for the next probe
-        reject(summarize(faults));
+        if (hasAskedDns) reject(summarize(faults));
+        else void set.list.refresh().then(askNext);
+        hasAskedDns = true;
         return;
       }
       // It goes on ticking, since a name's other addresses become known only once the first has connected.
@@ -109,9 +111,14 @@ function firstToAnswer(directory: Directory, { set, admission }: DirectoryServer
         const message = `${endpoint.label} did not pass the health check within ${DEADLINE_MS} ms.`;
         giveUpOn(endpoint, new ServerFault('silent', message));
       }
-      reject(summarize(faults));
+      const urls = set.addresses.map(formatAddress).join(' ');
+      const silentDns = new ServerFault(
+        'silent',
+        `DNS did not list the servers of ${urls} within ${DEADLINE_MS} ms.`,
+      );
+      reject(faults.length > 0 ? summarize(faults) : silentDns);
     }, DEADLINE_MS);
-    askNext();
+    set.list.ready().then(askNext, reject);
   }).finally(() => {
     clearTimeout(nextTurn);
     clearTimeout(deadline);

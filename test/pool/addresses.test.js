@@ -7,7 +7,7 @@ const { registerMetrics } = require('passport-ldap-pooled/prometheus');
 const support = require('../support');
 const { expectFailure, fixtures, logIn, serverStats, times } = require('../support/connections');
 const { startDnsServer } = require('../support/dns-server');
-const { column, statusApp } = require('../support/status');
+const { column, headingOf, statusApp } = require('../support/status');
 
 const { createCA, eventually, startDirectory, startName } = support;
 const { strategyAt, temporary } = fixtures();
@@ -85,7 +85,7 @@ const sawPassword = (relay) => relay.bytesToServer().includes('alice-password');
     ]);
   });
 
-  test('is one server in the figures, even if nothing listens at one address, as often with localhost', async () => {
+  test('is one server in the figures, even if nothing listens at one address', async () => {
     const name = await nameOf(2);
     await name.relays[0].down();
     const events = [];
@@ -114,11 +114,20 @@ const sawPassword = (relay) => relay.bytesToServer().includes('alice-password');
     const { text } = await request(app).get('/status');
     expect([column(text, 'Address'), column(text, 'State')]).toEqual([name.ips, ['down', 'up in use']]);
 
+    expect(headingOf(text)).toBe('1 server is down');
+
     const registry = new Registry();
     registerMetrics(registry);
     const metrics = await registry.metrics();
     expect(metrics).toContain(`ldap_server_up{server="${name.url}"} 1`);
     expect(metrics).toContain(`ldap_server_address_up{server="${name.url}",address="${name.ips[0]}"} 0`);
+  });
+
+  test('is simply up as localhost, where the server often listens on one address only', async () => {
+    const name = await temporary(startName('localhost', [directory.port, directory.port]));
+    await name.relays[0].down();
+    await logIn(strategyAt(name.url));
+    expect(headingOf((await request(statusApp()).get('/status')).text)).toBe('The directory is up');
   });
 
   test('is diagnosed address by address', async () => {
@@ -148,6 +157,15 @@ const sawPassword = (relay) => relay.bytesToServer().includes('alice-password');
     await breakIt(name.relays[0]);
     await logIn(ldap);
     expect(serverStats(name.url).addresses).toMatchObject([{ address: name.ips[1], inUse: true }]);
+  });
+
+  test('is followed to a new address by the health check too', async () => {
+    const name = await nameOf(2);
+    name.resolveTo([name.ips[0]]);
+    await logIn(strategyAt(name.url));
+    name.resolveTo([name.ips[1]]);
+    await name.relays[0].down();
+    await request(statusApp()).get('/status/health').expect(200);
   });
 
   test('keeps a working address that DNS leaves out, for two minutes', async () => {

@@ -147,12 +147,12 @@ test.each([
   expect(await logIn(ldap)).toBe('alice');
 });
 
-test('the list is fetched again when no server answers', async () => {
+test.each(['down', 'stall'])('the list is fetched again when no server answers (%s)', async (fault) => {
   const [dc1] = (records[RECORD] = [await server('dc1')]);
   const ldap = strategyAt(URL, { retries: 0 });
   await logIn(ldap);
   records[RECORD] = [await server('dc2')];
-  await dc1.down();
+  await dc1[fault]();
   await logIn(ldap);
   expect(poolManager.stats().servers.map(({ url }) => url)).toEqual([expect.stringContaining('dc2')]);
 });
@@ -195,6 +195,17 @@ test('200 records cost no more connections than 2', async () => {
     return connections;
   };
   expect(await connectionsWith(200)).toBeLessThanOrEqual(await connectionsWith(2));
+});
+
+test('once 200 servers are known to be down, a login tries only a few', async () => {
+  const { port } = await support.closedPort();
+  records[RECORD] = Array.from({ length: 200 }, (_, n) => ({ name: `n${n}.corp.test`, port }));
+  removals.push(...records[RECORD].map(({ name }) => setAddresses(name, ['127.0.0.1'])));
+  const ldap = strategyAt(URL, { retries: 0 });
+  await expectFailure(logIn(ldap), 'UNAVAILABLE', '192 more failed too');
+  const { failovers } = poolManager.stats();
+  await expectFailure(logIn(ldap), 'UNAVAILABLE');
+  expect(poolManager.stats().failovers - failovers).toBe(7);
 });
 
 test('a session and the shared cache outlast a change of every server', async () => {

@@ -1,4 +1,5 @@
 import { LdapError } from '../../errors';
+import type { ServerStats } from '../../pool/stats';
 import type { Sample } from '../history';
 import { type CacheSetStatus, type StatusReport, type StrategyStatus, sum, totalsOf } from '../report';
 import { chart } from './chart';
@@ -20,7 +21,8 @@ export function verdict({ servers, strategies }: StatusReport): Markup {
   if (strategies.length === 0) return say('plain', 'This process has no LDAP strategy');
   if (strategies.some(({ caches }) => caches.some(isCutOff))) return say('bad', 'The directory is down');
   if (strategies.some(hasRecentFault)) return say('bad', 'Logins have failed in the last minute');
-  if (down.size > 0) return say('warn', `${plural(down.size, 'server is', 'servers are')} down`);
+  const downCount = new Set(servers.flatMap(downAt)).size;
+  if (downCount > 0) return say('warn', `${plural(downCount, 'server is', 'servers are')} down`);
   if (strategies.some(({ sharedCache }) => sharedCache?.state === 'down'))
     return say('warn', 'The shared cache is down');
   if (strategies.some(({ watch }) => watch?.state === 'failing'))
@@ -29,6 +31,13 @@ export function verdict({ servers, strategies }: StatusReport): Markup {
   return up.size > 0
     ? say('good', 'The directory is up')
     : say('plain', 'The directory has not answered yet');
+}
+
+/** The server, or those of its addresses that are down. Those of `localhost` are one machine. */
+function downAt({ url, state, addresses }: ServerStats): string[] {
+  if (state === 'down') return [url];
+  if (url.includes('//localhost:')) return [];
+  return addresses.filter((each) => each.state === 'down').map(({ address }) => `${url} ${address}`);
 }
 
 /** A server can answer promptly and still be of no use, as when it refuses the service account. */
