@@ -60,7 +60,9 @@ export class ReplicaAdmission implements Admission {
         () => (replica.checking = undefined),
       ));
     };
-    return this.#identity.use(endpoint, awaitCheck).catch((error: unknown) => this.#rethrow(endpoint, error));
+    return this.#identity
+      .borrow(endpoint, awaitCheck)
+      .catch((error: unknown) => this.#rethrow(endpoint, error));
   }
 
   /** The check of `admit` for a probe, outside the pools. It asks nothing unless the replicas are known to show marks. */

@@ -27,7 +27,12 @@ export class ServiceIdentity {
       ? (connection: Connection) =>
           beforeWork(endpoint, connection)?.then(() => work(connection)) ?? work(connection)
       : work;
-    const running = endpoint.servicePools.poolOf(this).use(lend, alone);
+    return this.borrow(endpoint, lend, alone);
+  }
+
+  /** As `use`, without `beforeWork`. */
+  borrow<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>, alone?: boolean): Promise<T> {
+    const running = endpoint.servicePools.poolOf(this).use(work, alone);
     if (this.#isClosed) void endpoint.servicePools.release(this); // the later steps of work that was in flight
     return running;
   }

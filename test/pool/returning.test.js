@@ -113,6 +113,20 @@ test('one that always lags a little behind steady writes takes over too', async 
   first.setLag(0);
 });
 
+test.each([{ max: 64 }, { max: 1 }])(
+  'under watch, the check is made again after a reset, with a pool of %j',
+  async (pool) => {
+    const relay = await relayTo(first.port);
+    const ldap = strategyAt([relay.url, (await support.closedPort()).url], {
+      watch: { intervalMs: 60_000, push: false },
+      pool,
+    });
+    await logIn(ldap);
+    relay.reset();
+    expect(await logIn(ldap, 'bob')).toBe('bob');
+  },
+);
+
 test('the check is made once, not for each login', async () => {
   const ldap = strategyAt([first.url, second.url]);
   await logIn(ldap);

@@ -48,9 +48,10 @@ test('between a rotation and the new file, logins, /health and watch do not lock
   expect(timesSent(relay, 'old-secret')).toBeLessThan(7);
 
   inFile = 'new-secret';
-  expect([await logIn(ldap, 'bob'), await logIn(other, 'bob')]).toEqual(['bob', 'bob']);
+  expect(await logIn(other, 'bob')).toBe('bob');
   await eventually(() => request(app).get('/status/health').expect(200));
   await eventually(async () => (await watchMode()) === 'push');
+  expect(await logIn(ldap, 'bob')).toBe('bob');
 });
 
 test('a refused password is tried after ever longer pauses, and so finds an account that was mended', async () => {

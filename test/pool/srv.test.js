@@ -9,7 +9,7 @@ const support = require('../support');
 const { expectFailure, fixtures, logIn, times } = require('../support/connections');
 const { startDnsServer } = require('../support/dns-server');
 const { sessionsOf } = require('../support/sessions');
-const { newSecret } = require('../support/shared-cache');
+const { closeStrategies, newSecret, openStrategy } = require('../support/shared-cache');
 const { statusApp } = require('../support/status');
 
 const { createCA, eventually, optionsFor, setAddresses, startDirectory, SUFFIX } = support;
@@ -28,6 +28,7 @@ beforeAll(async () => {
 });
 beforeEach(async () => ({ records } = await temporary(startDnsServer())));
 afterEach(() => jest.restoreAllMocks());
+afterEach(closeStrategies);
 afterAll(() => {
   for (const remove of removals) remove();
   return directory.stop();
@@ -211,15 +212,18 @@ test('once 200 servers are known to be down, a login tries only a few', async ()
 test('a session and the shared cache outlast a change of every server', async () => {
   const file = support.scratchFile('cache');
   const secret = newSecret();
-  const sharing = () =>
-    strategyAt(URL, { cache: {}, sharedCache: { store: fileStore({ path: file }), secret } });
+  const sharing = () => {
+    const sharedCache = { store: fileStore({ path: file }), secret };
+    return openStrategy({ ...optionsFor(URL), sharedCache }).storeIs('up');
+  };
   records[RECORD] = [await server('dc1')];
-  const before = sharing();
+  const before = await sharing();
   const session = await sessionsOf(before).signIn({ username: 'alice', password: 'alice-password' });
+  await eventually(() => before.shared().writes > 0);
   await before.close();
 
   records[RECORD] = [await server('dc2')];
-  const after = sharing();
+  const after = await sharing();
   await logIn(after);
   expect(records[RECORD][0].bytesToServer().includes('alice-password')).toBe(false);
   expect(await sessionsOf(after).restore(session)).toMatchObject({ username: 'alice' });

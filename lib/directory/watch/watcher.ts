@@ -57,18 +57,12 @@ export class Watcher implements WatchHooks {
     return { ...this.#stats, changes: this.#watched.changes, mode: pushHint ? 'polling' : 'push', pushHint };
   }
 
-  /**
-   * Starts watching. Until the first poll has found its place, returns a wait for it, which rejects if the
-   * service password is refused, so that the request does not offer it again.
-   */
+  /** Starts watching. Until the first poll has found its place, returns a wait for it. */
   start(): Promise<void> | undefined {
     if (this.#state !== 'waiting') return this.#starting;
     this.#state = 'running';
     return (this.#starting = withDeadline(pools.track(this.#poll()), LONGEST_START_MS, () => new Error())
       .catch(() => undefined)
-      .then((error) => {
-        if (hasCode(error, 'SERVICE_BIND_FAILED')) throw error;
-      })
       .finally(() => (this.#starting = undefined)));
   }
 
@@ -102,7 +96,7 @@ export class Watcher implements WatchHooks {
       .catch((error: unknown) => this.#sources.server.isOutage(error));
   }
 
-  async #poll(): Promise<unknown> {
+  async #poll(): Promise<void> {
     const [startedAt, { intervalMs }] = [performance.now(), this.#stats];
     this.#timer = undefined;
     const overdueMs = Math.max(OVERDUE_MS, intervalMs, 2 * (this.#stats.lastPollMs ?? 0));
@@ -114,14 +108,9 @@ export class Watcher implements WatchHooks {
     clearTimeout(watchdog);
     this.#record(error, performance.now() - startedAt);
 
-    // Offering a refused password at every poll would lock the service account. The next login starts us again.
-    const isRefused = hasCode(error, 'SERVICE_BIND_FAILED');
-    if (isRefused) this.#watched.evictUnverified();
-    if (isRefused || this.#state === 'stopped') this.#poller.close();
-    if (this.#state === 'stopped') return error;
-    if (isRefused) this.#state = 'waiting';
+    if (hasCode(error, 'SERVICE_BIND_FAILED')) this.#watched.evictUnverified();
+    if (this.#state === 'stopped') this.#poller.close();
     else this.#schedule(Math.max(startedAt + intervalMs - performance.now(), 1));
-    return error;
   }
 
   #schedule(waitMs: number): void {
