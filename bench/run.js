@@ -15,6 +15,7 @@ const SUITES = {
   watch: require('./suites/watch'),
   revocation: require('./suites/revocation'),
   sharing: require('./suites/sharing'),
+  loading: require('./suites/loading'),
   soak: require('./suites/soak'),
   storm: require('./suites/storm'),
   hangs: require('./suites/hangs'),

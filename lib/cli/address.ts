@@ -16,7 +16,7 @@ export async function optionsToReach(command: Command): Promise<StrategyOptions>
   const plain = { url: `ldap://${address}`, ...settings };
   if (settings.tls?.mode) return settings.tls.mode === 'ssl' ? ldaps : plain;
 
-  const answer = await firstFindingAt(ldaps.url);
+  const answer = await findingsAt(ldaps.url);
   if (!answer.includes('speaks plain LDAP')) return ldaps;
   if (!answer.includes('no StartTLS')) return { ...plain, tls: { mode: 'starttls', ...settings.tls } };
   const isPasswordAtRisk = (bindDN !== undefined || logsIn) && !LOOPBACK.test(address);
@@ -24,7 +24,8 @@ export async function optionsToReach(command: Command): Promise<StrategyOptions>
   return isPasswordAtRisk || settings.tls ? ldaps : plain;
 }
 
-async function firstFindingAt(url: string): Promise<string> {
+/** A name may have several addresses, of which only some answer. */
+async function findingsAt(url: string): Promise<string> {
   const { findings } = await new LdapPooledStrategy({ url }).diagnose();
-  return findings[0]?.message ?? '';
+  return findings.map(({ message }) => message).join('\n');
 }

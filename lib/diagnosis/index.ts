@@ -34,6 +34,7 @@ export async function diagnose(
   given: GivenOptions,
   asked: DiagnoseOptions,
 ): Promise<Diagnosis> {
+  await directory.setAsideIfUnused();
   const { username, password, groups = [], discover = false } = checkDiagnoseOptions(asked);
   const rules = mountedRules(directory.settings);
   const credentials = username && password ? { name: username, password: new Secret(password) } : undefined;
@@ -45,6 +46,7 @@ export async function diagnose(
     if (directory.isClosed) throw new LdapError('UNAVAILABLE', 'The strategy has been closed.');
     const { addresses, settings, list } = directory.views.for().server.set;
     const { serving } = list;
+    // Reading the settings has made a view again.
     await directory.setAsideIfUnused();
     const domainAdvice = adviceOnDomains(addresses);
     const sets = await findServers(addresses, settings, findings);

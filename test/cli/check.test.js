@@ -114,6 +114,9 @@ describe('an address without a scheme', () => {
 
   test('takes a password in clear only to a host that is plainly this machine', async () => {
     expect((await optionsAt(plain.url)).url).toBe(`${plain.url}/${PEOPLE}?uid`);
+    expect((await optionsAt(`localhost:${plain.port}`)).url).toBe(
+      `ldap://localhost:${plain.port}/${PEOPLE}?uid`,
+    );
     let result;
     const { binds } = await plain.traffic(
       async () => (result = await check(`[::ffff:127.0.0.1]:${plain.port}`, [])),

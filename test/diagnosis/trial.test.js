@@ -20,6 +20,11 @@ test('a strategy that is only diagnosed is neither probed nor listed, even meanw
   expect(await namesAt('/status/health')).toEqual(['live']);
 });
 
+test('nor is it when a blank field of the form makes diagnose reject', async () => {
+  await expect(directory.strategy().diagnose({ username: '' })).rejects.toThrow(TypeError);
+  expect(await namesAt('/status/health')).toEqual([]);
+});
+
 describe.each([
   ['passport.use', (ldap) => new Passport().use(ldap)],
   ['a guard', (ldap) => ldap.basicAuth()],

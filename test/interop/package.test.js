@@ -260,14 +260,17 @@ describe("the manual's way to replace a dependency's packages", () => {
 
   test.each([
     ['npm', '"$passport-ldapauth"', ['passport@0.2.0', 'express@4.0.0', 'ioredis@4', 'prom-client@14']],
-    ['pnpm', '"pnpm"', ['passport@0.4.1', 'express@4.16.0']],
+    ['pnpm', 'overrides:', ['passport@0.4.1', 'express@4.16.0']],
     ['yarn', '"resolutions"', ['passport@0.5.3', 'express@4.17.1']],
   ])('works with %s, beside old packages', async (manager, mark, old) => {
     const name = `switched-${manager}`;
     fs.mkdirSync(scratch.path(name));
     for (const script of [printed('mkdir -p vendor'), forFork(printed('mkdir -p vendor'))])
       await run('sh', ['-c', script], { cwd: scratch.path(name) });
-    const manifest = merged(JSON.parse(printed(mark)), JSON.parse(forFork(printed(mark))));
+    const [lines, forkLines] = [printed(mark), forFork(printed(mark))];
+    const manifest = manager === 'pnpm' ? {} : merged(JSON.parse(lines), JSON.parse(forkLines));
+    if (manager === 'pnpm')
+      fs.writeFileSync(scratch.path(`${name}/pnpm-workspace.yaml`), lines + forkLines.replace(mark, ''));
     const packages = [`file:${tarball}`, `file:${plugin}`, ...old];
     const project = await createProject(name, packages, undefined, manager, manifest);
 

@@ -8,11 +8,13 @@ const { createRequire } = require('node:module');
 const { createSecureContext } = require('node:tls');
 const { poolManager } = require('passport-ldap-pooled');
 const StandIn = require('passport-ldap-pooled/ldapauth');
+const ForkStandIn = require('passport-ldap-pooled/ldapauth-fork');
 const Original = require('passport-ldapauth');
 const support = require('../support');
-const { GROUP_SEARCH, post, refused, serverOptions } = require('../support/ldapauth');
+const { GROUP_SEARCH, authenticateWith, post, refused, serverOptions } = require('../support/ldapauth');
 
 const ldapjs = createRequire(require.resolve('passport-ldapauth'))('ldapjs');
+const Fork = createRequire(require.resolve('passport-ldapauth'))('ldapauth-fork');
 
 const { GROUPS, PEOPLE, SERVICE, SUFFIX, passwordOf, person, userDN } = support;
 
@@ -389,5 +391,12 @@ describe('on Active Directory', () => {
     await samba.setState(state, state);
     await expectSame(argumentsWith(), form(state), refused(message));
     await expectSame(asUser, { ...form(state), messages: { [key]: 'Own' } }, refused('Own'));
+
+    // Callers of ldapauth-fork read the reason from the message.
+    const through = (LdapAuth) =>
+      authenticateWith(LdapAuth, argumentsWith()()[0].server, state, passwordOf(state));
+    const original = await through(Fork);
+    expect(original.error.message).toMatch(/data \d+, v/);
+    expect(await through(ForkStandIn)).toEqual(original);
   });
 });
