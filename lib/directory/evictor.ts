@@ -120,20 +120,15 @@ export class Evictor implements Watched {
 
   /** Evicts what rests on the changed entry itself. Returns whether it may be new at its DN. */
   #evictOwn(change: Change): boolean {
-    const { kind, identity, stamp, names = [], groupNames = [] } = change;
+    const { kind, identity, stamp } = change;
     const occupant = { spelling: change.dns[0], identity };
     const isGroup = kind === 'group' && stamp !== undefined;
     const isEditedGroup = isGroup && this.#groups.isSameEntry(occupant);
     const dn = foldDN(occupant.spelling);
     const dns = [...new Set([...change.dns.map(foldDN), this.#groups.dnOf(identity) ?? dn])];
+    // Where an entry may have left, or been replaced.
     const vacated = dns.filter((each) => each !== dn || !isEditedGroup);
-    const tags = [
-      ...[dnTag, membersTag, holdersTag].flatMap((tagOf) => dns.map(tagOf)),
-      ...[groupTag, subGroupsTag, memberOfTag].flatMap((tagOf) => vacated.map(tagOf)),
-      ...[nameTag, looseNameTag].flatMap((tagOf) => names.map(tagOf)),
-      ...groupNames.map(groupNameTag),
-      ...(identity === undefined ? [] : [identityTag({ id: identity })]),
-    ];
+    const tags = ownTags(change, dns, vacated);
 
     const held = tags.flatMap((tag) => this.#caches().logins.tagged(tag));
     if (kind === 'far-reaching') this.#evict(change, undefined);
@@ -153,6 +148,7 @@ export class Evictor implements Watched {
     const spared = logins.filter((login) =>
       agreesWithMembership(login.tags, login.value.account.dn, group.dns[0]),
     );
+    if (logins.length > spared.length) this.#count(group);
     this.#evict(group, tags, { spared });
   }
 
@@ -180,8 +176,9 @@ export class Evictor implements Watched {
     this.#trace?.(`watch: "${cause.dns[0]}" has changed`);
   }
 
-  /** Whether a tag names a cached user, or a group that an answer rests on. */
+  /** Whether a tag names a cached user, or groups that answers rest on. */
   #isCached(tag: string): boolean {
+    if (tag === ANY_GROUP) return true;
     const group = groupIn(tag);
     return group === undefined ? this.#caches().logins.tagged(tag).length > 0 : this.#groups.has(group);
   }
@@ -207,6 +204,20 @@ export class Evictor implements Watched {
     this.#groups.keepOnly(new Set(groupsBehind({ tags: [...tags] })));
     this.#nextTidyAt = startedAt + (performance.now() - startedAt) / TIDYING_SHARE;
   }
+}
+
+function ownTags(
+  { names = [], groupNames = [], identity }: Change,
+  dns: string[],
+  vacated: string[],
+): string[] {
+  return [
+    ...dns.flatMap((dn) => [dnTag(dn), membersTag(dn), holdersTag(dn)]),
+    ...vacated.flatMap((dn) => [groupTag(dn), subGroupsTag(dn), memberOfTag(dn)]),
+    ...names.flatMap((name) => [nameTag(name), looseNameTag(name)]),
+    ...groupNames.map(groupNameTag),
+    ...(identity === undefined ? [] : [identityTag({ id: identity })]),
+  ];
 }
 
 /** Lets the event loop run between slices. */

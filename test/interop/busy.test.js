@@ -70,6 +70,12 @@ test('a list ends with a group in between that lies outside groups.baseDN', asyn
   expect(await ldap.groupsOf(user.username)).toEqual([inner]);
 });
 
+test('a mistyped groups.baseDN is an error, not an empty list', async () => {
+  const user = await directory.addUser(newName('eve'));
+  const ldap = openStrategy(directory.options({ watch, groups: { baseDN: `OU=none,${directory.suffix}` } }));
+  await expect(ldap.groupsOf(user.username)).rejects.toMatchObject({ code: 'BAD_BASE' });
+});
+
 test('a list follows a group that the primary group is put into', async () => {
   const [user, everyone] = [
     await directory.addUser(newName('dan')),

@@ -180,17 +180,19 @@ async function listByServer(subject: Subject, nesting: Nesting, base: string): P
   const { user, sources } = subject;
   const client = subject.client('searchAsUser');
   const primary = await nesting.primaryGroups(client, user);
-  if (sources.settings.watch && base) {
-    // The watcher must know every group on the way, those outside the base too.
-    const { root } = await searchRoot(subject, `cn=any,${base}`);
-    const above = await nesting.groupsAbove(client, [user.dn, ...primary], root);
-    const reached = [...primary, ...above.groups];
-    const groups = reached.filter((dn) => depthBelow(dn, base) >= 0);
-    // An empty list must not hide a mistyped base, which the search below reports.
-    if (above.isWhole && groups.length > 0) return { groups, reached };
-    const inChain = await nesting.groupsInChain(client, user, primary, base);
-    return { groups: inChain, reached: [...reached, ...inChain], isUntraced: !above.isWhole };
+  const askInChain = (): Promise<string[]> => nesting.groupsInChain(client, user, primary, base);
+  if (!sources.settings.watch || base === '') {
+    const groups = await askInChain();
+    return { groups, reached: groups, isUntraced: true };
   }
-  const groups = await nesting.groupsInChain(client, user, primary, base);
-  return { groups, reached: groups, isUntraced: true };
+
+  // The watcher must know every group on the way, those outside the base too.
+  const { root } = await searchRoot(subject, `cn=any,${base}`);
+  const above = await nesting.groupsAbove(client, [user.dn, ...primary], root);
+  const reached = [...primary, ...above.groups];
+  if (!above.isWhole) return { groups: await askInChain(), reached, isUntraced: true };
+  const groups = reached.filter((dn) => depthBelow(dn, base) >= 0);
+  // An empty list must not hide a mistyped base, which this search reports.
+  if (groups.length === 0) await listGroups(client, base, listsUser(sources.settings.groups, user));
+  return { groups, reached };
 }
