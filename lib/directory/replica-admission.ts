@@ -98,6 +98,8 @@ export class ReplicaAdmission implements Admission {
   async #checkReturn(endpoint: Endpoint, signal: AbortSignal): Promise<void> {
     const { list } = this.#set;
     if (this.#isClosed || !list.hasSeveral) return;
+    // After an outage, hundreds of controllers should not each get a bind. `admit` checks the one that gets work.
+    if (this.#markedTrees.size === 0 && !list.outranksServing(endpoint)) return;
     const { serving } = list;
     const contents = await this.#readApart(endpoint, signal).catch((error: unknown) =>
       this.#rethrow(endpoint, error),

@@ -109,7 +109,8 @@ const withoutFinalDot = (name: string): string => name.replace(/\.$/, '');
 /** It has a resolver of its own for the sake of the time limits, and asks the process's name servers. */
 async function query(recordName: string): Promise<SrvRecord[]> {
   const resolver = new dns.promises.Resolver(RESOLVER_OPTIONS);
-  resolver.setServers(dns.promises.getServers());
+  const nameServers = dns.promises.getServers();
+  if (nameServers.join() !== resolver.getServers().join()) resolver.setServers(nameServers);
   try {
     const records = await resolver.resolveSrv(recordName);
     return records.map((record) => ({ ...record, name: withoutFinalDot(record.name.toLowerCase()) }));

@@ -57,6 +57,13 @@ export class ServerList {
     return this.endpoints.some((other) => other.health.state !== 'down' && !except.includes(other));
   }
 
+  /** Whether the endpoint would take the work from the one that has it, if both were up. */
+  outranksServing(endpoint: Endpoint): boolean {
+    const rankOf = (one: Endpoint): number =>
+      this.members.find(({ host }) => host.endpoints.includes(one))?.rank ?? Infinity;
+    return this.serving !== undefined && rankOf(endpoint) < rankOf(this.serving);
+  }
+
   /** Asks DNS again. Never rejects. */
   async refresh(): Promise<void> {
     await Promise.all(this.members.map(({ host }) => host.refresh()));

@@ -6,6 +6,7 @@ const request = require('supertest');
 const { element, octets } = require('../support/ber');
 const support = require('../support');
 const { expectFailure, fixtures, logIn, serverStats } = require('../support/connections');
+const { startGateway: imitate } = require('../support/gateway');
 const { statusApp } = require('../support/status');
 const { startGateway } = require('./gateway');
 
@@ -132,6 +133,27 @@ test('the check is made once, not for each login', async () => {
   await logIn(ldap);
   const atFirst = await first.traffic(() => ldap.lookup('bob'));
   expect(atFirst).toMatchObject({ searches: 1, connections: 0 });
+});
+
+test('a domain controller that says it is not synchronized is passed over', async () => {
+  // Samba always says that it is.
+  let isSynchronized = 'FALSE';
+  const controller = await temporary(
+    imitate(second, (asked) => {
+      if (asked.operation !== 'search' || ![PEOPLE, ''].includes(asked.dn) || asked.fields[1].body[0] !== 0)
+        asked.forward();
+      else asked.answer(0, { entries: [{ dn: asked.dn, uSNChanged: '1', isSynchronized }] });
+    }),
+  );
+  const plain = await temporary(support.startDirectory({ extraEntries: [person('last')] }));
+  const ldap = strategyAt([controller.url, plain.url], { dialect: 'generic' });
+  await logIn(ldap);
+  expect([inUse(plain), lastErrorAt(controller)]).toEqual([
+    true,
+    expect.stringContaining('is not synchronized'),
+  ]);
+  isSynchronized = 'TRUE';
+  await logInUntilBack(ldap, controller);
 });
 
 test('replicas that all hide contextCSN are used, and the first is preferred', async () => {
