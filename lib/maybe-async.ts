@@ -10,6 +10,19 @@ export function andThen<T, R>(value: T | PromiseLike<T>, next: (value: T) => May
   return isPending(value) ? Promise.resolve(value).then(next) : next(value);
 }
 
+/** `catch` that stays synchronous when it can. */
+export function orElse<T>(
+  work: () => MaybeAsync<T>,
+  recover: (error: unknown) => MaybeAsync<T>,
+): MaybeAsync<T> {
+  try {
+    const result = work();
+    return isPending(result) ? Promise.resolve(result).catch(recover) : result;
+  } catch (error) {
+    return recover(error);
+  }
+}
+
 /** Calls exactly one handler, whether `work` returns, throws, resolves or rejects. `onError` gets an object. */
 export function settle<T>(
   work: () => MaybeAsync<T>,

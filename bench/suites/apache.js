@@ -47,10 +47,9 @@ module.exports = async function apache(keep) {
     Object.entries(tallies).map(rowOf),
   );
 
-  const [here, elsewhere] = Object.values(tallies);
-  const beyondTheLimit = elsewhere.wronglyAdmitted.filter((one) => !one.isBelowMissingFolder);
-  const faults = [...here.wronglyAdmitted, ...here.faults, ...beyondTheLimit];
-  console.log(`${number(faults.length)} faults in ${number(COUNT)} files, seed ${SEED}.\n`);
+  const { wronglyAdmitted, faults: errors } = tallies['With the tree'];
+  const faults = [...wronglyAdmitted, ...errors];
+  console.log(`With the tree: ${number(faults.length)} faults in ${number(COUNT)} files, seed ${SEED}.\n`);
   if (faults.length > 0)
     throw new Error(`The first: ${JSON.stringify(faults[0])}\n${texts.get(faults[0].seed)}`);
 };

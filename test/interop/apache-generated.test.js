@@ -1,8 +1,9 @@
 'use strict';
 
+const fs = require('node:fs');
 const { apacheRouter } = require('passport-ldap-pooled/apache');
 const { startDirectory } = require('../support');
-const { compareWithApache, withoutTree, withTree } = require('../support/apache-generator');
+const { compareWithApache, withTree } = require('../support/apache-generator');
 
 const COUNT = 36;
 const MOVE = /^(?:DirectoryIndex|FallbackResource|Rewrite|Action).*/gm;
@@ -13,27 +14,23 @@ let texts;
 
 beforeAll(async () => {
   directory = await startDirectory();
-  const routers = {
-    withTree: withTree(apacheRouter),
-    withoutTree: withoutTree(apacheRouter),
-    blind: (site) => withoutTree(apacheRouter)({ ...site, text: site.text.replace(MOVE, '') }),
+  const blind = (site) => {
+    const file = `${site.top}/blind.conf`;
+    fs.writeFileSync(file, site.text.replace(MOVE, ''));
+    return withTree(apacheRouter)({ ...site, file });
   };
+  const routers = { withTree: withTree(apacheRouter), blind };
   const run = { seed: 'interop', count: COUNT, directoryUrl: directory.url, routers };
   ({ tallies, texts } = await compareWithApache(run));
 }, 300_000);
 afterAll(() => directory.stop());
 
 const withFiles = (findings) => findings.map((finding) => ({ ...finding, file: texts.get(finding.seed) }));
-const beyondTheLimit = ({ wronglyAdmitted }) => wronglyAdmitted.filter((one) => !one.isBelowMissingFolder);
 
 test('the router admits nothing that Apache refuses', () => {
   const { wronglyAdmitted, faults, refusedByApache } = tallies.withTree;
   expect(withFiles([...wronglyAdmitted, ...faults])).toEqual([]);
   expect(refusedByApache).toBeGreaterThan(COUNT * 5);
-});
-
-test('without the tree, it errs only below a folder that does not exist', () => {
-  expect(withFiles(beyondTheLimit(tallies.withoutTree))).toEqual([]);
 });
 
 test('it loads most files, and admits most of what Apache serves', () => {
@@ -43,5 +40,5 @@ test('it loads most files, and admits most of what Apache serves', () => {
 });
 
 test('a router that is not told of the moves is found out', () => {
-  expect(beyondTheLimit(tallies.blind).length).toBeGreaterThan(0);
+  expect(tallies.blind.wronglyAdmitted.length).toBeGreaterThan(0);
 });

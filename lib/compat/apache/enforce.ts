@@ -1,18 +1,17 @@
 import { STATUS_CODES } from 'node:http';
 import type { Request, RequestHandler, Response } from 'express';
-import { LdapError } from '../../index';
+import { LdapError, ldapStatus } from '../../index';
 import { andThen, type MaybeAsync, settle } from '../../maybe-async';
 import type { CompiledPolicy, Refusal } from './access/compiled-policy';
+import type { Visit } from './access/login';
 import type { Policies } from './access/policies';
-import { Visit } from './access/visit';
-import { type StatusPage, statusPage } from './status-page';
 
 /** The middleware: it answers 400, 401 or 403, hands on a fault, or lets the request pass. */
 export function enforce(policies: Policies, observe: ((req: Request) => void) | undefined): RequestHandler {
-  let serveStatus: StatusPage | undefined;
+  let serveStatus: RequestHandler | undefined;
 
   return (req, res, next) => {
-    const visit = new Visit(req, res);
+    const visit: Visit = { req, res, user: undefined, login: undefined, attempts: [] };
     let applying: CompiledPolicy[] | undefined;
     const decide = (): MaybeAsync<Refusal | undefined> => {
       observe?.(req);
@@ -21,46 +20,56 @@ export function enforce(policies: Policies, observe: ((req: Request) => void) | 
     };
     const conclude = (refusal: Refusal | undefined): boolean => {
       if (refusal) refuse(res, refusal);
-      else visit.publish();
+      else if (visit.user) {
+        (req as { user?: unknown }).user = visit.user.profile;
+        Object.assign(res.locals, visit.user.variables);
+      }
       return !refusal;
     };
-    settle(
-      () => andThen(decide(), conclude),
-      (isAdmitted) => {
-        if (!isAdmitted) return;
-        if (applying?.[0]?.servesStatus) (serveStatus ??= statusPage())(req, res, next);
-        else next();
-      },
-      (fault) => next(asServerError(fault)),
-    );
+    const goOn = (isAdmitted: boolean): void => {
+      if (!isAdmitted) return;
+      if (applying?.[0]?.servesStatus) void (serveStatus ??= statusPage())(req, res, next);
+      else next();
+    };
+    const fail = (fault: unknown): void => next(asServerError(fault));
+    settle(() => andThen(decide(), conclude), goOn, fail);
   };
 }
 
 function firstRefusal(visit: Visit, policies: CompiledPolicy[], at: number): MaybeAsync<Refusal | undefined> {
-  const policy = policies[at];
-  return (
-    policy && andThen(policy.refusalOf(visit), (refusal) => refusal ?? firstRefusal(visit, policies, at + 1))
-  );
+  const judging = policies[at]?.refusalOf(visit);
+  if (at + 1 >= policies.length) return judging;
+  return andThen(judging, (refusal) => refusal ?? firstRefusal(visit, policies, at + 1));
 }
 
 function refuse(res: Response, refusal: Refusal): void {
-  if (res.headersSent) return; // a timeout middleware answered while the directory was thinking
-  if (refusal.status === 401) res.setHeader('WWW-Authenticate', challengeFor(refusal.realm));
+  if (res.headersSent) return; // A timeout middleware may have answered while the directory was asked.
+  if (refusal.status === 401) {
+    // Clients disagree on how to read a header that is not ASCII, so other characters are percent-encoded.
+    const realm = refusal.realm.replace(/["\\]/g, '\\$&').replace(/[^ -~]+/g, encodeURIComponent);
+    res.setHeader('WWW-Authenticate', `Basic realm="${realm}", charset="UTF-8"`);
+  }
   res.status(refusal.status).type('text').send(STATUS_CODES[refusal.status]);
 }
 
-/** Clients disagree on how to read a header that is not ASCII, so other characters are percent-encoded. */
-function challengeFor(realm: string): string {
-  const quoted = realm.replace(/["\\]/g, '\\$&').replace(/[^ -~]+/g, encodeURIComponent);
-  return `Basic realm="${quoted}", charset="UTF-8"`;
-}
-
-/** Apache answers an outage with 500. Whatever was thrown, `next` gets an Error: nothing else would stop the request. */
+/** Apache answers every fault with 500, an outage too. */
 function asServerError(fault: unknown): Error {
-  if (!(fault instanceof LdapError)) {
-    const message = (fault as Partial<Error> | undefined)?.message ?? String(fault);
-    return new Error(`Cannot decide on access: ${message}`, { cause: fault });
-  }
+  if (!(fault instanceof LdapError))
+    return new Error(`Cannot decide on access: ${(fault as Error).message}`, { cause: fault });
   if (fault.status === 500) return fault;
   return Object.assign(new LdapError(fault.code, fault.message, { cause: fault }), { status: 500 });
+}
+
+/** Serves `SetHandler ldap-status`. As in Apache, every path of the Location is the page, except for two endings. */
+function statusPage(): RequestHandler {
+  const router = ldapStatus({ guard: false }); // The Location's own rules have been met by now.
+  return (req, res, next) => {
+    const { url, path } = req;
+    const ending = /\/(?:status\.json|health)$/.exec(path)?.[0] ?? '/';
+    req.url = ending + url.replace(/^[^?]*/, '');
+    router(req, res, (error?: unknown) => {
+      req.url = url;
+      next(error);
+    });
+  };
 }

@@ -3,19 +3,20 @@ import { fileURLToPath } from 'node:url';
 import { type RequestHandler, Router } from 'express';
 import type { LdapPooledStrategy } from '../../index';
 import { Clients } from './access/client';
+import { compilePolicy } from './access/compiled-policy';
+import { Matcher } from './access/matching';
 import { Policies } from './access/policies';
 import { readConfiguration } from './configuration';
 import { enforce } from './enforce';
 import { type ApacheRouterOptions, checkArguments } from './options';
 import { Problems, warnOnce } from './problems';
-import { proxyWarning } from './proxy-warning';
-import { review } from './review';
+import { proxyWarning, review } from './review';
 import { Strategies } from './strategies/strategies';
 
 export type { ApacheRouterOptions, HostResolver, StaticFileOptions } from './options';
 export { ApacheConfigError } from './problems';
 
-/** A Router with a hold on the strategies behind it. */
+/** A Router that also gives access to the strategies behind it. */
 export interface ApacheRouter extends Router {
   /** One strategy for each distinct set of LDAP settings. */
   strategies(): LdapPooledStrategy[];
@@ -36,9 +37,8 @@ export interface ApacheRouter extends Router {
  */
 export function apacheRouter(file: string | URL, options: ApacheRouterOptions = {}): ApacheRouter {
   checkArguments(file, options);
-  const warn = warnOnce(
-    options.onWarning ?? ((message) => process.emitWarning(message, 'ApacheConfigWarning')),
-  );
+  const { onWarning = (message: string) => process.emitWarning(message, 'ApacheConfigWarning') } = options;
+  const warn = warnOnce(onWarning);
   const location = file instanceof URL ? fileURLToPath(file) : path.resolve(file);
   const problems = new Problems();
   const { server, site, isWhole } = readConfiguration(location, options, warn, problems);
@@ -52,9 +52,12 @@ export function apacheRouter(file: string | URL, options: ApacheRouterOptions = 
     throw error;
   }
 
-  const policies = new Policies(site, options.staticFiles, strategies, new Clients(options.resolver));
-  const router = routerOf(enforce(policies, proxyWarning(site.sections, warn)));
-
+  const clients = new Clients(options.resolver);
+  const matcher = new Matcher(site, options.staticFiles);
+  const policies = new Policies(matcher, (policy, method) =>
+    compilePolicy(policy, method, strategies, clients),
+  );
+  const router = routerOf(enforce(policies, proxyWarning(site, warn)));
   const onEach = async (work: (strategy: LdapPooledStrategy) => Promise<void>): Promise<void> => {
     await Promise.all(strategies.all().map(work));
   };
@@ -66,7 +69,7 @@ export function apacheRouter(file: string | URL, options: ApacheRouterOptions = 
   });
 }
 
-/** A Router's own dispatch takes a turn of the event loop, so it is skipped while there is nothing else to dispatch to. */
+/** A Router's own dispatch takes a turn of the event loop, so it is skipped until the application adds a route. */
 function routerOf(middleware: RequestHandler): Router {
   const router = Router().use(middleware) as Router & { handle: RequestHandler };
   const dispatch = router.handle.bind(router);

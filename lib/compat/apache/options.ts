@@ -1,10 +1,4 @@
-import type {
-  PoolOptions,
-  ReferralOptions,
-  SharedCacheOptions,
-  StrategyOptions,
-  TlsOptions,
-} from '../../index';
+import type * as Core from '../../index';
 
 /** Finds names for `Require host`. No name is an empty list, or an error with the code `ENOTFOUND`. */
 export interface HostResolver {
@@ -22,10 +16,11 @@ export interface StaticFileOptions {
   extensions?: readonly string[] | undefined;
 }
 
+type Optional<Options> = { [Key in keyof Options]?: Options[Key] | undefined };
 type PassedOn = 'activeDirectory' | 'attributes' | 'binaryAttributes' | 'debug' | 'staleIfErrorMs' | 'watch';
 
 /** What an httpd configuration cannot say. The strategy options among these go to every strategy of the router. */
-export interface ApacheRouterOptions extends Pick<StrategyOptions, PassedOn> {
+export interface ApacheRouterOptions extends Pick<Core.StrategyOptions, PassedOn> {
   /** A ServerName, ServerAlias, `name:port` or address of the `<VirtualHost>` meant; `false` for none. @defaultValue the only one, or the only one with rules */
   virtualHost?: string | false | undefined;
   /** Where relative paths start. @defaultValue the file's ServerRoot, or else its folder */
@@ -39,11 +34,11 @@ export interface ApacheRouterOptions extends Pick<StrategyOptions, PassedOn> {
   /** Which modules `<IfModule>` finds, where the file does not say: `{ ssl: true }`. */
   modules?: Readonly<Record<string, boolean>> | undefined;
   /** The secret for LDAPSharedCacheFile, or a store to use in that file's place. */
-  sharedCache?: { [Key in keyof SharedCacheOptions]?: SharedCacheOptions[Key] | undefined } | undefined;
-  referrals?: Pick<ReferralOptions, 'allowHosts'> | undefined;
+  sharedCache?: Optional<Core.SharedCacheOptions> | undefined;
+  referrals?: Pick<Core.ReferralOptions, 'allowHosts'> | undefined;
   /** `ca` and `systemCAs` are for the CAs that Apache took from ldap.conf or the system. They add to the file's. */
-  tls?: Pick<TlsOptions, 'ca' | 'systemCAs' | 'servername' | 'minVersion' | 'ciphers'> | undefined;
-  pool?: Omit<PoolOptions, 'ttlMs'> | undefined;
+  tls?: Pick<Core.TlsOptions, 'ca' | 'systemCAs' | 'servername' | 'minVersion' | 'ciphers'> | undefined;
+  pool?: Omit<Core.PoolOptions, 'ttlMs'> | undefined;
   staticFiles?: StaticFileOptions | undefined;
   /** @defaultValue the operating system's */
   resolver?: HostResolver | undefined;
@@ -59,15 +54,16 @@ const isFunction = (value: unknown): boolean => typeof value === 'function';
 const isRecord = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
-function recordOf(keys: string[] | 'any', accepts: (value: unknown) => boolean = () => true): Check[1] {
+/** An object whose values are all `undefined` or accepted. */
+function recordOf(accepts: (item: unknown, key: string) => boolean): Check[1] {
   return (value) =>
-    isRecord(value) &&
-    Object.entries(value).every(
-      ([key, item]) => item === undefined || ((keys === 'any' || keys.includes(key)) && accepts(item)),
-    );
+    isRecord(value) && Object.entries(value).every(([key, item]) => item === undefined || accepts(item, key));
 }
 
-const someOf = (...keys: string[]): Check => [`an object with only ${keys.join(', ')}`, recordOf(keys)];
+const someOf = (...keys: string[]): Check => [
+  `an object with only ${keys.join(', ')}`,
+  recordOf((_, key) => keys.includes(key)),
+];
 const LEFT_TO_THE_STRATEGY: Check = ['', () => true];
 
 const CHECKS: Record<keyof ApacheRouterOptions, Check> = {
@@ -81,18 +77,17 @@ const CHECKS: Record<keyof ApacheRouterOptions, Check> = {
       value.startsWith('/') &&
       !/%[\da-f]{2}|[*?\\]|\/\.\.?(?:\/|$)/i.test(value),
   ],
-  define: [
-    'an object of strings and booleans',
-    recordOf('any', (item) => typeof item === 'string' || isFlag(item)),
-  ],
-  modules: ['an object of booleans', recordOf('any', isFlag)],
+  define: ['an object of strings and booleans', recordOf((item) => typeof item === 'string' || isFlag(item))],
+  modules: ['an object of booleans', recordOf(isFlag)],
   sharedCache: someOf('secret', 'store'),
   referrals: someOf('allowHosts'),
   tls: someOf('ca', 'systemCAs', 'servername', 'minVersion', 'ciphers'),
   pool: someOf('max', 'maxWaiting', 'acquireTimeoutMs', 'probeAfterMs', 'serviceBindFirst'),
   staticFiles: [
     'an object with the lists index and extensions',
-    recordOf(['index', 'extensions'], (item) => Array.isArray(item) && item.every(isText)),
+    recordOf(
+      (item, key) => ['index', 'extensions'].includes(key) && Array.isArray(item) && item.every(isText),
+    ),
   ],
   resolver: [
     'an object with the functions reverse and lookup',

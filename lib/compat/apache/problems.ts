@@ -39,22 +39,12 @@ export class Problems {
 
   /** `undefined` if `work` throws an `ApacheConfigError`, which is kept. */
   attempt<T>(work: () => T): T | undefined {
-    try {
-      return work();
-    } catch (error) {
-      if (!(error instanceof ApacheConfigError)) throw error;
-      this.add(error);
-      return undefined;
-    }
+    return catching(work, (problem) => this.add(problem));
   }
 
   /** Whether `work` ends without an `ApacheConfigError`. */
-  passes(work: () => void): boolean {
-    const done = (): true => {
-      work();
-      return true;
-    };
-    return this.attempt(done) ?? false;
+  passes(work: () => unknown): boolean {
+    return this.attempt(() => [work()]) !== undefined;
   }
 
   /** Throws one error for all of them, file by file and line by line. */
@@ -73,7 +63,18 @@ export class Problems {
   }
 }
 
-export function describe({ file, line }: Place, problem: string): string {
+/** Runs `work`. If that throws an `ApacheConfigError`, `onProblem` gets it. */
+export function catching<T>(work: () => T, onProblem: (error: ApacheConfigError) => void): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof ApacheConfigError)) throw error;
+    onProblem(error);
+    return undefined;
+  }
+}
+
+function describe({ file, line }: Place, problem: string): string {
   return `${file}:${line}: ${problem}`;
 }
 

@@ -1,23 +1,21 @@
 import { METHODS } from 'node:http';
-import { opensByAccident } from './access/host-rules';
-import {
-  assertCanLogIn,
-  loginDemand,
-  loginProblem,
-  mergeSections,
-  missingRequire,
-  type Policy,
-} from './access/policy';
-import { remoteUserAttribute } from './access/remote-user';
+import type { Request } from 'express';
+import { loginDemand, loginProblem, mergeSections, missingRequire, type Policy } from './access/policy';
 import { compileUserTest, sourcesOf } from './access/user-rules';
+import { remoteUserAttribute } from './directives/auth-ldap';
+import { hostAccessFor } from './directives/host-access';
 import { isUserTest } from './directives/providers';
 import { conditionsOf, onlyGrants } from './directives/requirements';
-import type { Section } from './directives/section';
-import { sectionsAt } from './access/matching';
-import { isReached, sampleOf } from './moves/reach';
+import { conditionsIn, type Section } from './directives/section';
+import { isReached, sampleOf, sectionsAt } from './moves/reach';
 import type { Site } from './moves/site';
+import { isEveryUrl } from './paths/scope';
 import { blame, type Problems, type Warn } from './problems';
 import type { Strategies } from './strategies/strategies';
+
+const SATISFY_ANY =
+  '"Satisfy any" without a Deny rule makes Apache let everybody in. Here a host rule or a login is still needed. ' +
+  'Remove the line, or write "Require all granted" to open the path.';
 
 /** Finds at start-up what would otherwise fail at the first request, and warns of Apache's traps. */
 export function review(site: Site, strategies: Strategies, warn: Warn, problems: Problems): void {
@@ -31,22 +29,21 @@ export function review(site: Site, strategies: Strategies, warn: Warn, problems:
   }
 }
 
-/** What a pattern inherits depends on the request, so it is given the benefit. */
+/** What a pattern inherits depends on the request, so any section that sets up a login is taken to apply. */
 function likelyWith(section: Section, sections: Section[]): Section[] {
   const others = sections.filter((other) => other !== section);
-  const isAround = ({ scope }: Section): boolean =>
-    scope === section.scope.within || (scope.kind === 'url' && scope.text === '/' && !scope.isRegex);
-  const around = others.filter(isAround);
+  const around = others.filter(({ scope }) => scope === section.scope.within || isEveryUrl(scope));
   const withLogin = others.filter(
-    ({ settings, isFlawed }) =>
-      isFlawed ?? settings.authType?.isBasic ?? settings.ldap?.url ?? settings.providers ?? settings.realm,
+    ({ settings: { authType, ldap, providers, realm }, isFlawed }) =>
+      isFlawed ?? authType?.isBasic ?? ldap?.url ?? providers ?? realm,
   );
   const sure = [...around, section];
   return loginProblem(mergeSections(sure)) ? [...around, ...withLogin, section] : sure;
 }
 
 function checkLogin(policy: Policy, strategies: Strategies, problems: Problems): void {
-  assertCanLogIn(policy);
+  const problem = loginProblem(policy);
+  if (problem) throw problem;
   for (const source of sourcesOf(policy)) strategies.for(source);
   for (const { place, test } of conditionsOf(policy.requirement)) {
     if (isUserTest(test))
@@ -54,25 +51,14 @@ function checkLogin(policy: Policy, strategies: Strategies, problems: Problems):
   }
 }
 
-/** `isSure` says that some path has this very policy. */
-function warnOfTraps(
-  { place, settings, requirement: own }: Section,
-  policy: Policy,
-  isSure: boolean,
-  warn: Warn,
-): void {
+/** `isSure` says that some path is known to have exactly this policy. */
+function warnOfTraps(section: Section, policy: Policy, isSure: boolean, warn: Warn): void {
+  const { place, settings, requirement: own } = section;
   const { ldap, statusPage } = settings;
   const { hostAccess, requirement } = policy;
   const isOpen = requirement ? onlyGrants(requirement) : isSure;
-  const accident =
-    !isOpen && hostAccess && METHODS.map((method) => opensByAccident(hostAccess, method)).find(Boolean);
-  if (accident) {
-    warn(
-      accident,
-      '"Satisfy any" without a Deny rule makes Apache let everybody in. Here a host rule or a login is still needed. ' +
-        'Remove the line, or write "Require all granted" to open the path.',
-    );
-  }
+  const byMethod = hostAccess && !isOpen ? METHODS.map((method) => hostAccessFor(hostAccess, method)) : [];
+  for (const { openedByAccident } of byMethod) if (openedByAccident) warn(openedByAccident, SATISFY_ANY);
   const idle = onlyGrants(own) && conditionsOf(own).find(({ test }) => test.kind !== 'all');
   if (idle) warn(idle.place, 'This rule has no effect: "Require all granted" beside it lets everybody in.');
   if (ldap?.remoteUserAttribute && !remoteUserAttribute(ldap))
@@ -80,8 +66,17 @@ function warnOfTraps(
   if (statusPage && (!requirement || (onlyGrants(requirement) && own.parts.length === 0)) && !hostAccess)
     warn(place, 'The status page shows user names, and is open to everybody. Add a Require.');
   if (isSure && settings.authType && missingRequire(policy, 'GET'))
-    warn(
-      place,
-      'AuthType has no Require, so this path answers 500. Add "Require valid-user" or "Require all granted".',
-    );
+    warn(place, 'AuthType has no Require, so this path answers 500. Add "Require valid-user".');
+}
+
+/** Behind a proxy that Express does not trust, every client has the proxy's address. Only a request can show that. */
+export function proxyWarning({ sections }: Site, warn: Warn): ((req: Request) => void) | undefined {
+  const aboutTheClient = ['ip', 'local', 'host', 'forward-dns'];
+  const rule = sections.flatMap(conditionsIn).find(({ test }) => aboutTheClient.includes(test.kind));
+  if (!rule) return undefined;
+  const problem = `A request has X-Forwarded-For, but Express's "trust proxy" is off. Behind a proxy, address rules judge the proxy until you set it.`;
+  return (req) => {
+    if (req.headers['x-forwarded-for'] !== undefined && !req.app.get('trust proxy'))
+      warn(rule.place, problem);
+  };
 }

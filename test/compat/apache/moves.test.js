@@ -41,6 +41,7 @@ describe('a move that is not followed stops start-up only beside a rule that cou
     ['ProxyPassInherit Off', ON_DISK],
     ['Options Indexes MultiViews', ['file']],
     ['Options -MultiViews', []],
+    [folder('/srv/www/a', 'AllowOverride FileInfo'), ANYWHERE],
     ['ErrorDocument 404 /app/admin/lost.php', []],
     ['RewriteRule ^/a/(.*) /${pages:$1}', ON_DISK],
     ['RewriteRule ^/a/(.*) /${pages:$1} [PT]', ANYWHERE],
@@ -110,6 +111,24 @@ async function statusesOf(config, paths, options) {
   const site = await startSite(config, options);
   return Promise.all(paths.map((path) => site.status(path)));
 }
+
+test("the main server's rules follow the moves of its virtual host", async () => {
+  const host = (port, ...lines) => block(`VirtualHost *:${port}`, 'DocumentRoot /srv/www', ...lines);
+  const redirecting = host(80, 'RewriteRule ^ https://%{SERVER_NAME}/ [R]');
+  const moving = host(443, 'RewriteRule ^/go /app/admin [PT]');
+  expect(await statusesOf(RULES.location + redirecting + moving, ['/go', '/stay'])).toEqual([401, 200]);
+  expect(() => routerFor(RULES.location + moving + moving)).toThrow('options.virtualHost');
+  expect(() => routerFor(RULES.location + redirecting + host(443, `ProxyPass /app ${BACKEND}`))).toThrow(
+    'changes',
+  );
+  expect(routerFor(RULES.everything + moving + moving).warnings).toEqual([]);
+});
+
+test('a backend that a variable names matters only to a <Proxy> for some backends', async () => {
+  const rule = 'RewriteRule ^/(a.*) http://%{HTTP_HOST}:3000/$1 [P]';
+  expect(await statusesOf(siteOf(rule, block('Proxy *', RULE)), ['/a', '/b'])).toEqual([401, 200]);
+  expect(() => routerFor(siteOf(rule, block(`Proxy ${BACKEND}`, RULE)))).toThrow('%{HTTP_HOST}');
+});
 
 test('an included file that holds only a comment gets the warning for an empty one', () => {
   const { warnings } = routerFor(`Include rules.conf\n${RULES.everything}`, {

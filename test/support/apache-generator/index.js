@@ -30,8 +30,6 @@ const SERVER_LINES = [
   'AddType text/plain .html .php .txt .css',
   'MaxKeepAliveRequests 0',
   'LogLevel crit mpm_event:notice',
-  'Header always set X-File "expr=%{REQUEST_FILENAME}"',
-  'Header always set X-Extra-Path "expr=%{PATH_INFO}"',
 ];
 
 async function listen(handler) {
@@ -51,12 +49,6 @@ function install(site) {
     ? [`DocumentRoot ${site.root}`, block(`Directory ${site.root}`, 'AllowOverride All')]
     : [`Include ${site.file}`];
   return block('VirtualHost *', `ServerName ${site.host}`, ...lines);
-}
-
-/** Whether Apache stopped at a name that looks like a folder and is none. Only the tree can show that. */
-function isBelowMissingFolder({ headers }) {
-  const file = headers['x-file'];
-  return Boolean(headers['x-extra-path']) && !fs.existsSync(`${file}/`) && !/\.[a-z]\w*$/i.test(file);
 }
 
 /** Starts a router for a site, whose tree is on this machine. */
@@ -92,8 +84,7 @@ async function judge(site, answers, startRouter, ask, tally) {
     const finding = { seed: site.seed, ...request, apache: apache.status, router: status };
     tally[isRefused ? 'refusedByApache' : 'servedByApache']++;
     if (status >= 500) tally.faults.push(finding);
-    else if (isRefused && status === 200)
-      tally.wronglyAdmitted.push({ ...finding, isBelowMissingFolder: isBelowMissingFolder(apache) });
+    else if (isRefused && status === 200) tally.wronglyAdmitted.push(finding);
     else if (!isRefused && status !== 200) tally.refusedMore.push(finding);
   }
   await router.close();

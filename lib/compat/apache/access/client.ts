@@ -15,7 +15,7 @@ const SYSTEM_RESOLVER: HostResolver = {
 
 /** Answers questions about where a request comes from. */
 export class Clients {
-  /** Names are kept for as long as the connection, and only for its latest address, which a proxy may vary. */
+  /** The names of each connection's latest client address. Behind a proxy, that changes between requests. */
   readonly #names = new WeakMap<object, { address: string; names: string[] }>();
 
   constructor(private readonly resolver = SYSTEM_RESOLVER) {}

@@ -1,10 +1,10 @@
 import type { Section } from '../directives/section';
-import type { StaticFileOptions } from '../options';
 import { type Stop, stopsOf } from '../moves/journey';
+import { sectionsAt } from '../moves/reach';
+import type { Site } from '../moves/site';
+import type { StaticFileOptions } from '../options';
 import { fold, isUnder, type Prefix } from '../paths/location';
 import { appliesTo, mayApplyTo } from '../paths/scope';
-import type { Site } from '../moves/site';
-import { targetsOf } from '../moves/targets';
 
 /** Sections that may apply together, and the method to judge by. */
 export interface Match {
@@ -14,14 +14,8 @@ export interface Match {
   isPartial: boolean;
 }
 
-/** How deep a mount point may lie and still be recognised in another letter case by a negative pattern. */
+/** How many leading segments are also tried in lower case, for a pattern such as `^/docs/(?!public)`. */
 const MAX_MOUNT_DEPTH = 8;
-
-/** The sections that Apache most likely applies to a path. */
-export function sectionsAt(site: Site, path: string): Section[] {
-  const [target = { path }] = targetsOf(site, path);
-  return site.sections.filter(({ scope }) => appliesTo(scope, target));
-}
 
 /**
  * Finds the sections of each place that a request could reach, in Apache or in Express.
@@ -34,7 +28,7 @@ export class Matcher {
   readonly #background: Section[];
 
   constructor(
-    private readonly site: Site,
+    readonly site: Site,
     private readonly staticFiles: StaticFileOptions = {},
   ) {
     const locations = site.sections.flatMap(({ scope }) => (scope.kind === 'url' ? scope.location : []));
@@ -50,18 +44,18 @@ export class Matcher {
     const own = matches[0]?.sections ?? [];
 
     // Another spelling counts only if it has a rule of its own. Otherwise "/public" would close "/public/".
-    const isNew = (section: Section): boolean =>
-      !own.includes(section) && !this.#background.includes(section);
+    const known = [...own, ...this.#background];
     const others = this.#stopsOfOtherSpellings(path, method).flatMap((stop) => this.#matchesAt(stop));
-    matches.push(...others.filter(({ sections }) => sections.some(isNew)));
+    matches.push(...others.filter(({ sections }) => sections.some((one) => !known.includes(one))));
 
     if (own.every(isLocation)) return matches;
     return matches.map((match) => (match.sections.every(isLocation) ? { ...match, isPartial: true } : match));
   }
 
   #stopsOfOtherSpellings(path: string, method: string): Stop[] {
-    const skipsIndex = !path.endsWith('/');
     const spellings = new Set([path, ...this.#aliasesOf(path, method)].flatMap((one) => this.#casesOf(one)));
+    // Apache redirects a folder's URL that lacks the last slash, and serves no index for it.
+    const skipsIndex = !path.endsWith('/');
     return [...spellings].flatMap((spelling) => [
       ...(spelling === path ? [] : stopsOf(this.site, spelling, method, { skipsIndex })),
       ...(this.#hasPatterns ? stopsOf(this.site, spelling, method, { skipsIndex, ignoresCase: true }) : []),
@@ -96,9 +90,8 @@ export class Matcher {
   #matchesAt({ target, method }: Stop): Match[] {
     const { sections } = this.site;
     const certain = sections.filter(({ scope }) => appliesTo(scope, target));
-    const possible = sections.filter(
-      (section) => !certain.includes(section) && mayApplyTo(section.scope, target),
-    );
+    const others = sections.filter((section) => !certain.includes(section));
+    const possible = others.filter(({ scope }) => mayApplyTo(scope, target));
     const adding = (added: Section[], isPartial: boolean): Match => ({
       sections: sections.filter((section) => certain.includes(section) || added.includes(section)),
       method,

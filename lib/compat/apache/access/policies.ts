@@ -1,70 +1,43 @@
 import type { Request } from 'express';
 import { LRUCache } from 'lru-cache';
-import type { Section } from '../directives/section';
-import type { StaticFileOptions } from '../options';
-import { type Match, Matcher } from './matching';
 import { readingsOf, spellingOf } from '../paths/readings';
-import type { Site } from '../moves/site';
-import type { Strategies } from '../strategies/strategies';
-import type { Clients } from './client';
-import { CompiledPolicy } from './compiled-policy';
-import { loginProblem, mergeSections, missingRequire } from './policy';
+import type { CompiledPolicy } from './compiled-policy';
+import type { Match, Matcher } from './matching';
+import { mergeSections, type Policy } from './policy';
 
 const MAX_POLICIES = 1024;
 const MAX_PATHS = 4096;
 const MAX_KEY_LENGTH = 512;
 
-/** Finds the policies that a request must satisfy. */
+/** Finds the policies that a request must satisfy, and remembers them. */
 export class Policies {
-  readonly #numbers: Map<Section, number>;
-  readonly #matcher: Matcher;
-  readonly #bySections = new LRUCache<string, { compiled: CompiledPolicy; isComplete: boolean }>({
-    max: MAX_POLICIES,
-  });
-  /** Emptied when it is full, which costs a stream of new paths less than tracking their use would. */
+  readonly #bySections = new LRUCache<string, CompiledPolicy>({ max: MAX_POLICIES });
+  /** Emptied when it is full. For a stream of new paths, that is cheaper than tracking which are in use. */
   readonly #byPath = new Map<string, CompiledPolicy[]>();
 
   constructor(
-    site: Site,
-    staticFiles: StaticFileOptions | undefined,
-    private readonly strategies: Strategies,
-    private readonly clients: Clients,
-  ) {
-    this.#numbers = new Map(site.sections.map((section, index) => [section, index]));
-    this.#matcher = new Matcher(site, staticFiles);
-  }
+    private readonly matcher: Matcher,
+    private readonly compile: (policy: Policy, method: string) => CompiledPolicy,
+  ) {}
 
-  /** Apache's own choice comes first. `undefined` if the request's target is malformed. */
+  /** Apache's likeliest choice comes first. `undefined` if the request's target is malformed. */
   for(req: Request): CompiledPolicy[] | undefined {
-    const { method } = req;
-    const key = `${method} ${spellingOf(req)}`;
+    const key = `${req.method} ${spellingOf(req)}`;
     const known = this.#byPath.get(key);
     if (known) return known;
 
-    const readings = readingsOf(req);
-    const matches = readings?.flatMap((path) => this.#matcher.matchesOf(path, method));
-    const policies = matches && this.#policiesOf(matches);
-    if (policies && key.length <= MAX_KEY_LENGTH) {
-      if (this.#byPath.size >= MAX_PATHS) this.#byPath.clear();
-      this.#byPath.set(key, policies);
-    }
+    const matches = readingsOf(req)?.flatMap((path) => this.matcher.matchesOf(path, req.method));
+    if (!matches) return undefined;
+    const policies = [...new Set(matches.flatMap((match) => this.#policyOf(match) ?? []))];
+    if (this.#byPath.size >= MAX_PATHS) this.#byPath.clear();
+    if (key.length <= MAX_KEY_LENGTH) this.#byPath.set(key, policies);
     return policies;
   }
 
-  #policiesOf(matches: Match[]): CompiledPolicy[] {
-    const policies = new Set<CompiledPolicy>();
-    for (const { sections, method, isPartial } of matches) {
-      let key = method;
-      for (const section of sections) key += ` ${this.#numbers.get(section)}`;
-      let found = this.#bySections.get(key);
-      if (!found) {
-        const policy = mergeSections(sections);
-        const isComplete = !(loginProblem(policy) ?? missingRequire(policy, method));
-        found = { compiled: new CompiledPolicy(policy, method, this.strategies, this.clients), isComplete };
-        this.#bySections.set(key, found);
-      }
-      if (found.isComplete || !isPartial) policies.add(found.compiled);
-    }
-    return [...policies];
+  #policyOf({ sections, method, isPartial }: Match): CompiledPolicy | undefined {
+    const key = `${method} ${sections.map((section) => this.matcher.site.sections.indexOf(section)).join()}`;
+    const policy = this.#bySections.get(key) ?? this.compile(mergeSections(sections), method);
+    this.#bySections.set(key, policy);
+    return policy.isComplete || !isPartial ? policy : undefined;
   }
 }

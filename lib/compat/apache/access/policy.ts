@@ -15,13 +15,17 @@ export interface Source extends Provider {
   ldap: AuthLdapSettings & { url: AuthUrl };
 }
 
-/** A policy that can log a user in. */
-export interface LoginPolicy extends Policy {
-  realm: string;
-  providers: Provider[];
-}
+const NO_REQUIRE =
+  'AuthType has no Require, so this path answers 500. Add "Require valid-user" or "Require all granted".';
+const LOGIN_TURNED_OFF =
+  'AuthType None is under a Require that needs a login. To open the path, add "Require all granted".';
+const URL_WAS_RESET =
+  'AuthLDAPURL is missing. One AuthLDAP directive in a section resets all the others, so repeat them here.';
+const RULE_HAS_NO_URL =
+  'Require ldap-* does not use an <AuthnProviderAlias>, so Apache refuses everybody here. ' +
+  'Add AuthLDAPURL and the service account to this section too, or use an <AuthzProviderAlias>.';
 
-/** Rules, and how they join those before them. */
+/** A section's Require lines, and how AuthMerging joins them to those before. */
 type Rules = Pick<Policy, 'requirement'> & Pick<Section, 'merging'>;
 
 /** `sections` are in Apache's order. It merges the rules of each kind of section first, and then the kinds. */
@@ -43,57 +47,28 @@ function mergeRules(earlier: Rules, later: Rules): Rules {
   return { requirement: own ? combine(merging, inherited, own) : inherited, merging };
 }
 
-/** The first Require that takes a login. */
+/** The first Require that needs a login. */
 export function loginDemand({ requirement }: Policy): Place | undefined {
   return conditionsOf(requirement).find(({ test }) => isUserTest(test))?.place;
 }
 
 /** Why a policy that demands a login cannot perform one. */
 export function loginProblem(policy: Policy): ApacheConfigError | undefined {
+  const { authType, realm, providers, ldap, requirement } = policy;
   const demand = loginDemand(policy);
   if (!demand) return undefined;
   const lacking = (what: string): ApacheConfigError =>
-    new ApacheConfigError(
-      demand,
-      `Require needs a login. Add ${what} to its section, or to one that it inherits from.`,
-    );
+    new ApacheConfigError(demand, `Require needs a login. Add ${what} to its section, or to one around it.`);
 
-  if (!policy.authType) return lacking('"AuthType Basic"');
-  if (!policy.authType.isBasic) {
-    return new ApacheConfigError(
-      policy.authType.place,
-      'AuthType None is under a Require that needs a login. To open the path, add "Require all granted".',
-    );
-  }
-  if (policy.realm === undefined) return lacking('AuthName');
-  if (!policy.providers) return lacking('"AuthBasicProvider ldap"');
-  if (policy.ldap?.url) return undefined;
-
-  if (policy.providers.every(({ ldap }) => ldap)) {
-    const rule = conditionsOf(policy.requirement).find(
-      ({ test }) => test.kind === 'ldap' && !test.alias?.ldap,
-    );
-    const problem =
-      'Require ldap-* does not use an <AuthnProviderAlias>, so Apache refuses everybody here. ' +
-      'Add AuthLDAPURL and the service account to this section too, or use an <AuthzProviderAlias>.';
-    return rule && new ApacheConfigError(rule.place, problem);
-  }
-  if (!policy.ldap) return lacking('AuthLDAPURL');
-  return new ApacheConfigError(
-    policy.ldap.place,
-    'AuthLDAPURL is missing. One AuthLDAP directive in a section resets all the others, so repeat them here.',
-  );
-}
-
-/** The policy's own LDAP settings, under those of a provider. `undefined` if that makes no URL. */
-export function sourceOf(policy: Policy, provider: Provider = {}): Source | undefined {
-  const { ldap = policy.ldap, route = policy.route } = provider;
-  return ldap?.url && { ldap: { ...ldap, url: ldap.url }, route };
-}
-
-export function assertCanLogIn(policy: Policy): asserts policy is LoginPolicy {
-  const problem = loginProblem(policy);
-  if (problem) throw problem;
+  if (!authType) return lacking('"AuthType Basic"');
+  if (!authType.isBasic) return new ApacheConfigError(authType.place, LOGIN_TURNED_OFF);
+  if (realm === undefined) return lacking('AuthName');
+  if (!providers) return lacking('"AuthBasicProvider ldap"');
+  if (ldap?.url) return undefined;
+  if (providers.some((provider) => !provider.ldap))
+    return ldap ? new ApacheConfigError(ldap.place, URL_WAS_RESET) : lacking('AuthLDAPURL');
+  const rule = conditionsOf(requirement).find(({ test }) => test.kind === 'ldap' && !test.alias?.ldap);
+  return rule && new ApacheConfigError(rule.place, RULE_HAS_NO_URL);
 }
 
 /** Apache answers 500 to a login that is set up and never asked for, since a Require has probably been lost. */
@@ -101,8 +76,5 @@ export function missingRequire(policy: Policy, method: string): ApacheConfigErro
   const { authType, requirement, hostAccess } = policy;
   if (!authType?.isBasic || requirement) return undefined;
   if (hostAccess && hostAccessFor(hostAccess, method).satisfyAny) return undefined;
-  return new ApacheConfigError(
-    authType.place,
-    'AuthType has no Require, so requests get status 500. Add "Require valid-user" or "Require all granted".',
-  );
+  return new ApacheConfigError(authType.place, NO_REQUIRE);
 }

@@ -1,8 +1,7 @@
 import type { GroupOptions, StrategyOptions, TlsOptions } from '../../../index';
 import { blame, type Place } from '../problems';
-import type { Directive } from '../syntax/parse';
 import { fromPcre } from '../syntax/patterns';
-import { argumentsOf, wrong } from '../syntax/words';
+import { argumentsOf, type Directive, wrong } from '../syntax/words';
 import { choice, count, flag, type Reader, readers, tlsMode, word } from './values';
 
 export interface AuthUrl {
@@ -16,11 +15,11 @@ export interface AuthUrl {
   mode: TlsOptions['mode'];
 }
 
-/** What the AuthLDAP directives of one Location say. */
+/** What the AuthLDAP directives of one section say. */
 export interface AuthLdapSettings {
   place: Place;
   url?: AuthUrl;
-  /** The settings that are strategy options as they stand. */
+  /** The settings that become strategy options unchanged. */
   options: Omit<StrategyOptions, 'url'>;
   groups: GroupOptions;
   bindsAsUser: boolean;
@@ -31,6 +30,15 @@ export interface AuthLdapSettings {
   remoteUserAttribute?: string;
   authorizePrefix: string;
 }
+
+const DEREFERENCING = {
+  never: 'never',
+  searching: 'search',
+  finding: 'find',
+  always: 'always',
+  On: 'always',
+  Off: 'never',
+} as const;
 
 export function defaultAuthLdap(place: Place): AuthLdapSettings {
   return {
@@ -55,15 +63,7 @@ export const AUTH_LDAP_READERS = readers<AuthLdapSettings>({
   AuthLDAPSearchAsUser: (line, { options }) => (options.searchAsUser = flag(line)),
   AuthLDAPCompareAsUser: (line, { options }) => (options.compareAsUser = flag(line)),
   AuthLDAPCompareDNOnServer: (line, { options }) => (options.compareDNOnServer = flag(line)),
-  AuthLDAPDereferenceAliases: (line, { options }) =>
-    (options.derefAliases = choice(line, {
-      never: 'never',
-      searching: 'search',
-      finding: 'find',
-      always: 'always',
-      On: 'always',
-      Off: 'never',
-    })),
+  AuthLDAPDereferenceAliases: (line, { options }) => (options.derefAliases = choice(line, DEREFERENCING)),
   AuthLDAPGroupAttribute: addTo('attributes'),
   AuthLDAPGroupAttributeIsDN: (line, { groups }) => (groups.attributeIsDN = flag(line)),
   AuthLDAPSubGroupAttribute: addTo('subGroupAttributes'),
@@ -73,6 +73,11 @@ export const AUTH_LDAP_READERS = readers<AuthLdapSettings>({
   AuthLDAPRemoteUserAttribute: (line, ldap) => (ldap.remoteUserAttribute = word(line).toLowerCase()),
   AuthLDAPAuthorizePrefix: (line, ldap) => (ldap.authorizePrefix = word(line)),
 });
+
+/** As in Apache, AuthLDAPRemoteUserAttribute counts only if the URL fetches it. */
+export function remoteUserAttribute(ldap: AuthLdapSettings): string | undefined {
+  return ldap.url?.attributes.find((name) => name === ldap.remoteUserAttribute);
+}
 
 function addTo(list: 'attributes' | 'subGroupAttributes' | 'subGroupClasses'): Reader<AuthLdapSettings> {
   return (line, { groups }) =>
@@ -100,10 +105,7 @@ function readUrl(line: Directive, earlier: AuthUrl | undefined): AuthUrl {
 function readPassword(line: Directive): string {
   const password = word(line, 'a password that is not empty');
   if (!password.startsWith('exec:')) return password;
-  throw wrong(
-    line,
-    'with exec: is not supported. Write "${LDAP_PASSWORD}", and set that in the environment or in options.define.',
-  );
+  throw wrong(line, 'with exec: is not supported. Write "${LDAP_PASSWORD}", and set that variable.');
 }
 
 function readBindPattern(line: Directive): AuthLdapSettings['bindPattern'] {

@@ -2,8 +2,7 @@ import { accessSync, constants, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { ldapOverrides, type TlsOptions } from '../../../index';
 import { blame, type Place } from '../problems';
-import type { Directive } from '../syntax/parse';
-import { argumentsOf, wrong } from '../syntax/words';
+import { argumentsOf, type Directive, wrong } from '../syntax/words';
 import { choice, type Context } from './values';
 
 /** The files that one level of the configuration names. */
@@ -13,6 +12,10 @@ export interface Certificates {
   nss: Partial<NonNullable<TlsOptions['nss']>>;
 }
 
+type Holder = Partial<Record<'certificates', Certificates>>;
+
+const DROPS_AUTHORITIES =
+  "LDAPTrustedClientCert replaces the CAs of LDAPTrustedGlobalCert too, so Node's are trusted here. Repeat the CA with LDAPTrustedClientCert.";
 const OPTION_BY_TYPE = {
   CA_DER: 'ca',
   CA_BASE64: 'ca',
@@ -29,11 +32,7 @@ const OPTION_BY_TYPE = {
 } as const;
 
 /** Reads LDAPTrustedGlobalCert or LDAPTrustedClientCert. */
-export function addCertificate(
-  directive: Directive,
-  settings: { certificates?: Certificates },
-  { resolve }: Context,
-): void {
+export function addCertificate(directive: Directive, settings: Holder, { resolve }: Context): void {
   const expected = 'a type, a file and perhaps a password';
   const [type, path, passphrase] = argumentsOf(directive, expected, 3);
   if (!path) throw wrong(directive, `takes ${expected}.`);
@@ -42,10 +41,7 @@ export function addCertificate(
   if (option === 'database' || option === 'nickname') {
     const value = option === 'database' ? folderOf(resolve(path)) : path;
     if (option === 'database' && (nss.database ?? value) !== value)
-      throw wrong(
-        directive,
-        `names another folder than ${nss.database}. A Netscape database's files belong together.`,
-      );
+      throw wrong(directive, `names another folder than the database's, ${nss.database}.`);
     nss[option] = value;
     if (passphrase) nss.password = passphrase;
     return;
@@ -68,10 +64,7 @@ function folderOf(path: string): string {
 }
 
 /** A section's certificates replace the global ones, except that its nickname is looked up in the global database. */
-export function toTlsOptions(
-  { files, nss }: Certificates,
-  global: Certificates | undefined,
-): Certificates['files'] & Pick<TlsOptions, 'nss'> {
+export function toTlsOptions({ files, nss }: Certificates, global: Certificates | undefined): TlsOptions {
   const { database, ...client } =
     nss.nickname !== undefined && !nss.database ? { ...global?.nss, ...nss } : nss;
   if (database !== undefined) return { ...files, nss: { database, ...client } };
@@ -79,15 +72,26 @@ export function toTlsOptions(
   throw new Error('CERT_NICKNAME needs a database. Name it with "LDAPTrustedGlobalCert CA_CERT7_DB".');
 }
 
-/** Opens the files now, even those that no section comes to use before its first request. */
-export function checkCertificates(certificates: Certificates, global?: Certificates): void {
-  blame(certificates.place, 'The certificates that begin here', () =>
-    ldapOverrides({ tls: toTlsOptions(certificates, global) }),
-  );
+/** Opens every file now. Certificates that fail are dropped, or each strategy would report them again. */
+export function reviewCertificates(server: Holder, sections: Holder[], context: Context): void {
+  const { options, problems, warn } = context;
+  const { certificates: global } = server;
+  for (const holder of [server, ...sections]) {
+    const { certificates: own } = holder;
+    if (!own) continue;
+    const open = (): unknown =>
+      blame(own.place, 'The certificates that begin here', () =>
+        ldapOverrides({ tls: toTlsOptions(own, global) }),
+      );
+    const needsFaultyDatabase = server.certificates !== global && own.nss.nickname !== undefined;
+    if (needsFaultyDatabase || !problems.passes(open)) delete holder.certificates;
+    else if (dropsAuthorities(own, global) && !options.tls?.ca && !options.tls?.systemCAs)
+      warn(own.place, DROPS_AUTHORITIES);
+  }
 }
 
 /** Whether a section's certificates leave out global CAs, and name none in their place. */
-export function dropsAuthorities(own: Certificates, global: Certificates | undefined): boolean {
+function dropsAuthorities(own: Certificates, global: Certificates | undefined): boolean {
   const { ca, nss } = toTlsOptions(own, global);
   return (global?.files.ca ?? global?.nss.database) !== undefined && !ca && !nss;
 }

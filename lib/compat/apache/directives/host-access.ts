@@ -1,13 +1,11 @@
 import type { Place } from '../problems';
-import type { Directive } from '../syntax/parse';
-import { textOf, wrong } from '../syntax/words';
+import { type Directive, textOf, wrong } from '../syntax/words';
 import { ALL_METHODS, type Methods } from './methods';
-import { looksLikeAddress } from './networks';
 import { hostNames, ipTest, listOf, type Test } from './providers';
-import { type Condition, condition } from './requirements';
+import { type Combination, combine, type Condition, condition } from './requirements';
 import { choice } from './values';
 
-/** What Order, Allow, Deny and Satisfy say in one Location. Each may be limited to some methods. */
+/** What Order, Allow, Deny and Satisfy say in one section. Each may be limited to some methods. */
 export interface HostAccess {
   place: Place;
   allow: Condition[];
@@ -20,31 +18,44 @@ type HostAccessReader = (line: Directive, access: HostAccess, methods: Methods) 
 
 const ORDERS = { 'Deny,Allow': true, 'Allow,Deny': false, 'Mutual-failure': false };
 
+const isAny = (line: Directive): boolean => choice(line, { Any: true, All: false });
+
 export const HOST_ACCESS_READERS = new Map<string, HostAccessReader>([
   ['allow', (line, { allow }, methods) => allow.push(...readHosts(line, methods))],
   ['deny', (line, { deny }, methods) => deny.push(...readHosts(line, methods))],
   ['order', (line, { order }, methods) => order.push({ methods, allowsByDefault: choice(line, ORDERS) })],
-  [
-    'satisfy',
-    (line, { satisfy }, methods) =>
-      satisfy.push({ methods, isAny: choice(line, { Any: true, All: false }), place: line }),
-  ],
+  ['satisfy', (place, { satisfy }, methods) => satisfy.push({ methods, isAny: isAny(place), place })],
 ]);
 
-/** The rules for one method. */
-export function hostAccessFor(
-  access: HostAccess,
-  method: string,
-): { allow: Condition[]; deny: Condition[]; allowsByDefault: boolean; satisfyAny?: Place } {
-  const applying = <T extends { methods: Methods }>(all: T[]): T[] =>
-    all.filter(({ methods }) => methods(method));
-  const satisfy = applying(access.satisfy).at(-1);
-  return {
-    allow: applying(access.allow),
-    deny: applying(access.deny),
-    allowsByDefault: applying(access.order).at(-1)?.allowsByDefault ?? true,
-    satisfyAny: satisfy?.isAny ? satisfy.place : undefined,
-  };
+interface ForMethod extends Pick<HostAccess, 'allow' | 'deny'> {
+  allowsByDefault: boolean;
+  satisfyAny: Place | undefined;
+  /** A `Satisfy any` with nothing to deny a host. Every host passes it, and Apache never looks at a Require. */
+  openedByAccident: Place | undefined;
+}
+
+export function hostAccessFor(access: HostAccess, method: string): ForMethod {
+  const applies = ({ methods }: { methods: Methods }): boolean => methods(method);
+  const [allow, deny] = [access.allow.filter(applies), access.deny.filter(applies)];
+  const allowsByDefault = access.order.findLast(applies)?.allowsByDefault ?? true;
+  const satisfy = access.satisfy.findLast(applies);
+  const satisfyAny = satisfy?.isAny ? satisfy.place : undefined;
+  const isAccident = allowsByDefault && deny.length === 0 && allow.every(({ test }) => test.kind !== 'all');
+  return { allow, deny, allowsByDefault, satisfyAny, openedByAccident: isAccident ? satisfyAny : undefined };
+}
+
+/** Puts Order, Allow, Deny and Satisfy in terms of Require, and joins them to the Require lines. */
+export function withHostAccess(method: string, rules?: Combination, access?: HostAccess): Combination {
+  if (!access) return rules ?? combine('any');
+  const { allow, deny, allowsByDefault, satisfyAny, openedByAccident } = hostAccessFor(access, method);
+  const always = (isGranted: boolean): Condition => condition(access.place, { kind: 'all', isGranted });
+
+  const allowed = combine('any', ...allow, always(false));
+  const notDenied = deny.map((rule) => ({ ...rule, isNegated: true }));
+  const byDefault = combine('all', always(!rules || !openedByAccident), ...notDenied);
+  const host = allowsByDefault ? combine('any', allowed, byDefault) : combine('all', allowed, ...notDenied);
+  // The rules are wrapped, so that those which are limited to other methods let this one pass.
+  return rules ? combine(satisfyAny ? 'any' : 'all', host, combine('all', always(true), rules)) : host;
 }
 
 /** Whether every client passes. */
@@ -65,5 +76,6 @@ function hostTest(line: Directive, host: string): Test {
   if (host.toLowerCase() === 'all') return { kind: 'all', isGranted: true };
   if (/^env=/i.test(host))
     throw wrong(line, 'from env= is not supported. Make this check in your own middleware.');
-  return looksLikeAddress(host) ? ipTest(line, [host]) : { kind: 'host', names: hostNames(line, [host]) };
+  const isAddress = /^[\d.]+$|[:/]/.test(host);
+  return isAddress ? ipTest(line, [host]) : { kind: 'host', names: hostNames(line, [host]) };
 }

@@ -1,5 +1,4 @@
-import type { Directive } from '../syntax/parse';
-import { argumentsOf, wrong } from '../syntax/words';
+import { argumentsOf, type Directive, wrong } from '../syntax/words';
 
 /** Whether a directive applies to a request's method. */
 export type Methods = (method: string) => boolean;

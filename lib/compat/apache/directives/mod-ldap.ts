@@ -3,7 +3,7 @@ import type { Place } from '../problems';
 import { addCertificate, type Certificates } from './certificates';
 import { choice, count, duration, flag, readers, tlsMode, word } from './values';
 
-/** What mod_ldap's directives say outside any Location. */
+/** What mod_ldap's directives say outside any section. */
 export interface ServerSettings {
   connection: Omit<ConnectionOptions, 'tls' | 'referrals'>;
   tls: Pick<TlsOptions, 'mode' | 'verifyServerCert'>;
@@ -14,7 +14,7 @@ export interface ServerSettings {
   sharedCacheBytes?: number;
 }
 
-/** What they say inside one. */
+/** What they say inside a section. */
 export interface RouteSettings {
   referrals: ReferralOptions;
   certificates?: Certificates;
@@ -51,7 +51,7 @@ export const HOST_READERS = readers<ServerSettings>({
   LDAPTrustedMode: (line, { tls }) => (tls.mode = tlsMode(line)),
 });
 
-/** Allowed in a Location. */
+/** Allowed in a section. */
 export const ROUTE_READERS = readers<RouteSettings>({
   LDAPReferrals: (line, { referrals }) =>
     (referrals.follow = choice(line, { On: true, Off: false, default: 'anonymous' })),

@@ -2,10 +2,6 @@ import { BlockList, isIPv4, isIPv6 } from 'node:net';
 
 export type Network = (address: string) => boolean;
 
-export function looksLikeAddress(text: string): boolean {
-  return /^[\d.]+$|[:/]/.test(text);
-}
-
 /** Reads `10.1.2.3`, `10.1`, `10.1.0.0/16`, `10.1.0.0/255.255.0.0` or `2001:db8::/32`. */
 export function parseNetwork(text: string): Network | undefined {
   const [given = '', mask, extra] = text.split('/');

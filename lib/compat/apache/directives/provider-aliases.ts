@@ -1,6 +1,5 @@
-import { literalScope } from '../paths/scope';
-import type { Directive } from '../syntax/parse';
-import { argumentsOf, wrong } from '../syntax/words';
+import { EVERY_URL } from '../paths/scope';
+import { argumentsOf, type Directive, wrong } from '../syntax/words';
 import { defaultAuthLdap } from './auth-ldap';
 import { type Provider, readTest } from './providers';
 import { readSection, type SectionContext } from './section';
@@ -9,19 +8,14 @@ export function isProviderAlias({ key }: Directive): boolean {
   return key === '<authnprovideralias>' || key === '<authzprovideralias>';
 }
 
-/**
- * Enters an alias in the context, and returns its settings. A faulty one is entered too, so that its uses are no
- * further problems.
- */
+/** Adds an alias to the context, and returns its settings. A faulty one is added too, so its uses raise no errors. */
 export function readProviderAlias(source: Directive, context: SectionContext): Provider {
   const isForLogin = source.key === '<authnprovideralias>';
   const expected = isForLogin ? 'ldap and a name' : 'a kind of Require, a name and a value';
   const [base, name, value = ''] = argumentsOf(source, expected, isForLogin ? 2 : 3);
   if (!name) throw wrong(source, `takes ${expected}.`);
-  if (
-    (isForLogin ? context.aliases : context.ruleAliases).has(name) ||
-    /^(?:ldap|file|all|valid-user|local)$/i.test(name)
-  )
+  const isTaken = (isForLogin ? context.aliases : context.ruleAliases).has(name);
+  if (isTaken || /^(?:ldap|file|all|valid-user|local)$/i.test(name))
     throw wrong(source, `needs a name of its own, and "${name}" is taken.`);
 
   const provider: Provider = { ldap: defaultAuthLdap(source) };
@@ -35,14 +29,11 @@ export function readProviderAlias(source: Directive, context: SectionContext): P
     context.ruleAliases.set(name, test.kind === 'ldap' ? { ...test, alias: provider } : test);
   }
 
-  const [section] = readSection(source, literalScope('url', '/'), context);
+  const [section] = readSection(source, EVERY_URL, context);
   if (!section || section.isFlawed) return provider;
   const { ldap, route, hostAccess } = section.settings;
   if ((isForLogin || ldap) && !ldap?.url) throw wrong(source, 'needs an AuthLDAPURL.');
   if (section.requirement.parts.length > 0 || hostAccess)
-    context.warn(
-      source,
-      `Rules in ${source.name} have no effect, as in Apache. Move them to the section that they are to guard.`,
-    );
+    context.warn(source, `Rules in ${source.name} have no effect, as in Apache. Move them to a section.`);
   return Object.assign(provider, { ldap, route });
 }

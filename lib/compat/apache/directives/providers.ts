@@ -1,9 +1,8 @@
 import type { Rule } from '../../../index';
-import type { Directive } from '../syntax/parse';
-import { withoutComment, wordsOf, wrong } from '../syntax/words';
+import { type Directive, withoutComment, wordsOf, wrong } from '../syntax/words';
 import type { AuthLdapSettings } from './auth-ldap';
-import type { RouteSettings } from './mod-ldap';
 import { type Methods, oneOfMethods } from './methods';
+import type { RouteSettings } from './mod-ldap';
 import { type Network, parseNetwork } from './networks';
 import { choice } from './values';
 
@@ -17,9 +16,11 @@ export interface Provider {
 export type ClientTest =
   { kind: 'ip'; networks: Network[] } | { kind: 'host' | 'forward-dns'; names: string[] } | { kind: 'local' };
 
-/** A question that takes a login. */
+/** A question that needs a login. */
 export type UserTest =
-  { kind: 'valid-user' } | { kind: 'user'; names: string[] } | { kind: 'ldap'; rule: Rule; alias?: Provider };
+  | { kind: 'valid-user' }
+  | { kind: 'user'; names: string[] }
+  | { kind: 'ldap'; rule: Exclude<Rule, string>; alias?: Provider };
 
 export type Test =
   ClientTest | UserTest | { kind: 'all'; isGranted: boolean } | { kind: 'method'; methods: Methods };
@@ -51,12 +52,8 @@ export function readTest(line: Directive, name: string, text: string): Test {
     const known = [...PROVIDERS.keys()].join(', ');
     throw wrong(line, `"${name}" is not supported. Use ${known}; or make this check in your own middleware.`);
   }
-  if (/%\{|\$\d/.test(text)) {
-    throw wrong(
-      line,
-      'has an expression, which is not supported. Write the value out, or use ldap.require((req) => rule) on the route.',
-    );
-  }
+  if (/%\{|\$\d/.test(text))
+    throw wrong(line, 'has an expression. Write the value out, or check it with ldap.require on the route.');
   return provider(line, text);
 }
 
@@ -101,7 +98,7 @@ function userNames(line: Directive, text: string): string[] {
   return words.length > 1 && !/["']/.test(text) ? [words.join(' '), ...words] : words;
 }
 
-/** A DN or a filter, spaces and all. A "#" begins a comment only if no part of either can follow it. */
+/** A DN or a filter, spaces and all. A "#" begins a comment unless "=" or ")" follows it. */
 function oneValue(line: Directive, text: string): string {
   if (!/^["']/.test(text)) return text.replace(/\s+#[^=)]*$/, '').replaceAll('\\\\', '\\');
   const [value, extra] = listOf(line, text);

@@ -1,19 +1,8 @@
-import { type Directive, isSection } from '../syntax/parse';
-import { wrong } from '../syntax/words';
-import { AUTH_LDAP_READERS } from './auth-ldap';
-import { HOST_ACCESS_READERS } from './host-access';
-import { GLOBAL_READERS, HOST_READERS, ROUTE_READERS } from './mod-ldap';
-import { COMBINATIONS } from './requirements';
-import { isStatusHandler, SECTION_READERS } from './section';
+import { type Directive, wrong } from '../syntax/words';
+import { GLOBAL_READERS, HOST_READERS } from './mod-ldap';
+import { isSectionSetting, isStatusHandler } from './section';
 import { adviceOn } from './unsupported';
 
-const LOCATION_TABLES = [
-  SECTION_READERS,
-  AUTH_LDAP_READERS,
-  ROUTE_READERS,
-  HOST_ACCESS_READERS,
-  COMBINATIONS,
-];
 const LOADING = new Set(['include', 'includeoptional', 'define', 'undefine', 'loadmodule', 'serverroot']);
 
 /** The first directive, at any depth, that cannot be ignored. */
@@ -33,7 +22,7 @@ export function skip(directive: Directive): void {
   const advice = adviceOn(directive);
   if (advice) throw wrong(directive, `affects access and is not supported. ${advice}`);
 
-  const inner = isSection(directive) ? findRelevant(directive.children) : undefined;
+  const inner = findRelevant(directive.children);
   if (!inner) return;
   if (!homeOf(inner)) skip(inner);
   throw wrong(
@@ -43,17 +32,13 @@ export function skip(directive: Directive): void {
   );
 }
 
+/** Where a directive that the router reads belongs. */
 function homeOf(directive: Directive): string | undefined {
   const { key } = directive;
   if (GLOBAL_READERS.has(key) || /^<auth[nz]provideralias>$/.test(key))
     return 'at the top level, outside any section';
   if (HOST_READERS.has(key)) return 'at the top level or in a <VirtualHost>';
-  const isForLocation =
-    key === 'require' ||
-    key === 'authbasicprovider' ||
-    isStatusHandler(directive) ||
-    LOCATION_TABLES.some((table) => table.has(key));
-  return isForLocation
-    ? 'in a <Location> or <Directory>. For a .htaccess file, set options.htaccess'
-    : undefined;
+  if (isSectionSetting(key) || isStatusHandler(directive))
+    return 'in a <Location> or <Directory>. For a .htaccess file, set options.htaccess';
+  return undefined;
 }

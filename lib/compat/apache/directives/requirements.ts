@@ -1,6 +1,5 @@
 import type { Place } from '../problems';
-import type { Directive } from '../syntax/parse';
-import { textOf, withoutComment, wrong } from '../syntax/words';
+import { type Directive, textOf, withoutComment, wrong } from '../syntax/words';
 import { ALL_METHODS, type Methods } from './methods';
 import { readTest, type Test } from './providers';
 
@@ -50,11 +49,7 @@ export function onlyGrants(requirement: Requirement): boolean {
   return parts.every(onlyGrants) || (operator === 'any' && parts.some(alwaysGrants));
 }
 
-export function readRequire(
-  line: Directive,
-  methods: Methods,
-  aliases: ReadonlyMap<string, Test>,
-): Condition {
+export function readRequire(line: Directive, methods: Methods, aliases: Map<string, Test>): Condition {
   const [, not, name = '', text = ''] = /^(not\s+)?(\S*)\s*(.*)$/is.exec(textOf(line)) ?? [];
   const test =
     (withoutComment(text) === '' ? aliases.get(name) : undefined) ??
@@ -63,12 +58,8 @@ export function readRequire(
 }
 
 export function addRequirement(parent: Combination, line: Directive, requirement: Requirement): void {
-  if (requirement.isNegated && parent.operator === 'any') {
-    throw wrong(
-      line,
-      'is negative, so it cannot grant and has no effect here. Put it in a <RequireAll>, beside a rule that grants.',
-    );
-  }
+  if (requirement.isNegated && parent.operator === 'any')
+    throw wrong(line, 'is negative, so it cannot grant. Put it in a <RequireAll>, beside a rule that does.');
   if ('parts' in requirement) {
     if (line.text !== '') throw wrong(line, 'takes no arguments.');
     if (requirement.parts.every((part) => part.isNegated))

@@ -1,22 +1,13 @@
 import { kindOf, readScope, type Scope } from '../paths/scope';
 import type { Place } from '../problems';
-import type { Directive } from '../syntax/parse';
-import { argumentsOf, wrong } from '../syntax/words';
+import { argumentsOf, type Directive, wrong } from '../syntax/words';
 import { AUTH_LDAP_READERS, type AuthLdapSettings, defaultAuthLdap } from './auth-ldap';
 import { admitsAll, HOST_ACCESS_READERS, type HostAccess } from './host-access';
 import { ALL_METHODS, isLimit, type Methods, narrowMethods } from './methods';
 import { ROUTE_READERS, type RouteSettings } from './mod-ldap';
-import {
-  addRequirement,
-  type Combination,
-  COMBINATIONS,
-  combine,
-  type Condition,
-  conditionsOf,
-  onlyGrants,
-  readRequire,
-} from './requirements';
 import type { Provider, Test } from './providers';
+import { addRequirement, COMBINATIONS, combine, conditionsOf, onlyGrants, readRequire } from './requirements';
+import type { Combination, Condition } from './requirements';
 import { choice, type Context, flag, readers, word } from './values';
 
 /** The settings of a section. A later section that has one of these replaces it whole, as in Apache. */
@@ -40,12 +31,12 @@ export interface Section {
   /** Its Require lines, any of which may grant. */
   requirement: Combination;
   merging?: 'off' | Combination['operator'];
-  /** One of its settings could not be read, so what it seems to lack may well be there. */
+  /** One of its settings could not be read, so a setting that it seems to lack is not reported. */
   isFlawed?: boolean;
 }
 
 export interface SectionContext extends Context {
-  /** Gets every directive that is not a section's to read. */
+  /** Gets every directive that is not one of a section's settings. */
   skip: (line: Directive) => void;
   /** By the names of `<AuthnProviderAlias>` sections. */
   aliases: Map<string, Provider>;
@@ -54,16 +45,21 @@ export interface SectionContext extends Context {
 }
 
 const LOGIN_SETTING = /^(?:auth(?:type|name|basicprovider|ldap)|ldap)/;
-const OWN_SETTINGS: Provider = {};
+const NOT_TEXT = /[\p{Cc}\p{Cs}]/gu;
 const EMPTY_FILE = /^(["']?)(?:\/dev\/null|nul)\1$/i;
 
-export const SECTION_READERS = readers<Section>({
+const SECTION_READERS = readers<Section>({
   AuthType: (line, { settings }) => (settings.authType = { place: line, isBasic: isBasic(line) }),
-  AuthName: (line, { settings }) => (settings.realm = readRealm(line)),
+  AuthName: (line, { settings }) => (settings.realm = word(line, 'one name').replace(NOT_TEXT, ' ')),
   AuthBasicAuthoritative: flag, // It matters only if another module could log the user in.
   AuthzSendForbiddenOnFailure: (line, { settings }) => (settings.sendsForbidden = flag(line)),
   AuthMerging: (line, section) => (section.merging = choice(line, { Off: 'off', And: 'all', Or: 'any' })),
 });
+
+export function isSectionSetting(key: string): boolean {
+  const tables = [SECTION_READERS, AUTH_LDAP_READERS, ROUTE_READERS, HOST_ACCESS_READERS, COMBINATIONS];
+  return key === 'require' || key === 'authbasicprovider' || tables.some((table) => table.has(key));
+}
 
 export function isStatusHandler({ key, text }: Directive): boolean {
   return key === 'sethandler' && /^["']?ldap-status\b/i.test(text);
@@ -79,6 +75,12 @@ export function conditionsIn({ requirement, settings: { hostAccess } }: Section)
   return [...conditionsOf(requirement), ...(hostAccess?.allow ?? []), ...(hostAccess?.deny ?? [])];
 }
 
+/** Whether its verdict is the same for everybody. */
+export function isPlainRefusal(section: Section): boolean {
+  return conditionsIn(section).every(({ test }) => test.kind === 'all');
+}
+
+/** Whether it has any rule or setting for access. */
 export function saysAnything({ settings, requirement, merging, isFlawed }: Section): boolean {
   const hasSettings = Object.entries(settings).some(([name, value]) => name !== 'statusPage' || value);
   return hasSettings || requirement.parts.length > 0 || (merging ?? isFlawed) !== undefined;
@@ -109,18 +111,12 @@ export function readSection(source: Directive, scope: Scope, context: SectionCon
     } else if (isLimit(line)) {
       readAll(children, parent, narrowMethods(methods, line));
     } else if (kindOf(line) === 'file' && scope.kind === 'folder' && source.children.includes(line)) {
-      sections.push(
-        ...readSection(line, { ...readScope(line, 'file', warn), within: scope }, context).filter(
-          saysAnything,
-        ),
-      );
+      const files = readSection(line, { ...readScope(line, 'file', warn), within: scope }, context);
+      sections.push(...files.filter(saysAnything));
     } else if (key === 'authbasicprovider') {
       settings.providers = readProviders(line, source, context.aliases);
     } else if (key === 'authzldapauthoritative' && /^["']?on["']?$/i.test(line.text)) {
-      warn(
-        line,
-        `${line.name} is from Apache 2.2, and is ignored. "on" is how 2.4 behaves, so remove the line.`,
-      );
+      warn(line, `${line.name} is from Apache 2.2. "on" is how 2.4 behaves, so remove the line.`);
     } else if (key === 'require') {
       addRequirement(parent, line, readRequire(line, methods, context.ruleAliases));
     } else if (key === 'sethandler') {
@@ -134,7 +130,7 @@ export function readSection(source: Directive, scope: Scope, context: SectionCon
     } else if (HOST_ACCESS_READERS.has(key)) {
       settings.hostAccess ??= { place: line, allow: [], deny: [], order: [], satisfy: [] };
       HOST_ACCESS_READERS.get(key)?.(line, settings.hostAccess, methods);
-    } else if (!isIdle(line, scope)) context.skip(line);
+    } else if (!hasNoEffect(line, scope)) context.skip(line);
   };
 
   readAll(source.children, section.requirement, ALL_METHODS);
@@ -142,7 +138,7 @@ export function readSection(source: Directive, scope: Scope, context: SectionCon
 }
 
 /** Apache heeds AllowOverride only in a plain `<Directory>`, and an empty file holds no user. */
-function isIdle({ key, text }: Directive, { kind, isRegex }: Scope): boolean {
+function hasNoEffect({ key, text }: Directive, { kind, isRegex }: Scope): boolean {
   if (key.startsWith('allowoverride')) return kind !== 'folder' || isRegex;
   return (key === 'authuserfile' || key === 'authgroupfile') && EMPTY_FILE.test(text);
 }
@@ -154,22 +150,14 @@ function isBasic(line: Directive): boolean {
 }
 
 function readProviders(line: Directive, section: Directive, aliases: SectionContext['aliases']): Provider[] {
-  const hasNoUsers = section.children.some(
-    ({ key, text }) => key === 'authuserfile' && EMPTY_FILE.test(text),
-  );
+  const hasNoUsers = section.children.some((one) => one.key === 'authuserfile' && EMPTY_FILE.test(one.text));
   const names = argumentsOf(line, 'ldap', Infinity);
-  return names
-    .filter((name) => !(name === 'file' && hasNoUsers && names.some((other) => other !== name)))
-    .map((name) => {
-      const provider = name.toLowerCase() === 'ldap' ? OWN_SETTINGS : aliases.get(name);
-      if (provider) return provider;
-      throw wrong(
-        line,
-        `supports only ldap, and the names of <AuthnProviderAlias ldap> sections. Move the users of "${name}" into the directory.`,
-      );
-    });
-}
-
-function readRealm(line: Directive): string {
-  return word(line, 'one name').replace(/[\p{Cc}\p{Cs}]/gu, ' ');
+  const others = names.filter((name) => name !== 'file');
+  const inUse = hasNoUsers && others.length > 0 ? others : names;
+  return inUse.map((name) => {
+    const provider = name.toLowerCase() === 'ldap' ? {} : aliases.get(name);
+    if (provider) return provider;
+    const remedy = `Move the users of "${name}" into the directory.`;
+    throw wrong(line, `supports only ldap, and the names of <AuthnProviderAlias ldap> sections. ${remedy}`);
+  });
 }

@@ -1,4 +1,4 @@
-import type { Directive } from '../syntax/parse';
+import type { Directive } from '../syntax/words';
 
 const OWN_MIDDLEWARE = 'Do this in your own middleware or in the proxy, and remove the line.';
 
@@ -38,27 +38,18 @@ const UNSUPPORTED: [name: RegExp, text: RegExp, advice: string][] = [
 ];
 
 /** Apache refuses a misspelt directive. Ignoring one of these, as if it were another module's, would drop a rule. */
-const GUARDED_NAMES = [
-  'Require',
-  'Satisfy',
-  'Order',
-  'Allow',
-  'Deny',
-  'Include',
-  'IncludeOptional',
-  'AuthType',
-];
+const GUARDED_NAMES = 'Require Satisfy Order Allow Deny Include IncludeOptional AuthType'.split(' ');
 
 /** What to do about a directive that the router does not know, if ignoring it could let someone in. */
 export function adviceOn({ key, text }: Directive): string | undefined {
   const advice = UNSUPPORTED.find(([name, value]) => name.test(key) && value.test(text))?.[2];
   if (advice) return advice;
-  const meant = GUARDED_NAMES.find((name) => isOneSlipApart(key, name.toLowerCase()));
+  const meant = GUARDED_NAMES.find((name) => isOneTypoApart(key, name.toLowerCase()));
   return meant && `Did you mean ${meant}?`;
 }
 
 /** One letter is added, dropped or changed, or two are swapped. */
-function isOneSlipApart(typed: string, name: string): boolean {
+function isOneTypoApart(typed: string, name: string): boolean {
   if (typed === name) return false;
   let at = 0;
   while (typed[at] === name[at]) at++;

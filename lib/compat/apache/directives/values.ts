@@ -1,9 +1,10 @@
+import type { ApacheRouterOptions } from '../options';
 import type { Problems, Warn } from '../problems';
-import type { Directive } from '../syntax/parse';
-import { argumentsOf, wrong } from '../syntax/words';
+import { argumentsOf, type Directive, wrong } from '../syntax/words';
 
 /** What reading a directive may need besides the directive. */
 export interface Context {
+  options: ApacheRouterOptions;
   warn: Warn;
   problems: Problems;
   /** Makes a path absolute, from the server root. */
@@ -16,13 +17,7 @@ export type Reader<Settings> = (directive: Directive, settings: Settings, contex
 export type Readers<Settings> = ReadonlyMap<string, Reader<Settings>>;
 
 const MAX_NUMBER = 2 ** 31 - 1;
-const MS_PER_UNIT: Partial<Record<string, number>> = {
-  ms: 1,
-  s: 1000,
-  mi: 60_000,
-  min: 60_000,
-  h: 3_600_000,
-};
+const MS_PER_UNIT: Partial<Record<string, number>> = { ms: 1, s: 1e3, mi: 60e3, min: 60e3, h: 3600e3 };
 
 export function readers<Settings>(byName: Record<string, Reader<Settings>>): Readers<Settings> {
   return new Map(Object.entries(byName).map(([name, reader]) => [name.toLowerCase(), reader]));
@@ -32,7 +27,7 @@ export function word(directive: Directive, expected = 'one value'): string {
   return argumentsOf(directive, expected)[0];
 }
 
-/** Looks a keyword up in any letter case: the directive's only argument, unless another is given. */
+/** Looks a keyword up in any letter case. It is `given`, or else the directive's only argument. */
 export function choice<const T>(directive: Directive, choices: Record<string, T>, given?: string): T {
   const expected = new Intl.ListFormat('en', { type: 'disjunction' }).format(Object.keys(choices));
   const wanted = (given ?? word(directive, expected)).toLowerCase();

@@ -7,7 +7,7 @@ export function filesMatching(pattern: string): string[] {
   return pathsMatching(pattern).flatMap(filesUnder);
 }
 
-/** Throws if there is no telling: Apache reads as root, and sees rules in folders that this process may not enter. */
+/** Throws if it cannot tell: Apache reads as root, and sees rules in folders that this process may not enter. */
 export function exists(entry: string): boolean {
   return statSync(entry, { throwIfNoEntry: false }) !== undefined;
 }

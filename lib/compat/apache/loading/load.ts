@@ -4,12 +4,11 @@ import { findRelevant } from '../directives/relevance';
 import { withoutIdleConditions } from '../moves/rewrite-rules';
 import type { ApacheRouterOptions } from '../options';
 import { ApacheConfigError, blame, type Problems, type Warn } from '../problems';
-import { type Directive, parse } from '../syntax/parse';
-import { argumentsOf, wrong } from '../syntax/words';
+import { parse } from '../syntax/parse';
+import { argumentsOf, type Directive, wrong } from '../syntax/words';
 import { exists, filesMatching, isFolder } from './includes';
-import { moduleName, Modules } from './modules';
+import { moduleName, Modules, versionHolds } from './server';
 import { Variables } from './variables';
-import { versionHolds } from './version';
 
 /** Files of the distributions that are for other things, and often hold only comments. */
 const NEVER_HAS_RULES = /^(?:charset|localized-error-pages|ports|00-optional)\.conf$/;
@@ -57,11 +56,9 @@ export class Loader {
       this.warn({ file, line: 1 }, 'This included file is empty, or has only comments. Check what wrote it.');
 
     this.#filesOpen.add(identity);
-    try {
-      return this.#expandAll(parsed);
-    } finally {
-      this.#filesOpen.delete(identity);
-    }
+    const directives = this.#expandAll(parsed);
+    this.#filesOpen.delete(identity);
+    return directives;
   }
 
   #expandAll(directives: Directive[]): Directive[] {
@@ -70,33 +67,19 @@ export class Loader {
   }
 
   #expand(directive: Directive): Directive[] {
-    switch (directive.key) {
-      case 'define':
-        this.#variables.define(directive);
-        return [];
-      case 'undefine':
-        this.#variables.undefine(directive);
-        return [];
-      case 'loadmodule':
-        this.#modules.load(directive.text.replace(/\s.*|["']/gs, ''));
-        return [];
-      case 'serverroot':
-        this.#serverRoot = this.resolve(this.options.serverRoot ? '.' : argumentsOf(directive, 'a path')[0]);
-        this.#isRootGuessed = false;
-        return [];
-      case 'include':
-      case 'includeoptional':
-        return this.#include(directive);
-      case '<ifmodule>':
-      case '<ifdefine>':
-      case '<iffile>':
-      case '<ifversion>':
-        return this.#conditional(directive);
-      case '<macro>':
-        return []; // It does nothing until `Use`, which is refused.
-      default:
-        return [{ ...directive, children: this.#expandAll(directive.children) }];
-    }
+    const { key, text, children } = directive;
+    if (key === 'include' || key === 'includeoptional') return this.#include(directive);
+    if (/^<if(?:module|define|file|version)>$/.test(key)) return this.#conditional(directive);
+    if (key === '<macro>') return []; // It does nothing until `Use`, which is refused.
+
+    if (key === 'define') this.#variables.define(directive);
+    else if (key === 'undefine') this.#variables.undefine(directive);
+    else if (key === 'loadmodule') this.#modules.load(text.replace(/\s.*|["']/gs, ''));
+    else if (key === 'serverroot') {
+      this.#serverRoot = this.resolve(this.options.serverRoot ? '.' : argumentsOf(directive, 'a path')[0]);
+      this.#isRootGuessed = false;
+    } else return [{ ...directive, children: this.#expandAll(children) }];
+    return [];
   }
 
   #include(directive: Directive): Directive[] {
@@ -123,9 +106,9 @@ export class Loader {
         return [];
       }
     } catch (doubt) {
-      const atStake =
-        findRelevant(withoutIdleConditions(children)) ?? children.find(({ key }) => key === '<virtualhost>');
-      if (atStake || !(doubt instanceof ApacheConfigError)) throw doubt;
+      const hasHost = children.some(({ key }) => key === '<virtualhost>');
+      if (hasHost || !(doubt instanceof ApacheConfigError)) throw doubt;
+      if (findRelevant(withoutIdleConditions(children))) throw doubt;
       return inDoubt(this.#expandAll(children), doubt);
     }
     return this.#expandAll(children);
@@ -144,10 +127,8 @@ export class Loader {
         ? [this.#modules.has(name), 'loaded', `modules = { ${moduleName(name)}: true }`]
         : [this.#variables.has(name), 'defined', `define = { ${name}: true }`];
     if (isPresent !== undefined) return isPresent !== isNegated;
-    throw wrong(
-      section,
-      `affects access, but the file does not say whether ${name} is ${state}. Set options.${setting} or false.`,
-    );
+    const doubt = `affects access, but the file does not say whether ${name} is ${state}`;
+    throw wrong(section, `${doubt}. Set options.${setting} or false.`);
   }
 }
 

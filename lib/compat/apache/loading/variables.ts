@@ -1,5 +1,4 @@
-import type { Directive } from '../syntax/parse';
-import { argumentsOf } from '../syntax/words';
+import { argumentsOf, type Directive } from '../syntax/words';
 
 interface Definition {
   value?: string;
@@ -21,13 +20,13 @@ export class Variables {
     return this.#defined.has(name) ? this.#defined.get(name) !== undefined : undefined;
   }
 
-  /** A flaw in the value is kept for the directives that use it. */
+  /** A fault in the value is reported only by the directives that use it. */
   define(directive: Directive): void {
     const [name, value] = argumentsOf({ ...directive, flaw: undefined }, 'a name and perhaps a value', 2);
     this.#defined.set(name, { value, flaw: directive.flaw });
   }
 
-  /** A name that the file defines only for a module that is absent, as Debian's does for CGI, is not defined. */
+  /** Notes as undefined each name that is defined only for an absent module, as Debian does for CGI. */
   passOver(directives: Directive[]): void {
     for (const { key, text, children } of directives) {
       const name = text.replace(/\s.*|["']/gs, '');

@@ -1,9 +1,9 @@
-import { placesUrls } from '../moves/reader';
 import { findRelevant } from '../directives/relevance';
+import { placesUrls } from '../moves/mounts';
+import { changesUrls } from '../moves/reader';
 import { kindOf } from '../paths/scope';
 import type { Warn } from '../problems';
-import type { Directive } from '../syntax/parse';
-import { wordsOf, wrong } from '../syntax/words';
+import { type Directive, wordsOf, wrong } from '../syntax/words';
 
 /** The `<VirtualHost>` that the application stands in for, if any. */
 export function chooseVirtualHost(
@@ -16,14 +16,18 @@ export function chooseVirtualHost(
   if (wanted === undefined) {
     const [only, other] = hosts.filter(hasRule);
     if (only && !other && hosts.length > 1 && asksForLogin(only)) {
-      warn(
-        only,
-        `This is the only ${only.name} with rules, so it is enforced. Confirm it with options.virtualHost: "${namesOf(only)[0] ?? ''}".`,
-      );
+      const option = `options.virtualHost: "${namesOf(only)[0] ?? ''}"`;
+      warn(only, `This is the only ${only.name} with rules, so it is enforced. Confirm it with ${option}.`);
       return only;
     }
-    const dependsOnLayout = findRelevant(main.filter((line) => (kindOf(line) ?? 'url') !== 'url'));
-    if (!findRelevant(hosts) && !(dependsOnLayout && hosts.some(placesUrls))) return undefined;
+    if (!findRelevant(hosts)) {
+      // The main server has the rules. A host matters only if it decides which of them a URL meets.
+      const rules = main.filter((line) => kindOf(line) && findRelevant(line.children));
+      const needsLayout = rules.some((line) => kindOf(line) !== 'url') && hosts.some(placesUrls);
+      const isUniform = rules.every((line) => kindOf(line) === 'url' && /^["']?\/["']?$/.test(line.text));
+      const [moving, another] = isUniform ? [] : hosts.filter((host) => changesUrls(host));
+      if (!needsLayout && !another) return moving;
+    }
   }
   const [first, second] = hosts.filter((host) => !wanted || namesOf(host).includes(wanted.toLowerCase()));
   if (first && !second) return first;
@@ -34,7 +38,7 @@ export function chooseVirtualHost(
   throw new TypeError(`options.virtualHost names no <VirtualHost> of the file, which has ${choices}.`);
 }
 
-/** A host that only grants its own folder, as a default site may, has none. */
+/** "Require all granted" does not count, since a default site may have it. */
 function hasRule(line: Directive): boolean {
   if (line.children.length > 0) return line.children.some(hasRule);
   return findRelevant([line]) !== undefined && !/^(?:require all granted)$/i.test(`${line.key} ${line.text}`);

@@ -23,26 +23,23 @@ interface Step {
   lookedUpFrom?: Moves[];
 }
 
+type Options = Partial<Record<'ignoresCase' | 'skipsIndex', boolean>>;
+
 /** Apache gives up after ten internal redirects, or ten nested lookups. */
 const MAX_DEPTH = 20;
 
 /** Every place to which Apache could take a request, over any number of steps. The first is where it likely starts. */
-export function stopsOf(
-  site: Site,
-  path: string,
-  method: string,
-  { ignoresCase = false, skipsIndex = false } = {},
-): Stop[] {
+export function stopsOf(site: Site, path: string, method: string, options: Options = {}): Stop[] {
   const stops: Stop[] = [];
   const steps: Step[] = [{ path, depth: 0, spent: [] }];
   for (const step of steps) {
     checkWayCount(steps.length);
-    for (const target of targetsOf(site, step.path, ignoresCase)) {
+    for (const target of targetsOf(site, step.path, options.ignoresCase)) {
       const moves = site.moves.filter(({ scope }) => appliesTo(scope, target));
       const onward = [
         ...rewrites(site.root, target, moves, step),
         ...actions(target, moves, step, method),
-        ...lookups(target, moves, step, skipsIndex && step.depth === 0),
+        ...lookups(target, moves, step, step.depth === 0 && options.skipsIndex),
       ];
       // Below a missing folder Apache has nothing to serve, unless it sends the request on.
       if (target.isUnlikely && onward.length === 0) continue;
@@ -58,7 +55,7 @@ export function stopsOf(
 }
 
 /** DirectoryIndex and FallbackResource. */
-function lookups(target: Target, moves: Moves[], { depth, spent }: Step, skipsIndex: boolean): Step[] {
+function lookups(target: Target, moves: Moves[], { depth, spent }: Step, skipsIndex = false): Step[] {
   const { path, file, extraPath } = target;
   if (file === undefined) return [];
   const indexes = path.endsWith('/') && !extraPath && !skipsIndex ? inForce(moves, 'indexes') : [];

@@ -1,7 +1,6 @@
-import type { Warn } from '../problems';
 import { literalScope } from '../paths/scope';
-import type { Directive } from '../syntax/parse';
-import { wrong } from '../syntax/words';
+import type { Warn } from '../problems';
+import { type Directive, wrong } from '../syntax/words';
 import { startOf } from './reach';
 import { partsOf } from './rewrite-rules';
 import type { Unfollowed } from './unfollowed';
@@ -11,13 +10,9 @@ const BACKEND_PATH = /:\/\/.*?((?:[/$]|%\{REQUEST_URI\})[^?]*|$)/;
 const CAPTURING_GROUP = /\((?!\?)(?:[^()]|\([^()]*\))*\)\??/g;
 
 /** Finds where Apache, as a proxy in front of the application, protected it in ways that end with the move. */
-export function checkProxying(
-  line: Directive,
-  location: string | undefined,
-  warn: Warn,
-): Unfollowed | undefined {
+export function checkProxying(line: Directive, warn: Warn, location?: string): Unfollowed | undefined {
   const { key, name, text } = line;
-  if (key === 'requestheader' && NAMES_THE_USER.test(text))
+  if (key === 'requestheader' && NAMES_THE_USER.test(text) && !line.doubt)
     warn(line, `${name} is ignored, so a client can send this header itself. Use req.user instead.`);
   if (key === 'rewriterule') {
     const { source, target, flags } = partsOf(line);
@@ -28,7 +23,7 @@ export function checkProxying(
 
   const words = text.replace(/["']|^~\s+/g, '').split(/\s+/);
   const [path = '', target = ''] = location === undefined ? words : [location, ...words];
-  if (target === '!')
+  if (target === '!' && !line.doubt)
     warn(line, `${name} is ignored, so ${path} reaches the application. Deny it in a <Location>.`);
   return pathChange(line, path, target);
 }
@@ -37,17 +32,15 @@ export function checkProxying(
 function pathChange(line: Directive, path: string, target: string): Unfollowed | undefined {
   const sent = BACKEND_PATH.exec(target)?.[1];
   if (sent === undefined || tidy(sent) === tidy(asTemplate(path))) return undefined;
-  const problem = wrong(
-    line,
-    `changes ${path} to ${sent || '/'}. Make each <Location> name the path that Express receives, and remove the line.`,
-  );
+  const remedy = 'Make each <Location> name the path that Express receives, and remove the line.';
+  const problem = wrong(line, `changes ${path} to ${sent || '/'}. ${remedy}`);
   const isPlain = line.key === 'proxypass' && path.startsWith('/');
-  if (isPlain && !line.doubt) throw problem;
 
   // ProxyPassMatch adds the whole path to a URL without a group. FastCGI gets a file's path, not a page's.
   const whole = line.key === 'rewriterule' ? ['$0', '%{REQUEST_URI}'] : ['$0', ''];
-  if ((!isPlain && whole.includes(tidy(sent))) || /\b(?:fcgi|scgi|uwsgi):/i.test(target)) return undefined;
-  return { problem, change: 'path', source: literalScope('url', startOf({ text: path, isRegex: !isPlain })) };
+  if (!isPlain && (whole.includes(tidy(sent)) || /\b(?:fcgi|scgi|uwsgi):/i.test(target))) return undefined;
+  const source = literalScope('url', startOf({ text: path, isRegex: !isPlain }));
+  return { problem, change: 'path', source, alwaysStops: isPlain && !line.doubt };
 }
 
 /** The substitution that gives a pattern's match back: `/app/$1` for `^/app/(.*)$`. */

@@ -4,6 +4,12 @@ import { appliesTo, type Scope, UNKNOWN_ROOT } from '../paths/scope';
 import type { Site } from './site';
 import { SYSTEM_FOLDER, targetsOf } from './targets';
 
+/** The sections that Apache most likely applies to a path. */
+export function sectionsAt(site: Site, path: string): Site['sections'] {
+  const [target = { path }] = targetsOf(site, path);
+  return site.sections.filter(({ scope }) => appliesTo(scope, target));
+}
+
 /** A URL path that the section applies to, if one can be named. */
 export function sampleOf(scope: Scope, site: Site): string | undefined {
   return samplesToTry(scope, site).find((path) => appliesTo(scope, targetsOf(site, path)[0] ?? { path }));

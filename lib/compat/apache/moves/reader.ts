@@ -1,40 +1,70 @@
+import path from 'node:path';
 import { isLimit } from '../directives/methods';
-import { word } from '../directives/values';
-import { pattern, prefix } from '../paths/location';
-import { diskPath, kindOf, literalScope, readScope, type Scope, UNKNOWN_ROOT } from '../paths/scope';
-import { ApacheConfigError, blame, type Problems, type Warn } from '../problems';
-import type { Directive } from '../syntax/parse';
-import { fromPcre, fromWildcards, hasWildcard } from '../syntax/patterns';
-import { wordsOf, wrong } from '../syntax/words';
+import { isPlainRefusal, restricts, type Section } from '../directives/section';
+import { type Context, word } from '../directives/values';
+import { covers, pattern, prefix } from '../paths/location';
+import { EVERY_URL, inMergeOrder, kindOf, readScope, rootOf, type Scope, UNKNOWN_ROOT } from '../paths/scope';
+import { catching } from '../problems';
+import { type Directive, wordsOf, wrong } from '../syntax/words';
+import { placesUrls, readMount } from './mounts';
 import { checkProxying } from './proxying';
+import { isReached } from './reach';
 import type { RewriteRule } from './rewrite';
-import { changeOf, partsOf, readRewriteRule, REMEDY } from './rewrite-rules';
-import type { Mount, Moves } from './site';
-import { type Change, type Unfollowed, unfollowedChange } from './unfollowed';
+import { changeOf, checkSubstitution, partsOf, readRewriteRule, REMEDY } from './rewrite-rules';
+import type { Mount, Moves, Site } from './site';
+import { type Change, couldMatter, type Unfollowed, unfollowedChange } from './unfollowed';
 
-const MOUNT = /^(?:(proxypass)|(scriptalias|wsgiscriptalias)|alias)(match)?$/;
 const SECTION_MOVE = /^(?:directoryindex|fallbackresource|action|script)$/;
-export const EVERY_URL = literalScope('url', '/');
+/** What Debian adds to Apache's `index.html`, in a file that a site's own does not include. */
+const USUAL_INDEXES = ['index.cgi', 'index.pl', 'index.php', 'index.xhtml', 'index.htm'];
 
-/** Whether this directive, or one inside it, says where URLs lead. */
-export function placesUrls({ key, children }: Directive): boolean {
-  return key === 'documentroot' || MOUNT.test(key) || children.some(placesUrls);
-}
+/** Reads where a host's URLs lead. A move that cannot be followed is a problem if a rule could depend on it. */
+export class SiteReader {
+  readonly #unfollowed: Unfollowed[] = [];
+  #root = UNKNOWN_ROOT;
 
-/** Reads the directives that move requests. Those that cannot be followed go to `unfollowed`. */
-export class MoveReader {
-  readonly unfollowed: Unfollowed[] = [];
-  root = UNKNOWN_ROOT;
+  constructor(private readonly context: Context) {}
 
-  constructor(private readonly context: { warn: Warn; problems: Problems }) {}
+  read(sections: Section[], main: Directive[], host: Directive[] | undefined): Site {
+    const root = (this.#root = this.#documentRoot([...main, ...(host ?? [])]) ?? UNKNOWN_ROOT);
+    const mounts = this.#mounts(main, host ?? []);
+    const rewrites = this.#serverRules(main, host);
+    const read = [main, host ?? []].flatMap((lines) => this.#moves(lines, EVERY_URL));
+    const ofSections = inMergeOrder(read.filter(({ scope }) => scope !== EVERY_URL));
+    const moves = [usualIndexes(sections), ...read.filter(({ scope }) => scope === EVERY_URL), ...ofSections];
 
-  documentRoot(directives: Directive[]): string | undefined {
+    const named = ofSections.filter(({ scope }) => scope.kind === 'folder' && !scope.isRegex);
+    const aboveMounts = mounts.map(({ to }) => to.replace(/\/[^/]*(?:\$.*)?$/, ''));
+    const folders = [
+      root,
+      ...named.map(({ scope }) => scope.text),
+      ...aboveMounts.filter((to) => !path.extname(to)),
+    ];
+    const hasProxy =
+      mounts.some(({ kind }) => kind === 'proxy') || rewrites.some((one) => one.flags.has('p'));
+    const proxyRules = sections.filter((section) => section.scope.kind === 'proxy' && restricts(section));
+    const isAnyBackend = proxyRules.some(({ scope }) => covers(scope.location, ''));
+    const proxiesTheRest = isAnyBackend && (!hasProxy || root === UNKNOWN_ROOT);
+
+    const site = { sections: inMergeOrder(sections), root, rewrites, mounts, moves, folders, proxiesTheRest };
+    site.moves = moves.map((one) => placed(one, site));
+    const obstacles = this.#unfollowed.filter((move) => move.alwaysStops === true || couldMatter(move, site));
+    for (const { problem } of obstacles) this.context.problems.add(problem);
+    return site;
+  }
+
+  #documentRoot(directives: Directive[]): string | undefined {
+    const { options, resolve } = this.context;
+    if (options.documentRoot) return rootOf(options.documentRoot);
     const line = directives.findLast(({ key }) => key === 'documentroot');
-    return line && this.#attempt('file', EVERY_URL, () => word(decided(line), 'a folder'));
+    return this.#attempt('file', EVERY_URL, () => {
+      if (line?.doubt) throw line.doubt;
+      return line && rootOf(word(line, 'a folder'), resolve);
+    });
   }
 
   /** In the order that Apache tries them: proxies before aliases, and of each, those in a Location first. */
-  mounts(main: Directive[], host: Directive[]): Mount[] {
+  #mounts(main: Directive[], host: Directive[]): Mount[] {
     const read = (lines: Directive[], location?: Directive): Mount[] =>
       lines.flatMap((line) => this.#attempt('file', EVERY_URL, () => readMount(line, location)) ?? []);
     const locations = [...main, ...host].filter((line) => kindOf(line) === 'url');
@@ -47,19 +77,19 @@ export class MoveReader {
   }
 
   /** A virtual host may inherit the main server's rules, before or after its own. */
-  serverRules(main: Directive[], host: Directive[] | undefined): RewriteRule[] {
+  #serverRules(main: Directive[], host: Directive[] | undefined): RewriteRule[] {
     const mayInherit = host && [...main, ...host].some(({ key }) => key === 'rewriteoptions');
     const rules = this.#rules(mayInherit ? [...main, ...host, ...main] : (host ?? main));
     const isCertain = !mayInherit && isEngine('on', host ?? main);
     return isCertain ? rules : rules.map((rule) => ({ ...rule, isOptional: true }));
   }
 
-  /** The moves of a section or a server, and then those of the sections in it. `urlPath` is where it lies. */
-  moves(directives: Directive[], scope: Scope, urlPath?: string): Moves[] {
+  /** The moves of a section or a server, and then those of the sections in it. */
+  #moves(directives: Directive[], scope: Scope): Moves[] {
     const lines = directives.flatMap((line) => (isLimit(line) ? line.children : line));
     const own: Moves = { scope };
     for (const line of lines) {
-      this.#checkFollowed(line, scope, urlPath);
+      this.#checkFollowed(line, scope);
       const isRewriting = line.key.startsWith('rewrite') && scope !== EVERY_URL;
       if (!isRewriting && !SECTION_MOVE.test(line.key)) continue;
       if (line.doubt) own.isInDoubt = true;
@@ -79,53 +109,42 @@ export class MoveReader {
       if (section.children.length === 0) return undefined;
       throw wrong(section, `holds a directive that moves requests. ${REMEDY}`);
     });
-    if (!scope) return [];
     const within = outer.kind === 'folder' ? outer : undefined;
-    return this.moves(section.children, { ...scope, within }, kind === 'url' ? scope.text : undefined);
+    return scope ? this.#moves(section.children, { ...scope, within }) : [];
   }
 
-  #checkFollowed(line: Directive, source: Scope, urlPath: string | undefined): void {
+  #checkFollowed(line: Directive, source: Scope): void {
+    const { options, warn } = this.context;
     const change = unfollowedChange(line);
-    if (change) {
-      const problem = wrong(line, `can take a request to a place that the router cannot work out. ${REMEDY}`);
-      this.unfollowed.push({ problem, change, source });
-    }
-    // In a section of the server's own files, a RewriteRule's pattern does not show the URL.
-    if (line.key === 'rewriterule' && source !== EVERY_URL && (source.kind === 'url' || !urlPath)) return;
-    const { problems, warn } = this.context;
-    const move = problems.attempt(() => checkProxying(line, urlPath, line.doubt ? () => undefined : warn));
-    if (move) this.unfollowed.push(move);
+    const problem = `can take a request to a place that the router cannot work out. ${REMEDY}`;
+    if (change) this.#unfollowed.push({ problem: wrong(line, problem), change, source });
+
+    // A RewriteRule's pattern shows the URL only outside a section, or in a .htaccess file.
+    const isInSection = source !== EVERY_URL && options.htaccess === undefined;
+    if (isInSection && line.key === 'rewriterule') return;
+    const location = isInSection ? source.text : options.htaccess;
+    const move = checkProxying(line, warn, location);
+    if (move) this.#unfollowed.push(move);
   }
 
-  #rules(directives: Directive[], source?: Scope): RewriteRule[] {
+  #rules(directives: Directive[], source = EVERY_URL): RewriteRule[] {
     const lines = directives.filter(({ key }) => key === 'rewriterule' || key === 'rewritecond');
     const lastPassThrough = lines.findLastIndex((line) => partsOf(line).flags.has('pt'));
     return lines.flatMap((line, at) => {
       if (line.key !== 'rewriterule') return [];
-      const change = changeOf(line, source !== undefined, at < lastPassThrough);
+      const change = changeOf(line, source !== EVERY_URL, at < lastPassThrough);
       const hasCondition = lines[at - 1]?.key === 'rewritecond';
-      const rule = this.#attempt(change, source ?? EVERY_URL, () =>
-        readRewriteRule(line, hasCondition, this.root),
-      );
+      const rule = this.#attempt(change, source, () => readRewriteRule(line, hasCondition, this.#root));
+      if (rule)
+        this.#attempt(change === 'backend' ? 'host' : change, source, () => checkSubstitution(line, rule));
       // One that cannot be read may match any path, and so may still end the list or skip others.
       return rule ?? { pattern: pattern(/^/), flags: partsOf(line).flags, isOptional: true };
     });
   }
 
   #attempt<T>(change: Change, source: Scope, read: () => T): T | undefined {
-    try {
-      return read();
-    } catch (problem) {
-      if (!(problem instanceof ApacheConfigError)) throw problem;
-      this.unfollowed.push({ problem, change, source });
-      return undefined;
-    }
+    return catching(read, (problem) => void this.#unfollowed.push({ problem, change, source }));
   }
-}
-
-function decided(line: Directive): Directive {
-  if (line.doubt) throw line.doubt;
-  return line;
 }
 
 function isEngine(state: 'on' | 'off', directives: Directive[]): boolean {
@@ -134,10 +153,25 @@ function isEngine(state: 'on' | 'off', directives: Directive[]): boolean {
 }
 
 function isMove(line: Directive): boolean {
-  if (line.key === 'rewriterule') return changeOf(line, true, false) !== 'nothing';
-  const isListed =
-    SECTION_MOVE.test(line.key) || MOUNT.test(line.key) || unfollowedChange(line) !== undefined;
-  return isListed || line.children.some(isMove);
+  return (
+    changesUrls(line) ||
+    partsOf(line).flags.has('p') ||
+    placesUrls(line) ||
+    unfollowedChange(line) !== undefined ||
+    line.children.some(isMove)
+  );
+}
+
+/** Whether this directive, or one inside it, could bring a request under another Location. */
+export function changesUrls(line: Directive, parent?: Directive): boolean {
+  const { key, text, children } = line;
+  if (key === 'rewriterule' && !['nothing', 'backend'].includes(changeOf(line, true, false))) return true;
+  if (SECTION_MOVE.test(key)) return !/^(?:index\.\w+\s*)+$/.test(text);
+  const location = parent && kindOf(parent) ? parent.text.replace(/["']/g, '') : undefined;
+  return (
+    checkProxying(line, () => undefined, location) !== undefined ||
+    children.some((one) => changesUrls(one, line))
+  );
 }
 
 function addMove(line: Directive, moves: Moves): void {
@@ -152,22 +186,26 @@ function addMove(line: Directive, moves: Moves): void {
   else (moves.actions ??= []).push({ script, method: key === 'script' ? trigger : undefined });
 }
 
-/** `undefined` for any other directive. `location` is the section that it stands in. */
-function readMount(line: Directive, location?: Directive): Mount | undefined {
-  const [isMount, isProxy, isScript, isMatch] = MOUNT.exec(line.key) ?? [];
-  if (!isMount) return undefined;
-  const words = [...(location ? wordsOf(location) : []), ...wordsOf(decided(line))];
-  const hasTilde = words[0] === '~';
-  const [path, target] = words.slice(hasTilde ? 1 : 0);
-  if (!path || !target) throw wrong(line, 'takes a URL path, and where it leads.');
-  if (location && target.includes('%{')) throw wrong(line, 'has an expression. Write it as an AliasMatch.');
+/** The file may leave DirectoryIndex to the server. A name then counts if a rule spells it out, or wants a login for it. */
+function usualIndexes(sections: Section[]): Moves {
+  const names = sections.flatMap((section) => {
+    const { kind, text, location } = section.scope;
+    if (/(?:^|\/)index\.\w+$/.test(text)) return path.basename(text);
+    if (!('exact' in location) || isPlainRefusal(section)) return [];
+    return USUAL_INDEXES.filter((name) => covers(location, kind === 'url' ? `/${name}` : name));
+  });
+  return { scope: EVERY_URL, indexes: [...new Set(['index.html', ...names])] };
+}
 
-  const isRegex = isMatch !== undefined || hasTilde || location?.key === '<locationmatch>';
-  const compile = (): RegExp => (isRegex ? fromPcre(path) : fromWildcards(path));
-  const isPattern = isRegex || (location && hasWildcard(path));
-  const from = isPattern ? pattern(blame(line, line.name, compile)) : prefix(path.replace(/\/{2,}/g, '/'));
-  const mount = { from, isScript: isScript !== undefined, isInLocation: location !== undefined };
-  if (isProxy)
-    return { ...mount, kind: target === '!' ? 'exempt' : 'proxy', to: target.replace(/^unix:.*\|/i, '') };
-  return { ...mount, kind: 'alias', to: diskPath(target) + (/.[/\\]$/.test(target) ? '/' : '') };
+/** With no DocumentRoot, a folder to which no Alias leads may well be the root. */
+function placed(moves: Moves, site: Site): Moves {
+  if (site.root !== UNKNOWN_ROOT || moves.scope.kind !== 'folder' || isReached(moves.scope, site))
+    return moves;
+  const rewriting = moves.rewriting && { ...moves.rewriting, folder: `${UNKNOWN_ROOT}/` };
+  return {
+    ...moves,
+    rewriting,
+    scope: { ...EVERY_URL, kind: 'folder', location: prefix(UNKNOWN_ROOT) },
+    isInDoubt: true,
+  };
 }

@@ -1,9 +1,10 @@
+import { adviceOn } from '../directives/unsupported';
 import { pattern } from '../paths/location';
 import { blame } from '../problems';
-import type { Directive } from '../syntax/parse';
 import { fromPcre } from '../syntax/patterns';
-import { textOf, wrong } from '../syntax/words';
+import { type Directive, wrong } from '../syntax/words';
 import { REFERENCE, type RewriteRule } from './rewrite';
+import type { Change } from './unfollowed';
 
 export const REMEDY =
   'A rule may apply there. Guard the paths that Express receives with a <Location>, and remove the line.';
@@ -39,33 +40,31 @@ export function partsOf({ text }: Directive): { source: string; target: string; 
 }
 
 /** What a rule changes. Outside a section it keeps the URL, unless [PT] hands its result on. */
-export function changeOf(
-  line: Directive,
-  isInSection: boolean,
-  isBeforePassThrough: boolean,
-): 'url' | 'file' | 'backend' | 'nothing' {
+export function changeOf(line: Directive, isInSection: boolean, isBeforePassThrough: boolean): Change {
   const { target, flags } = partsOf(line);
   if (flags.has('p')) return target.includes('://') ? 'backend' : 'url';
   if (target === '-' || flags.has('r')) return 'nothing';
   return isInSection || flags.has('pt') || (isBeforePassThrough && !flags.has('l')) ? 'url' : 'file';
 }
 
-/** Throws if the rule's pattern or its result cannot be worked out here. */
+export function checkSubstitution(line: Directive, { substitution = '' }: RewriteRule): void {
+  const variable = /[$%]\{[^:}]*.|%\d/.exec(substitution.replace(REFERENCE, ''))?.[0];
+  if (variable)
+    throw wrong(line, `leads to a path that depends on ${variable.replace(':', ':…}')}. ${REMEDY}`);
+}
+
+/** Throws if the rule cannot be run here. */
 export function readRewriteRule(line: Directive, hasCondition: boolean, root: string): RewriteRule {
   const { source, target, flags } = partsOf(line);
   const isProxy = flags.has('p');
   if (flags.has('r') && !isProxy) return { flags, isOptional: true };
-  textOf(line);
+  if (line.flaw) throw wrong(line, line.flaw);
   if (isProxy && !target.includes('://'))
     throw wrong(line, `proxies to a host that it does not name. ${REMEDY}`);
 
   // For a whole URL, Apache redirects the client unless the host is its own.
   const path = isProxy ? target : target.replace(ORIGIN, '');
   const substitution = path.replace(/\?.*/s, '').replaceAll('%{DOCUMENT_ROOT}', () => root);
-  const variable = /[$%]\{[^:}]*.|%\d/.exec(substitution.replace(REFERENCE, ''))?.[0];
-  if (variable)
-    throw wrong(line, `leads to a path that depends on ${variable.replace(':', ':…}')}. ${REMEDY}`);
-
   const expression = blame(line, line.name, () => fromPcre(source.replace(/^!/, '')));
   return {
     pattern: pattern(flags.has('nc') ? new RegExp(expression, 'is') : expression),
@@ -76,10 +75,10 @@ export function readRewriteRule(line: Directive, hasCondition: boolean, root: st
   };
 }
 
-/** Leaves out each RewriteCond whose rule only sets variables that no other rewriting reads. */
+/** Leaves out each RewriteCond on the client whose rule only sets variables that no other rewriting reads. */
 export function withoutIdleConditions(directives: Directive[]): Directive[] {
   return directives
-    .filter((line) => line.key !== 'rewritecond' || !decidesNothing(line, directives))
+    .filter((line) => line.key !== 'rewritecond' || !adviceOn(line) || !decidesNothing(line, directives))
     .map((line) => ({ ...line, children: withoutIdleConditions(line.children) }));
 }
 
@@ -89,8 +88,8 @@ function decidesNothing(condition: Directive, siblings: Directive[]): boolean {
   if (!rule) return false;
   const { target, flags } = partsOf(rule);
   const harmless = ['e', 'nc', 'ns', 'ne', ...(next ? [] : ['l', 'end', 'pt'])];
-  if (target !== '-' || !flags.has('e') || [...flags.keys()].some((flag) => !harmless.includes(flag)))
-    return false;
+  const isHarmless = [...flags.keys()].every((flag) => harmless.includes(flag));
+  if (target !== '-' || !flags.has('e') || !isHarmless) return false;
 
   const names = Array.from(rule.text.matchAll(/[[,]e(?:nv)?=!?(\w+)/gi), ([, name]) => name);
   const use = new RegExp(`(?:env:|(?:env|\\bv)\\(\\W*)(?:redirect_)?(?:${names.join('|')})\\b`, 'i');

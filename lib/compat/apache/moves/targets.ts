@@ -87,7 +87,9 @@ function onDisk(site: Site, path: string, given: string, mount?: Mount): Candida
     const file = whole.slice(0, end);
     if (isKnownFolder(site, file)) continue;
     const target = fileAt(file);
-    const isNamed = mount?.isScript === true || hasFileRule(target);
+    const applying = site.sections.filter(({ scope }) => appliesTo(scope, target));
+    const hasRule = applying.some(({ scope }) => scope.kind === 'file' || !appliesTo(scope, asFolder));
+    const isNamed = hasRule || mount?.isScript === true;
     // After an Alias for one script, the rest of the path is no folder or file of its own.
     if (isNamed && isOneFile(site, mount, file)) return [target, ...targets.filter(hasFileRule)];
     targets.push({ ...target, isUnlikely: !isNamed && !HAS_EXTENSION.test(file) && !isMissingFolder(file) });
@@ -106,5 +108,5 @@ function isKnownFolder({ folders }: Site, path: string): boolean {
 
 /** Only a machine that has the folder above it can tell. */
 function isMissingFolder(path: string): boolean {
-  return !path.includes('\0') && existsSync(posix.dirname(path)) && !existsSync(`${path}/`);
+  return !/\0|\/\.\./.test(path) && existsSync(posix.dirname(path)) && !existsSync(`${path}/`);
 }

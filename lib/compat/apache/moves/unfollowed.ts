@@ -1,13 +1,13 @@
 import { restricts, saysAnything } from '../directives/section';
 import { isUnder } from '../paths/location';
-import type { Scope } from '../paths/scope';
+import { isEveryUrl, type Scope } from '../paths/scope';
 import type { ApacheConfigError } from '../problems';
-import type { Directive } from '../syntax/parse';
+import type { Directive } from '../syntax/words';
 import { startOf } from './reach';
 import type { Site } from './site';
 
-/** What a move changes about a request. `path` is the one that a proxy hands to the application. */
-export type Change = 'url' | 'file' | 'extension' | 'backend' | 'path' | 'inherited rules' | 'nothing';
+/** What a move changes: of a proxied request, `host` is a variable backend, and `path` what the application gets. */
+export type Change = 'url' | 'file' | 'extension' | 'backend' | 'host' | 'path' | 'inheritance' | 'nothing';
 
 /** A directive that moves requests to where the router cannot follow. */
 export interface Unfollowed {
@@ -15,18 +15,22 @@ export interface Unfollowed {
   change: Change;
   /** The requests that it may move. */
   source: Scope;
+  /** Set if it stops start-up whatever the rules are. */
+  alwaysStops?: boolean;
 }
 
 /** The directives that are never followed: the name, the arguments that turn it on, and what it changes. */
 const UNFOLLOWED: [name: RegExp, text: RegExp, change: Change][] = [
   [/^options$/, /(?<!-)\bmultiviews\b/i, 'extension'],
+  [/^allowoverride(?:list)?$/, /fileinfo|index|rewrite|fallback|action/i, 'url'],
+  [/^allowoverride(?:list)?$/, /options(?!=)|multiviews/i, 'extension'],
   [/^userdir$/, /^(?!["']?disabled?\b)/i, 'file'],
   [/^virtual(?:documentroot|scriptalias)(?:ip)?$/, /^(?!["']?none\b)/i, 'file'],
   [/^serverpath$/, /^/, 'file'],
   [/^proxypassinherit$/, /off/i, 'file'],
   [/^proxyexpressenable$/, /on/i, 'backend'],
   [/^proxypass(?:match)?$/, /\smapping=/i, 'url'],
-  [/^rewriteoptions$/, /inherit|mergebase|context/i, 'inherited rules'],
+  [/^rewriteoptions$/, /inherit|mergebase|context/i, 'inheritance'],
 ];
 
 export function unfollowedChange({ key, text }: Directive): Change | undefined {
@@ -39,9 +43,8 @@ export function couldMatter(move: Unfollowed, site: Site): boolean {
   if (sections.some(({ merging }) => merging))
     return sections.some(({ scope }) => affects(move, scope, site));
 
-  const forAll = sections.findLastIndex(
-    ({ scope, requirement }) => isEveryUrl(scope) && requirement.parts.length,
-  );
+  // The Require of a <Location /> replaces every Require before it.
+  const forAll = sections.findLastIndex((one) => isEveryUrl(one.scope) && one.requirement.parts.length > 0);
   return sections.some((section, at) => {
     const isReplaced = at < forAll && !section.settings.hostAccess;
     const onlyOpens = !restricts(section) && section.requirement.parts.length > 0;
@@ -54,18 +57,18 @@ export function couldMatter(move: Unfollowed, site: Site): boolean {
 function affects({ change, source }: Unfollowed, scope: Scope, { moves }: Site): boolean {
   const rewriting = moves.filter((one) => one.rewriting?.rules.some(({ substitution }) => substitution));
   const sendingOn = [...rewriting, ...moves.filter((one) => one.fallbacks?.length ?? one.actions?.length)];
-  const mayOverlap = (other: Scope | undefined): boolean =>
-    other?.kind !== source.kind ||
-    startOf(other).startsWith(startOf(source)) ||
-    startOf(source).startsWith(startOf(other));
+  const [start, from] = [startOf(scope.within ?? scope), startOf(source)];
+  const isOfOtherKind = (scope.within ?? scope).kind !== source.kind;
+  const mayOverlap = isOfOtherKind || start.startsWith(from) || from.startsWith(start);
 
   const byChange: Record<Change, boolean> = {
     url: true,
     file: scope.kind !== 'url' || sendingOn.some((one) => one.scope.kind !== 'url'),
-    extension: tellsExtensions(scope) && mayOverlap(scope.within ?? scope),
+    extension: tellsExtensions(scope) && mayOverlap,
     backend: scope.kind === 'proxy',
-    path: scope.kind === 'proxy' || (scope.kind === 'url' && mayOverlap(scope)),
-    'inherited rules': rewriting.length > 0,
+    host: scope.kind === 'proxy' && scope.text !== '*',
+    path: scope.kind === 'proxy' || (scope.kind === 'url' && mayOverlap),
+    inheritance: rewriting.length > 0,
     nothing: false,
   };
   return byChange[change];
@@ -75,10 +78,6 @@ function affects({ change, source }: Unfollowed, scope: Scope, { moves }: Site):
 function tellsExtensions({ kind, text, isRegex }: Scope): boolean {
   if (kind === 'proxy' || (kind === 'folder' && !isRegex)) return false;
   return isRegex ? /(?<![/^]\\?)\.(?![*+])|\$/.test(text) : /[^/]\.[^/]*$|[*?\]][^/*]*(?<!\*)$/.test(text);
-}
-
-function isEveryUrl({ kind, isRegex, text }: Scope): boolean {
-  return kind === 'url' && !isRegex && text === '/';
 }
 
 /** Whether a section applies to every request that is moved, and still does at the application. */

@@ -6,14 +6,14 @@ const NEEDS_READING = /[%\\]|\/[/.]/;
 /** A fragment, a broken escape, or white space, which makes Express switch to another URL parser. */
 const MALFORMED = /[#\s]|^[^?]*%(?![\da-f]{2})|^[^?]*%00/i;
 
-/** The escapes that each kind of reader leaves alone. */
+/** The escapes that each reader of a path does not decode. */
 const KEPT_ESCAPES = [
   /%2f/i, // Apache, and a route's parameters
   undefined, // express.static
   /%(?:2[d-f]|3\d|[46][1-9a-f]|[57][\da]|5f|7e)/i, // a route's fixed text, where %61 is not "a"
 ];
 
-/** Equal only for requests that have the same readings. The query is left out, unless it is malformed. */
+/** A cache key, equal only where `readingsOf` is. It leaves out the query, unless that is malformed. */
 export function spellingOf({ url, originalUrl, baseUrl }: Request): string {
   const sent = withoutQuery(originalUrl);
   if (url === originalUrl && baseUrl === '' && sent.startsWith('/')) return sent;

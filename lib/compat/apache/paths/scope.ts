@@ -1,8 +1,7 @@
-import { posix } from 'node:path';
+import { posix, resolve } from 'node:path';
 import { blame, type Warn } from '../problems';
-import type { Directive } from '../syntax/parse';
-import { fromPcre, fromWildcards, hasWildcard, isAscii } from '../syntax/patterns';
-import { wordsOf, wrong } from '../syntax/words';
+import { fromPcre, fromWildcards, hasWildcard } from '../syntax/patterns';
+import { type Directive, wordsOf, wrong } from '../syntax/words';
 import { covers, fold, isUnder, type Location, pattern, prefix } from './location';
 
 /** A place to which Apache could take a request. Sections are compared with it. */
@@ -30,35 +29,31 @@ export interface Scope {
 }
 
 const KINDS = new Map<string, Scope['kind']>([
-  ['location', 'url'],
-  ['directory', 'folder'],
-  ['files', 'file'],
-  ['proxy', 'proxy'],
+  ['<location>', 'url'],
+  ['<directory>', 'folder'],
+  ['.htaccess', 'folder'],
+  ['<files>', 'file'],
+  ['<proxy>', 'proxy'],
 ]);
 
-/** `undefined` for anything but `<Location>`, `<Directory>`, `<Files>`, `<Proxy>` and their `Match` forms. */
+/** `undefined` for anything but those sections and their `Match` forms. */
 export function kindOf({ key }: Directive): Scope['kind'] | undefined {
-  return KINDS.get(/^<(\w+?)(?:match)?>$/.exec(key)?.[1] ?? '');
+  return KINDS.get(key.replace(/match>$/, '>'));
 }
 
 export function readScope(section: Directive, kind: Scope['kind'], warn: Warn): Scope {
+  if (section.key === '.htaccess') return literalScope('folder', diskPath(section.text));
   const words = wordsOf(section);
   const isMatch = section.key.endsWith('match>');
   const hasTilde = !isMatch && words[0] === '~';
   const [text, extra] = words.slice(hasTilde ? 1 : 0);
   if (!text || extra !== undefined) throw wrong(section, 'takes one path. Quote a path that has spaces.');
   if (kind === 'url' && /%[\da-f]{2}/i.test(text))
-    warn(
-      section,
-      `${section.name} is compared with the decoded path. Write the character, not its %-escape.`,
-    );
+    warn(section, `${section.name} matches the decoded path. Write the character, not its %-escape.`);
 
-  const matching = (compile: () => RegExp, isRegex = false): Scope => ({
-    kind,
-    text,
-    isRegex,
-    location: pattern(blame(section, section.name, compile)),
-  });
+  const matching = (compile: () => RegExp, isRegex = false): Scope => {
+    return { kind, text, isRegex, location: pattern(blame(section, section.name, compile)) };
+  };
   if (isMatch || hasTilde) return matching(() => fromPcre(text), true);
   if (kind === 'proxy') return matching(() => backendPattern(text));
   if (kind === 'file') {
@@ -77,6 +72,12 @@ export function readScope(section: Directive, kind: Scope['kind'], warn: Warn): 
 /** Stands for a document root that nobody has named. No section names it, since no file holds a NUL. */
 export const UNKNOWN_ROOT = '/\0';
 
+export const EVERY_URL = literalScope('url', '/');
+
+export function isEveryUrl({ kind, isRegex, text }: Scope): boolean {
+  return kind === 'url' && !isRegex && text === '/';
+}
+
 export function literalScope(kind: 'url' | 'folder', text: string): Scope {
   return { kind, text, isRegex: false, location: prefix(text) };
 }
@@ -89,6 +90,10 @@ export function diskPath(text: string): string {
   return posix.normalize(path).replace(/(?<=.)\/$/, '');
 }
 
+export function rootOf(folder: string, toAbsolute: (path: string) => string = resolve): string {
+  return diskPath(/^(?:[a-z]:|\/)/i.test(folder) ? folder : toAbsolute(folder));
+}
+
 /** Whether Apache would apply the section. */
 export function appliesTo(scope: Scope, target: Target): boolean {
   const subject = subjectOf(scope, target);
@@ -96,15 +101,13 @@ export function appliesTo(scope: Scope, target: Target): boolean {
   return !scope.within || appliesTo(scope.within, target);
 }
 
-/** Whether it would apply in another letter case or Unicode form. Plain Locations are left to `spellingsOf`. */
+/** Whether it would apply in another letter case or Unicode form. For a plain Location, the path is respelt instead. */
 export function mayApplyTo(scope: Scope, target: Target): boolean {
   const { location, within, kind } = scope;
   const subject = subjectOf(scope, target);
   if (subject === undefined || (within && !mayApplyTo(within, target))) return false;
   if ('prefix' in location) return kind === 'folder' && isUnder(location.folded, fold(subject));
-  return (
-    location.anyCase.test(subject) || (!isAscii(subject) && location.anyCase.test(subject.normalize('NFKC')))
-  );
+  return [subject, subject.normalize('NFKC')].some((form) => location.anyCase.test(form));
 }
 
 /** Apache merges folders from the root down, then their patterns, then files, and Locations last. */
@@ -126,16 +129,10 @@ export function inMergeOrder<T extends { scope: Scope }>(sections: T[]): T[] {
 
 /** The text that the section's argument is compared with. */
 function subjectOf({ kind, isRegex }: Scope, { path, file, folder, backend }: Target): string | undefined {
-  switch (kind) {
-    case 'url':
-      return path;
-    case 'proxy':
-      return backend;
-    case 'file':
-      return file?.slice(file.lastIndexOf('/') + 1);
-    case 'folder':
-      return isRegex ? file?.replace(/^\/(?=[a-z]:\/)/i, '') : folder;
-  }
+  if (kind === 'url') return path;
+  if (kind === 'proxy') return backend;
+  if (kind === 'file') return file?.slice(file.lastIndexOf('/') + 1);
+  return isRegex ? file?.replace(/^\/(?=[a-z]:\/)/i, '') : folder;
 }
 
 /** In a `<Proxy>`, a wildcard matches slashes too, and a URL without one is a prefix. */

@@ -1,24 +1,20 @@
-import { LdapError, LdapPooledStrategy } from '../../../index';
+import type * as FileStoreModule from '../../../file-store';
+import { LdapError, LdapPooledStrategy, type StrategyOptions } from '../../../index';
 import type { Source } from '../access/policy';
 import type { ServerSettings } from '../directives/mod-ldap';
 import type { ApacheRouterOptions } from '../options';
-import { blame, type Problems, type Warn } from '../problems';
-import { type SharedCache, toSharedCache } from './shared-cache';
+import { ApacheConfigError, blame, type Problems, type Warn } from '../problems';
 import { toStrategyOptions } from './translate';
 
 /** A router's strategies: one for each distinct set of LDAP settings, so that equal sections share a cache. */
 export class Strategies {
   readonly #byKey = new Map<string, LdapPooledStrategy>();
-  readonly #server: ServerSettings;
-  readonly #given: ApacheRouterOptions;
-  readonly #warn: Warn;
-  readonly #sharedCache: SharedCache;
+  readonly #translate: (source: Source) => StrategyOptions;
+  readonly #sharedCache: StrategyOptions['sharedCache'];
   #isClosed = false;
 
   constructor(server: ServerSettings, given: ApacheRouterOptions, warn: Warn, problems: Problems) {
-    this.#server = server;
-    this.#given = given;
-    this.#warn = warn;
+    this.#translate = (source) => toStrategyOptions(source, server, given, warn);
     this.#sharedCache = problems.attempt(() => toSharedCache(server, given));
   }
 
@@ -34,16 +30,13 @@ export class Strategies {
   for(source: Source): LdapPooledStrategy {
     if (this.#isClosed) throw new LdapError('UNAVAILABLE', 'The router has been closed.');
     const { url, bindsAsUser, bindPattern } = source.ldap;
-    const options = toStrategyOptions(source, this.#server, this.#given, this.#warn);
+    const options = this.#translate(source);
     const key = keyOf([options, bindsAsUser, String(bindPattern?.pattern), bindPattern?.template]);
     const name = `apache-${this.#byKey.size + 1}`;
+    const create = (): LdapPooledStrategy =>
+      new LdapPooledStrategy({ ...options, name, sharedCache: this.#sharedCache });
     const strategy =
-      this.#byKey.get(key) ??
-      blame(
-        url.place,
-        'The LDAP settings around this AuthLDAPURL',
-        () => new LdapPooledStrategy({ ...options, name, sharedCache: this.#sharedCache }),
-      );
+      this.#byKey.get(key) ?? blame(url.place, 'The LDAP settings around this AuthLDAPURL', create);
     this.#byKey.set(key, strategy);
     return strategy;
   }
@@ -56,4 +49,22 @@ function keyOf(settings: unknown): string {
       ? Object.fromEntries(Object.entries(value).sort(([left], [right]) => (left < right ? -1 : 1)))
       : value,
   );
+}
+
+function toSharedCache(server: ServerSettings, given: ApacheRouterOptions): StrategyOptions['sharedCache'] {
+  const { sharedCacheFile: file, sharedCacheBytes: maxBytes } = server;
+  const { store, secret } = given.sharedCache ?? {};
+  if (store) {
+    if (!secret) throw new TypeError('sharedCache.secret is required with sharedCache.store');
+    return { store, secret };
+  }
+  if (!file || maxBytes === 0) return undefined;
+  const remedy = 'Set options.sharedCache.secret, the same in every process.';
+  if (!secret) throw new ApacheConfigError(file.place, `LDAPSharedCacheFile needs a secret. ${remedy}`);
+
+  return blame(file.place, 'LDAPSharedCacheFile', () => {
+    // lmdb is optional, and only this directive needs it.
+    const { fileStore } = require('../../../file-store') as typeof FileStoreModule;
+    return { store: fileStore({ path: file.path, maxBytes }), secret };
+  });
 }

@@ -6,12 +6,15 @@ import type { ServerSettings } from '../directives/mod-ldap';
 import type { ApacheRouterOptions } from '../options';
 import type { Warn } from '../problems';
 
-/** Spelt out, because a strategy that detects Active Directory would follow groups that Apache does not. */
+/** Stated here, because a strategy that detects Active Directory would follow groups that Apache does not. */
 const APACHE_GROUPS: GroupOptions = {
   attributes: ['member', 'uniqueMember'],
   subGroupAttributes: ['member', 'uniqueMember'],
   subGroupClasses: ['groupOfNames', 'groupOfUniqueNames'],
 };
+
+const NOT_ENCRYPTED =
+  'AuthLDAPURL is not encrypted, so the certificates go unused. Use ldaps://, or add TLS after the URL (NONE if this is meant).';
 
 /** The strategy options for a section. What the file leaves unsaid is left to `poolManager` and the defaults. */
 export function toStrategyOptions(
@@ -24,12 +27,8 @@ export function toStrategyOptions(
   const mode = ldap.url.mode ?? server.tls.mode;
   const isEncrypted = mode === 'ssl' || mode === 'starttls';
   const certificates = route?.certificates ?? server.certificates;
-  if ((certificates ?? given.tls?.ca ?? given.tls?.systemCAs) && mode === undefined) {
-    warn(
-      ldap.url.place,
-      'AuthLDAPURL is not encrypted, so the certificates go unused. Use ldaps://, or add TLS after the URL (NONE if this is meant).',
-    );
-  }
+  if ((certificates ?? given.tls?.ca ?? given.tls?.systemCAs) && mode === undefined)
+    warn(ldap.url.place, NOT_ENCRYPTED);
 
   return {
     ...{ activeDirectory, attributes, binaryAttributes, staleIfErrorMs, watch },

@@ -14,7 +14,7 @@ export function decode(bytes: Buffer): string {
   return bytes.toString('utf8');
 }
 
-/** The lines that say something. Trimming takes byte-order marks too. */
+/** Joins continued lines, and drops comments and blank ones. Trimming removes byte-order marks too. */
 export function logicalLines(text: string): Line[] {
   const lines: Line[] = [];
   let unfinished: Line | undefined;

@@ -1,9 +1,23 @@
-import { ApacheConfigError } from '../problems';
-import type { Directive } from './parse';
+import { ApacheConfigError, type Place } from '../problems';
+
+/** A directive, or a section with the directives in it. */
+export interface Directive extends Place {
+  /** As written, with angle brackets if it is a section: `AuthType`, `<Location>`. */
+  name: string;
+  /** The name in lower case. */
+  key: string;
+  /** The arguments, not yet split. They may hold a password, so messages never quote them whole. */
+  text: string;
+  /** Why the arguments cannot be used. It does no harm in a directive that is ignored. */
+  flaw?: string;
+  /** Set if it stood in a condition such as `<IfModule>` that could not be decided, so that it may not count. */
+  doubt?: ApacheConfigError;
+  children: Directive[];
+}
 
 const WORD = /"((?:\\.|[^"\\])*)"|'((?:\\.|[^'\\])*)'|(\S+)/gs;
 
-/** An error about a directive. `problem` carries on from its name. */
+/** An error about a directive. The message is its name, and then `problem`. */
 export function wrong(directive: Directive, problem: string): ApacheConfigError {
   return new ApacheConfigError(directive, `${directive.name} ${problem}`);
 }

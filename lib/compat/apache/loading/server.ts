@@ -1,3 +1,5 @@
+import { type Directive, textOf, wrong } from '../syntax/words';
+
 /** The modules whose work the router does, and those that every Apache has. */
 const PRESENT = [
   ...['ldap', 'authnz_ldap', 'auth_basic', 'authn_core', 'authz_core', 'authz_host', 'authz_user'],
@@ -37,4 +39,14 @@ export class Modules {
     if (!isWholeServer) return name === 'alias' || undefined; // Every distribution turns it on.
     return OFTEN_BUILT_IN.includes(name) ? undefined : false;
   }
+}
+
+/** Decides an `<IfVersion>`, for a 2.4 that is newer than any release. */
+export function versionHolds(section: Directive): boolean {
+  const [, not, operator = '', version] =
+    /^(!?)(==?|[<>]=?)?\s*"?(\d+(?:\.\d+){0,2})"?$/.exec(textOf(section)) ?? [];
+  if (!version) throw wrong(section, 'is supported only with a comparison, such as ">= 2.4".');
+  const wanted = version.split('.').map(Number);
+  const difference = [2, 4, Infinity].map((part, index) => part - (wanted[index] ?? 0)).find(Boolean) ?? 0;
+  return operator.startsWith(difference > 0 ? '>' : '<') !== Boolean(not);
 }

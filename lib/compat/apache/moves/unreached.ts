@@ -1,0 +1,59 @@
+import { findRelevant } from '../directives/relevance';
+import { isPlainRefusal, restricts, type Section } from '../directives/section';
+import type { Context } from '../directives/values';
+import { UNKNOWN_ROOT } from '../paths/scope';
+import { type ApacheConfigError, Problems, type Warn } from '../problems';
+import { type Directive, wrong } from '../syntax/words';
+import { isReached } from './reach';
+import { SiteReader } from './reader';
+import type { Site } from './site';
+import { targetsOf } from './targets';
+
+/** Where distributions put the document root of a server that names none. */
+const USUAL_ROOT = /^\/$|\/(?:www|htdocs)(?:\/|$)/;
+
+type Servers = Record<'main' | 'hosts', Directive[]> & { host: Directive | undefined };
+
+/** A rule to which no URL leads would guard nothing, so it is a problem. `host` is the one of `hosts` that is enforced. */
+export function checkReached(site: Site, { main, host, hosts }: Servers, context: Context): void {
+  const { options, problems, warn } = context;
+  if (options.htaccess !== undefined) return;
+  const quiet = { ...context, problems: new Problems(), warn: () => undefined };
+  const isForOthers = ({ place, scope }: Section): boolean =>
+    options.documentRoot === undefined &&
+    !host?.children.some((line) => line === place || line.children.includes(place)) &&
+    [undefined, ...hosts].some((one) =>
+      isReached(scope, new SiteReader(quiet).read([], main, one?.children)),
+    );
+
+  for (const rule of site.sections.filter((section) => restricts(section) || section.settings.statusPage)) {
+    const { place, scope } = rule;
+    // Every server refuses the whole disk, and files such as .htpasswd, whether or not a URL leads there.
+    const isEverywhere = scope.kind === 'file' ? !scope.within : scope.text === '/';
+    if (isReached(scope, site)) warnOfGuess(rule, site, warn);
+    else if (isEverywhere && isPlainRefusal(rule)) continue;
+    else if (!isForOthers(rule)) problems.add(unreached(rule, site));
+    else warn(place, `${place.name} guards nothing here: only the URLs of another host lead into it.`);
+  }
+}
+
+function unreached({ place, scope }: Section, { root }: Site): ApacheConfigError {
+  const [reason, remedy] =
+    scope.kind === 'proxy'
+      ? ['no ProxyPass leads', 'write <Proxy *>']
+      : root === UNKNOWN_ROOT
+        ? ['no URL is known to lead', 'set options.documentRoot']
+        : [`no URL leads: the document root is ${root}, and a ProxyPass goes before it`, 'add an Alias'];
+  const where = `is inside ${place.name} (${place.file}:${place.line}), to which ${reason}`;
+  const advice = `Move the rule to a <Location>, ${remedy}, or remove it`;
+  return wrong(findRelevant(place.children) ?? place, `${where}. ${advice}.`);
+}
+
+function warnOfGuess({ place, scope }: Section, site: Site, warn: Warn): void {
+  const isRootKnown = site.root !== UNKNOWN_ROOT;
+  if (scope.kind === 'proxy' && site.proxiesTheRest && isRootKnown)
+    warn(place, `No ProxyPass says what is proxied, so ${place.name} guards every path without an Alias.`);
+  if (scope.kind !== 'folder' || isRootKnown || !USUAL_ROOT.test(scope.text)) return;
+  if (targetsOf(site, '/').some(({ file }) => file?.startsWith(UNKNOWN_ROOT)))
+    warn(place, `Only an Alias is known to lead into ${scope.text}. Set options.documentRoot.`);
+}
