@@ -20,6 +20,7 @@ const SUITES = {
   storm: require('./suites/storm'),
   hangs: require('./suites/hangs'),
   model: require('./suites/model'),
+  apache: require('./suites/apache'),
   replicas: require('./suites/replicas'),
   passwords: require('./suites/passwords'),
 };
