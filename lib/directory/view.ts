@@ -4,13 +4,12 @@ import type { SharedCache } from '../cache/shared/shared-cache';
 import type { DirectorySettings } from '../config/directory-settings';
 import type { ServerSet } from '../pool/server-set';
 import { Caches } from './caches';
-import { Evictor } from './evictor';
 import { DirectoryServer } from './server';
 import type { Sources } from './subject';
 import { UserFinder } from './users/finder';
 import { Authenticator } from './users/login';
 import { Lookup } from './users/lookup';
-import { Watcher } from './watch/watcher';
+import type { Watcher } from './watch/watcher';
 
 /**
  * A directory as seen under one set of TLS and referral settings. Each view has its own caches and connections,
@@ -34,12 +33,17 @@ export class View {
   ) {
     const server = (this.server = new DirectoryServer(settings, set));
     const finder = new UserFinder(settings, server);
-    const evictor = new Evictor(
-      { settings, server, finder },
-      () => this.caches,
-      (revocation) => void shared?.revoke({ ...revocation, changedAt: Date.now() }).catch(() => undefined),
-    );
-    this.watcher = settings.watch && new Watcher({ settings, server, finder }, settings.watch, evictor);
+    if (settings.watch) {
+      // Required here, so that an application without `watch` does not load them.
+      const { Evictor } = require('./evictor') as typeof import('./evictor');
+      const { Watcher } = require('./watch/watcher') as typeof import('./watch/watcher');
+      const evictor = new Evictor(
+        { settings, server, finder },
+        () => this.caches,
+        (revocation) => void shared?.revoke({ ...revocation, changedAt: Date.now() }).catch(() => undefined),
+      );
+      this.watcher = new Watcher({ settings, server, finder }, settings.watch, evictor);
+    }
     this.caches = new Caches(settings, server, revoke, shared, this.watcher, shadows);
     this.sources = { settings, server, finder, caches: this.caches };
     this.authenticator = new Authenticator(this.sources);

@@ -1,6 +1,6 @@
 import { Shadows } from '../cache/shadows';
 import type { Proof, Revocation } from '../cache/shared/journal';
-import { SharedCache } from '../cache/shared/shared-cache';
+import type { SharedCache } from '../cache/shared/shared-cache';
 import type { SharedCacheStats } from '../cache/stats';
 import { applyLayer, expectsTls, type Layer, trustKey } from '../config/connection-settings';
 import type { DirectorySettings } from '../config/directory-settings';
@@ -59,12 +59,14 @@ export class Views {
 
   #sharedCache(): SharedCache | undefined {
     const { sharedCache } = this.#settings;
-    return (this.#shared ??=
-      sharedCache &&
-      new SharedCache(sharedCache.store, sharedCache.secret.reveal(), {
-        revoke: (revocation, isPast) => this.#revoke(revocation, isPast),
-        noteProofs: (proofs) => this.#noteProofs(proofs, false),
-      }));
+    if (this.#shared || !sharedCache) return this.#shared;
+    // Required here, so that an application without `sharedCache` does not load it.
+    const { SharedCache } =
+      require('../cache/shared/shared-cache') as typeof import('../cache/shared/shared-cache');
+    return (this.#shared = new SharedCache(sharedCache.store, sharedCache.secret.reveal(), {
+      revoke: (revocation, isPast) => this.#revoke(revocation, isPast),
+      noteProofs: (proofs) => this.#noteProofs(proofs, false),
+    }));
   }
 
   #revoke({ tags, proof, changedAt, newPassword }: Revocation, isPast = false): void {

@@ -1,7 +1,6 @@
 import { invalid, options, text } from '../config/checks';
 import type { DiagnoseOptions, Diagnosis } from '../diagnosis/types';
-import { nameTestsAcross } from '../directory/domains/rules';
-import { DomainUsers } from '../directory/domains/users';
+import type { DomainUsers } from '../directory/domains/users';
 import { compileWith, type Judge } from '../directory/rules/compile';
 import type { Route } from '../directory/views';
 import { warnOnce } from '../warning';
@@ -95,6 +94,11 @@ function createContext(
   domains: StrategyContext['domains'],
   { name = 'ldap' }: DomainsOptions,
 ): DomainsContext {
+  // Required here, so that an application with one directory does not load them.
+  const { nameTestsAcross } =
+    require('../directory/domains/rules') as typeof import('../directory/domains/rules');
+  const { DomainUsers } =
+    require('../directory/domains/users') as typeof import('../directory/domains/users');
   const [first, ...others] = domains;
   const users = new DomainUsers([first.directory, ...others.map(({ directory }) => directory)]);
   const context: DomainsContext = {
