@@ -31,7 +31,7 @@ export class Shadows {
   cast(tags: Iterable<string> | undefined, { stamp, newPassword }: Evidence = {}, ageMs = 0): void {
     if (ageMs >= this.#lengthMs) return;
     const shadow = { castAt: performance.now() - ageMs, stamp, newPassword };
-    if (newPassword) this.#add(this.#byNewPassword, [newPassword.account], shadow);
+    if (newPassword) this.#add(this.#byNewPassword, tags ?? [], shadow);
     if (tags) this.#add(this.#byTag, tags, shadow);
     if (tags && this.#byTag.size <= MAX_TAGS) return;
     this.#byTag.clear();
@@ -45,10 +45,13 @@ export class Shadows {
     return applies(this.#onEverything) || tags.some((tag) => applies(this.#byTag.get(tag)));
   }
 
-  /** The time of the password that `changePassword` has just given to the account with this tag, if it has. */
-  newPasswordTime(account: () => string): number | undefined {
-    const shadow = this.#byNewPassword.size > 0 ? this.#byNewPassword.get(account()) : undefined;
-    return shadow && !this.#isOver(shadow, performance.now()) ? shadow.newPassword?.time : undefined;
+  /** The password that `changePassword` has just set, if it touched one of these tags. They are seldom needed. */
+  newPassword(findTags: () => string[]): NewPassword | undefined {
+    if (this.#byNewPassword.size === 0) return undefined;
+    const now = performance.now();
+    this.#prune(this.#byNewPassword, now);
+    const shadows = findTags().flatMap((tag) => this.#byNewPassword.get(tag) ?? []);
+    return shadows.find((shadow) => !this.#isOver(shadow, now))?.newPassword;
   }
 
   #isOver({ castAt }: Shadow, time: number): boolean {
@@ -57,13 +60,17 @@ export class Shadows {
 
   #add(shadows: Map<string, Shadow>, keys: Iterable<string>, shadow: Shadow): void {
     // One that is over stays for as long again, for the loads that began under it.
-    for (const [key, old] of shadows) {
-      if (!this.#isOver(old, performance.now() - this.#lengthMs)) break;
-      shadows.delete(key);
-    }
+    this.#prune(shadows, performance.now() - this.#lengthMs);
     for (const key of keys) {
       shadows.delete(key);
       shadows.set(key, shadow);
+    }
+  }
+
+  #prune(shadows: Map<string, Shadow>, time: number): void {
+    for (const [key, shadow] of shadows) {
+      if (!this.#isOver(shadow, time)) break;
+      shadows.delete(key);
     }
   }
 }

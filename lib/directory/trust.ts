@@ -1,6 +1,7 @@
 import { identityTag, knownStampOf, type LoginRecord } from '../cache/login-record';
 import type { Shadow, Shadows } from '../cache/shadows';
 import type { DirectorySettings } from '../config/directory-settings';
+import type { UserFinder } from './users/finder';
 import { predates } from './users/password-time';
 import type { User } from './users/user';
 
@@ -53,9 +54,16 @@ export class Trust {
     return this.#shadows.some([identityTag(user)], performance.now(), ({ stamp }) => stamp !== undefined);
   }
 
+  /** Whether `changePassword` has just set a password for somebody of this name. */
+  hasNewPassword(finder: UserFinder, name: string): boolean {
+    return this.#shadows.newPassword(() => finder.tagsOfName(name)) !== undefined;
+  }
+
   /** The time of the password that `changePassword` has just set for this account, in any process. */
   newPasswordTimeOf(account: Pick<User, 'id' | 'identity'>): number | undefined {
-    return this.#shadows.newPasswordTime(() => identityTag(account));
+    const password = this.#shadows.newPassword(() => [identityTag(account)]);
+    // A change also touches whoever else was cached under the same name.
+    return password && password.account === identityTag(account) ? password.time : undefined;
   }
 
   /** Whether the user was read from a replica that lacks that password. */

@@ -75,7 +75,7 @@ export class LdapClient {
       const [dn, origin, given] =
         user && typeof user === 'object' ? [user.dn, this.#origins.get(user), user.attributes] : [user];
       if (!isSendable(dn)) throw refusal();
-      await view.authenticator.bindAs(
+      await view.authenticator.binder.bindAs(
         { dn, origin, attributes: new Map(Object.entries(given ?? {})) },
         new Secret(password),
       );

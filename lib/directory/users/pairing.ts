@@ -13,6 +13,11 @@ import { latestPasswordTimeOf, predates, timesOf } from './password-time';
 /** Before each further try for a replica that has the password. Behind a balancer, the next connection may reach one. */
 const PAUSES_MS = [0, 0, 100, 400, 900, 1200];
 
+/** How long to wait for a consumer, which has passed the change on, to receive it back. */
+const LONGEST_WAIT_MS = 2500;
+const FIRST_PAUSE_MS = 10;
+const LONGEST_PAUSE_MS = 200;
+
 type Parts = Omit<Sources, 'caches'>;
 
 /** Reads a user's entry again, on one connection. */
@@ -23,6 +28,22 @@ export async function readOn(
 ): Promise<FoundEntry | undefined> {
   const entry = await finder.byDN(own.client(server.serviceIdentity), dn);
   return entry && { ...entry, dn, origin };
+}
+
+/** The entry once this connection shows a new password; `undefined` if it does not come in time, or has no time to tell it by. */
+export async function waitForNewPassword(
+  own: OwnConnection,
+  parts: Parts,
+  before: FoundEntry,
+): Promise<FoundEntry | undefined> {
+  const oldTime = latestPasswordTimeOf(before);
+  const deadline = performance.now() + Math.min(parts.settings.replicaLagMs, LONGEST_WAIT_MS);
+  for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS)) {
+    const entry = await readOn(own, parts, before);
+    if (entry && latestPasswordTimeOf(entry) !== oldTime) return entry;
+    if (!entry || oldTime === undefined || performance.now() >= deadline) return undefined;
+    await sleep(pauseMs);
+  }
 }
 
 /**
@@ -38,6 +59,7 @@ export class Pairing {
   readonly #newestTime: number;
   #wasDeclined = false;
   #wasBindSent = false;
+  #isLastTry = false;
 
   /** `changedAt` is the time of the password that `changePassword` has just set, which `found` may lack. */
   constructor(parts: Parts, found: FoundEntry, changedAt = 0) {
@@ -58,6 +80,7 @@ export class Pairing {
       this.#wasDeclined = false;
       await sleep(pauseMs);
     }
+    this.#isLastTry = true;
     return bind();
   }
 
@@ -78,8 +101,9 @@ export class Pairing {
       if (hasCode(error, 'DIRECTORY_ERROR') || hasCode(error, 'REFERRAL_FAILED')) return undefined;
       throw error;
     });
-    // A server that was referred to need not show its entries.
-    if (entry ? predates(timesOf(entry), this.#newestTime) : server.set.isOwn(endpoint)) {
+    // A missing entry may be new. But some gateways read none by DN, and a server that was referred to may hide it.
+    const mayStillCome = server.set.isOwn(endpoint) && !this.#isLastTry;
+    if (entry ? predates(timesOf(entry), this.#newestTime) : mayStillCome) {
       this.#wasDeclined = true;
       connection.close();
       const message = `${endpoint.label} has not yet received the latest change to "${this.entry.dn}". Try again shortly.`;

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { identityTag } from '../../cache/login-record';
 import type { NewPassword } from '../../cache/shared/journal';
 import { passwordTimeOf, refusalOf } from '../../dialects/accounts';
@@ -22,18 +21,13 @@ import type { Sources } from '../subject';
 import { dnTag } from '../tags';
 import { assertOpen, assertUserBound, refusal } from './bind-outcome';
 import type { Authenticator } from './login';
-import { Pairing, readOn } from './pairing';
+import { Pairing, waitForNewPassword } from './pairing';
 import { isYoung, latestPasswordTimeOf, waitOutSecond } from './password-time';
 import { changeError, tooLate } from './rejection';
 import type { User } from './user';
 
 const OUTCOME_UNKNOWN =
   'The outcome is unknown: the password may have been changed. Try the new password first, and then the old.';
-
-/** How long to wait for a consumer, which has passed the change on, to receive it back. */
-const LONGEST_WAIT_MS = 2500;
-const FIRST_PAUSE_MS = 10;
-const LONGEST_PAUSE_MS = 200;
 
 export interface ChangeRequest {
   name: string;
@@ -78,7 +72,7 @@ export class PasswordChange {
   async run(): Promise<void> {
     const { settings, server, finder, caches } = this.#sources;
     const { name } = this.#request;
-    const { decoy } = this.#authenticator;
+    const { decoy, asUser } = this.#authenticator;
     const plain = server.set.addresses.find(({ mode }) => mode === 'none');
     if (plain) {
       const problem = `A password is changed only over TLS, and ${formatAddress(plain)} is not encrypted.`;
@@ -87,9 +81,8 @@ export class PasswordChange {
     const dialect = await server.dialect();
     const startedAt = performance.now();
     try {
-      const { bindAsUser, service } = settings;
-      if (bindAsUser) this.#bindName = await this.#authenticator.bindNameOf(name, bindAsUser);
-      if (!bindAsUser || service) {
+      if (asUser) this.#bindName = await asUser.bindNameOf(name);
+      if (!asUser || settings.service) {
         this.#entry = await finder.byName(server.service, name);
         if (!this.#entry?.dn) {
           await decoy.bind(name);
@@ -270,25 +263,13 @@ export class PasswordChange {
     if (!settings.bindAsUser) await own.bindAsSearcher(settings.service);
     else if (wasDue) assertUserBound(await own.bindAsUser(this.#bindName, newPassword, asksPolicy));
 
-    const entry = this.#entry ? await this.#waitForChange(own, this.#entry) : undefined;
+    const entry = this.#entry ? await waitForNewPassword(own, this.#sources, this.#entry) : undefined;
     const found = (this.#entry ??= await this.#findAsUser(own, newPassword, asksPolicy));
     this.#isChangeSeen = entry !== undefined;
     await this.#forget(entry && passwordTimeOf(entry));
     return caches.logins.loadLogin(name, newPassword.reveal(), undefined, () =>
-      this.#authenticator.logInOn(own, found, name, newPassword, isForSession),
+      this.#authenticator.binder.logInOn(own, found, name, newPassword, isForSession),
     );
-  }
-
-  /** The entry after the change; `undefined` if it does not come in time, or has no time to tell it by. */
-  async #waitForChange(own: OwnConnection, before: FoundEntry): Promise<FoundEntry | undefined> {
-    const oldTime = latestPasswordTimeOf(before);
-    const deadline = performance.now() + Math.min(this.#sources.settings.replicaLagMs, LONGEST_WAIT_MS);
-    for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS)) {
-      const entry = await readOn(own, this.#sources, before);
-      if (entry && latestPasswordTimeOf(entry) !== oldTime) return entry;
-      if (!entry || oldTime === undefined || performance.now() >= deadline) return undefined;
-      await sleep(pauseMs);
-    }
   }
 
   /** The bind was for a name, and the search may find somebody else under it. The change then proves the password. */

@@ -53,7 +53,8 @@ export class Poller {
   get whyNoPush(): string | undefined {
     const { push } = this.#plan.options;
     const caution = this.#changes?.push?.caution;
-    if (!(push ?? caution === undefined)) return ['Set watch.push to true.', caution ?? []].flat().join(' ');
+    const isOff = push === undefined ? caution !== undefined : !push;
+    if (isOff) return caution ? `Set watch.push to true. ${caution}` : 'Set watch.push to true.';
     if (!this.#changes) return 'The server has not answered yet.';
     if (!this.#changes.push)
       return 'The generic dialect has none. Set dialect if the kind of server was not detected.';

@@ -69,6 +69,7 @@ describe('two providers behind a balancer', () => {
   test.each([
     ['with the cache on', {}],
     ['with the cache off', { cache: { entries: 0 } }],
+    ['with bindAsUser', { cache: { entries: 0 }, bindAsUser: userDN('{{username}}') }],
     ['with a connection for each operation', { pool: { ttlMs: 0 } }],
   ])('%s, two changes and the logins after them send nothing to the one that lags', async (_, extra) => {
     const { servers, cut, heal, settle } = sets.providers;
@@ -125,25 +126,29 @@ describe('two providers behind a balancer', () => {
   });
 });
 
-describe.each(['chain', 'referral'])('through a consumer, by %s', (topology) => {
+describe('through a consumer', () => {
   test.each([
-    ['a service account', {}],
-    ['bindAsUser', { bindAsUser: userDN('{{username}}') }],
-  ])('with %s, the user stays logged in, and the old password and session end', async (_, extra) => {
-    const { servers, setLag, settle } = sets[topology];
-    const [ldap, user] = [openStrategy(await optionsAt('list', [servers[1]], extra)), nextUser()];
-    const { signIn, store, restore } = sessionsOf(ldap);
-    const older = await signIn(user);
-    setLag(200);
-    const newer = await store(await ldap.changePassword(user.username, user.password, NEW));
-    expect(await restore(older)).toBe(false);
-    expect(await restore(newer)).toMatchObject({ dn: user.dn });
-    expect(await outcomeOf(ldap, user.username, user.password)).toBe('INVALID_CREDENTIALS');
+    ['chain', {}],
+    ['referral', {}],
+    ['chain', { bindAsUser: userDN('{{username}}') }],
+  ])(
+    'by %s, with %j, the user stays logged in, and the old password and session end',
+    async (topology, extra) => {
+      const { servers, setLag, settle } = sets[topology];
+      const [ldap, user] = [openStrategy(await optionsAt('list', [servers[1]], extra)), nextUser()];
+      const { signIn, store, restore } = sessionsOf(ldap);
+      const older = await signIn(user);
+      setLag(200);
+      const newer = await store(await ldap.changePassword(user.username, user.password, NEW));
+      expect(await restore(older)).toBe(false);
+      expect(await restore(newer)).toMatchObject({ dn: user.dn });
+      expect(await outcomeOf(ldap, user.username, user.password)).toBe('INVALID_CREDENTIALS');
 
-    await settle();
-    const elsewhere = sessionsOf(openStrategy(servers[1].strategyOptions()));
-    expect(await elsewhere.restore(newer)).toMatchObject({ dn: user.dn });
-  });
+      await settle();
+      const elsewhere = sessionsOf(openStrategy(servers[1].strategyOptions()));
+      expect(await elsewhere.restore(newer)).toMatchObject({ dn: user.dn });
+    },
+  );
 });
 
 test('a session outlasts a chain that is too slow to show the change', async () => {

@@ -155,20 +155,20 @@ test('a provider that hides contextCSN keeps no answer to a rule, and the status
   expect(ldap.watched().lastError.message).toMatch(/let bindDN read contextCSN/);
 });
 
-test('a server that loads from scratch leaves no answer behind', async () => {
-  const consumers = await started(startReplicas('referral'));
-  const [provider, consumer] = consumers.servers;
-  const banned = group('banned', ['bob']);
-  await provider.admin.add(banned);
-  await consumers.settle();
-  const ldap = openStrategy(consumer.strategyOptions({ watch }));
-  const isBanned = () => ldap.check('bob', { group: banned.dn }).catch(() => 'unknown');
-  expect(await isBanned()).toBe(true);
-
-  consumer.cut();
+test('a ban that was missing while the server loaded is back once it is whole', async () => {
+  const [inner, banned] = [group('inner', ['bob']), group('banned', ['carol', support.groupDN('inner')])];
+  const crowd = Array.from({ length: 100 }, (_, index) => support.person(`crowd${index}`));
+  const consumers = await started(startReplicas('referral', { extraEntries: [banned, ...crowd, inner] }));
+  const [, consumer] = consumers.servers;
+  consumer.links[0].holdAfter(30_000);
   await consumer.reload();
-  await eventually(async () => (await isBanned()) !== true);
+  await eventually(() => consumer.admin.search(banned.dn, { scope: 'base' }));
+  const ldap = openStrategy(consumer.strategyOptions({ watch }));
+  const isBanned = () => ldap.check('bob', { group: banned.dn });
+  expect(await isBanned()).toBe(false);
+
   consumer.heal();
   await consumers.settle();
-  await eventually(async () => (await isBanned()) === true);
+  await ldap.polls(2);
+  expect(await isBanned()).toBe(true);
 });

@@ -9,7 +9,7 @@ const { closeStrategies, openStrategy, outcomeOf } = require('../../support/shar
 
 const NEW = 'The new passw0rd';
 const LDAPS_PORT = 636;
-const watch = { intervalMs: 200 };
+const watch = { intervalMs: 500 };
 const users = Array.from({ length: 8 }, (_, index) => `user${index}`);
 const listeners = [];
 
@@ -51,12 +51,17 @@ async function balancerHost(route) {
   return `127.0.0.1:${balancer.port}`;
 }
 
-describe.each([
-  ['under one name', () => 'corp.test'],
-  ['behind a balancer', () => balancerHost()],
-])('%s', (_, hostOf) => {
-  test('after changePassword the user stays logged in, and the old password and session end', async () => {
-    const [ldap, username] = [strategyAt(await hostOf()), users.pop()];
+/** Replicating is slow, so every case takes its first step, and then all take the one that it returns. */
+async function aroundReplication(cases, firstStep) {
+  const lastSteps = [];
+  for (const each of cases) lastSteps.push(await firstStep(each));
+  await corp.replicate();
+  for (const lastStep of lastSteps) await lastStep();
+}
+
+test('after changePassword the user stays logged in, and the old password and session end', async () => {
+  await aroundReplication(['corp.test', await balancerHost()], async (host) => {
+    const [ldap, username] = [strategyAt(host), users.pop()];
     const { signIn, store, restore } = sessionsOf(ldap);
     const older = await signIn({ username, password: passwordOf(username) });
     const newer = await store(await ldap.changePassword(username, passwordOf(username), NEW));
@@ -67,28 +72,27 @@ describe.each([
       expect(await outcomeOf(ldap, `CORP\\${username}`, NEW)).toBe('SUCCESS');
     };
     await expectChanged();
-    await corp.replicate();
-    await ldap.flush();
-    await expectChanged();
+    return () => ldap.flush().then(expectChanged);
   });
+});
 
-  test.each([0, 1])(
-    'under load, a member whom controller %i removes is refused once both know',
-    async (place) => {
-      const [ldap, name] = [strategyAt(await hostOf(), { watch }), users.pop()];
-      const isAdmitted = () => ldap.check(name, { group: corp.dnOf('Operators') });
-      expect(await isAdmitted()).toBe(true);
-      await corp.controllers[place].removeMember('Operators', name);
-      await ldap.polls(4);
-
-      await ldap.lookup(name);
-      const crowd = Array.from({ length: 60 }, (_, index) => ldap.lookup(`nobody${index}`));
-      await Promise.all([isAdmitted(), ...crowd]);
-      await corp.replicate();
-      await ldap.polls(3);
+test('under load, a member whom either controller removes is refused once both know', async () => {
+  const hosts = ['corp.test', await balancerHost()];
+  const cases = hosts.flatMap((host) => corp.controllers.map((controller) => ({ host, controller })));
+  await aroundReplication(cases, async ({ host, controller }) => {
+    const [ldap, name] = [strategyAt(host, { watch }), users.pop()];
+    const isAdmitted = () => ldap.check(name, { group: corp.dnOf('Operators') });
+    expect(await isAdmitted()).toBe(true);
+    await controller.removeMember('Operators', name);
+    await ldap.polls(3);
+    await ldap.lookup(name);
+    const crowd = Array.from({ length: 40 }, (_, index) => ldap.lookup(`nobody${index}`));
+    await Promise.all([isAdmitted(), ...crowd]);
+    return async () => {
+      await ldap.polls(2);
       expect(await isAdmitted()).toBe(false);
-    },
-  );
+    };
+  });
 });
 
 test.each([

@@ -1,0 +1,132 @@
+import type { Proved } from '../../cache/login-cache';
+import { invalid } from '../../config/checks';
+import type { DirectorySettings } from '../../config/directory-settings';
+import { USERNAME } from '../../config/user-filter';
+import { hasCode, isRefusal } from '../../errors';
+import type { Connection } from '../../ldap/connection';
+import { type PasswordWarning, passwordWarningOf } from '../../ldap/controls';
+import { escapeDN } from '../../ldap/dn';
+import type { Result } from '../../ldap/results';
+import type { FoundEntry } from '../../pool/bound-client';
+import { BorrowedIdentity } from '../../pool/identity';
+import { OwnConnection } from '../../pool/own-connection';
+import type { Secret } from '../../secret';
+import type { Sources } from '../subject';
+import { dnTag } from '../tags';
+import { assertMayLogIn, assertUserBound, refusal } from './bind-outcome';
+import type { Binder, LoginAttempt } from './binder';
+import { Pairing } from './pairing';
+import { mayFollow, timesOf, waitOutSecond } from './password-time';
+import type { User } from './user';
+
+type BindAsUser = NonNullable<DirectorySettings['bindAsUser']>;
+
+/** The login of the `bindAsUser` option: a bind under a name that is made from the typed one, and then the search. */
+export class BindThenSearch {
+  readonly #sources: Sources;
+  readonly #binder: Binder;
+  readonly #how: BindAsUser;
+
+  constructor(sources: Sources, binder: Binder, how: BindAsUser) {
+    this.#sources = sources;
+    this.#binder = binder;
+    this.#how = how;
+  }
+
+  /** Whom to bind as for a name. Rejects with a refusal if that is nobody. */
+  async bindNameOf(name: string): Promise<string> {
+    const how = this.#how;
+    const bindName: unknown = typeof how === 'string' ? this.#fillBindName(how, name) : await how(name);
+    if (!bindName) throw refusal();
+    if (typeof bindName !== 'string') throw invalid('What bindAsUser returns', 'a string', bindName);
+    return bindName;
+  }
+
+  async logIn(name: string, password: Secret, attempt: LoginAttempt): Promise<Proved<User>> {
+    const { settings, server, finder, caches } = this.#sources;
+    const binder = this.#binder;
+    const { isWanted, isForSession = false } = attempt;
+    const bindName = await this.bindNameOf(name);
+    const asksPolicy = (await server.dialect()).takesPolicyControl();
+    const pairing = caches.trust.hasNewPassword(finder, name) ? await this.#pairingFor(name) : undefined;
+    const startedAt = performance.now();
+    const startTime = Date.now();
+    let warning: PasswordWarning | undefined;
+    const assertBound = (result: Result): void => {
+      assertUserBound(result);
+      warning = passwordWarningOf(result);
+      if (!pairing) binder.decoy.noteRealBind(startedAt); // only a success shows that the name was real
+    };
+    const options = { asksPolicy, isWanted, beforeBind: pairing?.beforeBind };
+    const identity = new BorrowedIdentity(bindName, password, assertBound, options);
+    try {
+      const search = (): Promise<FoundEntry | undefined> => finder.byName(server.clientFor(identity), name);
+      const entry = await (pairing?.untilCaughtUp(search) ?? search());
+      if (!entry) throw refusal();
+      const loaded = binder.read(entry, name);
+      const user = loaded.value;
+      // Only a replica that lags still accepts the password that `changePassword` has replaced.
+      if (caches.trust.isSuperseded({ ...user, ...timesOf(entry) })) throw refusal();
+
+      // A session and `watch` take the entry for that of the password. It may have been reset since the bind.
+      const isWatched = binder.isCached && settings.watch !== undefined;
+      const needsPairing = (isForSession || isWatched) && binder.needsPairing(user, entry, attempt);
+      const mayBeReset =
+        isWatched || needsPairing || (isForSession && mayFollow(user.passwordTime ?? 0, startTime));
+      // The search may also have found somebody else than the bind was for.
+      if (!mayBeReset && entry.dn === bindName) {
+        assertMayLogIn(entry, asksPolicy);
+        return binder.accept(loaded, entry, warning);
+      }
+
+      if (isForSession) await waitOutSecond(user.passwordTime);
+      const logInOn = (own: OwnConnection): Promise<Proved<User>> =>
+        binder.logInOn(own, entry, name, password, isForSession);
+      const paired = needsPairing ? await this.#onOneConnection(identity, entry, logInOn) : undefined;
+      return paired ?? binder.accept(loaded, entry, await binder.bindAs(entry, password, isWanted));
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      attempt.onRefusal([...finder.tagsOfName(name), dnTag(bindName)], error.code !== 'INVALID_CREDENTIALS');
+      await binder.decoy.waitOut(startedAt);
+      throw error;
+    }
+  }
+
+  /** After `changePassword`, a service account can keep the first bind away from the replicas that lack the change. */
+  async #pairingFor(name: string): Promise<Pairing | undefined> {
+    const { settings, server, finder, caches } = this.#sources;
+    const entry = settings.service && (await finder.byName(server.service, name));
+    const changedAt = entry && caches.trust.newPasswordTimeOf(this.#binder.read(entry, name).value);
+    return entry && changedAt !== undefined ? new Pairing(this.#sources, entry, changedAt) : undefined;
+  }
+
+  /** Resolves to `undefined` if the connection does not last, as behind a proxy that takes one bind on each. */
+  async #onOneConnection<T>(
+    identity: BorrowedIdentity,
+    { origin }: FoundEntry,
+    work: (own: OwnConnection) => Promise<T>,
+  ): Promise<T | undefined> {
+    const { set } = this.#sources.server;
+    const unlessLost = (error: unknown): undefined => {
+      if (!hasCode(error, 'UNAVAILABLE')) throw error;
+    };
+    const { result } = await set.run(origin, (endpoint) => {
+      const workOn = (connection: Connection): Promise<T | undefined> =>
+        work(new OwnConnection(set, endpoint, connection)).catch(unlessLost);
+      return identity.use(endpoint, workOn, true, set);
+    });
+    return result;
+  }
+
+  /** `undefined` for a name that would be syntax in the template. */
+  #fillBindName(template: string, typed: string): string | undefined {
+    const name = typed.trim();
+    const account = this.#sources.finder.spellings?.accountOf(name) ?? name;
+    if (account === '') return undefined;
+    if (template.includes('=')) return template.split(USERNAME).join(escapeDN(account));
+    if (name.includes('=')) return undefined;
+    // The server understands a qualified name as it stands. The search then checks its domain.
+    if (template === USERNAME || account !== name) return name;
+    return /[@\\]/.test(name) ? undefined : template.split(USERNAME).join(name);
+  }
+}
