@@ -13,6 +13,7 @@ const SUITES = {
   groups: require('./suites/groups'),
   burst: require('./suites/burst'),
   watch: require('./suites/watch'),
+  busy: require('./suites/busy'),
   revocation: require('./suites/revocation'),
   sharing: require('./suites/sharing'),
   loading: require('./suites/loading'),

@@ -12,6 +12,10 @@ const { userNames } = require('./directory');
 const USERS = 1000;
 const TEAMS = 10;
 const DEVICES = 20;
+const NORMAL_ACCOUNT = 0x200;
+
+const usersAt = (dnOf) =>
+  userNames(0, USERS).map((name) => ({ dn: dnOf(name), username: name, password: samples.passwordOf(name) }));
 
 /** `users` exist already. The first is the visitor, who is in no team and joins and leaves the rule's group. */
 async function furnish(directory, users) {
@@ -44,17 +48,12 @@ async function furnish(directory, users) {
 }
 
 async function startBusyOpenLdap() {
-  const names = userNames(0, USERS);
+  const users = usersAt(samples.userDN);
   const server = await startOpenLdap(['memberof', 'syncprov'], {
-    entries: [...samples.skeleton(), ...names.map((name) => samples.person(name))],
+    entries: [...samples.skeleton(), ...users.map(({ username }) => samples.person(username))],
     databaseConfig: ['index entryCSN eq'],
   });
   const directory = standardAdapter(server, { states: {} });
-  const users = names.map((name) => ({
-    dn: samples.userDN(name),
-    username: name,
-    password: samples.passwordOf(name),
-  }));
   const { options, stop } = directory;
   return { ...(await furnish(directory, users)), name: 'OpenLDAP', options, stop, traffic: server.traffic };
 }
@@ -62,8 +61,16 @@ async function startBusyOpenLdap() {
 /** Samba keeps no counts, so a relay in front of it does. */
 async function startBusySamba() {
   const directory = await serverNamed('Samba').start();
-  const users = [];
-  for (const name of userNames(0, USERS)) users.push(await directory.addUser(name));
+  const users = usersAt((name) => `CN=${name},${directory.people}`);
+  await directory.admin.add(
+    ...users.map(({ dn, username, password }) => ({
+      dn,
+      objectClass: 'user',
+      sAMAccountName: username,
+      unicodePwd: Buffer.from(`"${password}"`, 'utf16le'),
+      userAccountControl: NORMAL_ACCOUNT,
+    })),
+  );
   const gateway = await startGateway(directory.server);
   return {
     ...(await furnish(directory, users)),

@@ -116,12 +116,13 @@ export interface Nesting {
   groupsInChain(client: BoundClient, user: Member, primary: string[], base: string): Promise<string[]>;
   /**
    * These entries' groups under `base`, at any depth, found a level at a time. `isWhole` is false if a chain leads
-   * through a group that we may not see.
+   * through an entry that we may not see. It stops early at `wanted`.
    */
   groupsAbove(
     client: BoundClient,
     dns: string[],
     base: string,
+    wanted?: string,
   ): Promise<{ groups: string[]; isWhole: boolean }>;
   /** Whether `isInChain` says no only because it may not see the user's memberships. */
   isHidden(client: BoundClient, user: Member): Promise<boolean>;

@@ -1,19 +1,16 @@
 import { LdapError } from '../../errors';
-import { depthBelow, domainOf, foldDN } from '../../ldap/dn';
+import { domainOf } from '../../ldap/dn';
 import { equals, matchesByRule, or, parseFilter } from '../../ldap/filter';
-import { type Entry, textsOf, valuesOf } from '../../ldap/results';
+import { textsOf, valuesOf } from '../../ldap/results';
 import { readEntry } from '../../pool/answers';
 import type { BoundClient } from '../../pool/bound-client';
-import { evenIfPartial, listGroups } from '../../pool/list';
+import { listGroups } from '../../pool/list';
 import { says } from '../closures';
 import type { Nesting } from '../dialect';
-import { hasRanges } from './ranges';
+import { groupsAbove } from './groups-above';
 
 /** LDAP_MATCHING_RULE_IN_CHAIN: the server follows the links, at any depth, in one operation. */
 const IN_CHAIN = '1.2.840.113556.1.4.1941';
-
-const ENTRIES_PER_SEARCH = 100;
-const MAX_GROUPS = 20_000;
 
 /** The capability of AD LDS. */
 export const LIGHTWEIGHT = '1.2.840.113556.1.4.1851';
@@ -52,36 +49,7 @@ export const nesting: Nesting = {
     return listGroups(client, base, filter);
   },
 
-  /** It follows both ends of each link: `memberOf` may be hidden from us, and only `memberOf` names a hidden group. */
-  async groupsAbove(client, dns, base) {
-    const waiting = [...dns];
-    const asked = new Set(dns.map(foldDN));
-    const groups = new Map<string, string>();
-    const visible = new Set<string>();
-    let isWhole = true;
-    const reach = (dn: string): void => {
-      if (asked.has(foldDN(dn)) || depthBelow(dn, base) < 0) return;
-      asked.add(foldDN(dn));
-      groups.set(foldDN(dn), dn);
-      waiting.push(dn);
-    };
-    const onEntry = (entry: Entry): void => {
-      visible.add(foldDN(entry.dn));
-      if (hasRanges(entry)) isWhole = false;
-      [entry.dn, ...textsOf(entry, 'memberOf')].forEach(reach);
-    };
-
-    while (waiting.length > 0 && groups.size <= MAX_GROUPS) {
-      const level = waiting.splice(0, ENTRIES_PER_SEARCH);
-      const filter = or(...level.flatMap((dn) => [equals('distinguishedName', dn), equals('member', dn)]));
-      const { gap } = await evenIfPartial(
-        listGroups(client, base, filter, { attributes: ['memberOf'], onEntry }),
-      );
-      if (gap) isWhole = false;
-    }
-    isWhole &&= waiting.length === 0 && [...groups.keys()].every((dn) => visible.has(dn));
-    return { groups: [...groups.values()], isWhole };
-  },
+  groupsAbove,
 
   /** A `memberOf` that we may not read looks like none at all, but the groups still list the user. */
   async isHidden(client, { dn, origin }) {

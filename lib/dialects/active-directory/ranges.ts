@@ -1,5 +1,4 @@
 import { LdapError } from '../../errors';
-import type { Entry } from '../../ldap/results';
 import type { BoundClient, FoundEntry } from '../../pool/bound-client';
 import { readEntry } from '../../pool/answers';
 
@@ -7,7 +6,7 @@ const RANGE = /^(.*);range=(\d+)-(\d+|\*)$/i;
 const MAX_SLICES = 1000;
 
 /** Active Directory sends a long attribute in slices, named like `memberOf;range=0-1499`. */
-export function hasRanges(entry: Entry): boolean {
+export function hasRanges(entry: FoundEntry): boolean {
   for (const description of entry.attributes.keys()) if (RANGE.test(description)) return true;
   return false;
 }

@@ -129,7 +129,7 @@ async function chainTo(subject: Subject, { nesting }: Grouping, group: string): 
 
   // The server does not say which groups lie in between, and the watcher must know them to see one deleted.
   const { root } = await searchRoot(subject, group);
-  const above = await nesting.groupsAbove(client, [user.dn, ...primary], root);
+  const above = await nesting.groupsAbove(client, [user.dn, ...primary], root, group);
   const groups = [...primary, ...above.groups];
   return groups.includes(group) ? { groups } : { groups: [group], isUntraced: true };
 }
