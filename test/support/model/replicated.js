@@ -36,8 +36,7 @@ async function start(topology, front) {
   return Object.assign(directory, following(adapter), {
     admin: following(() => adapter().admin),
     stop: replicas.stop,
-    openFront: () =>
-      openFront(front, served, process.env.OLD ? {} : { replicaLagMs: directory.replicaLagMs }),
+    openFront: () => openFront(front, served, { replicaLagMs: directory.replicaLagMs }),
   });
 }
 
