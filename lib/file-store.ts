@@ -1,9 +1,9 @@
 import { resolve } from 'node:path';
 import type * as Lmdb from 'lmdb';
-import { defineStore, type SharedStore } from './shared-store';
+import { defineStore, type SharedStore } from './common/shared-store';
 import { LmdbConnection } from './cache/stores/lmdb';
 import { integer, options, text } from './config/checks';
-import { requirePeer } from './optional-peer';
+import { requirePeer } from './common/optional-peer';
 
 /** The options of `fileStore`. */
 export interface FileStoreOptions {

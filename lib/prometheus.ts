@@ -1,9 +1,9 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type * as PromClient from 'prom-client';
-import { operationChannel, type OperationEvent } from './diagnostics';
+import { operationChannel, type OperationEvent } from './common/channels';
 import { type Family, FAMILIES, type Reading } from './status/metrics';
 import { type StatusReport, statusReport } from './status/report';
-import { requirePeer } from './optional-peer';
+import { requirePeer } from './common/optional-peer';
 
 const DURATION_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
 

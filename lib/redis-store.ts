@@ -1,9 +1,9 @@
 import type { Redis } from 'ioredis';
 import { WRITE_LIMIT_MS } from './cache/shared/guarded-store';
-import { defineStore, type SharedStore } from './shared-store';
+import { defineStore, type SharedStore } from './common/shared-store';
 import { borrowClient, ownClient } from './cache/stores/redis';
 import { check, isRecord, isText, options } from './config/checks';
-import { requirePeer } from './optional-peer';
+import { requirePeer } from './common/optional-peer';
 
 /** The options of `redisStore`: a URL or a client. */
 export type RedisStoreOptions =

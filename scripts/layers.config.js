@@ -33,6 +33,7 @@ module.exports = {
       { path: folders(['cli', 'compat']) },
       { path: folders([...below('compat'), 'cache']) },
     ),
+    forbid('common-knows-no-layer', { path: folders(['common']) }, { path: folders([...LAYERS, 'cache']) }),
     forbid('cache-knows-no-ldap', { path: folders(['cache']) }, { path: folders(LAYERS) }),
     forbid('cache-serves-directory', { path: folders(below('directory')) }, { path: folders(['cache']) }),
     forbid('ldapts-in-ldap-only', { pathNot: folders(['ldap']) }, { path: packages(['ldapts']) }),

@@ -39,7 +39,7 @@ test('import, require and a path into dist/ lead to one copy of each export', ()
     import { createRequire } from 'node:module';
     import * as imported from 'passport-ldap-pooled';
     const require = createRequire(import.meta.url);
-    const required = { ...require('passport-ldap-pooled'), LdapError: require('./dist/errors').LdapError };
+    const required = { ...require('passport-ldap-pooled'), LdapError: require('./dist/common/errors').LdapError };
     console.log(JSON.stringify(Object.keys(required).filter((name) => imported[name] !== required[name])));`;
   expect(outputOf('--input-type=module', '--eval', script)).toEqual([]);
 });

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
-import { hasCode } from '../errors';
-import { withDeadline } from '../maybe-async';
+import { hasCode } from '../common/errors';
+import { withDeadline } from '../common/maybe-async';
 import { Revocations } from './revocations';
 import type { CacheStats } from './stats';
 

@@ -1,4 +1,4 @@
-import { printable } from '../errors';
+import { printable } from '../common/errors';
 import type { StrategyOptions } from '../index';
 
 const PASSPHRASE = Symbol('passphrase');

@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { messageOf, printable } from '../errors';
+import { messageOf, printable } from '../common/errors';
 import { parseCommand } from './arguments';
 import { check } from './check';
 import { flagHints } from './hints';

@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
-import { printable } from '../errors';
+import { printable } from '../common/errors';
 
 /** The value of an environment variable, or else what is typed at a prompt that does not show it. */
 export async function readPassword(variable: string, owner: string): Promise<string> {

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
-import { isDN } from '../ldap/dn';
-import { isAttributeName } from '../ldap/filter';
-import { isPending } from '../maybe-async';
+import { isDN } from '../ldap/syntax/dn';
+import { isAttributeName } from '../ldap/syntax/filter';
+import { isPending } from '../common/maybe-async';
 
 /** Returns a valid option, or throws a TypeError that names it. Text is never quoted: it may be a secret. */
 export type Check<T> = (value: unknown, name: string) => T;

@@ -1,4 +1,4 @@
-import type { SharedStore } from '../shared-store';
+import type { SharedStore } from '../common/shared-store';
 import type { ConnectionOptions } from './connection-options';
 
 /** The kinds of server that the package knows. */

@@ -1,7 +1,7 @@
-import { isDN } from '../ldap/dn';
-import type { DerefAliases } from '../ldap/requests';
-import { Secret } from '../secret';
-import { isStore, type SharedStore } from '../shared-store';
+import { isDN } from '../ldap/syntax/dn';
+import type { DerefAliases } from '../ldap/messages/requests';
+import { Secret } from '../common/secret';
+import { isStore, type SharedStore } from '../common/shared-store';
 import {
   attributeName,
   type Check,

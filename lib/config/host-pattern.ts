@@ -1,5 +1,5 @@
 import { isIPv6 } from 'node:net';
-import { type Address, parseHost } from '../ldap/url';
+import { type Address, parseHost } from '../ldap/syntax/url';
 import { type Check, invalid, parsed, text } from './checks';
 
 /** An entry of `referrals.allowHosts`. `host` may be `*` or begin with `*.`; no port means any. */

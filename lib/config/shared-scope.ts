@@ -1,4 +1,4 @@
-import type { Address } from '../ldap/url';
+import type { Address } from '../ldap/syntax/url';
 import { type ConnectionSettings, trustKey } from './connection-settings';
 import type { DirectorySettings } from './directory-settings';
 

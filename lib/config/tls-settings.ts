@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { createSecureContext, type SecureContext } from 'node:tls';
-import type { CertificateSource } from '../ldap/certificate-files';
-import { type Certificates, loadCertificates, type Material } from '../ldap/certificates';
-import type { TlsContext } from '../ldap/dial';
-import type { NssSource } from '../ldap/nss';
-import { loadSystemCAs, nodeCAs, type SystemCAs } from '../ldap/system-cas';
-import type { TlsMode } from '../ldap/url';
+import type { CertificateSource } from '../ldap/certificates/files';
+import { type Certificates, loadCertificates, type Material } from '../ldap/certificates/load';
+import type { TlsContext } from '../ldap/transport/dial';
+import type { NssSource } from '../ldap/certificates/nss';
+import { loadSystemCAs, nodeCAs, type SystemCAs } from '../ldap/certificates/system-cas';
+import type { TlsMode } from '../ldap/syntax/url';
 import { callback, type Check, check, flag, isRecord, isText, listOf, oneOf, options, text } from './checks';
 import type { TlsOptions } from './tls-options';
 

@@ -1,4 +1,4 @@
-import { and, equals, escapeFilter, type Filter, parenthesize, parseFilter } from '../ldap/filter';
+import { and, equals, escapeFilter, type Filter, parenthesize, parseFilter } from '../ldap/syntax/filter';
 import { parsed } from './checks';
 
 export const USERNAME = '{{username}}';

@@ -1,6 +1,6 @@
-import { isDN } from '../ldap/dn';
-import { type Filter, parenthesize, parseFilter } from '../ldap/filter';
-import { type LdapUrl, parseLdapUrl, type Scope, type UrlHost } from '../ldap/url';
+import { isDN } from '../ldap/syntax/dn';
+import { type Filter, parenthesize, parseFilter } from '../ldap/syntax/filter';
+import { type LdapUrl, parseLdapUrl, type Scope, type UrlHost } from '../ldap/syntax/url';
 import { attributeName, type Check, parsed } from './checks';
 import { checkUserFilter, compileUserFilter, nameAttributesOf, USERNAME } from './user-filter';
 

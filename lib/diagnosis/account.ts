@@ -1,14 +1,14 @@
-import { hasClosed } from '../cache/login-record';
+import { hasClosed } from '../cache/logins/login-record';
 import { assertStateShown, closureOf } from '../dialects/accounts';
 import { ID_ATTRIBUTES } from '../dialects/layout';
 import { refusal } from '../directory/users/bind-outcome';
 import { Authenticator } from '../directory/users/login';
 import type { User } from '../directory/users/user';
-import { isRefusal, messageOf } from '../errors';
-import { valuesOf } from '../ldap/results';
-import { readIfAllowed } from '../pool/answers';
-import type { FoundEntry } from '../pool/bound-client';
-import type { Secret } from '../secret';
+import { isRefusal, messageOf } from '../common/errors';
+import { valuesOf } from '../ldap/messages/results';
+import { readIfAllowed } from '../pool/operations/answers';
+import type { FoundEntry } from '../pool/operations/bound-client';
+import type { Secret } from '../common/secret';
 import type { Visit } from './visit';
 
 export interface Credentials {

@@ -1,17 +1,17 @@
 import type { ConnectionSettings } from '../config/connection-settings';
 import type { DirectorySettings, ServiceAccount } from '../config/directory-settings';
 import { DirectoryServer } from '../directory/server';
-import type { Connection } from '../ldap/connection';
-import type { SearchResult } from '../ldap/results';
-import type { Address } from '../ldap/url';
-import type { BoundClient } from '../pool/bound-client';
-import type { Endpoint } from '../pool/endpoint';
-import { Hosts } from '../pool/hosts';
-import type { Identity } from '../pool/identity';
-import { type Operation, serviceBindOperation } from '../pool/operation';
-import type { Borrower } from '../pool/pool';
-import { ServerSet } from '../pool/server-set';
-import { assertServiceBound, assertServiceUsable, currentPassword } from '../pool/service-bind';
+import type { Connection } from '../ldap/transport/connection';
+import type { SearchResult } from '../ldap/messages/results';
+import type { Address } from '../ldap/syntax/url';
+import type { BoundClient } from '../pool/operations/bound-client';
+import type { Endpoint } from '../pool/connections/endpoint';
+import { Hosts } from '../pool/servers/hosts';
+import type { Identity } from '../pool/identities/identity';
+import { type Operation, serviceBindOperation } from '../pool/operations/operation';
+import type { Borrower } from '../pool/connections/pool';
+import { ServerSet } from '../pool/servers/server-set';
+import { assertServiceBound, assertServiceUsable, currentPassword } from '../pool/identities/service-bind';
 
 // A pool binds each connection that it opens. A diagnosis is to send a password once, so it uses no pool: it keeps
 // one connection for the service account and one for the user, and shares nothing with the running strategy.

@@ -1,4 +1,4 @@
-import { messageOf, printable } from '../errors';
+import { messageOf, printable } from '../common/errors';
 import type { Finding } from './types';
 
 type Step = Finding['step'];

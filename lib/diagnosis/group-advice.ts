@@ -1,8 +1,8 @@
 import { GROUP_CLASSES, isOfClass } from '../dialects/group-classes';
 import { groupsNamed } from '../directory/groups/names';
-import { foldText, parseDN } from '../ldap/dn';
-import { NO_ATTRIBUTES } from '../ldap/requests';
-import type { BoundClient } from '../pool/bound-client';
+import { foldText, parseDN } from '../ldap/syntax/dn';
+import { NO_ATTRIBUTES } from '../ldap/messages/requests';
+import type { BoundClient } from '../pool/operations/bound-client';
 import { quoteSome } from './findings';
 import type { Visit } from './visit';
 

@@ -1,9 +1,9 @@
 import { type GroupProblem, inspectGroup } from '../directory/groups/inspect';
 import { groupingFor } from '../directory/groups/listing';
 import { groupsNamed, isGroupName, nameProblem } from '../directory/groups/names';
-import { isDN } from '../ldap/dn';
-import { ResultCode } from '../ldap/results';
-import type { BoundClient } from '../pool/bound-client';
+import { isDN } from '../ldap/syntax/dn';
+import { ResultCode } from '../ldap/messages/results';
+import type { BoundClient } from '../pool/operations/bound-client';
 import { literal, quoteSome } from './findings';
 import { groupsUnder, nameIn, namesakes, suggestGroup } from './group-advice';
 import { commonFolder } from './locate';

@@ -1,13 +1,13 @@
 import { userTreesOf } from '../dialects/layout';
-import { messageOf } from '../errors';
-import type { Connection } from '../ldap/connection';
-import { depthBelow } from '../ldap/dn';
-import { isServerFault } from '../ldap/fault';
-import { ANY_ENTRY } from '../ldap/filter';
-import { type Request, searchRequest } from '../ldap/requests';
-import { textsOf } from '../ldap/results';
-import { type Address, formatAddress } from '../ldap/url';
-import type { Endpoint } from '../pool/endpoint';
+import { messageOf } from '../common/errors';
+import type { Connection } from '../ldap/transport/connection';
+import { depthBelow } from '../ldap/syntax/dn';
+import { isServerFault } from '../ldap/transport/fault';
+import { ANY_ENTRY } from '../ldap/syntax/filter';
+import { type Request, searchRequest } from '../ldap/messages/requests';
+import { textsOf } from '../ldap/messages/results';
+import { type Address, formatAddress } from '../ldap/syntax/url';
+import type { Endpoint } from '../pool/connections/endpoint';
 import { SoleServerSet } from './connections';
 import { type Findings, quoteSome } from './findings';
 

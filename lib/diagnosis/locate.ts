@@ -1,10 +1,10 @@
 import { ACCOUNT_CLASSES, LOGIN_ATTRIBUTES, PERSON_CLASSES } from '../dialects/layout';
 import { has, isOfClass } from '../dialects/group-classes';
-import { ancestorsOf, depthBelow, foldDN } from '../ldap/dn';
-import { and, equals, or } from '../ldap/filter';
-import { type Entry, textsOf, valuesOf } from '../ldap/results';
+import { ancestorsOf, depthBelow, foldDN } from '../ldap/syntax/dn';
+import { and, equals, or } from '../ldap/syntax/filter';
+import { type Entry, textsOf, valuesOf } from '../ldap/messages/results';
 import { literal } from './findings';
-import { formatHost } from '../ldap/url';
+import { formatHost } from '../ldap/syntax/url';
 import type { Visit } from './visit';
 
 const SAMPLE_SIZE = 200;

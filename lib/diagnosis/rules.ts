@@ -3,7 +3,7 @@ import { compileRule } from '../directory/rules/compile';
 import type { Rule } from '../directory/rules/rule';
 import { Subject } from '../directory/subject';
 import type { User } from '../directory/users/user';
-import { messageOf } from '../errors';
+import { messageOf } from '../common/errors';
 import type { Credentials } from './account';
 import { quoteSome } from './findings';
 import type { Visit } from './visit';

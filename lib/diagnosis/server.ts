@@ -1,10 +1,10 @@
 import type { ServiceAccount } from '../config/directory-settings';
 import { detectDialect } from '../dialects';
 import { ROOT_ATTRIBUTES, userTreesOf } from '../dialects/layout';
-import { hasCode, messageOf } from '../errors';
-import { ancestorsOf, depthBelow, domainOf, escapeDN, isDN } from '../ldap/dn';
-import { textsOf } from '../ldap/results';
-import { readIfAllowed } from '../pool/answers';
+import { hasCode, messageOf } from '../common/errors';
+import { ancestorsOf, depthBelow, domainOf, escapeDN, isDN } from '../ldap/syntax/dn';
+import { textsOf } from '../ldap/messages/results';
+import { readIfAllowed } from '../pool/operations/answers';
 import { flawOf } from '../config/password-flaw';
 import type { Visit } from './visit';
 

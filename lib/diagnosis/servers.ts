@@ -1,10 +1,10 @@
 import { isIP } from 'node:net';
 import type { ConnectionSettings } from '../config/connection-settings';
-import { SrvList } from '../ldap/srv';
-import { lookUp } from '../ldap/tcp';
-import { type Address, formatHost } from '../ldap/url';
-import { withDeadline } from '../maybe-async';
-import { withoutServername } from '../pool/own-servers';
+import { SrvList } from '../ldap/transport/srv';
+import { lookUp } from '../ldap/transport/tcp';
+import { type Address, formatHost } from '../ldap/syntax/url';
+import { withDeadline } from '../common/maybe-async';
+import { withoutServername } from '../pool/servers/own-servers';
 import { LONGEST_WAIT_MS, SoleServerSet } from './connections';
 import { type Findings, quoteSome } from './findings';
 

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { restrict } from '../config/user-filter';
-import { hasCode, messageOf } from '../errors';
-import { NO_ATTRIBUTES } from '../ldap/requests';
-import { ResultCode } from '../ldap/results';
-import { assertSearched } from '../pool/answers';
-import type { FoundEntry } from '../pool/bound-client';
+import { hasCode, messageOf } from '../common/errors';
+import { NO_ATTRIBUTES } from '../ldap/messages/requests';
+import { ResultCode } from '../ldap/messages/results';
+import { assertSearched } from '../pool/operations/answers';
+import type { FoundEntry } from '../pool/operations/bound-client';
 import { anyLoginFilter, type Lister, whyNoUsers } from '../status/census';
 import { quoteSome } from './findings';
 import { adviceFor, locateUser, locateUsers, type Place, urlFor, wantsActiveDirectory } from './locate';

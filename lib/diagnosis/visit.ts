@@ -2,9 +2,9 @@ import { type DirectorySettings, resolveDirectorySettings } from '../config/dire
 import { Caches } from '../directory/caches';
 import type { Sources } from '../directory/subject';
 import { UserFinder } from '../directory/users/finder';
-import type { Filter } from '../ldap/filter';
-import type { Entry } from '../ldap/results';
-import type { BoundClient } from '../pool/bound-client';
+import type { Filter } from '../ldap/syntax/filter';
+import type { Entry } from '../ldap/messages/results';
+import type { BoundClient } from '../pool/operations/bound-client';
 import type { SoleServer } from './connections';
 import type { Findings } from './findings';
 import type { DiscoveredOptions } from './types';

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { DirectorySettings } from '../config/directory-settings';
-import { LdapError } from '../errors';
-import { type Entry, type Result, ResultCode, valuesOf } from '../ldap/results';
+import { LdapError } from '../common/errors';
+import { type Entry, type Result, ResultCode, valuesOf } from '../ldap/messages/results';
 import { activeDirectoryAccounts, formatGuid, STATE_WITNESSES } from './active-directory/accounts';
 import { isBinaryAttribute } from './attributes';
 import { says } from './closures';

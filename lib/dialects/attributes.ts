@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { type Entry, type Result, ResultCode, valuesOf } from '../ldap/results';
+import { type Entry, type Result, ResultCode, valuesOf } from '../ldap/messages/results';
 
 /** An attribute's value: text, or a Buffer for binary attributes and for bytes that are not UTF-8. */
 export type AttributeValue = string | Buffer;

@@ -1,8 +1,8 @@
-import type { RequestControl } from '../ldap/controls';
-import type { Filter } from '../ldap/filter';
-import type { Entry } from '../ldap/results';
-import type { MaybeAsync } from '../maybe-async';
-import type { BoundClient } from '../pool/bound-client';
+import type { RequestControl } from '../ldap/messages/controls';
+import type { Filter } from '../ldap/syntax/filter';
+import type { Entry } from '../ldap/messages/results';
+import type { MaybeAsync } from '../common/maybe-async';
+import type { BoundClient } from '../pool/operations/bound-client';
 
 /**
  * What a changed entry is. A `leaf` is any other entry that holds none, such as a printer. A `far-reaching` one, such

@@ -1,4 +1,4 @@
-import { type Entry, textsOf } from '../ldap/results';
+import { type Entry, textsOf } from '../ldap/messages/results';
 import type { Closure } from './dialect';
 
 const GENERALIZED_TIME = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)?(\d\d)?([.,]\d+)?(?:Z|([+-]\d\d)(\d\d)?)?$/i;

@@ -1,6 +1,6 @@
-import { SYNC_REQUEST } from '../ldap/change-controls';
-import { ancestorsOf } from '../ldap/dn';
-import { type Entry, textsOf } from '../ldap/results';
+import { SYNC_REQUEST } from '../ldap/messages/change-controls';
+import { ancestorsOf } from '../ldap/syntax/dn';
+import { type Entry, textsOf } from '../ldap/messages/results';
 import { marksIn } from './stamp';
 
 /** Resolves to the entry, to `'missing'`, or to `undefined` if the server will not say. */

@@ -1,4 +1,4 @@
-import { equals, type Filter, or, parseFilter } from '../ldap/filter';
+import { equals, type Filter, or, parseFilter } from '../ldap/syntax/filter';
 
 /** The usual attributes that list members, and the classes that use each. */
 export const USUAL_LISTS = new Map([

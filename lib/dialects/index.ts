@@ -1,6 +1,6 @@
 import type { DirectorySettings } from '../config/directory-settings';
-import { readIfAllowed } from '../pool/answers';
-import type { BoundClient } from '../pool/bound-client';
+import { readIfAllowed } from '../pool/operations/answers';
+import type { BoundClient } from '../pool/operations/bound-client';
 import { ds389 } from './389';
 import { activeDirectory } from './active-directory';
 import { DomainSpellings } from './active-directory/spellings';

@@ -1,4 +1,4 @@
-import { type Entry, textsOf } from '../ldap/results';
+import { type Entry, textsOf } from '../ldap/messages/results';
 
 // Where the various servers keep their users, and what they call them. It serves advice, and never a verdict.
 

@@ -1,8 +1,8 @@
 import type { DirectorySettings } from '../config/directory-settings';
 import { nameAttributesOf } from '../config/user-filter';
-import { dnsNameOf } from '../ldap/dn';
-import { escapeFilter } from '../ldap/filter';
-import { type Entry, textsOf } from '../ldap/results';
+import { dnsNameOf } from '../ldap/syntax/dn';
+import { escapeFilter } from '../ldap/syntax/filter';
+import { type Entry, textsOf } from '../ldap/messages/results';
 import type { Dialect } from './dialect';
 
 /** A user's Kerberos name, `name@realm`. */

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import type { Entry } from '../ldap/results';
+import type { Entry } from '../ldap/messages/results';
 
 /** An attribute that rises with every write to an entry, however close together, and its values as numbers. */
 export interface Versioning {

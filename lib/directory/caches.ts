@@ -1,13 +1,13 @@
 import { Cache, type CacheEntry, type Loaded } from '../cache/cache';
-import { LoginCache } from '../cache/login-cache';
-import type { LoginRecord } from '../cache/login-record';
+import { LoginCache } from '../cache/logins/login-cache';
+import type { LoginRecord } from '../cache/logins/login-record';
 import { Shadows } from '../cache/shadows';
 import type { Revocation } from '../cache/shared/journal';
 import { type Confirm, SharedNamespace } from '../cache/shared/namespace';
 import type { SharedCache } from '../cache/shared/shared-cache';
 import type { DirectorySettings } from '../config/directory-settings';
 import { sharedScope } from '../config/shared-scope';
-import type { Verdict } from '../pool/answers';
+import type { Verdict } from '../pool/operations/answers';
 import type { DirectoryServer } from './server';
 import { ANY_GROUP, isUserTag } from './tags';
 import { type Following, Trust } from './trust';

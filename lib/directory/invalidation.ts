@@ -1,7 +1,7 @@
-import type { LoginCache } from '../cache/login-cache';
-import { identityTag } from '../cache/login-record';
+import type { LoginCache } from '../cache/logins/login-cache';
+import { identityTag } from '../cache/logins/login-record';
 import type { Spellings } from '../dialects/dialect';
-import { isDN } from '../ldap/dn';
+import { isDN } from '../ldap/syntax/dn';
 import { ANY_GROUP, dnTag, groupTag, nameTag } from './tags';
 import type { User } from './users/user';
 

@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import type { CacheStats } from '../cache/stats';
 import type { DirectorySettings } from '../config/directory-settings';
-import { printable } from '../errors';
-import { processWide } from '../process-wide';
-import { warnOnce } from '../warning';
+import { printable } from '../common/errors';
+import { processWide } from '../common/process-wide';
+import { warnOnce } from '../common/warning';
 import type { Caches } from './caches';
 
 /** Something that the developer should put right, although no request fails with an error over it. */

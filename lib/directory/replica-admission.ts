@@ -1,14 +1,14 @@
 import { type Contents, isBehind, readContents } from '../dialects/contents';
-import { hasCode, messageOf } from '../errors';
-import type { Connection } from '../ldap/connection';
-import { ServerFault } from '../ldap/fault';
-import { ANY_ENTRY } from '../ldap/filter';
-import { ResultCode, type SearchResult } from '../ldap/results';
-import type { Endpoint } from '../pool/endpoint';
-import { type Operation, searchOperation } from '../pool/operation';
-import { PROBE_TIMEOUT_MS } from '../pool/prober';
-import type { Admission, ServerSet } from '../pool/server-set';
-import type { ServiceIdentity } from '../pool/service-identity';
+import { hasCode, messageOf } from '../common/errors';
+import type { Connection } from '../ldap/transport/connection';
+import { ServerFault } from '../ldap/transport/fault';
+import { ANY_ENTRY } from '../ldap/syntax/filter';
+import { ResultCode, type SearchResult } from '../ldap/messages/results';
+import type { Endpoint } from '../pool/connections/endpoint';
+import { type Operation, searchOperation } from '../pool/operations/operation';
+import { PROBE_TIMEOUT_MS } from '../pool/health/prober';
+import type { Admission, ServerSet } from '../pool/servers/server-set';
+import type { ServiceIdentity } from '../pool/identities/service-identity';
 
 /** With `pool.ttlMs: 0` no connection stays open to show that a server has not restarted, so a check lasts this long. */
 const UNPOOLED_MS = 1000;

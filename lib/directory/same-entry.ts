@@ -1,9 +1,9 @@
 import type { Dialect, Member } from '../dialects/dialect';
-import { ancestorsOf, foldDN, parseDN } from '../ldap/dn';
-import { and, equals, type Filter } from '../ldap/filter';
-import { type DerefAliases, NO_ATTRIBUTES } from '../ldap/requests';
-import { readEntry, type Verdict } from '../pool/answers';
-import type { BoundClient } from '../pool/bound-client';
+import { ancestorsOf, foldDN, parseDN } from '../ldap/syntax/dn';
+import { and, equals, type Filter } from '../ldap/syntax/filter';
+import { type DerefAliases, NO_ATTRIBUTES } from '../ldap/messages/requests';
+import { readEntry, type Verdict } from '../pool/operations/answers';
+import type { BoundClient } from '../pool/operations/bound-client';
 
 /** An entry's DN as the server stores it. A read may echo our spelling, but a search among its siblings cannot. */
 export async function storedSpelling(

@@ -1,4 +1,4 @@
-import type { LdapErrorCode } from '../errors';
+import type { LdapErrorCode } from '../common/errors';
 
 /** A login that was refused or failed, or a rule that was not met. */
 export interface Refusal {

@@ -1,11 +1,11 @@
 import type { Cache, CacheEntry, Loaded } from '../cache/cache';
-import { identityOfAccount, mayBeAbout } from '../cache/login-record';
+import { identityOfAccount, mayBeAbout } from '../cache/logins/login-record';
 import type { DirectorySettings } from '../config/directory-settings';
 import type { Dialect } from '../dialects/dialect';
 import { generic } from '../dialects/generic';
-import type { MaybeAsync } from '../maybe-async';
-import type { BoundClient } from '../pool/bound-client';
-import type { Secret } from '../secret';
+import type { MaybeAsync } from '../common/maybe-async';
+import type { BoundClient } from '../pool/operations/bound-client';
+import type { Secret } from '../common/secret';
 import type { Caches, Fact, SharedFact } from './caches';
 import { resolveDN } from './same-entry';
 import type { DirectoryServer } from './server';

@@ -1,4 +1,4 @@
-import { foldDN, foldText } from '../ldap/dn';
+import { foldDN, foldText } from '../ldap/syntax/dn';
 
 // Every cache entry carries tags that say what it rests on. A change evicts the tags that it can overturn.
 

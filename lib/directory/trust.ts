@@ -1,4 +1,4 @@
-import { identityTag, knownStampOf, type LoginRecord } from '../cache/login-record';
+import { identityTag, knownStampOf, type LoginRecord } from '../cache/logins/login-record';
 import type { Shadow, Shadows } from '../cache/shadows';
 import type { DirectorySettings } from '../config/directory-settings';
 import type { UserFinder } from './users/finder';

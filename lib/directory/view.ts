@@ -2,7 +2,7 @@ import type { Shadows } from '../cache/shadows';
 import type { Revocation } from '../cache/shared/journal';
 import type { SharedCache } from '../cache/shared/shared-cache';
 import type { DirectorySettings } from '../config/directory-settings';
-import type { ServerSet } from '../pool/server-set';
+import type { ServerSet } from '../pool/servers/server-set';
 import { Caches } from './caches';
 import { DirectoryServer } from './server';
 import type { Sources } from './subject';
@@ -35,7 +35,7 @@ export class View {
     const finder = new UserFinder(settings, server);
     if (settings.watch) {
       // Required here, so that an application without `watch` does not load them.
-      const { Evictor } = require('./evictor') as typeof import('./evictor');
+      const { Evictor } = require('./eviction/evictor') as typeof import('./eviction/evictor');
       const { Watcher } = require('./watch/watcher') as typeof import('./watch/watcher');
       const evictor = new Evictor(
         { settings, server, finder },

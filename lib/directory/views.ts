@@ -4,10 +4,10 @@ import type { SharedCache } from '../cache/shared/shared-cache';
 import type { SharedCacheStats } from '../cache/stats';
 import { applyLayer, expectsTls, type Layer, trustKey } from '../config/connection-settings';
 import type { DirectorySettings } from '../config/directory-settings';
-import { LdapError } from '../errors';
-import { addressOf, formatAddress } from '../ldap/url';
+import { LdapError } from '../common/errors';
+import { addressOf, formatAddress } from '../ldap/syntax/url';
 import { pools } from '../pool/manager';
-import { warnOnce } from '../warning';
+import { warnOnce } from '../common/warning';
 import { shadowLengthOf } from './trust';
 import { View } from './view';
 

@@ -1,8 +1,8 @@
 import type { Request } from 'express';
 import type { Strategy } from 'passport-strategy';
 import { isRecord } from '../config/checks';
-import { messageOf } from '../errors';
-import { asError, settle } from '../maybe-async';
+import { messageOf } from '../common/errors';
+import { asError, settle } from '../common/maybe-async';
 import type { StrategyContext } from './context';
 import { type Offer, readCredentials } from './credentials';
 import { explainMissingFields, type FailureOptions, isReadByUser } from './form-hints';

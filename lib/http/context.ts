@@ -3,8 +3,8 @@ import type { GivenOptions } from '../diagnosis/visit';
 import type { Directory } from '../directory/directory';
 import type { Subject } from '../directory/subject';
 import type { Route } from '../directory/views';
-import type { MaybeAsync } from '../maybe-async';
-import type { Secret } from '../secret';
+import type { MaybeAsync } from '../common/maybe-async';
+import type { Secret } from '../common/secret';
 import type { HttpSettings } from './options';
 import type { Verifier } from './verify';
 

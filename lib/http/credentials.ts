@@ -3,7 +3,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Request } from 'express';
 import { isRecord } from '../config/checks';
 import { isWellSized, MAX_CREDENTIAL_BYTES } from '../directory/users/input';
-import { andThen, type MaybeAsync } from '../maybe-async';
+import { andThen, type MaybeAsync } from '../common/maybe-async';
 import type { Credentials, HttpSettings } from './options';
 
 /** What a request offers: a name and password, a user's slip, a program's mistake, or nothing. */

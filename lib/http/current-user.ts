@@ -2,7 +2,7 @@ import type { Request } from 'express';
 import { isRecord } from '../config/checks';
 import type { UserReference } from '../directory/users/lookup';
 import type { Subject } from '../directory/subject';
-import { andThen, type MaybeAsync } from '../maybe-async';
+import { andThen, type MaybeAsync } from '../common/maybe-async';
 import { domainOfUser, findDomain, type StrategyContext } from './context';
 import { lastLogin, routeOf } from './request-state';
 import { knownAs } from './sessions';

@@ -3,7 +3,7 @@ import type { DiagnoseOptions, Diagnosis } from '../diagnosis/types';
 import type { DomainUsers } from '../directory/domains/users';
 import { compileWith, type Judge } from '../directory/rules/compile';
 import type { Route } from '../directory/views';
-import { warnOnce } from '../warning';
+import { warnOnce } from '../common/warning';
 import { BaseStrategy } from './base-strategy';
 import { CONTEXT, contextOf, type Domain, domainOfUser, type StrategyContext } from './context';
 import { LdapPooledStrategy } from './strategy';

@@ -1,6 +1,6 @@
 import type { Request } from 'express';
 import { isRecord } from '../config/checks';
-import { warnOnce } from '../warning';
+import { warnOnce } from '../common/warning';
 import type { HttpSettings } from './options';
 
 /** The options of `passport.authenticate` that put a failure before a person. */

@@ -3,7 +3,7 @@ import type { Request } from 'express';
 import { flag, options } from '../config/checks';
 import type { Rule } from '../directory/rules/rule';
 import type { Subject } from '../directory/subject';
-import { andThen, type MaybeAsync } from '../maybe-async';
+import { andThen, type MaybeAsync } from '../common/maybe-async';
 import type { StrategyContext } from './context';
 import { readBasic } from './credentials';
 import { currentUser } from './current-user';

@@ -1,5 +1,5 @@
 import { Notices } from '../directory/notices';
-import { isPending } from '../maybe-async';
+import { isPending } from '../common/maybe-async';
 import type { StrategyContext } from './context';
 
 /** Passes `answer` on. If it has to be waited for, a cache has missed, which may show that it is too small. */

@@ -8,7 +8,7 @@ import {
 } from '../config/directory-settings';
 import type { GivenOptions } from '../diagnosis/visit';
 import { sureFlawOf } from '../config/password-flaw';
-import { warnOnce } from '../warning';
+import { warnOnce } from '../common/warning';
 
 /** A name and password as a `credentials` function finds them. They are checked before use. */
 export interface Credentials {

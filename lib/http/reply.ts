@@ -1,7 +1,7 @@
 import { type IncomingMessage, STATUS_CODES } from 'node:http';
-import { isRefusal, LdapError, messageOf } from '../errors';
-import { asError, type MaybeAsync, settle } from '../maybe-async';
-import { warnOnce } from '../warning';
+import { isRefusal, LdapError, messageOf } from '../common/errors';
+import { asError, type MaybeAsync, settle } from '../common/maybe-async';
+import { warnOnce } from '../common/warning';
 import { hasHungUp } from './request-state';
 import { type AnyResponse, isAnswered, rawOf, sendText, setHeader } from './response';
 

@@ -3,8 +3,8 @@ import { Readable } from 'node:stream';
 import type { Directory } from '../directory/directory';
 import type { Subject } from '../directory/subject';
 import type { Route } from '../directory/views';
-import { hiddenField } from '../hidden-field';
-import { processWide, sharedKey } from '../process-wide';
+import { hiddenField } from '../common/hidden-field';
+import { processWide, sharedKey } from '../common/process-wide';
 import type { Domain } from './context';
 
 // Express gives each request a shape of its own, so every property that is added to one, or missed on it, is slow.

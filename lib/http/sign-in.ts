@@ -1,8 +1,8 @@
 import type { Request } from 'express';
 import type { Login } from '../directory/directory';
 import type { Subject } from '../directory/subject';
-import { isRefusal, type LdapError } from '../errors';
-import { asError, settle } from '../maybe-async';
+import { isRefusal, type LdapError } from '../common/errors';
+import { asError, settle } from '../common/maybe-async';
 import { type Domain, domainOfUser, type StrategyContext } from './context';
 import { noteIfMiss } from './misses';
 import { hasHungUp, recordLogin, routeOf } from './request-state';

@@ -4,7 +4,7 @@ import { Directory } from '../directory/directory';
 import { Notices } from '../directory/notices';
 import { compileRule } from '../directory/rules/compile';
 import { noteMounted } from '../directory/rules/mounted';
-import { Secret } from '../secret';
+import { Secret } from '../common/secret';
 import { BaseStrategy } from './base-strategy';
 import { CONTEXT, type Domain, type StrategyContext } from './context';
 import { resolveOptions, type StrategyOptions } from './options';

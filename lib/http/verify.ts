@@ -1,7 +1,7 @@
 import type { Request } from 'express';
 import type { Profile } from '../directory/users/profile';
-import { messageOf } from '../errors';
-import { isPending, settle } from '../maybe-async';
+import { messageOf } from '../common/errors';
+import { isPending, settle } from '../common/maybe-async';
 
 /** Passport's callback: an error, or the application's user, or `false` with a reason. */
 export type VerifyDone = (error: unknown, user?: unknown, info?: unknown) => void;

@@ -1,5 +1,5 @@
-import { hasCode, type LdapError, messageOf } from '../errors';
-import { requirePeer } from '../optional-peer';
+import { hasCode, type LdapError, messageOf } from '../common/errors';
+import { requirePeer } from '../common/optional-peer';
 import { type Accept, ticketFault, ticketRefusal } from './tokens';
 
 /** The part of the `kerberos` package that accepts tokens. */

@@ -1,7 +1,7 @@
 import { equalsIgnoringCase, type Principal } from '../dialects/principals';
 import { isSendable } from '../directory/users/input';
 import type { Domain } from '../http/context';
-import { dnsNameOf } from '../ldap/dn';
+import { dnsNameOf } from '../ldap/syntax/dn';
 
 /** A slash marks a service or a role, and a final `$` a computer. A backslash escapes the `@` of an enterprise name. */
 const USER_PRINCIPAL = /^([^@/\\\p{Cc}\p{Cs}]+)(?<!\$)@([^@]+)$/u;

@@ -2,7 +2,7 @@ import type { Request } from 'express';
 import type { Strategy } from 'passport-strategy';
 import type { Login } from '../directory/directory';
 import type { TicketAttempt } from '../directory/users/login-log';
-import { isRefusal } from '../errors';
+import { isRefusal } from '../common/errors';
 import { PassportLogin } from '../http/authenticate';
 import type { Domain, StrategyContext } from '../http/context';
 import { readCredentials } from '../http/credentials';
@@ -10,7 +10,7 @@ import type { FailureOptions } from '../http/form-hints';
 import { noteIfMiss } from '../http/misses';
 import { negotiateFailure, hasHungUp, routeOf } from '../http/request-state';
 import { admit } from '../http/sign-in';
-import { isPending } from '../maybe-async';
+import { isPending } from '../common/maybe-async';
 import { parsePrincipal, type Realms } from './realms';
 import { type Accept, type Accepted, acceptOnce, readToken, ticketRefusal } from './tokens';
 

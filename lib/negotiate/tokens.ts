@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { isRecord, isText } from '../config/checks';
-import { LdapError, messageOf, printable } from '../errors';
-import { hiddenField } from '../hidden-field';
+import { LdapError, messageOf, printable } from '../common/errors';
+import { hiddenField } from '../common/hidden-field';
 
 /** What a valid token proves. */
 export interface Accepted {

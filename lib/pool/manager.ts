@@ -7,11 +7,11 @@ import {
   DEFAULT_CONNECTION_SETTINGS,
 } from '../config/connection-settings';
 import type { ServiceAccount } from '../config/directory-settings';
-import type { Address } from '../ldap/url';
-import { processWide } from '../process-wide';
-import { WorkInFlight } from '../work-in-flight';
-import { Hosts } from './hosts';
-import { ServerSet } from './server-set';
+import type { Address } from '../ldap/syntax/url';
+import { processWide } from '../common/process-wide';
+import { WorkInFlight } from '../common/work-in-flight';
+import { Hosts } from './servers/hosts';
+import { ServerSet } from './servers/server-set';
 import type { PoolManagerStats } from './stats';
 
 /** The connections of the whole process. */

@@ -1,7 +1,7 @@
 import { debuglog } from 'node:util';
 import type { ConnectionSettings } from '../config/connection-settings';
-import { printable } from '../errors';
-import { settle } from '../maybe-async';
+import { printable } from '../common/errors';
+import { settle } from '../common/maybe-async';
 
 /** Absent while debugging is off, so that `trace?.(…)` does not even build its line. */
 export type Trace = ((line: string) => void) | undefined;

@@ -1,7 +1,7 @@
 import { type Request, type RequestHandler, type Response, urlencoded } from 'express';
 import { directories, type Directory } from '../directory/directory';
 import { forget } from '../directory/groups/forget';
-import { messageOf } from '../errors';
+import { messageOf } from '../common/errors';
 import { isCrossOrigin } from './same-origin';
 
 export const ACTIONS = ['flush', 'forget'] as const;

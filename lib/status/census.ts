@@ -2,10 +2,10 @@ import type { DirectorySettings } from '../config/directory-settings';
 import { nameAttributesOf, restrict, USERNAME, withAnyName } from '../config/user-filter';
 import { ACCOUNT_CLASSES, isFilterOnly, LOGIN_ATTRIBUTES, PERSON_CLASSES } from '../dialects/layout';
 import { has, isOfClass } from '../dialects/group-classes';
-import { LdapError } from '../errors';
-import { ANY_ENTRY, type Filter, or, parseFilter } from '../ldap/filter';
-import { NO_ATTRIBUTES, type Search } from '../ldap/requests';
-import { type Entry, valuesOf } from '../ldap/results';
+import { LdapError } from '../common/errors';
+import { ANY_ENTRY, type Filter, or, parseFilter } from '../ldap/syntax/filter';
+import { NO_ATTRIBUTES, type Search } from '../ldap/messages/requests';
+import { type Entry, valuesOf } from '../ldap/messages/results';
 
 const SAMPLE_SIZE = 5;
 

@@ -1,10 +1,10 @@
 import type { Directory } from '../directory/directory';
 import type { DirectoryServer } from '../directory/server';
-import { LdapError, type LdapErrorCode, messageOf } from '../errors';
-import { isServerFault, ServerFault } from '../ldap/fault';
-import { formatAddress } from '../ldap/url';
-import type { Endpoint } from '../pool/endpoint';
-import { summarize } from '../pool/failover';
+import { LdapError, type LdapErrorCode, messageOf } from '../common/errors';
+import { isServerFault, ServerFault } from '../ldap/transport/fault';
+import { formatAddress } from '../ldap/syntax/url';
+import type { Endpoint } from '../pool/connections/endpoint';
+import { summarize } from '../pool/servers/failover';
 import { probe } from './probe';
 
 const DEADLINE_MS = 2000;

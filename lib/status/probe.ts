@@ -1,16 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import type { DirectorySettings } from '../config/directory-settings';
 import type { Directory } from '../directory/directory';
-import { isServerFault } from '../ldap/fault';
-import { ANY_ENTRY } from '../ldap/filter';
-import { NO_ATTRIBUTES, type Search } from '../ldap/requests';
-import { ResultCode, type SearchResult } from '../ldap/results';
-import { assertSearched, isMissing } from '../pool/answers';
-import type { Endpoint } from '../pool/endpoint';
-import { searchOperation } from '../pool/operation';
-import { allowedTarget, referralRefused } from '../pool/referrals';
-import type { ServerSet } from '../pool/server-set';
-import { assertServiceUsable } from '../pool/service-bind';
+import { isServerFault } from '../ldap/transport/fault';
+import { ANY_ENTRY } from '../ldap/syntax/filter';
+import { NO_ATTRIBUTES, type Search } from '../ldap/messages/requests';
+import { ResultCode, type SearchResult } from '../ldap/messages/results';
+import { assertSearched, isMissing } from '../pool/operations/answers';
+import type { Endpoint } from '../pool/connections/endpoint';
+import { searchOperation } from '../pool/operations/operation';
+import { allowedTarget, referralRefused } from '../pool/referrals/targets';
+import type { ServerSet } from '../pool/servers/server-set';
+import { assertServiceUsable } from '../pool/identities/service-bind';
 import { type Lister, whyNoUsers } from './census';
 
 /** Listing users can be slow where logins are quick, and the probe must have time to go on without it. */

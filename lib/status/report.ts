@@ -1,12 +1,12 @@
 import { hostname } from 'node:os';
 import type { CacheStats, SharedCacheStats } from '../cache/stats';
 import type { DialectName } from '../config/directory-options';
-import type { LoginOutcome } from '../diagnostics';
+import type { LoginOutcome } from '../common/channels';
 import { directories, type Directory } from '../directory/directory';
 import { type Notice, Notices } from '../directory/notices';
 import type { Refusal, WatchStats } from '../directory/stats';
 import type { Sources } from '../directory/subject';
-import { formatAddress } from '../ldap/url';
+import { formatAddress } from '../ldap/syntax/url';
 import { pools } from '../pool/manager';
 import type { PoolManagerStats, ServerStats } from '../pool/stats';
 

@@ -4,7 +4,7 @@
 
 const { fileStore } = require('passport-ldap-pooled/file-store');
 const { startOpenLdap } = require('../../scripts/servers/slapd-variants');
-const { PASSWORD_POLICY_OID, passwordWarningOf } = require('../../dist/ldap/controls');
+const { PASSWORD_POLICY_OID, passwordWarningOf } = require('../../dist/ldap/messages/controls');
 const { passwordOf, scratchFile, userDN } = require('../support');
 const { element } = require('../support/ber');
 const { POLICY } = require('../support/directories/adapter');

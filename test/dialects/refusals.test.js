@@ -3,7 +3,7 @@
 // The ways in which servers refuse an account: in the result of a bind, and in the entry.
 
 const { standardPasswords } = require('../../dist/dialects/generic/passwords');
-const { PASSWORD_POLICY_OID } = require('../../dist/ldap/controls');
+const { PASSWORD_POLICY_OID } = require('../../dist/ldap/messages/controls');
 const { SERVICE, person, userDN } = require('../support');
 const { failureOf, logIn, useDirectory } = require('../support/harness');
 const { imitate, posingAs, readsRootDse } = require('../support/imitation');

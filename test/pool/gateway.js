@@ -2,7 +2,7 @@
 
 const net = require('node:net');
 const { BerReader } = require('ldapts');
-const { Framer } = require('../../dist/ldap/framing');
+const { Framer } = require('../../dist/ldap/messages/framing');
 const { startListener } = require('../support/listeners');
 
 const KINDS = { 0x60: 'bind', 0x63: 'search', 0x6e: 'compare', 0x77: 'extended', 0x42: 'unbind' };

@@ -18,7 +18,7 @@ const save = (name, content) => fs.writeFileSync(path.join(process.argv[2], name
 const saveJSON = (name, value) => save(name, `${JSON.stringify(value, null, 2)}\n`);
 
 async function recordSurface() {
-  const declarations = fs.readFileSync(path.join(__dirname, '../../dist/errors.d.ts'), 'utf8');
+  const declarations = fs.readFileSync(path.join(__dirname, '../../dist/common/errors.d.ts'), 'utf8');
   saveJSON('surface.json', await describeSurface(declarations.match(/[A-Z_]+(?=: \d{3};)/g)));
 }
 

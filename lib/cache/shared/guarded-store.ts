@@ -1,6 +1,6 @@
-import { messageOf } from '../../errors';
+import { messageOf } from '../../common/errors';
 import type { SharedCacheStats } from '../stats';
-import { connectTo, type SharedStore, type StoreConnection } from '../../shared-store';
+import { connectTo, type SharedStore, type StoreConnection } from '../../common/shared-store';
 
 /** The longest that a request waits for one read. A store that is slower than this counts as down. */
 export const READ_LIMIT_MS = 150;

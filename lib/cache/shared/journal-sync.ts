@@ -13,7 +13,7 @@ import {
   wasRolledBack,
 } from './journal';
 import { HEADER_BYTES, type Sealer } from './sealer';
-import type { StoreConnection } from '../../shared-store';
+import type { StoreConnection } from '../../common/shared-store';
 
 const POLL_MS = 200;
 const MAX_UNSENT = 256;

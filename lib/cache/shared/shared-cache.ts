@@ -1,14 +1,14 @@
-import { LdapError, messageOf } from '../../errors';
-import { withDeadline } from '../../maybe-async';
-import { WorkInFlight } from '../../work-in-flight';
+import { LdapError, messageOf } from '../../common/errors';
+import { withDeadline } from '../../common/maybe-async';
+import { WorkInFlight } from '../../common/work-in-flight';
 import type { CacheEntry } from '../cache';
 import type { SharedCacheStats } from '../stats';
-import { Verifiers } from '../verifier';
+import { Verifiers } from '../logins/verifier';
 import { GuardedStore, READ_LIMIT_MS, WRITE_LIMIT_MS } from './guarded-store';
 import { eventsAfter, type Proof, type Revocation, voids } from './journal';
 import { type JournalListener, JournalSync } from './journal-sync';
 import { Sealer } from './sealer';
-import type { SharedStore } from '../../shared-store';
+import type { SharedStore } from '../../common/shared-store';
 
 /** How long after start-up a request may wait for the store's first answer. */
 const STARTUP_WAIT_MS = 1000;

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { type CacheEntry, type Loaded, shortestOf } from '../cache';
-import { type Account, hasEnded, identityOfAccount, type LoginRecord, proofOf } from '../login-record';
+import { type Account, hasEnded, identityOfAccount, type LoginRecord, proofOf } from '../logins/login-record';
 import { contradicts, type Proof } from './journal';
 import type { SharedNamespace } from './namespace';
 

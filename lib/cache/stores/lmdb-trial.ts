@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import { basename } from 'node:path';
-import { pathOfPeer } from '../../optional-peer';
+import { pathOfPeer } from '../../common/optional-peer';
 
 const DAMAGED = 3;
 const TIME_LIMIT_MS = 30_000;

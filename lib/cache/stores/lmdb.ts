@@ -1,6 +1,6 @@
 import type { open as openLmdb, RootDatabase } from 'lmdb';
-import { messageOf } from '../../errors';
-import type { StoreConnection } from '../../shared-store';
+import { messageOf } from '../../common/errors';
+import type { StoreConnection } from '../../common/shared-store';
 import { DAMAGE, LmdbFile } from './lmdb-file';
 import { isDamaged } from './lmdb-trial';
 import { LmdbWriter } from './lmdb-writer';

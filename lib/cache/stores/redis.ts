@@ -1,6 +1,6 @@
 import type { Redis } from 'ioredis';
-import { messageOf } from '../../errors';
-import type { StoreConnection } from '../../shared-store';
+import { messageOf } from '../../common/errors';
+import type { StoreConnection } from '../../common/shared-store';
 
 const PREFIX = 'ldap-pooled:';
 

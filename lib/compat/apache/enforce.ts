@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import type { Request, RequestHandler, Response } from 'express';
 import { LdapError, ldapStatus } from '../../index';
-import { andThen, type MaybeAsync, settle } from '../../maybe-async';
+import { andThen, type MaybeAsync, settle } from '../../common/maybe-async';
 import type { CompiledPolicy, Refusal } from './access/compiled-policy';
 import type { Visit } from './access/login';
 import type { Policies } from './access/policies';

@@ -6,8 +6,8 @@ import {
   LdapError,
   type SearchOptions,
 } from '../../index';
-import { warnOnce } from '../../warning';
-import { WorkInFlight } from '../../work-in-flight';
+import { warnOnce } from '../../common/warning';
+import { WorkInFlight } from '../../common/work-in-flight';
 import { digest } from './digest';
 import { isOwnServer, noteOwnServers } from './own-servers';
 import type { Account, Settings } from './settings';

@@ -1,4 +1,4 @@
-import { isRefusal } from '../../errors';
+import { isRefusal } from '../../common/errors';
 import { type LdapEntry, LdapError, type SearchOptions } from '../../index';
 import { type Clients, clientsFor } from './clients';
 import { arePlausible, type Credentials } from './credentials';

@@ -1,5 +1,5 @@
-import { PASSWORD_EXPIRED_OID, passwordWarningOf } from '../../ldap/controls';
-import { type Entry, ResultCode, textsOf } from '../../ldap/results';
+import { PASSWORD_EXPIRED_OID, passwordWarningOf } from '../../ldap/messages/controls';
+import { type Entry, ResultCode, textsOf } from '../../ldap/messages/results';
 import { disabledIf, expiry, isUUID, timeOf } from '../closures';
 import type { Accounts } from '../dialect';
 

@@ -1,7 +1,7 @@
-import { PERSISTENT_SEARCH, readEntryChange } from '../../ldap/change-controls';
-import { ANY_ENTRY, equals, or } from '../../ldap/filter';
-import { textsOf } from '../../ldap/results';
-import { readIfAllowed } from '../../pool/answers';
+import { PERSISTENT_SEARCH, readEntryChange } from '../../ldap/messages/change-controls';
+import { ANY_ENTRY, equals, or } from '../../ldap/syntax/filter';
+import { textsOf } from '../../ldap/messages/results';
+import { readIfAllowed } from '../../pool/operations/answers';
 import type { Changes } from '../changes';
 import { genericChanges } from '../generic/changes';
 

@@ -1,4 +1,4 @@
-import { textsOf } from '../../ldap/results';
+import { textsOf } from '../../ldap/messages/results';
 import type { Dialect } from '../dialect';
 import { standardPasswords } from '../generic/passwords';
 import { knowsAttribute } from '../generic/schema';

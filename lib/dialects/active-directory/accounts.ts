@@ -1,4 +1,4 @@
-import { type Entry, ResultCode, textsOf, valuesOf } from '../../ldap/results';
+import { type Entry, ResultCode, textsOf, valuesOf } from '../../ldap/messages/results';
 import { disabled, disabledIf, expiry, isUUID, timeOf } from '../closures';
 import type { Accounts, RefusalCode } from '../dialect';
 

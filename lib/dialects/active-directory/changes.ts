@@ -1,6 +1,6 @@
-import { ANY_ENTRY } from '../../ldap/filter';
-import { textsOf, valuesOf } from '../../ldap/results';
-import { readIfAllowed } from '../../pool/answers';
+import { ANY_ENTRY } from '../../ldap/syntax/filter';
+import { textsOf, valuesOf } from '../../ldap/messages/results';
+import { readIfAllowed } from '../../pool/operations/answers';
 import type { Changes } from '../changes';
 import { hasClass, kindOf } from '../generic/changes';
 

@@ -1,7 +1,7 @@
-import { depthBelow, foldDN } from '../../ldap/dn';
-import { and, equals, type Filter, or } from '../../ldap/filter';
-import { type Entry, textsOf } from '../../ldap/results';
-import { evenIfPartial, listGroups } from '../../pool/list';
+import { depthBelow, foldDN } from '../../ldap/syntax/dn';
+import { and, equals, type Filter, or } from '../../ldap/syntax/filter';
+import { type Entry, textsOf } from '../../ldap/messages/results';
+import { evenIfPartial, listGroups } from '../../pool/operations/list';
 import type { Nesting } from '../dialect';
 import { isOfClass } from '../group-classes';
 

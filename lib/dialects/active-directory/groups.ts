@@ -1,10 +1,10 @@
-import { LdapError } from '../../errors';
-import { domainOf } from '../../ldap/dn';
-import { equals, matchesByRule, or, parseFilter } from '../../ldap/filter';
-import { textsOf, valuesOf } from '../../ldap/results';
-import { readEntry } from '../../pool/answers';
-import type { BoundClient } from '../../pool/bound-client';
-import { listGroups } from '../../pool/list';
+import { LdapError } from '../../common/errors';
+import { domainOf } from '../../ldap/syntax/dn';
+import { equals, matchesByRule, or, parseFilter } from '../../ldap/syntax/filter';
+import { textsOf, valuesOf } from '../../ldap/messages/results';
+import { readEntry } from '../../pool/operations/answers';
+import type { BoundClient } from '../../pool/operations/bound-client';
+import { listGroups } from '../../pool/operations/list';
 import { says } from '../closures';
 import type { Nesting } from '../dialect';
 import { groupsAbove } from './groups-above';

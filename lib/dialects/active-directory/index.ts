@@ -1,4 +1,4 @@
-import { textsOf } from '../../ldap/results';
+import { textsOf } from '../../ldap/messages/results';
 import { says } from '../closures';
 import type { Dialect } from '../dialect';
 import { activeDirectoryAccounts } from './accounts';

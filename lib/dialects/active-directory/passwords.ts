@@ -1,5 +1,5 @@
-import { swapValueRequest } from '../../ldap/password-requests';
-import type { Result } from '../../ldap/results';
+import { swapValueRequest } from '../../ldap/messages/password-requests';
+import type { Result } from '../../ldap/messages/results';
 import type { Passwords, RefusalCode } from '../dialect';
 import { rejectionIn } from '../generic/passwords';
 

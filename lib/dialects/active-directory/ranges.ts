@@ -1,6 +1,6 @@
-import { LdapError } from '../../errors';
-import type { BoundClient, FoundEntry } from '../../pool/bound-client';
-import { readEntry } from '../../pool/answers';
+import { LdapError } from '../../common/errors';
+import type { BoundClient, FoundEntry } from '../../pool/operations/bound-client';
+import { readEntry } from '../../pool/operations/answers';
 
 const RANGE = /^(.*);range=(\d+)-(\d+|\*)$/i;
 const MAX_SLICES = 1000;

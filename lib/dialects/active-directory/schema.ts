@@ -1,8 +1,8 @@
-import { equals } from '../../ldap/filter';
-import { NO_ATTRIBUTES } from '../../ldap/requests';
-import { textsOf } from '../../ldap/results';
-import { assertSearched, readEntry } from '../../pool/answers';
-import type { BoundClient } from '../../pool/bound-client';
+import { equals } from '../../ldap/syntax/filter';
+import { NO_ATTRIBUTES } from '../../ldap/messages/requests';
+import { textsOf } from '../../ldap/messages/results';
+import { assertSearched, readEntry } from '../../pool/operations/answers';
+import type { BoundClient } from '../../pool/operations/bound-client';
 
 export async function isInSchemaPartition(client: BoundClient, type: string): Promise<boolean> {
   const root = await readEntry(client, '', { attributes: ['schemaNamingContext'] });

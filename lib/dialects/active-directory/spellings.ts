@@ -1,12 +1,12 @@
 import type { ActiveDirectorySettings } from '../../config/directory-settings';
 import { fillUserFilter, withAnyName } from '../../config/user-filter';
 import type { UserSearch } from '../../config/user-search';
-import { LdapError } from '../../errors';
-import { dnsNameOf, domainOf, foldText } from '../../ldap/dn';
-import { equals, escapeFilter } from '../../ldap/filter';
-import { textsOf } from '../../ldap/results';
-import { assertSearched, readEntry } from '../../pool/answers';
-import type { BoundClient } from '../../pool/bound-client';
+import { LdapError } from '../../common/errors';
+import { dnsNameOf, domainOf, foldText } from '../../ldap/syntax/dn';
+import { equals, escapeFilter } from '../../ldap/syntax/filter';
+import { textsOf } from '../../ldap/messages/results';
+import { assertSearched, readEntry } from '../../pool/operations/answers';
+import type { BoundClient } from '../../pool/operations/bound-client';
 import type { Meaning, Spellings } from '../dialect';
 
 interface Spelling {

@@ -1,9 +1,9 @@
-import { LdapError } from '../../errors';
-import { domainOf } from '../../ldap/dn';
-import { and, equals, matchesByRule, not, or } from '../../ldap/filter';
-import { type Entry, valuesOf } from '../../ldap/results';
-import { readEntry } from '../../pool/answers';
-import { listGroups } from '../../pool/list';
+import { LdapError } from '../../common/errors';
+import { domainOf } from '../../ldap/syntax/dn';
+import { and, equals, matchesByRule, not, or } from '../../ldap/syntax/filter';
+import { type Entry, valuesOf } from '../../ldap/messages/results';
+import { readEntry } from '../../pool/operations/answers';
+import { listGroups } from '../../pool/operations/list';
 import type { Trusts } from '../dialect';
 
 /** LDAP_MATCHING_RULE_BIT_AND. */

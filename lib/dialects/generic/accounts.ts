@@ -1,4 +1,4 @@
-import { ResultCode, textsOf, valuesOf } from '../../ldap/results';
+import { ResultCode, textsOf, valuesOf } from '../../ldap/messages/results';
 import { disabledIf, expiry, timeOf } from '../closures';
 import type { Accounts, RefusalCode } from '../dialect';
 import { openldapAccounts } from '../openldap/accounts';

@@ -1,6 +1,6 @@
-import { ANY_ENTRY } from '../../ldap/filter';
-import { type Entry, textsOf } from '../../ldap/results';
-import { readIfAllowed } from '../../pool/answers';
+import { ANY_ENTRY } from '../../ldap/syntax/filter';
+import { type Entry, textsOf } from '../../ldap/messages/results';
+import { readIfAllowed } from '../../pool/operations/answers';
 import type { Changes, EntryKind } from '../changes';
 import { says } from '../closures';
 import { GROUP_CLASSES } from '../group-classes';

@@ -1,5 +1,5 @@
-import { PASSWORD_POLICY_OID } from '../../ldap/controls';
-import { type Entry, textsOf } from '../../ldap/results';
+import { PASSWORD_POLICY_OID } from '../../ldap/messages/controls';
+import { type Entry, textsOf } from '../../ldap/messages/results';
 import { says } from '../closures';
 import type { Dialect, Vocabulary } from '../dialect';
 import { genericAccounts } from './accounts';

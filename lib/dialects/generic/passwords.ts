@@ -1,7 +1,7 @@
-import type { RejectionReason } from '../../errors';
-import { passwordPolicyError } from '../../ldap/controls';
-import { passwordModifyRequest } from '../../ldap/password-requests';
-import { type Result, ResultCode } from '../../ldap/results';
+import type { RejectionReason } from '../../common/errors';
+import { passwordPolicyError } from '../../ldap/messages/controls';
+import { passwordModifyRequest } from '../../ldap/messages/password-requests';
+import { type Result, ResultCode } from '../../ldap/messages/results';
 import type { Passwords } from '../dialect';
 
 const CHANGE_NOT_ALLOWED = 3;

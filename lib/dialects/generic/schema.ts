@@ -1,9 +1,9 @@
-import { ancestorsOf } from '../../ldap/dn';
-import { equals, not, parseFilter } from '../../ldap/filter';
-import { textsOf, valuesOf } from '../../ldap/results';
-import { readEntry, readIfAllowed } from '../../pool/answers';
-import type { BoundClient, FoundEntry } from '../../pool/bound-client';
-import type { Origin } from '../../pool/chase';
+import { ancestorsOf } from '../../ldap/syntax/dn';
+import { equals, not, parseFilter } from '../../ldap/syntax/filter';
+import { textsOf, valuesOf } from '../../ldap/messages/results';
+import { readEntry, readIfAllowed } from '../../pool/operations/answers';
+import type { BoundClient, FoundEntry } from '../../pool/operations/bound-client';
+import type { Origin } from '../../pool/referrals/chase';
 import type { Member } from '../dialect';
 
 /** No schema has this. A server that cannot evaluate an unknown attribute matches neither it nor its negation. */

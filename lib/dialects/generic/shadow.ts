@@ -1,4 +1,4 @@
-import { type Entry, textsOf } from '../../ldap/results';
+import { type Entry, textsOf } from '../../ldap/messages/results';
 import { expiry } from '../closures';
 import type { Closure } from '../dialect';
 

@@ -1,5 +1,5 @@
-import { passwordPolicyError } from '../../ldap/controls';
-import { type Entry, textsOf, valuesOf } from '../../ldap/results';
+import { passwordPolicyError } from '../../ldap/messages/controls';
+import { type Entry, textsOf, valuesOf } from '../../ldap/messages/results';
 import { disabled, expiry, isUUID, timeOf } from '../closures';
 import type { Accounts, RefusalCode } from '../dialect';
 

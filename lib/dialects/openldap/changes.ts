@@ -1,6 +1,6 @@
-import { readSyncState, syncRequest } from '../../ldap/change-controls';
-import { textsOf } from '../../ldap/results';
-import { readIfAllowed } from '../../pool/answers';
+import { readSyncState, syncRequest } from '../../ldap/messages/change-controls';
+import { textsOf } from '../../ldap/messages/results';
+import { readIfAllowed } from '../../pool/operations/answers';
 import type { Changes } from '../changes';
 import { genericChanges } from '../generic/changes';
 import { writerOf } from '../stamp';

@@ -1,4 +1,4 @@
-import { textsOf, valuesOf } from '../../ldap/results';
+import { textsOf, valuesOf } from '../../ldap/messages/results';
 import { says } from '../closures';
 import type { Dialect } from '../dialect';
 import { offersPolicyControl } from '../generic';

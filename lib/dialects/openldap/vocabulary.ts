@@ -1,4 +1,4 @@
-import type { BoundClient } from '../../pool/bound-client';
+import type { BoundClient } from '../../pool/operations/bound-client';
 import type { Vocabulary } from '../dialect';
 import { readSchema } from '../generic/schema';
 import { SHADOW_ATTRIBUTES } from '../generic/shadow';

@@ -1,11 +1,11 @@
 import { completeRanges, hasRanges } from '../../dialects/active-directory/ranges';
-import { LdapError } from '../../errors';
-import { assertSearched } from '../../pool/answers';
-import type { BoundClient } from '../../pool/bound-client';
-import type { Origin } from '../../pool/chase';
+import { LdapError } from '../../common/errors';
+import { assertSearched } from '../../pool/operations/answers';
+import type { BoundClient } from '../../pool/operations/bound-client';
+import type { Origin } from '../../pool/referrals/chase';
 import { pools } from '../../pool/manager';
-import { Secret } from '../../secret';
-import { WorkInFlight } from '../../work-in-flight';
+import { Secret } from '../../common/secret';
+import { WorkInFlight } from '../../common/work-in-flight';
 import type { DirectoryServer } from '../server';
 import { refusal } from '../users/bind-outcome';
 import { isSendable } from '../users/input';

@@ -7,9 +7,9 @@ import {
   type DirectorySettings,
   resolveDirectorySettings,
 } from '../../config/directory-settings';
-import { ANY_ENTRY, parseFilter } from '../../ldap/filter';
-import type { Search } from '../../ldap/requests';
-import { parseLdapUrl } from '../../ldap/url';
+import { ANY_ENTRY, parseFilter } from '../../ldap/syntax/filter';
+import type { Search } from '../../ldap/messages/requests';
+import { parseLdapUrl } from '../../ldap/syntax/url';
 
 /** The options of an `LdapClient`. They mean what they mean for a strategy. */
 export interface LdapClientOptions

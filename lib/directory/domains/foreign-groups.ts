@@ -1,9 +1,9 @@
 import { hash } from 'node:crypto';
 import type { CacheEntry, Loaded } from '../../cache/cache';
 import { DYNAMIC_CLASSES } from '../../dialects/group-classes';
-import { foldDN, isDN } from '../../ldap/dn';
-import { andThen, type MaybeAsync } from '../../maybe-async';
-import { readEntry, type Verdict } from '../../pool/answers';
+import { foldDN, isDN } from '../../ldap/syntax/dn';
+import { andThen, type MaybeAsync } from '../../common/maybe-async';
+import { readEntry, type Verdict } from '../../pool/operations/answers';
 import type { Directory } from '../directory';
 import { inspectGroup, MISSING_ADVICE } from '../groups/inspect';
 import { groupingFor, listsUser } from '../groups/listing';

@@ -1,6 +1,6 @@
 import type { CacheEntry } from '../../cache/cache';
 import { valuesSoughtFor } from '../../config/user-filter';
-import { LdapError } from '../../errors';
+import { LdapError } from '../../common/errors';
 import { pools } from '../../pool/manager';
 import type { Directory } from '../directory';
 import { looseNameTag } from '../tags';

@@ -1,6 +1,6 @@
 import { netbiosNames, readSpelling } from '../../dialects/active-directory/spellings';
-import { dnsNameOf, domainOf, foldText } from '../../ldap/dn';
-import type { MaybeAsync } from '../../maybe-async';
+import { dnsNameOf, domainOf, foldText } from '../../ldap/syntax/dn';
+import type { MaybeAsync } from '../../common/maybe-async';
 import type { Directory } from '../directory';
 import type { Route } from '../views';
 

@@ -1,6 +1,6 @@
-import { LdapError, printable } from '../../errors';
-import { foldDN } from '../../ldap/dn';
-import { andThen } from '../../maybe-async';
+import { LdapError, printable } from '../../common/errors';
+import { foldDN } from '../../ldap/syntax/dn';
+import { andThen } from '../../common/maybe-async';
 import type { Directory } from '../directory';
 import { listsByName } from '../groups/listing';
 import { isGroupName } from '../groups/names';

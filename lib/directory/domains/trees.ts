@@ -1,4 +1,4 @@
-import { ancestorsOf, depthBelow, domainOf, foldDN } from '../../ldap/dn';
+import { ancestorsOf, depthBelow, domainOf, foldDN } from '../../ldap/syntax/dn';
 import type { Directory } from '../directory';
 
 /** Tells from a DN which domain it lies in. Where trees are nested, the closest has it. */

@@ -1,5 +1,5 @@
-import { isRefusal } from '../../errors';
-import { andThen, isPending, type MaybeAsync } from '../../maybe-async';
+import { isRefusal } from '../../common/errors';
+import { andThen, isPending, type MaybeAsync } from '../../common/maybe-async';
 import type { Directory, Login } from '../directory';
 import type { Subject } from '../subject';
 import { refusal } from '../users/bind-outcome';

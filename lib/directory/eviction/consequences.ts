@@ -1,6 +1,6 @@
 import type { Loaded } from '../../cache/cache';
-import { foldDN } from '../../ldap/dn';
-import { withDeadline } from '../../maybe-async';
+import { foldDN } from '../../ldap/syntax/dn';
+import { withDeadline } from '../../common/maybe-async';
 import type { Sources } from '../subject';
 import {
   ANY_GROUP,

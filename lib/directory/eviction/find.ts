@@ -1,6 +1,6 @@
-import { ancestorsOf } from '../../ldap/dn';
-import type { Filter } from '../../ldap/filter';
-import type { FoundEntry } from '../../pool/bound-client';
+import { ancestorsOf } from '../../ldap/syntax/dn';
+import type { Filter } from '../../ldap/syntax/filter';
+import type { FoundEntry } from '../../pool/operations/bound-client';
 import { hasRDN } from '../same-entry';
 import { findAny, forEachBatch, inBatches } from '../watch/batches';
 import type { Replica } from '../watch/change';

@@ -3,8 +3,8 @@ import { accountAttributes, identityOf } from '../../dialects/accounts';
 import { hasClass } from '../../dialects/generic/changes';
 import { DYNAMIC_CLASSES } from '../../dialects/group-classes';
 import { stampOf, VERSION_ATTRIBUTES } from '../../dialects/stamp';
-import { foldDN } from '../../ldap/dn';
-import { ANY_ENTRY } from '../../ldap/filter';
+import { foldDN } from '../../ldap/syntax/dn';
+import { ANY_ENTRY } from '../../ldap/syntax/filter';
 import type { Replica } from '../watch/change';
 import { findAt } from './find';
 

@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import { hasClass } from '../../dialects/generic/changes';
 import { DYNAMIC_CLASSES, has, USUAL_LISTS } from '../../dialects/group-classes';
-import { foldDN } from '../../ldap/dn';
-import { and, type Filter, not, or } from '../../ldap/filter';
-import { type Entry, textsOf } from '../../ldap/results';
-import { readEntry } from '../../pool/answers';
-import type { BoundClient } from '../../pool/bound-client';
+import { foldDN } from '../../ldap/syntax/dn';
+import { and, type Filter, not, or } from '../../ldap/syntax/filter';
+import { type Entry, textsOf } from '../../ldap/messages/results';
+import { readEntry } from '../../pool/operations/answers';
+import type { BoundClient } from '../../pool/operations/bound-client';
 
 const MAX_MEMBERS = 5000;
 /** No server says how large a group is without sending it, so a large one is read once and then remembered. */

@@ -1,12 +1,12 @@
 import type { Dialect } from '../../dialects/dialect';
 import { FAR_REACHING_CLASSES } from '../../dialects/generic/changes';
 import { DYNAMIC_CLASSES, GROUP_CLASSES, has, isOfClass } from '../../dialects/group-classes';
-import { foldDN } from '../../ldap/dn';
-import { and, equals, type Filter, not, or } from '../../ldap/filter';
-import { NO_ATTRIBUTES } from '../../ldap/requests';
-import { ResultCode } from '../../ldap/results';
-import { isMissing } from '../../pool/answers';
-import { listGroups } from '../../pool/list';
+import { foldDN } from '../../ldap/syntax/dn';
+import { and, equals, type Filter, not, or } from '../../ldap/syntax/filter';
+import { NO_ATTRIBUTES } from '../../ldap/messages/requests';
+import { ResultCode } from '../../ldap/messages/results';
+import { isMissing } from '../../pool/operations/answers';
+import { listGroups } from '../../pool/operations/list';
 import { groupingFor } from '../groups/listing';
 import type { Sources } from '../subject';
 import { inBatches } from '../watch/batches';

@@ -1,9 +1,9 @@
-import { identityOfAccount } from '../../cache/login-record';
+import { identityOfAccount } from '../../cache/logins/login-record';
 import type { GroupSettings } from '../../config/directory-settings';
 import { identityOf } from '../../dialects/accounts';
-import { equals, type Filter, not, or } from '../../ldap/filter';
-import { textsOf } from '../../ldap/results';
-import { readEntry } from '../../pool/answers';
+import { equals, type Filter, not, or } from '../../ldap/syntax/filter';
+import { textsOf } from '../../ldap/messages/results';
+import { readEntry } from '../../pool/operations/answers';
 import type { Subject } from '../subject';
 import { DYNAMIC, has, isOfClass, USUAL_CLASSES, USUAL_LISTS } from '../../dialects/group-classes';
 import { type Grouping, listsByName } from './listing';

@@ -1,4 +1,4 @@
-import { escapeDN, foldText } from '../../ldap/dn';
+import { escapeDN, foldText } from '../../ldap/syntax/dn';
 import type { Directory } from '../directory';
 import { mountedRules } from '../rules/mounted';
 import { readQuestion } from '../subject';

@@ -1,9 +1,9 @@
 import type { GroupSettings } from '../../config/directory-settings';
-import { type Filter, not, or } from '../../ldap/filter';
-import type { DerefAliases } from '../../ldap/requests';
-import { textsOf } from '../../ldap/results';
-import { readEntry } from '../../pool/answers';
-import type { BoundClient } from '../../pool/bound-client';
+import { type Filter, not, or } from '../../ldap/syntax/filter';
+import type { DerefAliases } from '../../ldap/messages/requests';
+import { textsOf } from '../../ldap/messages/results';
+import { readEntry } from '../../pool/operations/answers';
+import type { BoundClient } from '../../pool/operations/bound-client';
 import { DYNAMIC, has, USUAL_CLASSES, USUAL_LISTS } from '../../dialects/group-classes';
 
 /** Why a rule on a group can admit nobody. */

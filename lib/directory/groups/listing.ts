@@ -1,6 +1,6 @@
 import type { DirectorySettings, GroupSettings } from '../../config/directory-settings';
 import type { Dialect, Nesting } from '../../dialects/dialect';
-import { ANY_ENTRY, equals, type Filter, not, or } from '../../ldap/filter';
+import { ANY_ENTRY, equals, type Filter, not, or } from '../../ldap/syntax/filter';
 import type { User } from '../users/user';
 
 /** How groups hold their members, and what the server adds to that. */

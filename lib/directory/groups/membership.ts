@@ -1,10 +1,10 @@
 import { type CacheEntry, type Loaded, shortestOf } from '../../cache/cache';
 import type { GroupSettings } from '../../config/directory-settings';
 import type { Nesting } from '../../dialects/dialect';
-import { depthBelow, foldDN, parseDN } from '../../ldap/dn';
-import type { MaybeAsync } from '../../maybe-async';
-import type { Verdict } from '../../pool/answers';
-import { listGroups } from '../../pool/list';
+import { depthBelow, foldDN, parseDN } from '../../ldap/syntax/dn';
+import type { MaybeAsync } from '../../common/maybe-async';
+import type { Verdict } from '../../pool/operations/answers';
+import { listGroups } from '../../pool/operations/list';
 import { holdsValue } from '../rules/compare';
 import { isSameEntry } from '../same-entry';
 import type { KeyMemo, Subject } from '../subject';

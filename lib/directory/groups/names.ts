@@ -1,9 +1,9 @@
 import type { GroupSettings } from '../../config/directory-settings';
-import { LdapError } from '../../errors';
-import { and, equals, or } from '../../ldap/filter';
-import { andThen, type MaybeAsync } from '../../maybe-async';
-import type { BoundClient } from '../../pool/bound-client';
-import { listGroups } from '../../pool/list';
+import { LdapError } from '../../common/errors';
+import { and, equals, or } from '../../ldap/syntax/filter';
+import { andThen, type MaybeAsync } from '../../common/maybe-async';
+import type { BoundClient } from '../../pool/operations/bound-client';
+import { listGroups } from '../../pool/operations/list';
 import { Notices } from '../notices';
 import type { KeyMemo, Subject } from '../subject';
 import { ANY_GROUP, dnTag, groupNameTag, groupTag, nameTag } from '../tags';

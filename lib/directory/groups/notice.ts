@@ -1,7 +1,7 @@
 import type { Lifetime } from '../../cache/cache';
 import type { GroupSettings } from '../../config/directory-settings';
-import { textsOf } from '../../ldap/results';
-import { readEntry } from '../../pool/answers';
+import { textsOf } from '../../ldap/messages/results';
+import { readEntry } from '../../pool/operations/answers';
 import { Notices } from '../notices';
 import { storedSpelling } from '../same-entry';
 import type { Subject } from '../subject';

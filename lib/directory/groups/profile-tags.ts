@@ -1,7 +1,7 @@
 import type { DirectorySettings } from '../../config/directory-settings';
 import { USERNAME } from '../../config/user-filter';
 import { type AttributeValue, mentionsMemberships, profileKey } from '../../dialects/attributes';
-import { isDN } from '../../ldap/dn';
+import { isDN } from '../../ldap/syntax/dn';
 import { negatedAttributesIn } from '../rules/filter-attributes';
 import {
   ANY_LIST,

@@ -1,7 +1,7 @@
-import { LdapError } from '../../errors';
-import { ancestorsOf, depthBelow, domainOf } from '../../ldap/dn';
-import { readIfAllowed } from '../../pool/answers';
-import type { BoundClient } from '../../pool/bound-client';
+import { LdapError } from '../../common/errors';
+import { ancestorsOf, depthBelow, domainOf } from '../../ldap/syntax/dn';
+import { readIfAllowed } from '../../pool/operations/answers';
+import type { BoundClient } from '../../pool/operations/bound-client';
 import type { Subject } from '../subject';
 
 export interface SearchRoot {

@@ -1,10 +1,10 @@
 import { mentionsMemberships } from '../../dialects/attributes';
-import { isDN, parseDN } from '../../ldap/dn';
-import { equals, not } from '../../ldap/filter';
-import { type Comparison, NO_ATTRIBUTES } from '../../ldap/requests';
-import { type Result, ResultCode } from '../../ldap/results';
-import { directoryError, isMissing, readEntry, type Verdict } from '../../pool/answers';
-import type { Origin } from '../../pool/chase';
+import { isDN, parseDN } from '../../ldap/syntax/dn';
+import { equals, not } from '../../ldap/syntax/filter';
+import { type Comparison, NO_ATTRIBUTES } from '../../ldap/messages/requests';
+import { type Result, ResultCode } from '../../ldap/messages/results';
+import { directoryError, isMissing, readEntry, type Verdict } from '../../pool/operations/answers';
+import type { Origin } from '../../pool/referrals/chase';
 import type { Subject } from '../subject';
 import { isInSchema } from './schema';
 

@@ -1,8 +1,8 @@
 import { attributeName, dn, invalid, isRecord, isText, listOf, parsed, text } from '../../config/checks';
 import type { DirectorySettings } from '../../config/directory-settings';
-import { LdapError, printable } from '../../errors';
-import { parseFilter } from '../../ldap/filter';
-import { andThen, isPending, type MaybeAsync } from '../../maybe-async';
+import { LdapError, printable } from '../../common/errors';
+import { parseFilter } from '../../ldap/syntax/filter';
+import { andThen, isPending, type MaybeAsync } from '../../common/maybe-async';
 import { isPasswordAttribute } from '../../dialects/attributes';
 import { isGroupName } from '../groups/names';
 import type { Subject } from '../subject';

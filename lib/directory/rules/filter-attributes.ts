@@ -1,4 +1,4 @@
-import { parenthesize } from '../../ldap/filter';
+import { parenthesize } from '../../ldap/syntax/filter';
 
 /** The attributes that a valid filter tests. */
 export function attributesIn(filter: string): string[] {

@@ -1,8 +1,8 @@
 import { mentionsLinks } from '../../dialects/attributes';
-import { foldDN } from '../../ldap/dn';
-import { type Filter, not } from '../../ldap/filter';
-import { andThen, type MaybeAsync } from '../../maybe-async';
-import { readEntry, type Verdict } from '../../pool/answers';
+import { foldDN } from '../../ldap/syntax/dn';
+import { type Filter, not } from '../../ldap/syntax/filter';
+import { andThen, type MaybeAsync } from '../../common/maybe-async';
+import { readEntry, type Verdict } from '../../pool/operations/answers';
 import { isMember } from '../groups/membership';
 import { resolveGroupName } from '../groups/names';
 import { isSameEntry } from '../same-entry';

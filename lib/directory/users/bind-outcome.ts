@@ -1,8 +1,8 @@
 import { closureOf, passwordFlawOf, refusalOf } from '../../dialects/accounts';
 import type { Closure, RefusalCode } from '../../dialects/dialect';
-import { LdapError, messageOf } from '../../errors';
-import { type Entry, type Result, ResultCode, resultError } from '../../ldap/results';
-import { directoryError } from '../../pool/answers';
+import { LdapError, messageOf } from '../../common/errors';
+import { type Entry, type Result, ResultCode, resultError } from '../../ldap/messages/results';
+import { directoryError } from '../../pool/operations/answers';
 
 /** These reach the person who is logging in. */
 const MESSAGES: Record<RefusalCode, string> = {

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { hasCode } from '../../errors';
-import { foldText } from '../../ldap/dn';
-import { demandsTls } from '../../ldap/results';
-import { BorrowedIdentity } from '../../pool/identity';
-import type { ServerSet } from '../../pool/server-set';
-import { Secret } from '../../secret';
+import { hasCode } from '../../common/errors';
+import { foldText } from '../../ldap/syntax/dn';
+import { demandsTls } from '../../ldap/messages/results';
+import { BorrowedIdentity } from '../../pool/identities/identity';
+import type { ServerSet } from '../../pool/servers/server-set';
+import { Secret } from '../../common/secret';
 import { assertUserBound } from './bind-outcome';
 
 const SAMPLES = 15;

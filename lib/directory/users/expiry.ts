@@ -1,4 +1,4 @@
-import type { PasswordWarning } from '../../ldap/controls';
+import type { PasswordWarning } from '../../ldap/messages/controls';
 import type { User } from './user';
 
 /** Kept beside the user and not in it, so that no cache passes a count on. Any other client's bind lowers it. */

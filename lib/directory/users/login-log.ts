@@ -1,5 +1,5 @@
-import { loginChannel, type LoginOutcome } from '../../diagnostics';
-import { isRefusal, LdapError, messageOf, printable } from '../../errors';
+import { loginChannel, type LoginOutcome } from '../../common/channels';
+import { isRefusal, LdapError, messageOf, printable } from '../../common/errors';
 import type { Trace } from '../../pool/trace';
 import type { Rule } from '../rules/rule';
 import type { Refusal } from '../stats';

@@ -1,11 +1,11 @@
-import type { Proved } from '../../cache/login-cache';
-import { hasClosed } from '../../cache/login-record';
+import type { Proved } from '../../cache/logins/login-cache';
+import { hasClosed } from '../../cache/logins/login-record';
 import { passwordTimeOf } from '../../dialects/accounts';
 import { stampOf } from '../../dialects/stamp';
-import { isRefusal } from '../../errors';
-import type { FoundEntry } from '../../pool/bound-client';
-import type { BorrowOptions } from '../../pool/identity';
-import type { Secret } from '../../secret';
+import { isRefusal } from '../../common/errors';
+import type { FoundEntry } from '../../pool/operations/bound-client';
+import type { BorrowOptions } from '../../pool/identities/identity';
+import type { Secret } from '../../common/secret';
 import type { Sources } from '../subject';
 import { BindThenSearch } from './bind-as-user';
 import { assertOpen, refusal } from './bind-outcome';

@@ -1,6 +1,6 @@
 import { isRecord } from '../../config/checks';
-import { hiddenField } from '../../hidden-field';
-import { processWide } from '../../process-wide';
+import { hiddenField } from '../../common/hidden-field';
+import { processWide } from '../../common/process-wide';
 import type { Profile } from './profile';
 import type { Subject } from '../subject';
 

@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { bindsServiceFirst } from '../../config/connection-settings';
 import { passwordTimeOf } from '../../dialects/accounts';
-import { hasCode } from '../../errors';
-import type { Connection } from '../../ldap/connection';
-import type { FoundEntry } from '../../pool/bound-client';
-import { Declined } from '../../pool/declined';
-import type { Endpoint } from '../../pool/endpoint';
-import { OwnConnection } from '../../pool/own-connection';
+import { hasCode } from '../../common/errors';
+import type { Connection } from '../../ldap/transport/connection';
+import type { FoundEntry } from '../../pool/operations/bound-client';
+import { Declined } from '../../pool/servers/declined';
+import type { Endpoint } from '../../pool/connections/endpoint';
+import { OwnConnection } from '../../pool/operations/own-connection';
 import type { Sources } from '../subject';
 import { latestPasswordTimeOf, predates, timesOf } from './password-time';
 

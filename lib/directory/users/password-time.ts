@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { modifiedTimeOf, passwordTimeOf } from '../../dialects/accounts';
-import type { Entry } from '../../ldap/results';
+import type { Entry } from '../../ldap/messages/results';
 import type { User } from './user';
 
 // All times here are the server's, as `Date.now()` counts. Most servers note whole seconds.

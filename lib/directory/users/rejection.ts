@@ -1,7 +1,7 @@
 import type { Passwords } from '../../dialects/dialect';
-import { LdapError, type RejectionReason } from '../../errors';
-import { type Result, ResultCode, resultError } from '../../ldap/results';
-import { directoryError } from '../../pool/answers';
+import { LdapError, type RejectionReason } from '../../common/errors';
+import { type Result, ResultCode, resultError } from '../../ldap/messages/results';
+import { directoryError } from '../../pool/operations/answers';
 import { refusal } from './bind-outcome';
 import { isSendable, MAX_CREDENTIAL_BYTES } from './input';
 

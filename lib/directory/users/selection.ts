@@ -3,7 +3,7 @@ import { accountAttributes } from '../../dialects/accounts';
 import { isPasswordAttribute, needsOwnRead, profileKey } from '../../dialects/attributes';
 import type { Vocabulary } from '../../dialects/dialect';
 import { STAMP_ATTRIBUTES } from '../../dialects/stamp';
-import type { FoundEntry } from '../../pool/bound-client';
+import type { FoundEntry } from '../../pool/operations/bound-client';
 
 const PROFILE_ATTRIBUTES = ['cn', 'displayName', 'mail'];
 

@@ -1,5 +1,5 @@
-import { identityOfAccount } from '../../cache/login-record';
-import { foldDN } from '../../ldap/dn';
+import { identityOfAccount } from '../../cache/logins/login-record';
+import { foldDN } from '../../ldap/syntax/dn';
 import { isYoung, predates } from './password-time';
 import type { User } from './user';
 

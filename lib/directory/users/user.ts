@@ -1,5 +1,5 @@
 import type { Loaded } from '../../cache/cache';
-import { identityTag } from '../../cache/login-record';
+import { identityTag } from '../../cache/logins/login-record';
 import type { DirectorySettings } from '../../config/directory-settings';
 import { valuesSoughtFor } from '../../config/user-filter';
 import {
@@ -20,10 +20,10 @@ import {
   profileKey,
 } from '../../dialects/attributes';
 import { stampOf } from '../../dialects/stamp';
-import { parseDN } from '../../ldap/dn';
-import { type Entry, textsOf } from '../../ldap/results';
-import type { FoundEntry } from '../../pool/bound-client';
-import type { Origin } from '../../pool/chase';
+import { parseDN } from '../../ldap/syntax/dn';
+import { type Entry, textsOf } from '../../ldap/messages/results';
+import type { FoundEntry } from '../../pool/operations/bound-client';
+import type { Origin } from '../../pool/referrals/chase';
 import { ProfileTags } from '../groups/profile-tags';
 import { ANY_GROUP, dnTag, looseNameTag, nameTag } from '../tags';
 import type { AttributeSelection } from './selection';

@@ -1,8 +1,8 @@
-import { and, type Filter, or } from '../../ldap/filter';
-import type { Search } from '../../ldap/requests';
-import { type Result, ResultCode } from '../../ldap/results';
-import { assertSearched, isMissing } from '../../pool/answers';
-import type { BoundClient, FoundEntry } from '../../pool/bound-client';
+import { and, type Filter, or } from '../../ldap/syntax/filter';
+import type { Search } from '../../ldap/messages/requests';
+import { type Result, ResultCode } from '../../ldap/messages/results';
+import { assertSearched, isMissing } from '../../pool/operations/answers';
+import type { BoundClient, FoundEntry } from '../../pool/operations/bound-client';
 
 /** A server tests each entry against half of the terms, so larger batches cost it more than they save us. */
 const ITEMS_PER_SEARCH = 210;

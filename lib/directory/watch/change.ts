@@ -4,10 +4,10 @@ import { accountAttributes, identityOf } from '../../dialects/accounts';
 import type { Changes, EntryKind } from '../../dialects/changes';
 import { hasClass, KIND_ATTRIBUTES } from '../../dialects/generic/changes';
 import { STAMP_ATTRIBUTES, stampOf } from '../../dialects/stamp';
-import { LdapError } from '../../errors';
-import { parseDN } from '../../ldap/dn';
-import { type Entry, textsOf } from '../../ldap/results';
-import type { BoundClient } from '../../pool/bound-client';
+import { LdapError } from '../../common/errors';
+import { parseDN } from '../../ldap/syntax/dn';
+import { type Entry, textsOf } from '../../ldap/messages/results';
+import type { BoundClient } from '../../pool/operations/bound-client';
 import type { User, UserReader } from '../users/user';
 
 /**

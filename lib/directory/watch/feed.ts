@@ -1,9 +1,9 @@
 import { type Changes, hasReached, type ServerPosition } from '../../dialects/changes';
 import { type Versioning, writerOf } from '../../dialects/stamp';
-import { LdapError } from '../../errors';
-import { and, ANY_ENTRY, equals, type Filter, not, or } from '../../ldap/filter';
-import type { BoundClient } from '../../pool/bound-client';
-import type { Endpoint } from '../../pool/endpoint';
+import { LdapError } from '../../common/errors';
+import { and, ANY_ENTRY, equals, type Filter, not, or } from '../../ldap/syntax/filter';
+import type { BoundClient } from '../../pool/operations/bound-client';
+import type { Endpoint } from '../../pool/connections/endpoint';
 import { hasRDN } from '../same-entry';
 import { type Change, type ChangeReader, deletionOf } from './change';
 import {

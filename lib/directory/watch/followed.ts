@@ -1,9 +1,9 @@
 import { hasReached, type ServerPosition } from '../../dialects/changes';
-import type { Connection } from '../../ldap/connection';
-import { isServerFault } from '../../ldap/fault';
-import type { BoundClient } from '../../pool/bound-client';
-import type { Endpoint } from '../../pool/endpoint';
-import { OwnConnection } from '../../pool/own-connection';
+import type { Connection } from '../../ldap/transport/connection';
+import { isServerFault } from '../../ldap/transport/fault';
+import type { BoundClient } from '../../pool/operations/bound-client';
+import type { Endpoint } from '../../pool/connections/endpoint';
+import { OwnConnection } from '../../pool/operations/own-connection';
 import type { DirectoryServer } from '../server';
 import type { Sources } from '../subject';
 import type { Following, Source } from '../trust';

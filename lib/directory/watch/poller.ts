@@ -1,8 +1,8 @@
 import type { WatchSettings } from '../../config/directory-settings';
 import type { Changes } from '../../dialects/changes';
-import { withDeadline } from '../../maybe-async';
+import { withDeadline } from '../../common/maybe-async';
 import { pools } from '../../pool/manager';
-import { OwnConnection } from '../../pool/own-connection';
+import { OwnConnection } from '../../pool/operations/own-connection';
 import type { Sources } from '../subject';
 import { ANY_GROUP } from '../tags';
 import type { User } from '../users/user';

@@ -1,5 +1,5 @@
 import { STAMP_ATTRIBUTES, stampOf } from '../../dialects/stamp';
-import { equals } from '../../ldap/filter';
+import { equals } from '../../ldap/syntax/filter';
 import type { Sources } from '../subject';
 import type { User } from '../users/user';
 import { findAny, forEachBatch, inBatches } from './batches';

@@ -1,5 +1,5 @@
 import type { DirectorySettings } from '../../config/directory-settings';
-import { depthBelow } from '../../ldap/dn';
+import { depthBelow } from '../../ldap/syntax/dn';
 import { findSearchRoot } from '../groups/search-root';
 import type { DirectoryServer } from '../server';
 

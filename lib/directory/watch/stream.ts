@@ -1,10 +1,10 @@
 import type { ServiceAccount } from '../../config/directory-settings';
 import type { Changes, Push } from '../../dialects/changes';
-import { hasCode, messageOf } from '../../errors';
-import type { Connection } from '../../ldap/connection';
-import { searchRequest, WHO_AM_I } from '../../ldap/requests';
-import { describeResult, type Entry } from '../../ldap/results';
-import type { Endpoint } from '../../pool/endpoint';
+import { hasCode, messageOf } from '../../common/errors';
+import type { Connection } from '../../ldap/transport/connection';
+import { searchRequest, WHO_AM_I } from '../../ldap/messages/requests';
+import { describeResult, type Entry } from '../../ldap/messages/results';
+import type { Endpoint } from '../../pool/connections/endpoint';
 import type { DirectoryServer } from '../server';
 import { type Change, type ChangeReader, deletionOf } from './change';
 

@@ -1,4 +1,4 @@
-import { messageOf } from '../../errors';
+import { messageOf } from '../../common/errors';
 import type { Sources } from '../subject';
 import type { Watched } from './change';
 import { Poller } from './poller';

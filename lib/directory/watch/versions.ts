@@ -1,11 +1,11 @@
 import type { Changes } from '../../dialects/changes';
 import { GROUP_CLASSES, isOfClass } from '../../dialects/group-classes';
 import { VERSION_ATTRIBUTES, type Versioning, VERSIONINGS } from '../../dialects/stamp';
-import { LdapError } from '../../errors';
-import { and, ANY_ENTRY, type Filter, parseFilter } from '../../ldap/filter';
-import { textsOf } from '../../ldap/results';
-import { assertSearched } from '../../pool/answers';
-import type { BoundClient, FoundEntry } from '../../pool/bound-client';
+import { LdapError } from '../../common/errors';
+import { and, ANY_ENTRY, type Filter, parseFilter } from '../../ldap/syntax/filter';
+import { textsOf } from '../../ldap/messages/results';
+import { assertSearched } from '../../pool/operations/answers';
+import type { BoundClient, FoundEntry } from '../../pool/operations/bound-client';
 import { isCutShort } from './batches';
 import { noVersion } from './change';
 

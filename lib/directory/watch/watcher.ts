@@ -1,10 +1,10 @@
 import type { CacheEntry, Loaded } from '../../cache/cache';
 import type { WatchSettings } from '../../config/directory-settings';
 import { stampOf } from '../../dialects/stamp';
-import { hasCode, messageOf } from '../../errors';
-import { withDeadline } from '../../maybe-async';
+import { hasCode, messageOf } from '../../common/errors';
+import { withDeadline } from '../../common/maybe-async';
 import { pools } from '../../pool/manager';
-import { warnOnce } from '../../warning';
+import { warnOnce } from '../../common/warning';
 import type { WatchHooks } from '../caches';
 import type { WatchStats } from '../stats';
 import type { Sources } from '../subject';

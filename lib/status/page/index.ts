@@ -1,4 +1,4 @@
-import { printable } from '../../errors';
+import { printable } from '../../common/errors';
 import type { Failure } from '../actions';
 import type { Sample } from '../history';
 import { link, type Place } from '../place';

@@ -1,4 +1,4 @@
-import { LdapError } from '../../errors';
+import { LdapError } from '../../common/errors';
 import type { ServerStats } from '../../pool/stats';
 import type { Sample } from '../history';
 import { type CacheSetStatus, type StatusReport, type StrategyStatus, sum, totalsOf } from '../report';

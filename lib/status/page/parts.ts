@@ -1,4 +1,4 @@
-import { printable } from '../../errors';
+import { printable } from '../../common/errors';
 import { count, moment } from './format';
 import { type Content, html, type Markup } from './html';
 

@@ -1,4 +1,4 @@
-import { printable } from '../../errors';
+import { printable } from '../../common/errors';
 import type { AddressStats, PoolStats, ServerStats } from '../../pool/stats';
 import type { StatusReport } from '../report';
 import { count, measure, moment, NO_FIGURE } from './format';

@@ -1,7 +1,7 @@
 import dns from 'node:dns/promises';
 import { isIP, isIPv6, SocketAddress } from 'node:net';
 import type { Request } from 'express';
-import type { MaybeAsync } from '../../../maybe-async';
+import type { MaybeAsync } from '../../../common/maybe-async';
 import type { ClientTest } from '../directives/providers';
 import type { HostResolver } from '../options';
 

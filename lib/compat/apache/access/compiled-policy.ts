@@ -1,4 +1,4 @@
-import { andThen, type MaybeAsync } from '../../../maybe-async';
+import { andThen, type MaybeAsync } from '../../../common/maybe-async';
 import { withHostAccess } from '../directives/host-access';
 import { isUserTest } from '../directives/providers';
 import type { Strategies } from '../strategies/strategies';

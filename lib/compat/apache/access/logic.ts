@@ -1,4 +1,4 @@
-import { andThen, isPending, type MaybeAsync, orElse } from '../../../maybe-async';
+import { andThen, isPending, type MaybeAsync, orElse } from '../../../common/maybe-async';
 import type { Combination, Condition, Requirement } from '../directives/requirements';
 import type { Visit } from './login';
 

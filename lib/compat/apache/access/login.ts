@@ -1,6 +1,6 @@
 import type { Request, Response } from 'express';
 import { type Guard, LdapError, type LdapPooledStrategy, type Profile } from '../../../index';
-import { andThen, type MaybeAsync } from '../../../maybe-async';
+import { andThen, type MaybeAsync } from '../../../common/maybe-async';
 import { type AuthLdapSettings, remoteUserAttribute } from '../directives/auth-ldap';
 import type { Strategies } from '../strategies/strategies';
 import type { Source } from './policy';

@@ -1,5 +1,5 @@
 import type { Rule } from '../../../index';
-import { andThen } from '../../../maybe-async';
+import { andThen } from '../../../common/maybe-async';
 import { remoteUserAttribute } from '../directives/auth-ldap';
 import type { Provider, UserTest } from '../directives/providers';
 import type { Strategies } from '../strategies/strategies';
