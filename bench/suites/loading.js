@@ -10,7 +10,7 @@ const {
 } = require('../../scripts/servers/sample-directory');
 const { number, table, targets } = require('../tools/report');
 
-const ROUNDS = 21;
+const ROUNDS = 41;
 
 /** Runs in a new process, as text. It times a first login too, so that work that is only put off still shows. */
 async function measure({ name, options, body }) {
@@ -66,8 +66,7 @@ module.exports = async function loading(keep) {
     ['Package', 'Files', 'require, ms', 'With the first login, ms'],
     results.map(({ name, files, loadMs, loginMs }) => [name, number(files), number(loadMs), number(loginMs)]),
   );
-  const [original, ...ours] = results;
-  targets(
-    ours.map(({ name, loadMs }) => [`${name} / ${original.name}`, loadMs / original.loadMs, 'at most', 1]),
-  );
+  const [original, ...ours] = packages;
+  const ratioOf = (runs) => median(runs.map(({ loadMs }, round) => loadMs / original.runs[round].loadMs));
+  targets(ours.map(({ name, runs }) => [`${name} / ${original.name}`, ratioOf(runs), 'at most', 1]));
 };
