@@ -10,7 +10,7 @@ const path = require('node:path');
 const CORE = 'core.js';
 
 /** What these load at once is packed. What they require later, inside a function, stays in its own file. */
-const ENTRY_POINTS = ['index.js', 'compat/ldapauth/index.js', 'compat/ldapauth/fork/index.js'];
+const ENTRY_POINTS = ['index.js', 'compat/ldapauth/authenticate.js', 'compat/ldapauth/fork/index.js'];
 
 const RELATIVE_REQUIRE = /(?<![\w.])require\((["'])(\.\.?(?:\/[^"']*)?)\1\)/g;
 

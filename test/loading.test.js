@@ -18,7 +18,7 @@ test.each([
     'the root',
     "new (require('passport-ldap-pooled').Strategy)({ url: 'ldap://127.0.0.1/dc=x' }).basicAuth()",
   ],
-  ['the drop-in', "require('passport-ldap-pooled/ldapauth')"],
+  ['the drop-in', "require('passport-ldap-pooled/ldapauth'); require('./dist/compat/ldapauth/authenticate')"],
   ['the stand-in for ldapauth-fork', "require('passport-ldap-pooled/ldapauth-fork')"],
 ])('%s loads few files, and not Express', (_, script) => {
   const files = filesLoadedBy(script);

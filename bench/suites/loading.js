@@ -10,7 +10,7 @@ const {
 } = require('../../scripts/servers/sample-directory');
 const { number, table, targets } = require('../tools/report');
 
-const ROUNDS = 41;
+const ROUNDS = 21;
 
 /** Runs in a new process, as text. It times a first login too, so that work that is only put off still shows. */
 async function measure({ name, options, body }) {

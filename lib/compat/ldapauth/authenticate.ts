@@ -9,14 +9,13 @@ import { readSettings } from './settings';
 import type { Messages, Options, VerifyDoneCallback } from './types';
 import type { PlainEntry } from './user';
 
-export const CACHE = Symbol('cache');
-
 /** A strategy as Passport runs it. The names are passport-ldapauth's, which subclasses rely on. */
 export interface Running extends Pick<PassportStrategy, 'success' | 'error'> {
   options: Options | null;
   getOptions: ((...args: unknown[]) => unknown) | null;
   verify: ((...args: unknown[]) => unknown) | undefined;
-  [CACHE]: { logins?: LoginCache };
+  /** Our own. Passport runs a strategy through Object.create, which #private members do not survive. */
+  _pooledCache: { logins?: LoginCache };
   fail(challenge: unknown, status?: number): void;
 }
 
@@ -57,7 +56,7 @@ async function answer(
     return;
   }
   const settings = readSettings(options.server);
-  const cache = settings.isCached ? (strategy[CACHE].logins ??= new LoginCache()) : undefined;
+  const cache = settings.isCached ? (strategy._pooledCache.logins ??= new LoginCache()) : undefined;
 
   await logIn(settings, credentials, cache).then(
     (user) => admit(strategy, options.passReqToCallback ? [req] : [], user),

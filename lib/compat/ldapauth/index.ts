@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { inherits } from 'node:util';
 import { Strategy as PassportStrategy } from 'passport-strategy';
-import { authenticate, CACHE } from './authenticate';
+import type { Running } from './authenticate';
 import type * as Types from './types';
 
 interface Strategy {
@@ -30,14 +30,18 @@ function LdapauthStrategy(this: Strategy, options: unknown, verify: unknown): vo
   // Not enumerable, which keeps the service password out of logs.
   Object.defineProperties(this, {
     options: { value: isFunction ? null : options, writable: true, configurable: true },
-    [CACHE]: { value: {} },
+    _pooledCache: { value: {} },
   });
 }
 inherits(LdapauthStrategy, PassportStrategy);
 
 /** A stand-in for the strategy of passport-ldapauth, on pooled connections. */
 const Strategy = LdapauthStrategy as unknown as StrategyClass;
-Strategy.prototype.authenticate = authenticate;
+Strategy.prototype.authenticate = function (this: Running, req, messages) {
+  // Required here, since many applications load the strategy whether or not LDAP is turned on.
+  const { authenticate } = require('./authenticate') as typeof import('./authenticate');
+  authenticate.call(this, req, messages);
+};
 Strategy.Strategy = Strategy;
 
 type Instance = Strategy;
