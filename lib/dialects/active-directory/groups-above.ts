@@ -22,7 +22,7 @@ export const groupsAbove: Nesting['groupsAbove'] = async (client, dns, base, wan
   const reached = new Set(dns.map(foldDN));
   const visible = new Set<string>();
   const groups: string[] = [];
-  let isWhole = true;
+  const gaps: Error[] = [];
 
   const reach = (dn: string): void => {
     if (reached.has(foldDN(dn)) || depthBelow(dn, base) < 0) return;
@@ -39,7 +39,7 @@ export const groupsAbove: Nesting['groupsAbove'] = async (client, dns, base, wan
     const { gap } = await evenIfPartial(
       listGroups(client, base, filter, { attributes: ['memberOf'], onEntry }),
     );
-    if (gap) isWhole = false;
+    if (gap) gaps.push(gap);
   };
 
   while (unsearched.length > 0) {
@@ -49,5 +49,5 @@ export const groupsAbove: Nesting['groupsAbove'] = async (client, dns, base, wan
     else await search(lists(unsearched.splice(0, ENTRIES_PER_SEARCH)), ({ dn }) => reach(dn));
   }
   const areAllVisible = groups.every((dn) => visible.has(foldDN(dn)));
-  return { groups, isWhole: isWhole && areAllVisible };
+  return { groups, isWhole: gaps.length === 0 && areAllVisible };
 };
