@@ -178,6 +178,12 @@ describe('limits', () => {
     ]);
   });
 
+  test('a path that is made to lead everywhere is a fault', async () => {
+    const rules = ['$1.php', 'index.php/$1'].map((to) => `RewriteCond $1 !-f\nRewriteRule (.*) ${to} [L]`);
+    const paths = ['/A.b/%61/../x\\'.repeat(300), '/Reports/Caf%C3%A9/2024/Q1/'.repeat(4)];
+    expect(await statusesOf(siteOf(folder('/srv/www', ...rules), RULES.hidden), paths)).toEqual([500, 200]);
+  });
+
   test('thousands of redirects, and a path of thousands of segments, are judged', async () => {
     const redirects = Array.from({ length: 2000 }, (_, at) => `RewriteRule ^/old${at}$ /new [R,L]`);
     const deep = '/a'.repeat(3000);

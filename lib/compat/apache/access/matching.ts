@@ -1,5 +1,5 @@
 import type { Section } from '../directives/section';
-import { type Stop, stopsOf } from '../moves/journey';
+import { type Search, type Stop, stopsOf } from '../moves/journey';
 import { sectionsAt } from '../moves/reach';
 import type { Site } from '../moves/site';
 import type { StaticFileOptions } from '../options';
@@ -39,26 +39,26 @@ export class Matcher {
   }
 
   /** The first match is the likeliest in Apache. */
-  matchesOf(path: string, method: string): Match[] {
-    const matches = stopsOf(this.site, path, method).flatMap((stop) => this.#matchesAt(stop));
+  matchesOf(path: string, search: Search): Match[] {
+    const matches = stopsOf(this.site, path, search).flatMap((stop) => this.#matchesAt(stop));
     const own = matches[0]?.sections ?? [];
 
     // Another spelling counts only if it has a rule of its own. Otherwise "/public" would close "/public/".
     const known = [...own, ...this.#background];
-    const others = this.#stopsOfOtherSpellings(path, method).flatMap((stop) => this.#matchesAt(stop));
+    const others = this.#stopsOfOtherSpellings(path, search).flatMap((stop) => this.#matchesAt(stop));
     matches.push(...others.filter(({ sections }) => sections.some((one) => !known.includes(one))));
 
     if (own.every(isLocation)) return matches;
     return matches.map((match) => (match.sections.every(isLocation) ? { ...match, isPartial: true } : match));
   }
 
-  #stopsOfOtherSpellings(path: string, method: string): Stop[] {
-    const spellings = new Set([path, ...this.#aliasesOf(path, method)].flatMap((one) => this.#casesOf(one)));
+  #stopsOfOtherSpellings(path: string, search: Search): Stop[] {
+    const aliases = [path, ...this.#aliasesOf(path, search.method)];
     // Apache redirects a folder's URL that lacks the last slash, and serves no index for it.
-    const skipsIndex = !path.endsWith('/');
-    return [...spellings].flatMap((spelling) => [
-      ...(spelling === path ? [] : stopsOf(this.site, spelling, method, { skipsIndex })),
-      ...(this.#hasPatterns ? stopsOf(this.site, spelling, method, { skipsIndex, ignoresCase: true }) : []),
+    const exact = { ...search, skipsIndex: !path.endsWith('/') };
+    return [...new Set(aliases.flatMap((alias) => this.#casesOf(alias)))].flatMap((spelling) => [
+      ...(spelling === path ? [] : stopsOf(this.site, spelling, exact)),
+      ...(this.#hasPatterns ? stopsOf(this.site, spelling, { ...exact, ignoresCase: true }) : []),
     ]);
   }
 

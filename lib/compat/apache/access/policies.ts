@@ -26,7 +26,8 @@ export class Policies {
     const known = this.#byPath.get(key);
     if (known) return known;
 
-    const matches = readingsOf(req)?.flatMap((path) => this.matcher.matchesOf(path, req.method));
+    const search = { method: req.method, work: { done: 0 } };
+    const matches = readingsOf(req)?.flatMap((path) => this.matcher.matchesOf(path, search));
     if (!matches) return undefined;
     const policies = [...new Set(matches.flatMap((match) => this.#policyOf(match) ?? []))];
     if (this.#byPath.size >= MAX_PATHS) this.#byPath.clear();

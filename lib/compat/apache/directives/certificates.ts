@@ -1,4 +1,4 @@
-import { accessSync, constants, statSync } from 'node:fs';
+import { accessSync, constants, existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { ldapOverrides, type TlsOptions } from '../../../index';
 import { blame, type Place } from '../problems';
@@ -12,6 +12,7 @@ export interface Certificates {
   nss: Partial<NonNullable<TlsOptions['nss']>>;
 }
 
+/** The settings of the server, or of a section. */
 type Holder = Partial<Record<'certificates', Certificates>>;
 
 const DROPS_AUTHORITIES =
@@ -56,11 +57,7 @@ export function addCertificate(directive: Directive, settings: Holder, { resolve
 
 /** NSS is given a folder, and finds the files of whichever version is there. */
 function folderOf(path: string): string {
-  try {
-    return statSync(path).isDirectory() ? path : dirname(path);
-  } catch {
-    return dirname(path);
-  }
+  return existsSync(`${path}/`) ? path : dirname(path);
 }
 
 /** A section's certificates replace the global ones, except that its nickname is looked up in the global database. */

@@ -25,11 +25,8 @@ export function skip(directive: Directive): void {
   const inner = findRelevant(directive.children);
   if (!inner) return;
   if (!homeOf(inner)) skip(inner);
-  throw wrong(
-    inner,
-    `is inside ${directive.name} (${directive.file}:${directive.line}), which is not supported there. ` +
-      'Move the rule to a <Location> or <Directory> at the top level or in a <VirtualHost>, or remove it.',
-  );
+  const where = `is inside ${directive.name} (${directive.file}:${directive.line}), where it is not read`;
+  throw wrong(inner, `${where}. Move the rule to a <Location> or <Directory> outside it, or remove it.`);
 }
 
 /** Where a directive that the router reads belongs. */

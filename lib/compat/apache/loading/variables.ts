@@ -1,14 +1,9 @@
 import { argumentsOf, type Directive } from '../syntax/words';
 
-interface Definition {
-  value?: string;
-  flaw?: string;
-}
-
 /** What `Define` has defined so far. */
 export class Variables {
   /** A name that is known not to be defined has `undefined`. */
-  readonly #defined = new Map<string, Definition | undefined>();
+  readonly #defined = new Map<string, { value?: string; flaw?: string } | undefined>();
 
   constructor(given: Readonly<Record<string, string | boolean>> = {}) {
     for (const [name, value] of Object.entries(given))

@@ -23,23 +23,34 @@ interface Step {
   lookedUpFrom?: Moves[];
 }
 
-type Options = Partial<Record<'ignoresCase' | 'skipsIndex', boolean>>;
+export interface Search {
+  method: string;
+  /** The length of the paths tried so far. It is shared by all searches for one request, and bounds their work. */
+  work: { done: number };
+  ignoresCase?: boolean;
+  skipsIndex?: boolean;
+}
 
 /** Apache gives up after ten internal redirects, or ten nested lookups. */
 const MAX_DEPTH = 20;
+const MAX_WORK = 4_000_000;
 
 /** Every place to which Apache could take a request, over any number of steps. The first is where it likely starts. */
-export function stopsOf(site: Site, path: string, method: string, options: Options = {}): Stop[] {
+export function stopsOf(site: Site, path: string, search: Search): Stop[] {
+  const { method, work, ignoresCase, skipsIndex } = search;
   const stops: Stop[] = [];
   const steps: Step[] = [{ path, depth: 0, spent: [] }];
   for (const step of steps) {
     checkWayCount(steps.length);
-    for (const target of targetsOf(site, step.path, options.ignoresCase)) {
+    for (const target of targetsOf(site, step.path, ignoresCase)) {
+      work.done += target.path.length;
+      if (work.done > MAX_WORK)
+        throw new RangeError('This path is too long, for all the places it may lead to.');
       const moves = site.moves.filter(({ scope }) => appliesTo(scope, target));
       const onward = [
         ...rewrites(site.root, target, moves, step),
         ...actions(target, moves, step, method),
-        ...lookups(target, moves, step, step.depth === 0 && options.skipsIndex),
+        ...lookups(target, moves, step, step.depth === 0 && skipsIndex),
       ];
       // Below a missing folder Apache has nothing to serve, unless it sends the request on.
       if (target.isUnlikely && onward.length === 0) continue;

@@ -26,28 +26,23 @@ export class SiteReader {
   constructor(private readonly context: Context) {}
 
   read(sections: Section[], main: Directive[], host: Directive[] | undefined): Site {
-    const root = (this.#root = this.#documentRoot([...main, ...(host ?? [])]) ?? UNKNOWN_ROOT);
+    const root = this.#documentRoot([...main, ...(host ?? [])]) ?? UNKNOWN_ROOT;
+    this.#root = root;
     const mounts = this.#mounts(main, host ?? []);
     const rewrites = this.#serverRules(main, host);
     const read = [main, host ?? []].flatMap((lines) => this.#moves(lines, EVERY_URL));
     const ofSections = inMergeOrder(read.filter(({ scope }) => scope !== EVERY_URL));
     const moves = [usualIndexes(sections), ...read.filter(({ scope }) => scope === EVERY_URL), ...ofSections];
 
-    const named = ofSections.filter(({ scope }) => scope.kind === 'folder' && !scope.isRegex);
-    const aboveMounts = mounts.map(({ to }) => to.replace(/\/[^/]*(?:\$.*)?$/, ''));
-    const folders = [
-      root,
-      ...named.map(({ scope }) => scope.text),
-      ...aboveMounts.filter((to) => !path.extname(to)),
-    ];
+    const folders = [root, ...foldersIn(ofSections, mounts)];
     const hasProxy =
-      mounts.some(({ kind }) => kind === 'proxy') || rewrites.some((one) => one.flags.has('p'));
+      mounts.some(({ kind }) => kind === 'proxy') || rewrites.some(({ flags }) => flags.has('p'));
     const proxyRules = sections.filter((section) => section.scope.kind === 'proxy' && restricts(section));
     const isAnyBackend = proxyRules.some(({ scope }) => covers(scope.location, ''));
     const proxiesTheRest = isAnyBackend && (!hasProxy || root === UNKNOWN_ROOT);
 
     const site = { sections: inMergeOrder(sections), root, rewrites, mounts, moves, folders, proxiesTheRest };
-    site.moves = moves.map((one) => placed(one, site));
+    if (root === UNKNOWN_ROOT) site.moves = moves.map((one) => withGuessedRoot(one, site));
     const obstacles = this.#unfollowed.filter((move) => move.alwaysStops === true || couldMatter(move, site));
     for (const { problem } of obstacles) this.context.problems.add(problem);
     return site;
@@ -153,25 +148,19 @@ function isEngine(state: 'on' | 'off', directives: Directive[]): boolean {
 }
 
 function isMove(line: Directive): boolean {
-  return (
-    changesUrls(line) ||
-    partsOf(line).flags.has('p') ||
-    placesUrls(line) ||
-    unfollowedChange(line) !== undefined ||
-    line.children.some(isMove)
-  );
+  if (changesUrls(line) || placesUrls(line) || unfollowedChange(line)) return true;
+  return partsOf(line).flags.has('p') || line.children.some(isMove);
 }
 
 /** Whether this directive, or one inside it, could bring a request under another Location. */
 export function changesUrls(line: Directive, parent?: Directive): boolean {
   const { key, text, children } = line;
   if (key === 'rewriterule' && !['nothing', 'backend'].includes(changeOf(line, true, false))) return true;
+  // `usualIndexes` already allows for a list of `index.*` names.
   if (SECTION_MOVE.test(key)) return !/^(?:index\.\w+\s*)+$/.test(text);
   const location = parent && kindOf(parent) ? parent.text.replace(/["']/g, '') : undefined;
-  return (
-    checkProxying(line, () => undefined, location) !== undefined ||
-    children.some((one) => changesUrls(one, line))
-  );
+  if (checkProxying(line, () => undefined, location)) return true;
+  return children.some((child) => changesUrls(child, line));
 }
 
 function addMove(line: Directive, moves: Moves): void {
@@ -197,15 +186,17 @@ function usualIndexes(sections: Section[]): Moves {
   return { scope: EVERY_URL, indexes: [...new Set(['index.html', ...names])] };
 }
 
+/** Those that a `<Directory>` names, and those above what an Alias leads to, unless they look like files. */
+function foldersIn(sections: Moves[], mounts: Mount[]): string[] {
+  const named = sections.filter(({ scope }) => scope.kind === 'folder' && !scope.isRegex);
+  const above = mounts.map(({ to }) => to.replace(/\/[^/]*(?:\$.*)?$/, ''));
+  return [...named.map(({ scope }) => scope.text), ...above.filter((folder) => !path.extname(folder))];
+}
+
 /** With no DocumentRoot, a folder to which no Alias leads may well be the root. */
-function placed(moves: Moves, site: Site): Moves {
-  if (site.root !== UNKNOWN_ROOT || moves.scope.kind !== 'folder' || isReached(moves.scope, site))
-    return moves;
+function withGuessedRoot(moves: Moves, site: Site): Moves {
+  if (moves.scope.kind !== 'folder' || isReached(moves.scope, site)) return moves;
+  const scope = { ...moves.scope, isRegex: false, location: prefix(UNKNOWN_ROOT) };
   const rewriting = moves.rewriting && { ...moves.rewriting, folder: `${UNKNOWN_ROOT}/` };
-  return {
-    ...moves,
-    rewriting,
-    scope: { ...EVERY_URL, kind: 'folder', location: prefix(UNKNOWN_ROOT) },
-    isInDoubt: true,
-  };
+  return { ...moves, scope, rewriting, isInDoubt: true };
 }

@@ -11,6 +11,7 @@ export interface Site {
   rewrites: RewriteRule[];
   /** The first that matches counts. */
   mounts: Mount[];
+  /** Every section has one, even if it moves nothing. */
   moves: Moves[];
   /** The paths that the configuration shows to be folders. So are those above them. */
   folders: string[];

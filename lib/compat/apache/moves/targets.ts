@@ -81,6 +81,8 @@ function onDisk(site: Site, path: string, given: string, mount?: Mount): Candida
     site.sections.some(({ scope }) => scope.kind === 'file' && appliesTo(scope, target));
 
   const asFolder = { ...fileAt(whole), folder: whole.endsWith('/') ? whole : `${whole}/` };
+  // Where there are only Locations, the file's name makes no difference.
+  if (site.moves.every(({ scope, rewriting }) => scope.kind === 'url' && !rewriting)) return [asFolder];
   const targets = whole.endsWith('/') || isKnownFolder(site, whole) ? [asFolder] : [fileAt(whole), asFolder];
   let end = 0;
   while (targets.length < MAX_DEPTH && (end = whole.indexOf('/', end + 1)) > 0) {

@@ -62,9 +62,8 @@ function bindName(bindPattern: AuthLdapSettings['bindPattern']): (username: stri
   return (username) => {
     const match = pattern.exec(username);
     if (!match) return username;
-    return template.replace(
-      /\\([$&])|\$(\d)/g,
-      (_, literal?: string, group?: string) => literal ?? escape(match[Number(group)] ?? ''),
-    );
+    const fill = (_: string, literal?: string, group?: string): string =>
+      literal ?? escape(match[Number(group)] ?? '');
+    return template.replace(/\\([$&])|\$(\d)/g, fill);
   };
 }

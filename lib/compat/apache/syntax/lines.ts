@@ -1,5 +1,5 @@
 /** A line with its continuations joined on. */
-export interface Line {
+interface Line {
   text: string;
   line: number;
 }
