@@ -105,7 +105,8 @@ export class SoleServer extends DirectoryServer {
     this.#serviceConnection =
       settings.bindAsUser && !account ? set.userConnection : new SoleConnection(account);
     this.service = this.clientFor(this.#serviceConnection);
-    // For the stream of change notices, which would bind a connection of its own.
+    // A poll and the stream of change notices would each bind a connection of their own.
+    this.serviceIdentity.use = (endpoint, work) => this.#serviceConnection.use(endpoint, work);
     set.endpoint.dialAs = () => this.connect();
   }
 

@@ -49,7 +49,10 @@ async function startTap(onChange = () => {}) {
     const connection = { text: '', isOpen: true };
     sent.push(connection);
     client.pipe(server).pipe(client);
-    client.on('close', () => (connection.isOpen = !server.end()));
+    client.on('close', () => {
+      connection.isOpen = false;
+      server.end().resume(); // With its reply unread, the socket would never close.
+    });
     client.on('data', (chunk) => {
       connection.text += chunk.toString('latin1');
       if (chunk.includes(PASSWORD_MODIFY)) onChange({ client, server });

@@ -117,8 +117,8 @@ const sawPassword = (relay) => relay.bytesToServer().includes('alice-password');
     expect(headingOf(text)).toBe('1 server is down');
 
     const registry = new Registry();
-    registerMetrics(registry);
-    const metrics = await registry.metrics();
+    const unregister = registerMetrics(registry);
+    const metrics = await registry.metrics().finally(unregister);
     expect(metrics).toContain(`ldap_server_up{server="${name.url}"} 1`);
     expect(metrics).toContain(`ldap_server_address_up{server="${name.url}",address="${name.ips[0]}"} 0`);
   });

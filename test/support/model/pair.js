@@ -15,7 +15,9 @@ let pairs = 0;
 async function openRelay(directory) {
   const { port, host } = directory.server;
   const relay = await startRelay(port, { host, record: false });
-  return { options: directory.optionsAt(relay.url), reset: relay.reset, stop: relay.stop };
+  // With no lag allowed for, short-lived answers cannot hide a missed eviction.
+  const options = directory.optionsAt(relay.url, { replicaLagMs: 0 });
+  return { options, reset: relay.reset, stop: relay.stop };
 }
 
 /** Two strategies that share a store. Their timeouts differ, so they share no connection, like two processes. */
