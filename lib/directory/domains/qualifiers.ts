@@ -84,12 +84,24 @@ export class Qualifiers {
     return Boolean(readSpelling(typed).prefix) && this.#claims.some(({ isIncomplete }) => isIncomplete);
   }
 
-  /** Whether one domain claims the name. No other is asked. */
-  isClaimedBy(directory: Directory, route: Route | undefined, typed: string): MaybeAsync<boolean> {
-    const isClaimed = (): boolean => this.claimants(typed).some((each) => each.directory === directory);
-    if (isClaimed()) return true;
-    const own = this.#claims.find((claims) => claims.directory === directory);
-    return own?.isIncomplete && this.mayBeClaimedLater(typed) ? own.complete(route).then(isClaimed) : false;
+  /**
+   * Asks for the NetBIOS names that are needed to judge a user of `own` by a rule that names `typed`. Where a "no"
+   * would grant, the other domains are asked too, unless the prefix looks like theirs: it may be mistyped.
+   */
+  askForRule(
+    own: Directory | undefined,
+    route: Route | undefined,
+    typed: string,
+    mustProveNo: boolean,
+  ): Promise<void> | undefined {
+    if (!this.mayBeClaimedLater(typed)) return undefined;
+    const prefix = foldText(readSpelling(typed).prefix ?? '');
+    const incomplete = this.#claims.filter(({ isIncomplete }) => isIncomplete);
+    const ownClaims = incomplete.find(({ directory }) => directory === own);
+    if (ownClaims && !ownClaims.prefixes.has(prefix))
+      return ownClaims.complete(route).then(() => this.askForRule(own, route, typed, mustProveNo));
+    const isPlausible = incomplete.some(({ firstLabel }) => firstLabel === prefix);
+    return mustProveNo && !isPlausible ? this.#askAbout(route, prefix) : undefined;
   }
 
   #claimantsOrAll(typed: string): Candidate[] {

@@ -10,6 +10,7 @@ import { hasDN, hasName, type Test } from '../rules/tests';
 import type { Subject } from '../subject';
 import type { Route } from '../views';
 import { inForeignGroup } from './foreign-groups';
+import type { Candidate } from './qualifiers';
 import { isSameServer } from './trees';
 import type { DomainUsers } from './users';
 
@@ -44,12 +45,11 @@ const directoryOf = ({ sources }: Subject, directories: readonly Directory[]): D
 function isUser(users: DomainUsers, route: Route | undefined, typed: string, position: Position): Test {
   const { qualifiers, directories } = users;
   const problem = `${position.name} must name one domain, as in "CORP\\kim" or "kim@corp.example", or it could admit a namesake.`;
-  const { length } = qualifiers.claimants(typed);
-  if (length > 1 || (length === 0 && !qualifiers.mayBeClaimedLater(typed))) throw new TypeError(problem);
+  const hasNoSingleDomain = ({ length }: Candidate[]): boolean =>
+    length > 1 || (length === 0 && !qualifiers.mayBeClaimedLater(typed));
+  if (hasNoSingleDomain(qualifiers.claimants(typed))) throw new TypeError(problem);
 
-  const isNamed: Test = (subject) => {
-    const [claimant, rival] = qualifiers.claimants(typed);
-    if (!claimant || rival) throw new LdapError('DIRECTORY_ERROR', problem);
+  const isNamed = (subject: Subject, claimant: Candidate): ReturnType<Test> => {
     const [name, account] = claimant.names;
     const has = (spelling: string): ReturnType<Test> => hasName(spelling, position.isNegated)(subject);
     if (account === undefined) return has(name);
@@ -64,8 +64,12 @@ function isUser(users: DomainUsers, route: Route | undefined, typed: string, pos
   };
   return (subject) => {
     const own = directoryOf(subject, directories);
-    const isClaimed = own !== undefined && qualifiers.isClaimedBy(own, route, typed);
-    return andThen(isClaimed, (isOwn) => isOwn && isNamed(subject));
+    return andThen(qualifiers.askForRule(own, route, typed, position.isNegated), () => {
+      const claimants = qualifiers.claimants(typed);
+      if (hasNoSingleDomain(claimants)) throw new LdapError('DIRECTORY_ERROR', problem);
+      const claimant = claimants.find(({ directory }) => directory === own);
+      return claimant !== undefined && isNamed(subject, claimant);
+    });
   };
 }
 

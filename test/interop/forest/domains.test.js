@@ -111,6 +111,7 @@ describe('names', () => {
       for (const name of [PAT, 'pat@partner.test'])
         expect((await ldap.login(name, passwordOf('pat'))).username).toBe('pat');
       expect(await ldap.check(PAT, { user: [CORP_SAM, PAT] })).toBe(true);
+      expect(await ldap.check(PAT, { not: { user: CORP_SAM } })).toBe(true);
     } finally {
       corp.resume();
     }
@@ -162,6 +163,15 @@ describe('rules', () => {
     expect(() => ldap.require({ user: 'sam' })).toThrow('must name one domain');
     expect(await admitted(ldap, { user: CORP_SAM })).toEqual([CORP_SAM]);
     expect(await admitted(ldap, { not: { user: 'sam@partner.test' } })).toEqual([CORP_SAM, PAT]);
+  });
+
+  test.each([CORP_SAM, PAT])('a mistyped prefix in a user rule is an error for %s', async (user) => {
+    const ldap = both();
+    const rule = { user: 'CROP\\sam' };
+    const { id, dn } = await both().lookup(user);
+    const check = ldap.check({ provider: 'ldap', id, dn }, { not: rule });
+    await expect(check).rejects.toThrow('must name one domain');
+    expect(() => ldap.require(rule)).toThrow('must name one domain');
   });
 
   test('watch ends a membership in either forest', async () => {
