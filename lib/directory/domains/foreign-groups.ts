@@ -76,19 +76,18 @@ function digestOf(principals: string[]): string {
   return digest;
 }
 
-/** How the group's domain would list these principals. A DN counts only if it cannot mean another domain's entry. */
+/** How the group's domain would list these principals. A DN that may mean a namesake can ban, but cannot grant. */
 function asMembers(
   subject: Subject,
   guest: Subject,
   principals: string[],
   groupDN: string,
-  { trees }: ForeignGroup,
+  { trees, mustProveNo }: ForeignGroup,
 ): string[] {
   return principals.flatMap((principal) => {
     if (!isDN(principal)) return guest.dialect.trusts?.standInFor(principal, groupDN) ?? [];
-    return trees.withEntry(principal).every((holder) => isSameServer(holder, subject.sources))
-      ? principal
-      : [];
+    const isUnambiguous = trees.withEntry(principal).every((holder) => isSameServer(holder, subject.sources));
+    return isUnambiguous || mustProveNo ? principal : [];
   });
 }
 

@@ -20,10 +20,7 @@ type Owners = readonly [Directory, ...Directory[]];
 export function nameTestsAcross(users: DomainUsers, route: Route | undefined, isMounted: boolean): NameTests {
   return {
     user: (name, position) => isUser(users, route, name, position),
-    dn(dn, position) {
-      const [owners, test] = [ownersOfEntry(users, dn, position), hasDN(dn)];
-      return (subject) => directoryOf(subject, owners) !== undefined && test(subject);
-    },
+    dn: (dn, position) => isEntry(users, dn, position),
     group(group, position) {
       const { isNegated } = position;
       const owners = ownersOfGroup(users, group, position);
@@ -70,6 +67,17 @@ function isUser(users: DomainUsers, route: Route | undefined, typed: string, pos
       const claimant = claimants.find(({ directory }) => directory === own);
       return claimant !== undefined && isNamed(subject, claimant);
     });
+  };
+}
+
+function isEntry(users: DomainUsers, dn: string, position: Position): Test {
+  const [owner] = ownersOfEntry(users, dn, position);
+  const onOwnersServer = users.directories.filter((directory) => isSameServer(directory, owner));
+  const test = hasDN(dn);
+  return (subject) => {
+    if (directoryOf(subject, onOwnersServer)) return test(subject);
+    // Other hosts may serve the same entry. That is too unsure to grant on, but enough to ban.
+    return position.isNegated && foldDN(subject.user.dn) === foldDN(dn);
   };
 }
 

@@ -90,6 +90,27 @@ test('a DN is refused if two servers have a tree of that name', () => {
   expect(() => ldap.require({ dn: corp.userDN('sam') })).toThrow('more than one domain');
 });
 
+test('a DN that two servers could mean grants nothing, and bans the user of each', async () => {
+  const twin = corp.strategy({ name: 'twin', baseDN: `ou=people,${partner.suffix}` });
+  const ldap = ldapDomains([corp.strategy(), partner.strategy(), twin]);
+  const guests = { group: corp.groupDN('guests') };
+  expect(await ldap.check(PAT, guests)).toBe(false);
+  expect(await ldap.check(PAT, { not: guests })).toBe(false);
+  expect(await ldap.check(PARTNER_SAM, { not: guests })).toBe(true);
+});
+
+test.each([
+  ['the same host', '127.0.0.1', true],
+  ['another name for it', 'localhost', false],
+])('a banned DN is not admitted through a wider search of %s', async (_, host, isGranted) => {
+  const url = `ldap://${host}:${corp.relay.port}/${corp.suffix}?uid`;
+  const ldap = ldapDomains([corp.strategy(), corp.strategy({ name: 'wide', url })]);
+  const rule = { dn: corp.userDN('sam') };
+  expect(await ldap.check('wide\\sam', { not: rule })).toBe(false);
+  expect(await ldap.check('wide\\samuel', { not: rule })).toBe(true);
+  expect(await ldap.check('wide\\sam', rule)).toBe(isGranted);
+});
+
 test('two searches of one server share its groups, unless those list names', async () => {
   const split = (options) =>
     ldapDomains(
