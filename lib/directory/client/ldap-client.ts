@@ -7,7 +7,7 @@ import { pools } from '../../pool/manager';
 import { Secret } from '../../common/secret';
 import { WorkInFlight } from '../../common/work-in-flight';
 import type { DirectoryServer } from '../server';
-import { refusal } from '../users/bind-outcome';
+import { assertOpen, assertPasswordCurrent, refusal } from '../users/bind-outcome';
 import { isSendable } from '../users/input';
 import type { View } from '../view';
 import { Views } from '../views';
@@ -72,13 +72,14 @@ export class LdapClient {
     return this.#run(async (view) => {
       if (!isSendable(password)) throw refusal();
       if (user === undefined) await view.authenticator.decoy.bind();
-      const [dn, origin, given] =
-        user && typeof user === 'object' ? [user.dn, this.#origins.get(user), user.attributes] : [user];
+      const given = typeof user === 'object' ? user : undefined;
+      const dn = given ? given.dn : user;
       if (!isSendable(dn)) throw refusal();
-      await view.authenticator.binder.bindAs(
-        { dn, origin, attributes: new Map(Object.entries(given ?? {})) },
-        new Secret(password),
-      );
+      const attributes = new Map(Object.entries(given?.attributes ?? {}));
+      const entry = { dn, attributes, origin: given ? this.#origins.get(given) : undefined };
+      const { asksPolicy } = await view.authenticator.binder.bindAs(entry, new Secret(password));
+      assertOpen(entry);
+      assertPasswordCurrent(entry, asksPolicy);
     });
   }
 

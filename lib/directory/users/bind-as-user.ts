@@ -13,7 +13,7 @@ import { OwnConnection } from '../../pool/operations/own-connection';
 import type { Secret } from '../../common/secret';
 import type { Sources } from '../subject';
 import { dnTag } from '../tags';
-import { assertMayLogIn, assertUserBound, refusal } from './bind-outcome';
+import { assertUserBound, refusal } from './bind-outcome';
 import type { Binder, LoginAttempt } from './binder';
 import { Pairing } from './pairing';
 import { mayFollow, timesOf, waitOutSecond } from './password-time';
@@ -74,10 +74,7 @@ export class BindThenSearch {
       const mayBeReset =
         isWatched || needsPairing || (isForSession && mayFollow(user.passwordTime ?? 0, startTime));
       // The search may also have found somebody else than the bind was for.
-      if (!mayBeReset && entry.dn === bindName) {
-        assertMayLogIn(entry, asksPolicy);
-        return binder.accept(loaded, entry, warning);
-      }
+      if (!mayBeReset && entry.dn === bindName) return binder.accept(loaded, entry, { asksPolicy, warning });
 
       if (isForSession) await waitOutSecond(user.passwordTime);
       const logInOn = (own: OwnConnection): Promise<Proved<User>> =>

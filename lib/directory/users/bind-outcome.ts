@@ -46,9 +46,8 @@ export function assertOpen(entry: Entry): void {
   if (closure && closure.at <= Date.now()) throw entryRefusal(closure);
 }
 
-/** As `assertOpen`, and also throws for a password that is only good for changing it. */
-export function assertMayLogIn(entry: Entry, wasPolicyAsked: boolean): void {
-  assertOpen(entry);
+/** Throws for a password that the server accepts, though it is only good for changing it. */
+export function assertPasswordCurrent(entry: Entry, wasPolicyAsked: boolean): void {
   const flaw = passwordFlawOf(entry, wasPolicyAsked);
   if (flaw) throw entryRefusal(flaw);
 }

@@ -1,4 +1,5 @@
 import type { Attempt, Proved } from '../../cache/logins/login-cache';
+import { hasClosed } from '../../cache/logins/login-record';
 import { passwordTimeOf } from '../../dialects/accounts';
 import { stampOf } from '../../dialects/stamp';
 import { type PasswordWarning, passwordWarningOf } from '../../ldap/messages/controls';
@@ -8,7 +9,7 @@ import { BorrowedIdentity, type BorrowOptions } from '../../pool/identities/iden
 import type { OwnConnection } from '../../pool/operations/own-connection';
 import type { Secret } from '../../common/secret';
 import type { Sources } from '../subject';
-import { assertMayLogIn, assertUserBound, refusal } from './bind-outcome';
+import { assertOpen, assertPasswordCurrent, assertUserBound, refusal } from './bind-outcome';
 import { Decoy } from './decoy';
 import { noteWarning } from './expiry';
 import { readOn } from './pairing';
@@ -18,6 +19,15 @@ import type { User } from './user';
 export interface LoginAttempt extends Attempt<User> {
   /** A session will rest on the entry's password time, so the password must be proved for that very time. */
   isForSession?: boolean;
+}
+
+/** A bind that the directory has accepted. */
+export interface AcceptedBind {
+  /** Whether it carried the password policy control. */
+  asksPolicy: boolean;
+  warning: PasswordWarning | undefined;
+  /** Whether the entry was read on the same connection, and so from the same replica. */
+  isPaired?: boolean;
 }
 
 /** The steps that every way of logging in shares: binding as an entry, and making a user of it. */
@@ -32,13 +42,13 @@ export class Binder {
     this.decoy = new Decoy(sources.server.set, sources.settings.users.bases[0] ?? '');
   }
 
-  /** Throws unless this is the password of an account that may log in. Resolves to the server's warning, if any. */
+  /** Rejects unless the directory accepts the password. The entry may still forbid the login: see `accept`. */
   async bindAs(
     entry: FoundEntry,
     password: Secret,
     isWanted?: () => boolean,
     beforeBind?: BorrowOptions['beforeBind'],
-  ): Promise<PasswordWarning | undefined> {
+  ): Promise<AcceptedBind> {
     const { server } = this.#sources;
     if (entry.dn === '') throw refusal(); // some servers take an empty name for an anonymous bind
     const asksPolicy = (await server.dialect()).takesPolicyControl(entry);
@@ -55,8 +65,7 @@ export class Binder {
       beforeBind,
     });
     await identity.prove(server.set, entry.origin);
-    assertMayLogIn(entry, asksPolicy);
-    return warning;
+    return { asksPolicy, warning };
   }
 
   /** Reads the entry and then binds, both on `own`, with a password that the directory has just accepted or set. */
@@ -73,8 +82,8 @@ export class Binder {
     const asksPolicy = (await this.#sources.server.dialect()).takesPolicyControl(entry);
     const result = await own.bindAsUser(entry.dn, password, asksPolicy);
     assertUserBound(result);
-    assertMayLogIn(entry, asksPolicy);
-    return this.accept(this.read(entry, name), entry, passwordWarningOf(result), true);
+    const bind = { asksPolicy, warning: passwordWarningOf(result), isPaired: true };
+    return this.accept(this.read(entry, name), entry, bind);
   }
 
   /** Whether the login will be kept, though the replica that takes the bind may have another password than `entry`. */
@@ -90,16 +99,13 @@ export class Binder {
     return this.#sources.finder.reader.read(entry, name, !this.isCached);
   }
 
-  /** Notes on the user what their successful bind has shown. */
-  accept(
-    loaded: Proved<User>,
-    entry: FoundEntry,
-    warning: PasswordWarning | undefined,
-    isPaired = false,
-  ): Proved<User> {
+  /** The last step of every login. Throws if the entry forbids it, and else notes on the user what the bind showed. */
+  accept(loaded: Proved<User>, entry: FoundEntry, bind: AcceptedBind): Proved<User> {
     const user = loaded.value;
-    noteWarning(user, warning);
-    if (this.isCached && (isPaired || this.#hasReachedEveryReplica(entry)))
+    if (hasClosed(user)) assertOpen(entry); // the entry is read again only to name the reason
+    assertPasswordCurrent(entry, bind.asksPolicy);
+    noteWarning(user, bind.warning);
+    if (this.isCached && (bind.isPaired || this.#hasReachedEveryReplica(entry)))
       user.provedStamp = user.stamp ?? stampOf(entry);
     return loaded;
   }

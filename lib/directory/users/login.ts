@@ -78,12 +78,10 @@ export class Authenticator {
       await pairing.beforeBind(endpoint, connection);
       if (isForSession) await waitOutSecond(passwordTimeOf(pairing.entry));
     };
-    const warning = await pairing.untilCaughtUp(() =>
-      this.binder.bindAs(found, password, isWanted, beforeBind),
-    );
+    const bind = await pairing.untilCaughtUp(() => this.binder.bindAs(found, password, isWanted, beforeBind));
     const { entry, isPaired } = pairing;
-    assertOpen(entry);
-    return this.binder.accept(this.binder.read(entry, name), entry, warning, isPaired);
+    assertOpen(found); // it may show a closure that the replica which took the bind has yet to receive
+    return this.binder.accept(this.binder.read(entry, name), entry, { ...bind, isPaired });
   }
 }
 

@@ -19,13 +19,20 @@ const { PEOPLE, SUFFIX, passwordOf, person, startBalancer, startReplicas, userDN
 
 const NEW = 'the new password';
 const names = Array.from({ length: 20 }, (_, index) => `user${index}`);
+const KERBEROS_SCHEMA = [
+  "attributetype ( 2.16.840.1.113719.1.301.4.37.1 NAME 'krbPasswordExpiration' SYNTAX 1.3.6.1.4.1.1466.115.121.1.24 )",
+];
 const sets = {};
 const cleanUps = [];
 
 beforeAll(async () => {
   const extraEntries = names.map((name) => person(name));
   for (const topology of ['providers', 'chain', 'referral'])
-    sets[topology] = await startReplicas(topology, { tls: frontCertificate(), extraEntries });
+    sets[topology] = await startReplicas(topology, {
+      tls: frontCertificate(),
+      extraEntries,
+      globalConfig: KERBEROS_SCHEMA,
+    });
 });
 afterEach(async () => {
   await closeStrategies();
@@ -123,6 +130,25 @@ describe('two providers behind a balancer', () => {
     const waiting = outcomeOf(ldap, user.username, NEW);
     heal();
     expect(await waiting).toBe('SUCCESS');
+  });
+
+  const PAST = '20000101000000Z';
+  const FUTURE = '20990101000000Z';
+  test.each([
+    ['a temporary password is refused', FUTURE, PAST, 'PASSWORD_EXPIRED'],
+    ['the password that replaced an expired one is accepted', PAST, FUTURE, 'SUCCESS'],
+  ])('%s, though the search found the earlier expiry', async (_, before, after, outcome) => {
+    const { servers, cut, settle } = sets.providers;
+    const [current, lagging] = servers;
+    const user = nextUser();
+    await current.admin.addValues(user.dn, { objectClass: 'extensibleObject' });
+    await current.admin.replace(user.dn, { userPassword: user.password, krbPasswordExpiration: before });
+    await settle();
+    const ldap = openStrategy(await splitOptions([lagging, current]));
+    await ldap.lookup('alice');
+    cut();
+    await current.admin.replace(user.dn, { userPassword: NEW, krbPasswordExpiration: after });
+    expect(await outcomeOf(ldap, user.username, NEW)).toBe(outcome);
   });
 });
 
