@@ -52,7 +52,7 @@ export class ReplicaAdmission implements Admission {
     if (!this.#set.list.hasSeveral && endpoint.ip !== undefined) return undefined;
     const replica = this.#replica(endpoint);
     if (replica.isAdmitted?.()) return undefined;
-    endpoint.health.furtherCheck = (signal) => this.#checkReturn(endpoint, signal);
+    this.#demandReturnChecks();
     // Each operation takes its place in the pool, whose limits then bound those that wait for the one check.
     const awaitCheck = async (connection: Connection): Promise<void> => {
       if (!this.#set.list.hasSeveral || replica.isAdmitted?.()) return;
@@ -73,6 +73,14 @@ export class ReplicaAdmission implements Admission {
 
   close(): void {
     this.#isClosed = true;
+    for (const { health } of this.#set.own) health.returnChecks.delete(this);
+  }
+
+  /** It covers every replica, since a health probe may find one down that has never had work. */
+  #demandReturnChecks(): void {
+    if (this.#isClosed) return;
+    for (const endpoint of this.#set.own)
+      endpoint.health.returnChecks.set(this, (signal) => this.#checkReturn(endpoint, signal));
   }
 
   #replica(endpoint: Endpoint): Replica {
@@ -161,7 +169,7 @@ export class ReplicaAdmission implements Admission {
     }, this.#base);
   }
 
-  /** A server that fails on its root DSE is not down for that, and is not asked for it again. */
+  /** A server that fails on its root DSE is not down for that. It is not asked again, unless it has shown it before. */
   async #readRoot(
     endpoint: Endpoint,
     connection: Connection,
@@ -170,7 +178,7 @@ export class ReplicaAdmission implements Admission {
     const replica = this.#replica(endpoint);
     if (replica.hidesRoot) return undefined;
     const result = await endpoint.sendApart(connection, read, PROBE_TIMEOUT_MS).catch(() => undefined);
-    replica.hidesRoot = !result;
+    replica.hidesRoot ??= !result;
     return result;
   }
 

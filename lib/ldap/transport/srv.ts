@@ -45,12 +45,12 @@ export class SrvList {
     return this.#inSite.length > 0;
   }
 
-  /** Never rejects. */
-  async refresh(): Promise<void> {
+  /** Never rejects. A query keeps the process alive until it is answered, times out, or `signal` aborts. */
+  async refresh(signal?: AbortSignal): Promise<void> {
     const { recordName, siteRecordName } = this;
     const [domain, site] = await Promise.allSettled([
-      query(recordName),
-      siteRecordName ? query(siteRecordName) : [],
+      query(recordName, signal),
+      siteRecordName ? query(siteRecordName, signal) : [],
     ]);
 
     const answer = domain.status === 'fulfilled' ? domain.value : [];
@@ -107,16 +107,21 @@ export class SrvList {
 const withoutFinalDot = (name: string): string => name.replace(/\.$/, '');
 
 /** It has a resolver of its own for the sake of the time limits, and asks the process's name servers. */
-async function query(recordName: string): Promise<SrvRecord[]> {
+async function query(recordName: string, signal: AbortSignal | undefined): Promise<SrvRecord[]> {
+  signal?.throwIfAborted();
   const resolver = new dns.promises.Resolver(RESOLVER_OPTIONS);
   const nameServers = dns.promises.getServers();
   if (nameServers.join() !== resolver.getServers().join()) resolver.setServers(nameServers);
+  const cancel = (): void => resolver.cancel();
+  signal?.addEventListener('abort', cancel);
   try {
     const records = await resolver.resolveSrv(recordName);
     return records.map((record) => ({ ...record, name: withoutFinalDot(record.name.toLowerCase()) }));
   } catch (error) {
     if (NO_SUCH_RECORD.has((error as { code?: unknown }).code)) return [];
     throw error;
+  } finally {
+    signal?.removeEventListener('abort', cancel);
   }
 }
 

@@ -10,8 +10,8 @@ type Check = (signal: AbortSignal) => Promise<void>;
 export class ServerHealth {
   state: ServerStats['state'] = 'unknown';
   lastError: ServerStats['lastError'];
-  /** What a server that answers again must pass as well, before it counts as up. */
-  furtherCheck: Check | undefined;
+  /** What a server that answers again must pass as well before it counts as up, by who demands it. */
+  readonly returnChecks = new Map<object, Check>();
 
   readonly #check: Check;
   readonly #onState: () => void;
@@ -60,7 +60,7 @@ export class ServerHealth {
     const { signal } = (this.#checking = new AbortController());
     try {
       if (this.state === 'down') await this.#check(signal);
-      if (this.state === 'down') await this.furtherCheck?.(signal);
+      for (const check of this.returnChecks.values()) if (this.state === 'down') await check(signal);
       this.#becomeUp();
     } catch {
       // Still down, and lastError already says why.

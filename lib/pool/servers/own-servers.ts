@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import type { ConnectionSettings } from '../../config/connection-settings';
 import { LdapError } from '../../common/errors';
 import { SrvList } from '../../ldap/transport/srv';
@@ -25,6 +26,7 @@ export class OwnServers extends ServerList {
   readonly #srvLists: SrvList[];
   readonly #settings: ConnectionSettings;
   readonly #holding: Holding;
+  readonly #queries = new AbortController();
   #refreshTimer: NodeJS.Timeout | undefined;
   #refreshing: Promise<void> | undefined;
   #isClosed = false;
@@ -35,6 +37,7 @@ export class OwnServers extends ServerList {
     this.#srvLists = this.#sources.filter((source) => source instanceof SrvList);
     this.#settings = settings;
     this.#holding = holding;
+    setMaxListeners(Infinity, this.#queries.signal); // each query listens
     this.#update();
   }
 
@@ -66,6 +69,7 @@ export class OwnServers extends ServerList {
   }
 
   async close(): Promise<void> {
+    if (!this.needsDns) this.#queries.abort(); // otherwise work in flight may be waiting for its first list
     this.#isClosed = true;
     clearInterval(this.#refreshTimer);
     this.#serveFrom(undefined);
@@ -80,12 +84,16 @@ export class OwnServers extends ServerList {
 
   async #refreshSrv(): Promise<void> {
     if (this.#srvLists.length === 0) return;
-    await (this.#refreshing ??= Promise.all(this.#srvLists.map((list) => list.refresh())).then(() => {
-      this.#refreshing = undefined;
-      this.#update();
-      if (this.#isClosed) return;
-      this.#refreshTimer ??= setInterval(() => void this.#refreshSrv(), DNS_REFRESH_MS).unref();
-    }));
+    this.#refreshing ??= this.#fetchSrv();
+    await this.#refreshing;
+  }
+
+  async #fetchSrv(): Promise<void> {
+    await Promise.all(this.#srvLists.map((list) => list.refresh(this.#queries.signal)));
+    this.#refreshing = undefined;
+    this.#update();
+    if (this.#isClosed) return;
+    this.#refreshTimer ??= setInterval(() => void this.#refreshSrv(), DNS_REFRESH_MS).unref();
   }
 
   /** The new hosts are held before the old are released, so that those which stay keep their connections. */

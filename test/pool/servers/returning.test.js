@@ -84,20 +84,45 @@ test('nor while it is empty, and refuses the service account', async () => {
   expect(await logIn(strategyAt(name.url), 'last')).toBe('last');
 });
 
+/** `relay` leads to the first consumer, and is down. It returns without the user `name`, and then catches up. */
+async function expectKeptOutWhileBehind(ldap, relay, name) {
+  first.cut();
+  await provider.admin.add(person(name));
+  await eventually(() => ldap.lookup(name));
+
+  await relay.up();
+  await eventually(() => /has not caught up/.test(lastErrorAt(relay)));
+  expect(await logIn(ldap, name)).toBe(name);
+  first.heal();
+  await logInUntilBack(ldap, relay);
+}
+
 test('a consumer that has missed writes takes over once it has them', async () => {
   const relay = await relayTo(first.port);
   const ldap = strategyAt([relay.url, second.url]);
   await logIn(ldap);
-  first.cut();
   await relay.down();
-  await provider.admin.add(person('newcomer'));
-  await eventually(() => ldap.lookup('newcomer'));
+  await expectKeptOutWhileBehind(ldap, relay, 'newcomer');
+});
 
-  await relay.up();
-  await eventually(() => /has not caught up/.test(lastErrorAt(relay)));
-  expect(await logIn(ldap, 'newcomer')).toBe('newcomer');
-  first.heal();
-  await logInUntilBack(ldap, relay);
+test('it must catch up also if only /health has seen it down', async () => {
+  const relay = await relayTo(first.port);
+  const ldap = strategyAt([relay.url, second.url]);
+  await relay.down();
+  await request(statusApp()).get('/status/health').expect(200);
+  await expectKeptOutWhileBehind(ldap, relay, 'latecomer');
+});
+
+test('and after another strategy on the same servers has closed', async () => {
+  const relay = await relayTo(first.port);
+  const ldap = strategyAt([relay.url, second.url]);
+  const other = strategyAt([relay.url, second.url]);
+  await logIn(ldap);
+  await logIn(other);
+  await other.close();
+  await relay.down();
+  await request(statusApp()).get('/status/health').expect(200);
+  await expectKeptOutWhileBehind(ldap, relay, 'straggler');
 });
 
 test('one that always lags a little behind steady writes takes over too', async () => {
@@ -154,6 +179,31 @@ test('a domain controller that says it is not synchronized is passed over', asyn
   ]);
   isSynchronized = 'TRUE';
   await logInUntilBack(ldap, controller);
+});
+
+test('so is one whose root DSE could not be read once', async () => {
+  let isSynchronized = 'TRUE';
+  let failedReads = 0;
+  const controller = await temporary(
+    imitate(second, (asked) => {
+      if (asked.operation !== 'search' || ![PEOPLE, ''].includes(asked.dn) || asked.fields[1].body[0] !== 0)
+        asked.forward();
+      else if (asked.dn === '' && !isSynchronized) {
+        failedReads++;
+        asked.answer(52);
+      } else asked.answer(0, { entries: [{ dn: asked.dn, uSNChanged: '1', isSynchronized: `${isSynchronized}` }] });
+    }),
+  );
+  const relay = await relayTo(controller.port);
+  const ldap = strategyAt([relay.url, provider.url], { dialect: 'generic' });
+  await logIn(ldap);
+
+  isSynchronized = undefined;
+  relay.reset();
+  await eventually(async () => (await logIn(ldap)) && failedReads > 0 && inUse(relay));
+  isSynchronized = 'FALSE';
+  relay.reset();
+  await eventually(async () => (await logIn(ldap)) && /is not synchronized/.test(lastErrorAt(relay)));
 });
 
 test('replicas that all hide contextCSN are used, and the first is preferred', async () => {

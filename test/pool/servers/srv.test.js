@@ -1,5 +1,6 @@
 'use strict';
 
+const dns = require('node:dns');
 const fc = require('fast-check');
 const request = require('supertest');
 const { poolManager, Strategy } = require('passport-ldap-pooled');
@@ -101,6 +102,7 @@ test.each([
   records[RECORD] = [{ name: 'dc3.corp.test', port }];
   const ldap = strategyAt(url, options);
   await expectFailure(logIn(ldap), 'TLS_FAILED', 'not for dc3.corp.test');
+  await expect(logIn(ldap)).rejects.toThrow(/not for dc3\.corp\.test\. An SRV record or a referral/);
   records[RECORD].push({ name: 'dc2.corp.test', port, priority: 1 });
   expect(await logIn(ldap)).toBe('alice');
 });
@@ -177,6 +179,18 @@ test('in the background, a longer list moves no work, and a server that is taken
   await eventually(() => dc1.open() === 0);
   await logIn(ldap);
   expect(hostsInUse()).toEqual(['dc2']);
+});
+
+test('closing ends a query that DNS has not answered, which would keep the process alive', async () => {
+  const refresh = catchRefreshTimers();
+  records[RECORD] = [await server('dc1')];
+  const ldap = strategyAt(URL);
+  await logIn(ldap);
+  records[RECORD] = 'silent';
+  const { mock } = jest.spyOn(dns.promises.Resolver.prototype, 'resolveSrv');
+  refresh();
+  await ldap.close();
+  await expect(mock.results[0].value).rejects.toMatchObject({ code: dns.CANCELLED });
 });
 
 test('200 records cost no more connections than 2', async () => {
