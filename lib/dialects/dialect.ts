@@ -11,9 +11,9 @@ import type { Changes } from './changes';
 export interface Dialect {
   name: DialectName;
   /** This dialect, as far as the root DSE shows it to hold; `undefined` for another kind of server. */
-  recognize(rootDSE: Entry, client: BoundClient): MaybeAsync<Dialect | undefined>;
-  /** Absent unless the server is known to be no proxy. It is then asked only for what it can have. */
-  vocabulary?: Vocabulary;
+  recognize(rootDSE: Entry): Dialect | undefined;
+  /** In lower case, the only attributes in which it tells an account's state. Absent if it may be a proxy for any server. */
+  stateAttributes?: ReadonlySet<string>;
   accounts: Accounts;
   passwords: Passwords;
   /** Whether a user's bind may carry the password policy control. Some servers hang up on any control. */
@@ -31,14 +31,6 @@ export interface Dialect {
   /** Absent where a group lists the members from other domains by their own DNs. */
   trusts?: Trusts;
   changes: Changes;
-}
-
-/** The attributes in which a server can tell an account's state. */
-export interface Vocabulary {
-  /** In lower case. */
-  names: ReadonlySet<string>;
-  /** The one server of which this is known. Absent if it holds for the whole kind. */
-  endpoint?: Endpoint;
 }
 
 /** How a server describes an account. Every dialect's way is read on every server: see accounts.ts. */

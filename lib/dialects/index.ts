@@ -17,7 +17,6 @@ const ROOT_ATTRIBUTES = [
   'vendorVersion',
   'supportedControl',
   'supportedCapabilities',
-  'subschemaSubentry',
 ];
 
 /** The dialect that the settings name; `undefined` if it is to be detected. */
@@ -30,12 +29,7 @@ export function givenDialect({ dialect, activeDirectory: domain }: DirectorySett
 /** Reads the root DSE. One that is hidden means `generic`; no answer at all rejects. */
 export async function detectDialect(client: BoundClient): Promise<Dialect> {
   const rootDSE = await readIfAllowed(client, '', { attributes: ROOT_ATTRIBUTES });
-  if (!rootDSE) return generic;
-  for (const dialect of DIALECTS) {
-    const recognized = await dialect.recognize(rootDSE, client);
-    if (recognized) return recognized;
-  }
-  return generic;
+  return (rootDSE && DIALECTS.map((dialect) => dialect.recognize(rootDSE)).find(Boolean)) ?? generic;
 }
 
 export function spellingsFor({ activeDirectory: domain, users }: DirectorySettings): Spellings | undefined {

@@ -4,6 +4,7 @@ import type { Dialect } from '../dialects/dialect';
 import { generic } from '../dialects/generic';
 import { hasCode } from '../common/errors';
 import { textsOf } from '../ldap/messages/results';
+import { isServerFault } from '../ldap/transport/fault';
 import type { MaybeAsync } from '../common/maybe-async';
 import { readIfAllowed } from '../pool/operations/answers';
 import { BoundClient } from '../pool/operations/bound-client';
@@ -97,15 +98,18 @@ export class DirectoryServer {
     try {
       return await detectDialect(this.service);
     } catch (error) {
-      if (this.#someBase === '' || !isFault(error)) throw error;
+      if (this.#someBase === '' || !mayHideRootDSE(error)) throw error;
       await readIfAllowed(this.service, this.#someBase);
       return detectDialect(this.service).catch((again: unknown) => {
-        if (isFault(again)) return generic;
+        if (mayHideRootDSE(again)) return generic;
         throw again;
       });
     }
   }
 }
 
-const isFault = (error: unknown): boolean =>
-  hasCode(error, 'UNAVAILABLE') || hasCode(error, 'DIRECTORY_ERROR');
+/** A reply that cannot be parsed says nothing about the root DSE: the peer may be no directory at all. */
+function mayHideRootDSE(error: unknown): boolean {
+  if (isServerFault(error) && error.kind === 'malformed') return false;
+  return hasCode(error, 'UNAVAILABLE') || hasCode(error, 'DIRECTORY_ERROR');
+}

@@ -163,7 +163,6 @@ describe('the diagnostics channels', () => {
     expect(operations.map(({ operation, resultCode }) => `${operation} ${resultCode}`)).toEqual([
       'bind 0',
       'search 0', // the root DSE
-      'search 0', // the schema
       'search 0',
       'bind 0', // the service account, before any user
       'bind 0',

@@ -1,7 +1,7 @@
 import { PASSWORD_POLICY_OID } from '../../ldap/messages/controls';
 import { type Entry, textsOf } from '../../ldap/messages/results';
 import { says } from '../closures';
-import type { Dialect, Vocabulary } from '../dialect';
+import type { Dialect } from '../dialect';
 import { genericAccounts } from './accounts';
 import { genericChanges } from './changes';
 import { standardPasswords } from './passwords';
@@ -14,18 +14,18 @@ export const offersPolicyControl = (rootDSE: Entry): boolean =>
  * Kanidm and lldap are never proxies, and tell nothing of an account but this. Kanidm 1.6 to 1.8 refuses a search for
  * 16 attributes or more, and lldap logs a warning for each that it does not know.
  */
-const SPARE_VENDOR = /^(?:Kanidm|LLDAP)\b/i;
-const SPARE_VOCABULARY: Vocabulary = { names: new Set(['entryuuid', 'modifytimestamp', 'pwdchangedtime']) };
+const MINIMAL_VENDOR = /^(?:Kanidm|LLDAP)\b/i;
+const MINIMAL_STATE = new Set(['entryuuid', 'modifytimestamp', 'pwdchangedtime']);
 
 /** Assumes only bind and search. The other dialects say where they can do more. */
 export const generic: Dialect = {
   name: 'generic',
   recognize(rootDSE) {
-    const isSpare = textsOf(rootDSE, 'vendorName').some((vendor) => SPARE_VENDOR.test(vendor));
+    const isMinimal = textsOf(rootDSE, 'vendorName').some((vendor) => MINIMAL_VENDOR.test(vendor));
     const offersPolicy = offersPolicyControl(rootDSE);
     return {
       ...generic,
-      vocabulary: isSpare ? SPARE_VOCABULARY : undefined,
+      stateAttributes: isMinimal ? MINIMAL_STATE : undefined,
       takesPolicyControl: () => offersPolicy,
     };
   },

@@ -3,7 +3,6 @@ import { equals, not, parseFilter } from '../../ldap/syntax/filter';
 import { textsOf, valuesOf } from '../../ldap/messages/results';
 import { readEntry, readIfAllowed } from '../../pool/operations/answers';
 import type { BoundClient, FoundEntry } from '../../pool/operations/bound-client';
-import type { Origin } from '../../pool/referrals/chase';
 import type { Member } from '../dialect';
 
 /** No schema has this. A server that cannot evaluate an unknown attribute matches neither it nor its negation. */
@@ -22,24 +21,19 @@ export async function knowsAttribute(client: BoundClient, type: string, user: Me
 
 async function isDefined(client: BoundClient, type: string, user: FoundEntry): Promise<boolean> {
   const [dn = 'cn=schema'] = textsOf(user, 'subschemaSubentry');
-  const schema = await readSchema(client, dn, user.origin);
-  return schema?.names.has(type.toLowerCase()) ?? false;
-}
-
-/** The names and OIDs of the attribute types that a server publishes, in lower case. */
-export async function readSchema(
-  client: BoundClient,
-  dn: string,
-  origin?: Origin,
-): Promise<{ names: Set<string>; endpoint: FoundEntry['endpoint'] } | undefined> {
   const filter = equals('objectClass', 'subschema');
-  const schema = await readIfAllowed(client, dn, { filter, attributes: ['attributeTypes'], origin });
-  if (!schema) return undefined;
-  const names = textsOf(schema, 'attributeTypes').flatMap((definition) => {
-    const [, oid = '', aliases = ''] = DEFINITION.exec(definition) ?? [];
-    return `${oid} ${aliases}`.toLowerCase().split(/[\s'()]+/);
+  const schema = await readIfAllowed(client, dn, {
+    filter,
+    attributes: ['attributeTypes'],
+    origin: user.origin,
   });
-  return { names: new Set(names), endpoint: schema.endpoint };
+  return (schema ? textsOf(schema, 'attributeTypes') : []).some((definition) => {
+    const [, oid = '', names = ''] = DEFINITION.exec(definition) ?? [];
+    return `${oid} ${names}`
+      .toLowerCase()
+      .split(/[\s'()]+/)
+      .includes(type.toLowerCase());
+  });
 }
 
 /** Asks for the values too, since some servers ignore a filter that they do not understand. */

@@ -41,15 +41,14 @@ export class UserFinder {
       ...nameAttributesOf(settings.users.nameFilter),
       ...(this.spellings?.attributes ?? []),
     ];
-    const isReferred = server.set.settings.referrals.allowHosts.length > 0;
-    this.#selection = new AttributeSelection(settings, nameAttributes, isReferred);
+    this.#selection = new AttributeSelection(settings, nameAttributes);
     this.reader = new UserReader(settings, nameAttributes, this.#selection);
     this.anyUser = this.#restricted(withAnyName(settings.users.nameFilter));
   }
 
   /** What a search for a user asks for. */
   get attributes(): string[] {
-    return this.#selection.listsFor(this.#server.knownDialect?.vocabulary).searched;
+    return this.#selection.listsFor(this.#server.knownDialect).searched;
   }
 
   /** The one entry that a name finds. None and several are alike: `undefined`. */
@@ -65,9 +64,7 @@ export class UserFinder {
   /** The entry at a DN, if it still matches the user filter. */
   async byDN(client: BoundClient, dn: string): Promise<FoundEntry | undefined> {
     if (!this.#server.knownDialect) await this.#server.dialect();
-    const { attributes } = this;
-    const entry = await readEntry(client, dn, { filter: this.anyUser, attributes });
-    if (entry && this.#mayLackState([entry], attributes)) return this.byDN(client, dn);
+    const entry = await readEntry(client, dn, { filter: this.anyUser, attributes: this.attributes });
     return entry && this.#complete(client, entry);
   }
 
@@ -99,7 +96,7 @@ export class UserFinder {
 
   /** Fetches what a server hands out only on further request. */
   #complete(client: BoundClient, entry: FoundEntry): MaybeAsync<FoundEntry> {
-    const attributes = this.#selection.listsFor(this.#server.knownDialect?.vocabulary).readAlone;
+    const attributes = this.#selection.listsFor(this.#server.knownDialect).readAlone;
     if (attributes.length === 0 && !hasRanges(entry)) return entry;
     return (async () => {
       const more =
@@ -110,12 +107,6 @@ export class UserFinder {
       await completeRanges(client, entry);
       return entry;
     })();
-  }
-
-  /** Whether these came from another server than the one that `asked` was narrowed for, and must be read again. */
-  #mayLackState(entries: FoundEntry[], asked: string[]): boolean {
-    const vocabulary = this.#server.knownDialect?.vocabulary;
-    return entries.some((entry) => this.#selection.widenFor(entry, vocabulary)) && asked !== this.attributes;
   }
 
   #restricted(nameFilter: string): Filter {
@@ -159,7 +150,6 @@ export class UserFinder {
     // The part that could not be searched may hold this user, or a second one of the same name.
     const gap = answers.find((found) => found.gap)?.gap;
     if (gap) throw gap;
-    if (this.#mayLackState(entries, attributes)) return this.#searchBases(client, filter, domainDN);
 
     return entries
       .slice(0, 1)

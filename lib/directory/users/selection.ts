@@ -1,9 +1,8 @@
 import type { DirectorySettings } from '../../config/directory-settings';
 import { accountAttributes } from '../../dialects/accounts';
 import { isPasswordAttribute, needsOwnRead, profileKey } from '../../dialects/attributes';
-import type { Vocabulary } from '../../dialects/dialect';
+import type { Dialect } from '../../dialects/dialect';
 import { STAMP_ATTRIBUTES } from '../../dialects/stamp';
-import type { FoundEntry } from '../../pool/operations/bound-client';
 
 const PROFILE_ATTRIBUTES = ['cn', 'displayName', 'mail'];
 
@@ -30,18 +29,16 @@ export class AttributeSelection {
   /** What the options add. */
   readonly #extras: string[];
   #lists: AttributeLists | undefined;
-  /** What `#lists` has been narrowed to. */
-  #vocabulary: Vocabulary | undefined;
-  #staysOnOneServer: boolean;
+  /** The dialect that `#lists` was made for. */
+  #dialect: Dialect | undefined;
   #readsExtrasAlone = false;
 
-  /** `nameAttributes`: those by which a name finds an entry. `isReferred`: referrals may lead to other hosts. */
-  constructor(settings: DirectorySettings, nameAttributes: string[], isReferred: boolean) {
+  /** `nameAttributes`: those by which a name finds an entry. */
+  constructor(settings: DirectorySettings, nameAttributes: string[]) {
     const { users, attributes, binaryAttributes, idAttribute, watch } = settings;
     const { ordinary, operational, computed } = accountAttributes(settings);
     const ids = idAttribute ? [idAttribute] : [];
     const stamps = watch ? STAMP_ATTRIBUTES : [];
-    this.#staysOnOneServer = !isReferred;
     this.#extras = [...users.urlAttributes, ...attributes, ...binaryAttributes];
     this.#basics = [users.loginAttribute, ...PROFILE_ATTRIBUTES, ...nameAttributes, ...ids];
     this.#state = [...ordinary, ...operational, ...computed, ...stamps];
@@ -58,25 +55,14 @@ export class AttributeSelection {
   }
 
   /** The same arrays each time, so that they are encoded once. */
-  listsFor(vocabulary: Vocabulary | undefined): AttributeLists {
-    const known = this.#staysOnOneServer || !vocabulary?.endpoint ? vocabulary : undefined;
-    if (this.#lists && known === this.#vocabulary) return this.#lists;
+  listsFor(dialect: Dialect | undefined): AttributeLists {
+    if (this.#lists && dialect === this.#dialect) return this.#lists;
 
-    const state = this.#state.filter((name) => known?.names.has(name.toLowerCase()) ?? true);
+    const state = this.#state.filter((name) => dialect?.stateAttributes?.has(name.toLowerCase()) ?? true);
     const isAlone = (name: string): boolean => this.#readsExtrasAlone || needsOwnRead(name);
     const searched = distinct([...this.#basics, ...this.#extras.filter((name) => !isAlone(name)), ...state]);
-    this.#vocabulary = known;
+    this.#dialect = dialect;
     return (this.#lists = { searched, readAlone: distinct(this.#extras.filter(isAlone)) });
-  }
-
-  /**
-   * One server's schema says nothing of another's, which a failover or a referral may lead to. From the first entry
-   * that comes from another, everything is asked for. Returns whether `entry` is such a one.
-   */
-  widenFor(entry: FoundEntry, vocabulary: Vocabulary | undefined): boolean {
-    const isForeign = vocabulary?.endpoint !== undefined && vocabulary.endpoint !== entry.endpoint;
-    if (isForeign) this.#staysOnOneServer = false;
-    return isForeign;
   }
 
   /** The server has refused a search for one of the options' attributes, without saying which. */

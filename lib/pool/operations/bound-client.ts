@@ -22,8 +22,6 @@ const PAGING_TRIES = 2;
 
 export interface FoundEntry extends Entry {
   origin: Origin;
-  /** The server that sent it. */
-  endpoint?: Endpoint;
 }
 
 export interface Found {
@@ -92,7 +90,7 @@ export class BoundClient {
       this.#home,
     );
     const { result, origin, from, endpoint } = answer;
-    const entries = result.entries.map(({ dn, attributes }) => ({ dn, attributes, origin, endpoint }));
+    const entries = result.entries.map(({ dn, attributes }) => ({ dn, attributes, origin }));
     if (result.references.length === 0) return { result, entries, from, endpoint };
 
     const references = new Map(result.references.map((urls) => [urls.join(' '), urls]));

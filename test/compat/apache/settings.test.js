@@ -27,8 +27,8 @@ const {
 } = require('../../support/apache-site');
 
 const VALID = 'Require valid-user';
-/** A strategy's first login reads the root DSE and the schema, and then searches for the user. */
-const FIRST_SEARCHES = 3;
+/** A strategy's first login reads the root DSE, and then searches for the user. */
+const FIRST_SEARCHES = 2;
 let certificates;
 let directory;
 let strict;

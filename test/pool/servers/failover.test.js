@@ -204,7 +204,7 @@ describe('answers that are no verdict', () => {
     const traffic = await first.traffic(() =>
       expectFailure(logIn(strategyAt(first.url, { baseDN })), 'UNAVAILABLE', message),
     );
-    expect(traffic.searches).toBe(2 + 4); // the root DSE and the schema come first
+    expect(traffic.searches).toBe(1 + 4); // the root DSE comes first
     expect(await logIn(strategyAt([first.url, second.url], { baseDN, retries: 0, timeoutMs: 0 }))).toBe(
       'alice',
     );

@@ -191,7 +191,10 @@ test('so is one whose root DSE could not be read once', async () => {
       else if (asked.dn === '' && !isSynchronized) {
         failedReads++;
         asked.answer(52);
-      } else asked.answer(0, { entries: [{ dn: asked.dn, uSNChanged: '1', isSynchronized: `${isSynchronized}` }] });
+      } else
+        asked.answer(0, {
+          entries: [{ dn: asked.dn, uSNChanged: '1', isSynchronized: `${isSynchronized}` }],
+        });
     }),
   );
   const relay = await relayTo(controller.port);

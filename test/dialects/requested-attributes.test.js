@@ -33,16 +33,11 @@ test.each(['Kanidm', 'lldap'])(
   },
 );
 
-test('OpenLDAP is asked for what its schema has, unless the dialect is named', async () => {
-  const [detected] = await listsAskedOf([]);
-  expect(detected).toEqual(expect.arrayContaining(['pwdAccountLockedTime', 'shadowExpire']));
-  expect(detected).not.toContain('userAccountControl');
-  expect((await listsAskedOf([], { dialect: 'openldap' }))[0]).toContain('userAccountControl');
-});
-
-test('OpenLDAP is asked for everything if its schema is hidden', async () => {
-  const hidden = [({ dn }) => dn === 'cn=Subschema', ({ answer }) => answer(50)];
-  expect((await listsAskedOf([hidden]))[0]).toContain('userAccountControl');
+test('OpenLDAP, which may be a proxy, is asked for what any server has', async () => {
+  const [asked] = await listsAskedOf([]);
+  expect(asked).toEqual(
+    expect.arrayContaining(['pwdAccountLockedTime', 'shadowExpire', 'userAccountControl']),
+  );
 });
 
 describe('an account that another kind of server has closed is found', () => {
