@@ -52,7 +52,10 @@ const VERIFY_CODE = /^(?!ERR_).*(?:CERT|CRL|UNABLE_TO_|INVALID_CA|INVALID_PURPOS
 
 /** By Node's code for the problem, or by OpenSSL's words where Node has no code. */
 const CERTIFICATE_ADVICE: [RegExp, string][] = [
-  [/ALTNAME_INVALID/, 'Use a host name that the certificate lists, or set tls.servername.'],
+  [
+    /ALTNAME_INVALID/,
+    'An SRV record or a referral must give a name that the certificate lists. For a host in url, write such a name or set tls.servername.',
+  ],
   [/^CERT_(HAS_EXPIRED|NOT_YET_VALID)/, "Renew the server's certificate, or check this machine's clock."],
   [/^CRL_|_CRL\b/, 'Give a current revocation list for each CA in the chain.'],
   [
