@@ -2,7 +2,6 @@ import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { hasCode, messageOf } from '../../common/errors';
-import { unpackPkcs7 } from './pkcs';
 
 /** A path, PEM text, or the bytes of a PEM, DER, PKCS#7 or PKCS#12 file. */
 export type CertificateSource = string | Buffer;
@@ -102,6 +101,8 @@ function certificatesIn(der: Buffer): X509Certificate[] {
   try {
     return [new X509Certificate(der)];
   } catch {
+    // Required here, because few applications give a PKCS#7 bundle.
+    const { unpackPkcs7 } = require('./pkcs') as typeof import('./pkcs');
     return unpackPkcs7(der).map((member) => new X509Certificate(member));
   }
 }

@@ -13,7 +13,7 @@ import {
   parsePrivateKey,
   readCertificateFile,
 } from './files';
-import { type KeyPair, type NssSource, readNssDatabase } from './nss';
+import type { KeyPair, NssContents, NssSource } from './nss';
 
 export interface CertificateSources {
   ca?: CertificateSource[];
@@ -49,7 +49,7 @@ export function loadCertificates(sources: CertificateSources): Certificates {
   const { ca = [], nss, cert, key, pfx } = sources;
   const paths = [...ca, cert, key, pfx].filter(isPath).map((path) => resolve(path));
   const folder = process.cwd();
-  const database = nss && readNssDatabase(nss);
+  const database = nss && loadNssDatabase(nss);
   let version = versionOf(paths);
   const first = readMaterial(sources, database, folder);
   let { material } = first;
@@ -68,6 +68,12 @@ export function loadCertificates(sources: CertificateSources): Certificates {
   };
   const hasClientCertificate = Boolean(material.cert ?? material.pfx);
   return { fingerprint: first.fingerprint, hasClientCertificate, paths, material: current };
+}
+
+function loadNssDatabase(source: NssSource): NssContents {
+  // Required here, so that an application without `tls.nss` does not load it.
+  const { readNssDatabase } = require('./nss') as typeof import('./nss');
+  return readNssDatabase(source);
 }
 
 /** Differs once one of the files has been written or replaced, or a link to it leads elsewhere. */
@@ -98,7 +104,7 @@ function assertConsistent({ nss, cert, key, pfx, passphrase }: CertificateSource
 /** Relative paths start from `folder`. */
 function readMaterial(
   { ca, nss, cert, key, pfx, passphrase }: CertificateSources,
-  database: ReturnType<typeof readNssDatabase> | undefined,
+  database: NssContents | undefined,
   folder: string,
 ): { material: Material; fingerprint: string } {
   const read = (source: CertificateSource, option: string): CertificateFile =>

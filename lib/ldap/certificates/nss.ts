@@ -27,6 +27,13 @@ export interface KeyPair {
   chain: X509Certificate[];
 }
 
+export interface NssContents {
+  /** The CAs that the database trusts for servers. */
+  authorities: X509Certificate[];
+  /** The client certificate that `nickname` names. */
+  client?: KeyPair;
+}
+
 interface Database {
   kind: string;
   folder: string;
@@ -51,8 +58,8 @@ const MEMORY_FOLDER = '/dev/shm';
 /** pk12util insists on one. It guards nothing: the export goes through a pipe to this process alone. */
 const EXPORT_PASSPHRASE = 'piped';
 
-/** The CAs that a Netscape database trusts for servers, and the client certificate of that nickname. */
-export function readNssDatabase(source: NssSource): { authorities: X509Certificate[]; client?: KeyPair } {
+/** Reads a Netscape certificate database with NSS's own tools. */
+export function readNssDatabase(source: NssSource): NssContents {
   try {
     const database = { ...locate(source.database), password: source.password };
     const listed = list(database);

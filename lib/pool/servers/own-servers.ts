@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import type { ConnectionSettings } from '../../config/connection-settings';
 import { LdapError } from '../../common/errors';
-import { SrvList } from '../../ldap/transport/srv';
+import type { SrvList } from '../../ldap/transport/srv';
 import type { Address } from '../../ldap/syntax/url';
 import type { Endpoint } from '../connections/endpoint';
 import { DNS_REFRESH_MS, type Host } from './host';
@@ -14,6 +14,14 @@ const RANKS_PER_SOURCE = 2 ** 17;
 export function withoutServername(settings: ConnectionSettings): ConnectionSettings {
   return { ...settings, tls: { ...settings.tls, servername: undefined } };
 }
+
+function newSrvList(address: Address): SrvList {
+  // Required here, so that an application without a `+srv` URL does not load it.
+  const srv = require('../../ldap/transport/srv') as typeof import('../../ldap/transport/srv');
+  return new srv.SrvList(address);
+}
+
+const isSrvList = (source: Address | SrvList): source is SrvList => 'targets' in source;
 
 interface Holding {
   hold(address: Address, settings: ConnectionSettings): Host;
@@ -33,8 +41,8 @@ export class OwnServers extends ServerList {
 
   constructor(addresses: Address[], settings: ConnectionSettings, holding: Holding) {
     super([]);
-    this.#sources = addresses.map((address) => (address.srv ? new SrvList(address) : address));
-    this.#srvLists = this.#sources.filter((source) => source instanceof SrvList);
+    this.#sources = addresses.map((address) => (address.srv ? newSrvList(address) : address));
+    this.#srvLists = this.#sources.filter(isSrvList);
     this.#settings = settings;
     this.#holding = holding;
     setMaxListeners(Infinity, this.#queries.signal); // each query listens
@@ -106,8 +114,7 @@ export class OwnServers extends ServerList {
   }
 
   #hold(source: Address | SrvList, firstRank: number): Ranked[] {
-    if (!(source instanceof SrvList))
-      return [{ host: this.#holding.hold(source, this.#settings), rank: firstRank }];
+    if (!isSrvList(source)) return [{ host: this.#holding.hold(source, this.#settings), rank: firstRank }];
     const settings = withoutServername(this.#settings);
     return source.targets.map(({ address, rank }) => ({
       host: this.#holding.hold(address, settings),
