@@ -4,7 +4,6 @@ import type { Dialect } from '../dialects/dialect';
 import { generic } from '../dialects/generic';
 import { hasCode } from '../common/errors';
 import { textsOf } from '../ldap/messages/results';
-import { isServerFault } from '../ldap/transport/fault';
 import type { MaybeAsync } from '../common/maybe-async';
 import { readIfAllowed } from '../pool/operations/answers';
 import { BoundClient } from '../pool/operations/bound-client';
@@ -33,6 +32,7 @@ export class DirectoryServer {
   readonly #bindDN: string | undefined;
   #namingContexts: string[] | undefined;
   #detecting: Promise<Dialect> | undefined;
+  #hasFailedDetection = false;
 
   constructor(settings: DirectorySettings, set: ServerSet) {
     this.set = set;
@@ -98,18 +98,18 @@ export class DirectoryServer {
     try {
       return await detectDialect(this.service);
     } catch (error) {
-      if (this.#someBase === '' || !mayHideRootDSE(error)) throw error;
+      // A garbled reply is not retried at once, since the peer may be no directory at all.
+      const isFirstGarbled = hasCode(error, 'DIRECTORY_ERROR') && !this.#hasFailedDetection;
+      this.#hasFailedDetection = true;
+      if (this.#someBase === '' || !isFault(error) || isFirstGarbled) throw error;
       await readIfAllowed(this.service, this.#someBase);
       return detectDialect(this.service).catch((again: unknown) => {
-        if (mayHideRootDSE(again)) return generic;
+        if (isFault(again)) return generic;
         throw again;
       });
     }
   }
 }
 
-/** A reply that cannot be parsed says nothing about the root DSE: the peer may be no directory at all. */
-function mayHideRootDSE(error: unknown): boolean {
-  if (isServerFault(error) && error.kind === 'malformed') return false;
-  return hasCode(error, 'UNAVAILABLE') || hasCode(error, 'DIRECTORY_ERROR');
-}
+const isFault = (error: unknown): boolean =>
+  hasCode(error, 'UNAVAILABLE') || hasCode(error, 'DIRECTORY_ERROR');

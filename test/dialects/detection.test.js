@@ -70,6 +70,12 @@ test.each([
   expect(await dialectAfterLogin(ldap)).toBe('openldap');
 });
 
+test('a root DSE that stays garbled means generic', async () => {
+  const { ldap } = await imitate(directory, [[readsRootDse, ({ garble }) => garble()]]);
+  expect(await outcome(ldap.login('alice', passwordOf('alice')))).toBe('DIRECTORY_ERROR');
+  expect(await dialectAfterLogin(ldap)).toBe('generic');
+});
+
 test('a named dialect holds, whatever the root DSE says', async () => {
   const { ldap } = await imitate(directory, [posingAs('389')], { dialect: 'generic' });
   expect(await dialectAfterLogin(ldap)).toBe('generic');

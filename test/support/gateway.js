@@ -51,6 +51,7 @@ function readRequest(message, client, server) {
       send(element(TAGS[operation], element(0x0a, Buffer.of(code)), octets(''), octets(diagnostic)));
     },
     hangUp: () => client.destroy(),
+    garble: () => client.write('not LDAP'),
   };
 }
 
