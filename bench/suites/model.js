@@ -4,9 +4,10 @@
 
 const { ensureInstalled } = require('../../scripts/system/install-packages');
 const { serverNamed } = require('../../test/support/directories');
-const { PUSH_AND_POLLING, TOTAL, conclude, runAtLength } = require('../tools/model');
+const { PUSH_AND_POLLING, conclude, runAtLength, totalOr } = require('../tools/model');
 const { number, table } = require('../tools/report');
 
+const TOTAL = totalOr(1_000_000);
 /** The slower a server, the smaller its share. */
 const SHARES = { 'OpenLDAP with memberof': 0.7, 389: 0.24, Samba: 0.06 };
 const COLUMNS = {

@@ -3,9 +3,11 @@
 // The long run of the model test, on OpenLDAP servers that replicate.
 
 const { REPLICATED } = require('../../test/support/model/replicated');
-const { PUSH_AND_POLLING, TOTAL, conclude, runAtLength } = require('../tools/model');
+const { PUSH_AND_POLLING, conclude, runAtLength, totalOr } = require('../tools/model');
 const { number, table } = require('../tools/report');
 
+/** Enough to rest on more than 10,000 writes. */
+const TOTAL = totalOr(1_400_000);
 /** A run spends much of its time waiting for the replicas. */
 const RUNS_AT_ONCE = 3;
 const COLUMNS = {

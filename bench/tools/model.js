@@ -5,13 +5,13 @@
 const { runModel } = require('../../test/support/model');
 const { number } = require('./report');
 
-const TOTAL = Number(process.env.MODEL_VERDICTS ?? 1_000_000);
 const SEED = process.env.MODEL_SEED ?? '389';
 const INTERVAL_MS = 50;
 const VERDICTS_PER_TREE = 100_000;
 const SHOWN_FAULTS = 5;
 const PUSH_AND_POLLING = [true, false].map((push) => ({ intervalMs: INTERVAL_MS, push }));
 
+const totalOr = (verdicts) => Number(process.env.MODEL_VERDICTS ?? verdicts);
 const modeOf = (watch) => (watch ? (watch.push ? 'push' : 'polling') : 'the control, without watch');
 
 /** Runs the model on one new tree after another. `count(field)` adds up a field of the tallies. */
@@ -54,4 +54,4 @@ function conclude(watched, control) {
     throw new Error('The control found no fault, so the model proves nothing.');
 }
 
-module.exports = { PUSH_AND_POLLING, TOTAL, conclude, runAtLength };
+module.exports = { PUSH_AND_POLLING, conclude, runAtLength, totalOr };
