@@ -86,11 +86,12 @@ export class Binder {
     return this.accept(this.read(entry, name), entry, bind);
   }
 
-  /** Whether the login will be kept, though the replica that takes the bind may have another password than `entry`. */
+  /** Whether the replica that takes the bind may have another password than `entry`, so that a Pairing is needed. */
   needsPairing(user: User, entry: FoundEntry, { isForSession, lapsed }: LoginAttempt): boolean {
-    if (!this.isCached && !isForSession) return false;
     if (user.passwordTime !== 0) return !this.#hasReachedEveryReplica(entry);
-    // Where passwords have no time, any write could be a reset. Only a change that we know of is worth the cost.
+    // Where passwords have no time, any write could be a reset. Pairing is then worth its cost only for a login that
+    // is kept, after a change that we know of.
+    if (!this.isCached && !isForSession) return false;
     const hasChanged = lapsed !== undefined || this.#sources.caches.trust.hasJustChanged(user);
     return hasChanged && stampOf(entry) !== undefined && !this.#hasReachedEveryReplica(entry);
   }

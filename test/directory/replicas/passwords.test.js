@@ -18,7 +18,7 @@ const {
 const { PEOPLE, SUFFIX, passwordOf, person, startBalancer, startReplicas, userDN } = support;
 
 const NEW = 'the new password';
-const names = Array.from({ length: 20 }, (_, index) => `user${index}`);
+const names = Array.from({ length: 24 }, (_, index) => `user${index}`);
 const KERBEROS_SCHEMA = [
   "attributetype ( 2.16.840.1.113719.1.301.4.37.1 NAME 'krbPasswordExpiration' SYNTAX 1.3.6.1.4.1.1466.115.121.1.24 )",
 ];
@@ -130,6 +130,22 @@ describe('two providers behind a balancer', () => {
     const waiting = outcomeOf(ldap, user.username, NEW);
     heal();
     expect(await waiting).toBe('SUCCESS');
+  });
+
+  test('with the cache off, a password that another program has set is not sent to the one that lags', async () => {
+    const { servers, cut, heal, settle } = sets.providers;
+    const [current, lagging] = servers;
+    const user = nextUser();
+    const ldap = openStrategy(await splitOptions(servers, { cache: { entries: 0 } }));
+    await ldap.lookup('alice');
+    cut();
+    await current.admin.replace(user.dn, { userPassword: NEW });
+    expect(await outcomeOf(ldap, user.username, NEW)).toBe('UNAVAILABLE');
+    expect(await failuresOf(lagging, user)).toBe(0);
+
+    heal();
+    await settle();
+    expect(await outcomeOf(ldap, user.username, NEW)).toBe('SUCCESS');
   });
 
   const PAST = '20000101000000Z';
@@ -266,4 +282,15 @@ test('once a password is older than replicaLagMs, a login costs one search and o
   await signIn(nextUser()); // which also waits out the second in which the passwords were set
   const traffic = await server.traffic(() => signIn({ username: 'alice', password: passwordOf('alice') }));
   expect(traffic).toEqual({ ...NO_TRAFFIC, searches: 1, binds: 1 });
+});
+
+test('with the cache off, a password older than replicaLagMs costs one search and one bind', async () => {
+  const [server] = sets.providers.servers;
+  const user = nextUser();
+  await server.admin.replace(user.dn, { userPassword: user.password }); // gives it a time
+  await sleep(1100); // The server notes whole seconds.
+  const ldap = openStrategy(server.strategyOptions({ replicaLagMs: 1, cache: { entries: 0 } }));
+  const logIn = () => ldap.login(user.username, user.password);
+  await logIn();
+  expect(await server.traffic(logIn)).toEqual({ ...NO_TRAFFIC, searches: 1, binds: 1 });
 });
