@@ -53,8 +53,11 @@ interface Known {
 }
 
 const knownByRequest = processWide('session users', () => hiddenField<IncomingMessage, Known[]>());
-/** The directories that have a `deserializeUser`. */
-const restorers = processWide('session restorers', () => new WeakSet<Directory>());
+/** Numbers the calls of `deserializeUser`, since Passport tries their functions in that order. */
+const deserializers = processWide('session deserializers', () => ({
+  count: 0,
+  lastPositionOf: new WeakMap<Directory, number>(),
+}));
 
 function remember(req: IncomingMessage, known: Known): void {
   knownByRequest.set(req, [known, ...(knownByRequest.get(req) ?? [])]);
@@ -112,9 +115,11 @@ function subjectOf(
 }
 
 export function deserializer(context: StrategyContext, restore: RestoreUser | undefined): DeserializeUser {
+  deserializers.count += 1;
+  const position = deserializers.count;
   for (const { directory } of context.domains) {
     directory.keepsSessions = true;
-    restorers.add(directory);
+    deserializers.lastPositionOf.set(directory, position);
   }
   const restoreAs: Verifier = (req, profile, done) =>
     settle(
@@ -143,7 +148,7 @@ export function deserializer(context: StrategyContext, restore: RestoreUser | un
     );
   };
   return (req, stored, done) =>
-    isLdapUser(stored) && !isForAnother(context, stored)
+    isLdapUser(stored) && !isForAnother(context, position, stored)
       ? restoreFrom(req as Request, stored, done)
       : done(PASS);
 }
@@ -155,7 +160,7 @@ function isLdapUser(value: unknown): value is LdapUser {
 }
 
 /** What a strategy does not recognise may be its own from before a change of `url`, unless a later one does. */
-function isForAnother({ settings, domains }: StrategyContext, stored: LdapUser): boolean {
+function isForAnother({ settings, domains }: StrategyContext, position: number, stored: LdapUser): boolean {
   const own = domains.map(({ directory }) => directory);
   const isVersioned = stored.v !== undefined;
   const isNamed = stored.strategy === settings.name || own.some(({ name }) => name === stored.strategy);
@@ -165,8 +170,8 @@ function isForAnother({ settings, domains }: StrategyContext, stored: LdapUser):
       ? candidate.name === stored.strategy && candidate.fingerprint === stored.directory
       : candidate.covers(stored.dn);
   if (own.some(fits)) return false;
-  const all = [...directories].filter((other) => restorers.has(other));
-  return all.slice(all.findIndex((other) => own.includes(other)) + 1).some(fits);
+  const comesLater = (other: Directory): boolean => (deserializers.lastPositionOf.get(other) ?? 0) > position;
+  return [...directories].filter(comesLater).some(fits);
 }
 
 /** A session with no version holds a profile's `provider`, `id`, `dn` and `username`. One that cannot be read ends. */

@@ -164,6 +164,14 @@ describe('beside other strategies', () => {
       }
     },
   );
+
+  test('each restores its own users, when they are registered in another order than they were made', async () => {
+    const staff = directory.strategy();
+    const partners = directory.strategy({ url: `${directory.url}/${PARTNERS}?uid` });
+    const { store, restore } = sessionsOf(partners, staff);
+    for (const profile of [await logIn(staff, 'bob'), await logIn(partners, 'pat')])
+      expect(await restore(await store(profile))).toEqual(profile);
+  });
 });
 
 describe('the time of the password', () => {
