@@ -18,4 +18,8 @@ jobs:
       options: --init --privileged
     steps:
       - uses: actions/checkout@v4
+        with:
+          persist-credentials: false
+      # The checkout belongs to the runner's user, and the package tests run git in it as root.
+      - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: bash .ci/run
