@@ -190,7 +190,7 @@ describe('the time of the password', () => {
     expect(await restore(await signIn(credentials('restored')))).toBe(false);
   });
 
-  test("is held against the moment of the login, if that came from the release's shared record", async () => {
+  test('is held against the moment of the login, if that came from a shared record of commit 4d634fa', async () => {
     const { signIn, restore } = sessionsOf(directory.strategy());
     const { passwordTime, ...stored } = await signIn(credentials('lagging'));
     expect(await restore({ ...stored, provedAt: passwordTime + 5000 })).toMatchObject({

@@ -17,7 +17,7 @@ module.exports = function storedSessions({ directory, server, samples, strategy,
     return { ...user, password: NEW_PASSWORD };
   };
 
-  test('restore the profile, and so does what the release stored', async () => {
+  test('restore the profile, and so does what commit 4d634fa stored', async () => {
     const profile = await logInAs(strategy(), samples.kim);
     expect(await sessions().restore(await sessions().signIn(samples.kim))).toEqual(profile);
     expect(await sessions().restore(sessionOf(profile))).toEqual(profile);
