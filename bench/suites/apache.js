@@ -48,8 +48,10 @@ module.exports = async function apache(keep) {
   );
 
   const { wronglyAdmitted, faults: errors } = tallies['With the tree'];
+  const unwarned = tallies['Without the tree'].wronglyAdmitted.filter(({ isWarned }) => !isWarned);
+  console.log(`Without the tree: ${number(unwarned.length)} admitted with no warning at start-up.`);
   const faults = [...wronglyAdmitted, ...errors];
   console.log(`With the tree: ${number(faults.length)} faults in ${number(COUNT)} files, seed ${SEED}.\n`);
-  if (faults.length > 0)
-    throw new Error(`The first: ${JSON.stringify(faults[0])}\n${texts.get(faults[0].seed)}`);
+  const [first] = [...faults, ...unwarned];
+  if (first) throw new Error(`The first: ${JSON.stringify(first)}\n${texts.get(first.seed)}`);
 };

@@ -3,7 +3,7 @@
 const fs = require('node:fs');
 const { apacheRouter } = require('passport-ldap-pooled/apache');
 const { startDirectory } = require('../support');
-const { compareWithApache, withTree } = require('../support/apache-generator');
+const { compareWithApache, withoutTree, withTree } = require('../support/apache-generator');
 
 const COUNT = 36;
 const MOVE = /^(?:DirectoryIndex|FallbackResource|Rewrite|Action).*/gm;
@@ -19,7 +19,7 @@ beforeAll(async () => {
     fs.writeFileSync(file, site.text.replace(MOVE, ''));
     return withTree(apacheRouter)({ ...site, file });
   };
-  const routers = { withTree: withTree(apacheRouter), blind };
+  const routers = { withTree: withTree(apacheRouter), withoutTree: withoutTree(apacheRouter), blind };
   const run = { seed: 'interop', count: COUNT, directoryUrl: directory.url, routers };
   ({ tallies, texts } = await compareWithApache(run));
 }, 300_000);
@@ -30,6 +30,12 @@ const withFiles = (findings) => findings.map((finding) => ({ ...finding, file: t
 test('the router admits nothing that Apache refuses', () => {
   const { wronglyAdmitted, faults, refusedByApache } = tallies.withTree;
   expect(withFiles([...wronglyAdmitted, ...faults])).toEqual([]);
+  expect(refusedByApache).toBeGreaterThan(COUNT * 5);
+});
+
+test('without the folder tree, it admits more only where it has warned', () => {
+  const { wronglyAdmitted, faults, refusedByApache } = tallies.withoutTree;
+  expect(withFiles([...wronglyAdmitted.filter(({ isWarned }) => !isWarned), ...faults])).toEqual([]);
   expect(refusedByApache).toBeGreaterThan(COUNT * 5);
 });
 

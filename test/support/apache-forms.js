@@ -26,6 +26,9 @@ const DENY = 'Require all denied';
 const VALID = 'Require valid-user';
 const user = (name) => `Require user ${name}`;
 
+/** The warning on a machine that lacks the folder tree. */
+const UNSEEN = /folders that do not exist/;
+
 const PARTNERS = `ou=partners,${SUFFIX}`;
 const partner = (uid) => ({
   dn: `uid=${uid},${PARTNERS}`,
@@ -163,6 +166,7 @@ function formsFor({ top, url, backend, deadUrl }) {
         [ALICE]: ['/one/admin/a.txt'],
         [USERS]: ['/one/a.txt'],
       },
+      warnings: [UNSEEN],
     },
     'Files, after folders and before Locations': {
       lines: [
@@ -185,6 +189,7 @@ function formsFor({ top, url, backend, deadUrl }) {
         [OPEN]: ['/', '/a.css', '/private/a.css'],
         [CLOSED]: ['/.htpasswd'],
       },
+      warnings: [UNSEEN],
     },
     'an alias for one script': {
       lines: [
@@ -195,6 +200,7 @@ function formsFor({ top, url, backend, deadUrl }) {
         folder(`${top}/app`, files('run.wsgi', login, user('bob'))),
       ],
       statuses: { [BOB]: ['/app', '/app/users/1', '/app/a.css'], [CLOSED]: ['/a.txt'] },
+      warnings: [UNSEEN],
     },
     'forms that restrict nothing': {
       lines: [
@@ -433,6 +439,7 @@ function formsFor({ top, url, backend, deadUrl }) {
         [ALICE]: ['/private/admin.php'],
         [OPEN]: ['/admin.php', '/privateer/a.txt', '/private/a.css'],
       },
+      warnings: [UNSEEN],
     },
   };
 }

@@ -159,6 +159,28 @@ test('a file is opened only in a folder that exists, if the tree is on this mach
   expect(await statusesOf(rules.join('\n'), paths, { htaccess: '/' })).toEqual([200, 200, 200]);
 });
 
+describe('start-up warns if a section may open a path in a folder that cannot be seen', () => {
+  const warningsOf = (root, section) =>
+    routerFor(`DocumentRoot ${root}\n${folder(root, RULE)}${section}`).warnings;
+
+  test.each([
+    block('Files *.css', GRANT),
+    block('Files *.css', 'Require user bob'),
+    block('Files *.css', block('Limit POST', DENY)),
+    block('DirectoryMatch /assets/', GRANT),
+  ])('%j', (section) => {
+    expect(warningsOf('/srv/absent', section)).toEqual([
+      expect.stringMatching(/:11: .*folders that do not exist.*\/srv\/absent is not here/),
+    ]);
+    expect(warningsOf(writeFolder({ 'a.css': '' }), section)).toEqual([]);
+  });
+
+  test.each([RULES.hidden, folder('/srv/absent/assets', GRANT), location('/assets', GRANT)])(
+    'but not for %j',
+    (section) => expect(warningsOf('/srv/absent', section)).toEqual([]),
+  );
+});
+
 describe('limits', () => {
   test('conditional rules that add an extension do not loop', async () => {
     const rules = ['php', 'html', 'txt'].map(

@@ -56,12 +56,15 @@ function withTree(apacheRouter) {
   return ({ file, htaccess, root }) => apacheRouter(file, { htaccess, documentRoot: root, onWarning() {} });
 }
 
-/** The same, as on a machine that has only the file. */
+/** Starts a router as on a machine that has only the file. `warnsOfFolders` says whether it warned of that. */
 function withoutTree(apacheRouter) {
   return ({ text, htaccess, top }) => {
     const file = `${top}/elsewhere.conf`;
     fs.writeFileSync(file, text.replaceAll(top, `${top}-elsewhere`));
-    return apacheRouter(file, { htaccess, onWarning() {} });
+    const warnings = [];
+    const router = apacheRouter(file, { htaccess, onWarning: (message) => warnings.push(message) });
+    const warnsOfFolders = warnings.some((message) => message.includes('folders that do not exist'));
+    return Object.assign(router, { warnsOfFolders });
   };
 }
 
@@ -84,7 +87,8 @@ async function judge(site, answers, startRouter, ask, tally) {
     const finding = { seed: site.seed, ...request, apache: apache.status, router: status };
     tally[isRefused ? 'refusedByApache' : 'servedByApache']++;
     if (status >= 500) tally.faults.push(finding);
-    else if (isRefused && status === 200) tally.wronglyAdmitted.push(finding);
+    else if (isRefused && status === 200)
+      tally.wronglyAdmitted.push({ ...finding, isWarned: router.warnsOfFolders });
     else if (!isRefused && status !== 200) tally.refusedMore.push(finding);
   }
   await router.close();

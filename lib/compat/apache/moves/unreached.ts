@@ -1,5 +1,7 @@
+import { existsSync } from 'node:fs';
+import { ALL_METHODS } from '../directives/methods';
 import { findRelevant } from '../directives/relevance';
-import { isPlainRefusal, restricts, type Section } from '../directives/section';
+import { conditionsIn, isPlainRefusal, restricts, saysAnything, type Section } from '../directives/section';
 import type { Context } from '../directives/values';
 import { UNKNOWN_ROOT } from '../paths/scope';
 import { type ApacheConfigError, Problems, type Warn } from '../problems';
@@ -17,6 +19,7 @@ type Servers = Record<'main' | 'hosts', Directive[]> & { host: Directive | undef
 /** A rule to which no URL leads would guard nothing, so it is a problem. `host` is the one of `hosts` that is enforced. */
 export function checkReached(site: Site, { main, host, hosts }: Servers, context: Context): void {
   const { options, problems, warn } = context;
+  warnOfUnseenFolders(site, warn);
   if (options.htaccess !== undefined) return;
   const quiet = { ...context, problems: new Problems(), warn: () => undefined };
   const isForOthers = ({ place, scope }: Section): boolean =>
@@ -56,4 +59,24 @@ function warnOfGuess({ place, scope }: Section, site: Site, warn: Warn): void {
   if (scope.kind !== 'folder' || isRootKnown || !USUAL_ROOT.test(scope.text)) return;
   if (targetsOf(site, '/').some(({ file }) => file?.startsWith(UNKNOWN_ROOT)))
     warn(place, `Only an Alias is known to lead into ${scope.text}. Set options.documentRoot.`);
+}
+
+/** If the folder `api` is missing, Apache judges `/api/a.css` as the file `api`. Only the disk can show that. */
+function warnOfUnseenFolders({ sections, folders }: Site, warn: Warn): void {
+  const unseen = folders.find((folder) => folder.startsWith('/') && !existsSync(folder));
+  const first = sections.findIndex((section) => section.scope.kind === 'folder' && restricts(section));
+  const place = sections.slice(first + 1).find(mayOpenByPattern)?.place;
+  if (unseen === undefined || first < 0 || !place) return;
+  const cause = unseen.startsWith(UNKNOWN_ROOT) ? 'options.documentRoot is not set' : `${unseen} is not here`;
+  const risk = `may open paths in folders that do not exist, which Apache does not: ${cause}`;
+  warn(place, `${place.name} ${risk}. Guard the application's routes with a <Location>.`);
+}
+
+/** Whether a `<Files>`, or a `<Directory>` with a pattern, could admit someone whom an earlier section refuses. */
+function mayOpenByPattern(section: Section): boolean {
+  const { scope, settings } = section;
+  if (scope.kind === 'url' || scope.kind === 'proxy' || 'prefix' in scope.location) return false;
+  if (!restricts(section) || !isPlainRefusal(section)) return saysAnything(section);
+  const isLimited = conditionsIn(section).some(({ methods }) => methods !== ALL_METHODS);
+  return isLimited || settings.hostAccess?.satisfy.some(({ isAny }) => isAny) === true;
 }
