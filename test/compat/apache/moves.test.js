@@ -96,6 +96,14 @@ describe('a proxy that changes the path', () => {
     expect(routerFor(siteOf(line, RULES.everything)).warnings).toEqual([]);
   });
 
+  test("so does a balancer's member that adds a path", () => {
+    const siteWith = (member, rule) =>
+      siteOf(block('Proxy balancer://b', `BalancerMember ${member}`), 'ProxyPass / balancer://b/', rule);
+    expect(() => routerFor(siteWith(`${BACKEND}/v2`, RULES.location))).toThrow(/:4: BalancerMember/);
+    expect(routerFor(siteWith(`${BACKEND}/v2`, RULES.everything)).warnings).toEqual([]);
+    expect(routerFor(siteWith(`"${BACKEND}/" loadfactor=2`, RULES.location)).warnings).toEqual([]);
+  });
+
   test.each([
     `ProxyPassMatch ^/app/(.*)$ ${BACKEND}/app/$1`,
     `ProxyPassMatch ^/(app/.*\\.gif)$ ${BACKEND}/$1`,

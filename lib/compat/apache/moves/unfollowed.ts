@@ -29,6 +29,7 @@ const UNFOLLOWED: [name: RegExp, text: RegExp, change: Change][] = [
   [/^serverpath$/, /^/, 'file'],
   [/^proxypassinherit$/, /off/i, 'file'],
   [/^proxyexpressenable$/, /on/i, 'backend'],
+  [/^balancermember$/, /\b(?:https?|wss?|h2c?|ajp):\/\/[^/\s]+\/[^\s"']/i, 'path'],
   [/^proxypass(?:match)?$/, /\smapping=/i, 'url'],
   [/^rewriteoptions$/, /inherit|mergebase|context/i, 'inheritance'],
 ];
