@@ -2,7 +2,7 @@ import { reviewCertificates } from './directives/certificates';
 import { GLOBAL_READERS, HOST_READERS, type ServerSettings } from './directives/mod-ldap';
 import { isProviderAlias, readProviderAlias } from './directives/provider-aliases';
 import { findRelevant, skip } from './directives/relevance';
-import { readSection, restricts, saysAnything, type Section } from './directives/section';
+import { readSection, restricts, affectsAccess, type Section } from './directives/section';
 import type { Readers } from './directives/values';
 import { Loader } from './loading/load';
 import { chooseVirtualHost } from './loading/virtual-host';
@@ -16,12 +16,11 @@ import type { Directive } from './syntax/words';
 
 const SERVER_READERS = new Map([...GLOBAL_READERS, ...HOST_READERS]);
 
-/** All that a configuration says about access to one host. */
 interface Configuration {
   server: ServerSettings;
   site: Site;
-  /** False if part of it could not be loaded. What the rest seems to lack may be in that part. */
-  isWhole: boolean;
+  /** False if part of the configuration failed to load, so a setting that seems missing may be in that part. */
+  isFullyLoaded: boolean;
 }
 
 export function readConfiguration(
@@ -38,10 +37,10 @@ export function readConfiguration(
 
   const hosts = directives.filter(({ key }) => key === '<virtualhost>');
   const main = directives.filter((line) => !hosts.includes(line) && !isProviderAlias(line));
-  // The host that is wanted may be in a part that did not load.
+  // After a loading error, the wanted virtual host may be in the part that failed.
   const wanted = problems.count > 0 && hosts.length === 0 ? false : options.virtualHost;
   const host = problems.attempt(() => chooseVirtualHost(hosts, main, wanted, warn));
-  const isWhole = problems.count === 0;
+  const isFullyLoaded = problems.count === 0;
 
   const server: ServerSettings = { connection: {}, tls: {}, cache: {}, opCache: {} };
   const sections: Section[] = [];
@@ -64,15 +63,15 @@ export function readConfiguration(
 
   const before = problems.count;
   const site = new SiteReader(context).read(sections, main, host?.children);
-  if (isWhole && problems.count === before) checkReached(site, { main, host, hosts }, context);
-  // A Location that only grants is taken as meant. A <Directory> that only grants is in every site's file.
-  const hasRule = sections.some((one) => restricts(one) || (one.scope.kind === 'url' && saysAnything(one)));
+  if (isFullyLoaded && problems.count === before) checkReached(site, { main, host, hosts }, context);
+  // A Location that only grants counts as a rule. Such a <Directory> does not, since every site has one.
+  const hasRule = sections.some((one) => restricts(one) || (one.scope.kind === 'url' && affectsAccess(one)));
   if (problems.count === 0 && !hasRule)
     warn({ file, line: 1 }, 'No section has a rule, so nothing is protected.');
-  return { server, site, isWhole };
+  return { server, site, isFullyLoaded };
 }
 
-/** A .htaccess file is the `<Directory>` of its folder. It may Include the server's LDAP settings, which stay outside. */
+/** Wraps a .htaccess file in the `<Directory>` of its folder. Included server settings stay outside it. */
 function asSection(lines: Directive[], file: string, options: ApacheRouterOptions): Directive[] {
   const { htaccess = '', documentRoot } = options;
   const outside = lines.filter((line) => SERVER_READERS.has(line.key) || isProviderAlias(line));

@@ -1,45 +1,46 @@
 import { STATUS_CODES } from 'node:http';
 import type { Request, RequestHandler, Response } from 'express';
 import { LdapError, ldapStatus } from '../../index';
-import { andThen, type MaybeAsync, settle } from '../../common/maybe-async';
-import type { CompiledPolicy, Refusal } from './access/compiled-policy';
-import type { Visit } from './access/login';
+import { andThen, settle } from '../../common/maybe-async';
+import type { CompiledPolicy, Decision, Refusal } from './access/compiled-policy';
+import type { RequestState } from './access/login';
 import type { Policies } from './access/policies';
 
-/** The middleware: it answers 400, 401 or 403, hands on a fault, or lets the request pass. */
+/** Makes the middleware, which answers 400, 401 or 403, passes an error on, or lets the request through. */
 export function enforce(policies: Policies, observe: ((req: Request) => void) | undefined): RequestHandler {
   let serveStatus: RequestHandler | undefined;
 
   return (req, res, next) => {
-    const visit: Visit = { req, res, user: undefined, login: undefined, attempts: [] };
+    const state: RequestState = { req, res, user: undefined, login: undefined, attempts: [] };
     let applying: CompiledPolicy[] | undefined;
-    const decide = (): MaybeAsync<Refusal | undefined> => {
+    const decide = (): Decision => {
       observe?.(req);
       applying = policies.for(req);
-      return applying ? firstRefusal(visit, applying, 0) : { status: 400 };
+      return applying ? firstRefusal(state, applying, 0) : { status: 400 };
     };
     const conclude = (refusal: Refusal | undefined): boolean => {
       if (refusal) refuse(res, refusal);
-      else if (visit.user) {
-        (req as { user?: unknown }).user = visit.user.profile;
-        Object.assign(res.locals, visit.user.variables);
+      else if (state.user) {
+        (req as { user?: unknown }).user = state.user.profile;
+        Object.assign(res.locals, state.user.variables);
       }
       return !refusal;
     };
     const goOn = (isAdmitted: boolean): void => {
       if (!isAdmitted) return;
-      if (applying?.[0]?.servesStatus) void (serveStatus ??= statusPage())(req, res, next);
-      else next();
+      if (!applying?.[0]?.servesStatus) return next();
+      serveStatus ??= statusPage();
+      serveStatus(req, res, next);
     };
     const fail = (fault: unknown): void => next(asServerError(fault));
     settle(() => andThen(decide(), conclude), goOn, fail);
   };
 }
 
-function firstRefusal(visit: Visit, policies: CompiledPolicy[], at: number): MaybeAsync<Refusal | undefined> {
-  const judging = policies[at]?.refusalOf(visit);
+function firstRefusal(state: RequestState, policies: CompiledPolicy[], at: number): Decision {
+  const judging = policies[at]?.refusalOf(state);
   if (at + 1 >= policies.length) return judging;
-  return andThen(judging, (refusal) => refusal ?? firstRefusal(visit, policies, at + 1));
+  return andThen(judging, (refusal) => refusal ?? firstRefusal(state, policies, at + 1));
 }
 
 function refuse(res: Response, refusal: Refusal): void {
@@ -60,7 +61,7 @@ function asServerError(fault: unknown): Error {
   return Object.assign(new LdapError(fault.code, fault.message, { cause: fault }), { status: 500 });
 }
 
-/** Serves `SetHandler ldap-status`. As in Apache, every path of the Location is the page, except for two endings. */
+/** Serves `SetHandler ldap-status`. As in Apache, any path is the page, except `/status.json` and `/health`. */
 function statusPage(): RequestHandler {
   const router = ldapStatus({ guard: false }); // The Location's own rules have been met by now.
   return (req, res, next) => {

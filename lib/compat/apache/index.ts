@@ -41,11 +41,11 @@ export function apacheRouter(file: string | URL, options: ApacheRouterOptions = 
   const warn = warnOnce(onWarning);
   const location = file instanceof URL ? fileURLToPath(file) : path.resolve(file);
   const problems = new Problems();
-  const { server, site, isWhole } = readConfiguration(location, options, warn, problems);
+  const { server, site, isFullyLoaded } = readConfiguration(location, options, warn, problems);
 
   const strategies = new Strategies(server, options, warn, problems);
   try {
-    if (isWhole) review(site, strategies, warn, problems);
+    if (isFullyLoaded) review(site, strategies, warn, problems);
     problems.throwAny();
   } catch (error) {
     strategies.close().catch(() => undefined); // The error in the file is the one to report.

@@ -1,6 +1,6 @@
 import type * as Core from '../../index';
 
-/** Finds names for `Require host`. No name is an empty list, or an error with the code `ENOTFOUND`. */
+/** Resolves names for `Require host`. For an unknown name, return `[]` or reject with the code `ENOTFOUND`. */
 export interface HostResolver {
   /** The names of an IP address. */
   reverse(address: string): Promise<string[]>;
@@ -49,6 +49,7 @@ export interface ApacheRouterOptions extends Pick<Core.StrategyOptions, PassedOn
 type Check = [expected: string, accepts: (value: unknown) => boolean];
 
 const isText = (value: unknown): boolean => typeof value === 'string' && value !== '';
+const isTextList = (value: unknown): boolean => Array.isArray(value) && value.every(isText);
 const isFlag = (value: unknown): boolean => typeof value === 'boolean';
 const isFunction = (value: unknown): boolean => typeof value === 'function';
 const isRecord = (value: unknown): value is Record<string, unknown> =>
@@ -65,6 +66,7 @@ const someOf = (...keys: string[]): Check => [
   recordOf((_, key) => keys.includes(key)),
 ];
 const LEFT_TO_THE_STRATEGY: Check = ['', () => true];
+const NOT_A_PLAIN_PATH = /%[\da-f]{2}|[*?\\]|\/\.\.?(?:\/|$)/i;
 
 const CHECKS: Record<keyof ApacheRouterOptions, Check> = {
   virtualHost: ['a name or false', (value) => isText(value) || value === false],
@@ -72,10 +74,7 @@ const CHECKS: Record<keyof ApacheRouterOptions, Check> = {
   documentRoot: ['a path', isText],
   htaccess: [
     'the URL path that the file guards, such as "/admin", with no %-escape, wildcard or dot segment',
-    (value) =>
-      typeof value === 'string' &&
-      value.startsWith('/') &&
-      !/%[\da-f]{2}|[*?\\]|\/\.\.?(?:\/|$)/i.test(value),
+    (value) => typeof value === 'string' && value.startsWith('/') && !NOT_A_PLAIN_PATH.test(value),
   ],
   define: ['an object of strings and booleans', recordOf((item) => typeof item === 'string' || isFlag(item))],
   modules: ['an object of booleans', recordOf(isFlag)],
@@ -85,9 +84,7 @@ const CHECKS: Record<keyof ApacheRouterOptions, Check> = {
   pool: someOf('max', 'maxWaiting', 'acquireTimeoutMs', 'probeAfterMs', 'serviceBindFirst'),
   staticFiles: [
     'an object with the lists index and extensions',
-    recordOf(
-      (item, key) => ['index', 'extensions'].includes(key) && Array.isArray(item) && item.every(isText),
-    ),
+    recordOf((item, key) => ['index', 'extensions'].includes(key) && isTextList(item)),
   ],
   resolver: [
     'an object with the functions reverse and lookup',

@@ -1,4 +1,3 @@
-/** A line of a configuration file. */
 export interface Place {
   file: string;
   line: number;
@@ -37,17 +36,16 @@ export class Problems {
     this.#found.set(problem.message, problem);
   }
 
-  /** `undefined` if `work` throws an `ApacheConfigError`, which is kept. */
+  /** Runs `work`. If it throws an `ApacheConfigError`, records that and returns `undefined`. */
   attempt<T>(work: () => T): T | undefined {
     return catching(work, (problem) => this.add(problem));
   }
 
-  /** Whether `work` ends without an `ApacheConfigError`. */
   passes(work: () => unknown): boolean {
     return this.attempt(() => [work()]) !== undefined;
   }
 
-  /** Throws one error for all of them, file by file and line by line. */
+  /** Throws one error that lists every problem, sorted by file and line. */
   throwAny(): void {
     const found = [...this.#found.values()];
     const files = [...new Set(found.map(({ file }) => file))];
@@ -63,7 +61,6 @@ export class Problems {
   }
 }
 
-/** Runs `work`. If that throws an `ApacheConfigError`, `onProblem` gets it. */
 export function catching<T>(work: () => T, onProblem: (error: ApacheConfigError) => void): T | undefined {
   try {
     return work();
@@ -88,7 +85,6 @@ export function blame<T>(place: Place, subject: string, work: () => T): T {
   }
 }
 
-/** Reports each distinct warning once. */
 export function warnOnce(report: (message: string) => void): Warn {
   const seen = new Set<string>();
   return (place, problem) => {

@@ -69,7 +69,7 @@ function warnOfTraps(section: Section, policy: Policy, isSure: boolean, warn: Wa
     warn(place, 'AuthType has no Require, so this path answers 500. Add "Require valid-user".');
 }
 
-/** Behind a proxy that Express does not trust, every client has the proxy's address. Only a request can show that. */
+/** Behind a proxy that Express does not trust, all clients have its address. Only a request reveals that. */
 export function proxyWarning({ sections }: Site, warn: Warn): ((req: Request) => void) | undefined {
   const aboutTheClient = ['ip', 'local', 'host', 'forward-dns'];
   const rule = sections.flatMap(conditionsIn).find(({ test }) => aboutTheClient.includes(test.kind));

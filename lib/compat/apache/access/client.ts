@@ -7,13 +7,12 @@ import type { HostResolver } from '../options';
 
 const NO_SUCH_NAME = new Set<unknown>(['ENOTFOUND', 'ENODATA']);
 
-/** Asks as Apache does, through the operating system, so that /etc/hosts counts. */
+/** Like Apache, this resolver asks the operating system, so /etc/hosts counts. */
 const SYSTEM_RESOLVER: HostResolver = {
   reverse: async (address) => [(await dns.lookupService(address, 0)).hostname],
   lookup: async (name) => (await dns.lookup(name, { all: true })).map(({ address }) => address),
 };
 
-/** Answers questions about where a request comes from. */
 export class Clients {
   /** The names of each connection's latest client address. Behind a proxy, that changes between requests. */
   readonly #names = new WeakMap<object, { address: string; names: string[] }>();
@@ -32,7 +31,7 @@ export class Clients {
       case 'forward-dns':
         return this.#anyLeadsTo(test.names, address);
       case 'host':
-        // Whoever owns an address chooses its name, so the name must lead back to it.
+        // The owner of an address controls its reverse DNS, so the name must resolve back to the address.
         return this.#namesOf(req, address).then((names) => {
           const claimed = names.filter((name) => test.names.some((domain) => isInDomain(name, domain)));
           return this.#anyLeadsTo(claimed, address);
@@ -59,7 +58,7 @@ function isInDomain(name: string, domain: string): boolean {
   return name === domain || name.endsWith(domain.startsWith('.') ? domain : `.${domain}`);
 }
 
-/** One spelling for each address. An IPv4 client of a dual-stack server gets its IPv4 address. */
+/** Normalises an address. An IPv4 client of a dual-stack server gets its IPv4 address. */
 function canonical(given: string | undefined): string | undefined {
   const address = given?.replace(/%.*/s, '') ?? '';
   if (!isIPv6(address)) return isIP(address) ? address : undefined;

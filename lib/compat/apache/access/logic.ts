@@ -1,18 +1,18 @@
 import { andThen, isPending, type MaybeAsync, orElse } from '../../../common/maybe-async';
 import type { Combination, Condition, Requirement } from '../directives/requirements';
-import type { Visit } from './login';
+import type { RequestState } from './login';
 
-/** Apache's four answers. Only `granted` lets a request in, and negation never yields it. */
+/** The four results of mod_authz_core. Only `granted` admits a request, and a negation never yields it. */
 type Verdict = 'granted' | 'denied' | 'neutral' | 'needs-login';
 
 /** Whether a condition holds for a request, or `undefined` if only a login could tell. */
-export type Question = (visit: Visit) => MaybeAsync<boolean | undefined>;
+export type Question = (state: RequestState) => MaybeAsync<boolean | undefined>;
 
 /** `isUnderNot` says that the condition lies under an odd number of negations, where a "no" helps the client. */
 export type ToQuestion = (condition: Condition, isUnderNot: boolean) => Question;
 
 /** Throws or rejects if the verdict depends on a question that could not be answered. */
-export type Judge = (visit: Visit) => MaybeAsync<Verdict>;
+export type Judge = (state: RequestState) => MaybeAsync<Verdict>;
 
 /** In a combination, the first of these that any part has is the verdict. */
 const PRECEDENCE = {
@@ -31,13 +31,13 @@ export function compileJudge(requirement: Requirement, method: string, toQuestio
     let judge: Judge;
     if ('test' in part) {
       const question = toQuestion(part, isUnderNot);
-      judge = (visit) => andThen(question(visit), toVerdict);
+      judge = (state) => andThen(question(state), toVerdict);
     } else {
       const parts = part.parts.map((inner) => compile(inner, part.operator, isUnderNot));
       judge = combined(part.operator, parts, isUnderNot);
     }
     if (!part.isNegated) return judge;
-    return (visit) => andThen(judge(visit), (verdict) => (verdict === 'granted' ? 'denied' : 'neutral'));
+    return (state) => andThen(judge(state), (verdict) => (verdict === 'granted' ? 'denied' : 'neutral'));
   }
   return compile(requirement, 'all', false);
 }
@@ -47,18 +47,18 @@ function combined(operator: Combination['operator'], parts: Judge[], isUnderNot:
   if (only && !second) return only;
   const [decisive] = PRECEDENCE[operator];
 
-  return (visit) => {
+  return (state) => {
     const verdicts: Verdict[] = [];
     const faults: unknown[] = [];
     const noteVerdict = (verdict: Verdict): unknown => verdicts.push(verdict);
     const noteFault = (fault: unknown): unknown => faults.push(fault);
     const judgeFrom = (index: number): MaybeAsync<Verdict> => {
       for (let at = index; at < parts.length && !verdicts.includes(decisive); at++) {
-        const judging = orElse(() => andThen(parts[at]?.(visit) ?? 'neutral', noteVerdict), noteFault);
+        const judging = orElse(() => andThen(parts[at]?.(state) ?? 'neutral', noteVerdict), noteFault);
         if (isPending(judging)) return andThen(judging, () => judgeFrom(at + 1));
       }
       if (verdicts.includes(decisive)) return decisive;
-      // A login may yet make the fault irrelevant. Under a negation, though, `needs-login` would pass as neutral.
+      // A login may still grant despite the error. Under a negation, though, `needs-login` would become neutral.
       const mayWait = operator === 'any' && !isUnderNot && verdicts.includes('needs-login');
       if (faults.length > 0 && !mayWait) throw faults[0];
       return PRECEDENCE[operator].find((verdict) => verdicts.includes(verdict)) ?? 'neutral';

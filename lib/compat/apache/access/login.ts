@@ -5,28 +5,27 @@ import { type AuthLdapSettings, remoteUserAttribute } from '../directives/auth-l
 import type { Strategies } from '../strategies/strategies';
 import type { Source } from './policy';
 
-/** A user who logged in on this request. */
 export interface Login {
   profile: Profile;
   variables: Record<string, string>;
-  /** The index, in AuthBasicProvider's list, of the provider that knew them. */
+  /** The position in AuthBasicProvider of the provider that accepted the user. */
   provider: number;
 }
 
-/** What is known of one request while its policies are checked. */
-export interface Visit {
+export interface RequestState {
   req: Request;
   res: Response;
-  /** The user whom the application gets: that of the first policy which took a login. */
+  /** The user for `req.user`, from the first policy that needed a login. */
   user?: Login;
   /** The user whom the present policy judges. */
   login?: Login;
-  /** What each login guard has said, so that a password is sent to a directory once. */
+  /** The outcome of each login guard, kept so that a directory gets the password only once. */
   attempts: { guard: Guard; outcome: Profile | LdapError }[];
 }
 
 /** `undefined` if the credentials are missing or refused. Throws or rejects on a fault. */
-export type LogIn = (visit: Visit) => MaybeAsync<Login | undefined>;
+export type LogIn = (state: RequestState) => MaybeAsync<Login | undefined>;
+type GuardError = LdapError | undefined;
 
 const guards = new WeakMap<LdapPooledStrategy, Guard>();
 
@@ -41,55 +40,55 @@ export function compileLogin(sources: Source[], strategies: Strategies, provider
   const setVariables = variableSetter(ldap, 'AUTHENTICATE_');
   const tryNext = compileLogin(sources, strategies, provider + 1);
 
-  const conclude = (visit: Visit, outcome: Profile | LdapError): MaybeAsync<Login | undefined> => {
+  const conclude = (state: RequestState, outcome: Profile | LdapError): MaybeAsync<Login | undefined> => {
     if (outcome instanceof LdapError) {
-      // The challenge is the strategy's. The router sends the section's own.
-      if (!visit.res.headersSent) visit.res.removeHeader('WWW-Authenticate');
+      // The strategy has set its own challenge. The router sends the section's instead.
+      if (!state.res.headersSent) state.res.removeHeader('WWW-Authenticate');
       // A refused bind has the directory's answer as its cause. For an unknown name there was no such bind.
       const isUnknownName = outcome.code === 'INVALID_CREDENTIALS' && outcome.cause === undefined;
-      return isUnknownName || !ldap.isAuthoritative ? tryNext(visit) : undefined;
+      return isUnknownName || !ldap.isAuthoritative ? tryNext(state) : undefined;
     }
     const login = { profile: outcome, variables: { REMOTE_USER: remoteUser(outcome, ldap) }, provider };
     setVariables(login);
     return login;
   };
   if (ldap.isAuthoritative)
-    return (visit) => andThen(attempt(guard, visit), (outcome) => conclude(visit, outcome));
+    return (state) => andThen(attempt(guard, state), (outcome) => conclude(state, outcome));
 
-  return async (visit) => {
+  return async (state) => {
     let outcome: Profile | LdapError;
     try {
-      outcome = await attempt(guard, visit);
+      outcome = await attempt(guard, state);
     } catch (fault) {
       // If no other provider admits the user, the fault stands: it is not a wrong password.
-      const login = await tryNext(visit);
+      const login = await tryNext(state);
       if (login) return login;
       throw fault;
     }
-    return conclude(visit, outcome);
+    return conclude(state, outcome);
   };
 }
 
-function attempt(guard: Guard, visit: Visit): MaybeAsync<Profile | LdapError> {
-  const earlier = visit.attempts.find((made) => made.guard === guard);
+function attempt(guard: Guard, state: RequestState): MaybeAsync<Profile | LdapError> {
+  const earlier = state.attempts.find((made) => made.guard === guard);
   if (earlier) return earlier.outcome;
-  return andThen(refusalBy(guard, visit, [401]), (refusal) => {
-    const outcome = refusal ?? ((visit.req as { user?: unknown }).user as Profile);
-    visit.attempts.push({ guard, outcome });
+  return andThen(refusalBy(guard, state, [401]), (refusal) => {
+    const outcome = refusal ?? ((state.req as { user?: unknown }).user as Profile);
+    state.attempts.push({ guard, outcome });
     return outcome;
   });
 }
 
 /** Runs a strategy's guard. Returns its error if that has one of the `statuses`, and throws or rejects on any other. */
-export function refusalBy(guard: Guard, visit: Visit, statuses: number[]): MaybeAsync<LdapError | undefined> {
-  const read = ([error]: unknown[]): LdapError | undefined => {
+export function refusalBy(guard: Guard, state: RequestState, statuses: number[]): MaybeAsync<GuardError> {
+  const read = ([error]: unknown[]): GuardError => {
     if (error === undefined || (error instanceof LdapError && statuses.includes(error.status))) return error;
     throw error instanceof Error ? error : new Error('The login failed.', { cause: error });
   };
   // A cached answer arrives before the guard returns, and then needs no promise.
   let answer: unknown[] | undefined;
   let deliver = (given: unknown[]): void => void (answer = given);
-  guard(visit.req, visit.res, (error) => deliver([error]));
+  guard(state.req, state.res, (error) => deliver([error]));
   return answer ? read(answer) : new Promise<unknown[]>((resolve) => (deliver = resolve)).then(read);
 }
 

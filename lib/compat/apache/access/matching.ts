@@ -1,5 +1,5 @@
 import type { Section } from '../directives/section';
-import { type Search, type Stop, stopsOf } from '../moves/journey';
+import { type Search, type Checkpoint, checkpointsOf } from '../moves/journey';
 import { sectionsAt } from '../moves/reach';
 import type { Site } from '../moves/site';
 import type { StaticFileOptions } from '../options';
@@ -10,7 +10,7 @@ import { appliesTo, mayApplyTo } from '../paths/scope';
 export interface Match {
   sections: Section[];
   method: string;
-  /** Set if it leaves out sections that the login may come from. It then counts only if it works without them. */
+  /** Set if sections that may hold the login settings are left out. The match is dropped if it needs them. */
   isPartial: boolean;
 }
 
@@ -40,25 +40,25 @@ export class Matcher {
 
   /** The first match is the likeliest in Apache. */
   matchesOf(path: string, search: Search): Match[] {
-    const matches = stopsOf(this.site, path, search).flatMap((stop) => this.#matchesAt(stop));
+    const matches = checkpointsOf(this.site, path, search).flatMap((point) => this.#matchesAt(point));
     const own = matches[0]?.sections ?? [];
 
     // Another spelling counts only if it has a rule of its own. Otherwise "/public" would close "/public/".
     const known = [...own, ...this.#background];
-    const others = this.#stopsOfOtherSpellings(path, search).flatMap((stop) => this.#matchesAt(stop));
+    const others = this.#otherSpellings(path, search).flatMap((point) => this.#matchesAt(point));
     matches.push(...others.filter(({ sections }) => sections.some((one) => !known.includes(one))));
 
     if (own.every(isLocation)) return matches;
     return matches.map((match) => (match.sections.every(isLocation) ? { ...match, isPartial: true } : match));
   }
 
-  #stopsOfOtherSpellings(path: string, search: Search): Stop[] {
+  #otherSpellings(path: string, search: Search): Checkpoint[] {
     const aliases = [path, ...this.#aliasesOf(path, search.method)];
     // Apache redirects a folder's URL that lacks the last slash, and serves no index for it.
     const exact = { ...search, skipsIndex: !path.endsWith('/') };
     return [...new Set(aliases.flatMap((alias) => this.#casesOf(alias)))].flatMap((spelling) => [
-      ...(spelling === path ? [] : stopsOf(this.site, spelling, exact)),
-      ...(this.#hasPatterns ? stopsOf(this.site, spelling, { ...exact, ignoresCase: true }) : []),
+      ...(spelling === path ? [] : checkpointsOf(this.site, spelling, exact)),
+      ...(this.#hasPatterns ? checkpointsOf(this.site, spelling, { ...exact, ignoresCase: true }) : []),
     ]);
   }
 
@@ -86,21 +86,18 @@ export class Matcher {
     return [path, ...asConfigured, lower, ...segments.map((_, at) => beginWith(segments.slice(0, at + 1)))];
   }
 
-  /** A section that matches only in another case may or may not be meant: each is tried alone, and after the others. */
-  #matchesAt({ target, method }: Stop): Match[] {
+  /** A section that matches only in another letter case may or may not apply, so both cases are matched. */
+  #matchesAt({ target, method }: Checkpoint): Match[] {
     const { sections } = this.site;
     const certain = sections.filter(({ scope }) => appliesTo(scope, target));
     const others = sections.filter((section) => !certain.includes(section));
     const possible = others.filter(({ scope }) => mayApplyTo(scope, target));
-    const adding = (added: Section[], isPartial: boolean): Match => ({
-      sections: sections.filter((section) => certain.includes(section) || added.includes(section)),
-      method,
-      isPartial,
-    });
+    const plus = (added: Section[]): Section[] =>
+      sections.filter((section) => certain.includes(section) || added.includes(section));
     return [
       { sections: certain, method, isPartial: false },
-      ...possible.map((_, at) => adding(possible.slice(0, at + 1), false)),
-      ...possible.slice(1).map((section) => adding([section], true)),
+      ...possible.map((_, at) => ({ sections: plus(possible.slice(0, at + 1)), method, isPartial: false })),
+      ...possible.slice(1).map((section) => ({ sections: plus([section]), method, isPartial: true })),
     ];
   }
 }

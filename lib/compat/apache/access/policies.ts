@@ -12,7 +12,7 @@ const MAX_KEY_LENGTH = 512;
 /** Finds the policies that a request must satisfy, and remembers them. */
 export class Policies {
   readonly #bySections = new LRUCache<string, CompiledPolicy>({ max: MAX_POLICIES });
-  /** Emptied when it is full. For a stream of new paths, that is cheaper than tracking which are in use. */
+  /** This map is emptied when full, which is cheaper than an LRU under a stream of new paths. */
   readonly #byPath = new Map<string, CompiledPolicy[]>();
 
   constructor(
@@ -20,7 +20,7 @@ export class Policies {
     private readonly compile: (policy: Policy, method: string) => CompiledPolicy,
   ) {}
 
-  /** Apache's likeliest choice comes first. `undefined` if the request's target is malformed. */
+  /** The policy that Apache most likely applies comes first. `undefined` if the request target is malformed. */
   for(req: Request): CompiledPolicy[] | undefined {
     const key = `${req.method} ${spellingOf(req)}`;
     const known = this.#byPath.get(key);

@@ -10,7 +10,7 @@ export interface Policy extends Settings {
   requirement?: Combination;
 }
 
-/** The settings for one strategy. */
+/** The LDAP settings from which one strategy is made. */
 export interface Source extends Provider {
   ldap: AuthLdapSettings & { url: AuthUrl };
 }
@@ -28,7 +28,7 @@ const RULE_HAS_NO_URL =
 /** A section's Require lines, and how AuthMerging joins them to those before. */
 type Rules = Pick<Policy, 'requirement'> & Pick<Section, 'merging'>;
 
-/** `sections` are in Apache's order. It merges the rules of each kind of section first, and then the kinds. */
+/** `sections` must be in merge order. Apache merges the rules within each kind of section, and then the kinds. */
 export function mergeSections(sections: Section[]): Policy {
   const byKind = new Map<string, Rules>();
   for (const { scope, requirement, merging } of sections) {
@@ -71,7 +71,7 @@ export function loginProblem(policy: Policy): ApacheConfigError | undefined {
   return rule && new ApacheConfigError(rule.place, RULE_HAS_NO_URL);
 }
 
-/** Apache answers 500 to a login that is set up and never asked for, since a Require has probably been lost. */
+/** Apache answers 500 where an AuthType has no Require, since a line has probably been lost. */
 export function missingRequire(policy: Policy, method: string): ApacheConfigError | undefined {
   const { authType, requirement, hostAccess } = policy;
   if (!authType?.isBasic || requirement) return undefined;

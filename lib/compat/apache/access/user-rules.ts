@@ -13,14 +13,13 @@ function sourceOf(policy: Policy, provider: Provider = {}): Source | undefined {
   return ldap?.url && { ldap: { ...ldap, url: ldap.url }, route };
 }
 
-/** The settings of each provider, in the order that they are tried. */
 export function sourcesOf(policy: Policy): Source[] {
   return policy.providers?.flatMap((provider) => sourceOf(policy, provider) ?? []) ?? [];
 }
 
 /**
- * The question that a Require puts to the directory. Under a negation, the strategy is asked the negated rule.
- * It then fails on a group or attribute that does not exist, where it would otherwise say no.
+ * Compiles a Require that needs a user. Under a negation, the strategy is asked the negated rule,
+ * so that a group or attribute that does not exist is an error, and not a "no" that would admit the user.
  */
 export function compileUserTest(
   test: UserTest,
@@ -39,14 +38,14 @@ export function compileUserTest(
     return { guard, setVariables: variableSetter(source.ldap, source.ldap.authorizePrefix) };
   });
 
-  return (visit) => {
-    const { login } = visit;
+  return (state) => {
+    const { login } = state;
     const compiled = login && byProvider[login.provider];
     if (!compiled) return undefined;
-    // A strategy that did not log the user in finds them by this.
-    (visit.req as { user?: unknown }).user = login.profile;
-    return andThen(refusalBy(compiled.guard, visit, [401, 403]), (refusal) => {
-      // The rule's directory does not have this user, who gets the answer that does not help.
+    // A strategy that did not log the user in finds them through `req.user`.
+    (state.req as { user?: unknown }).user = login.profile;
+    return andThen(refusalBy(compiled.guard, state, [401, 403]), (refusal) => {
+      // The rule's directory lacks this user, so the rule counts against them.
       if (refusal?.status === 401) return isUnderNot;
       const isMet = (refusal === undefined) !== isUnderNot;
       if (isMet && test.kind === 'ldap') compiled.setVariables(login);
@@ -55,7 +54,7 @@ export function compileUserTest(
   };
 }
 
-/** `Require user` is about whatever REMOTE_USER holds. The directory compares, so no spelling slips past a `not`. */
+/** `Require user` tests REMOTE_USER. The directory compares it, so another spelling cannot evade a `not`. */
 function remoteUserRule(names: string[], { ldap }: Source): Rule {
   const attribute = remoteUserAttribute(ldap);
   if (attribute) return { attribute: { [attribute]: names } };
@@ -64,8 +63,9 @@ function remoteUserRule(names: string[], { ldap }: Source): Rule {
 
 /** Apache checks an `ldap-*` rule with its `own` settings, whichever `provider` found the user. */
 function ldapRule(rule: Exclude<Rule, string>, own: Source, provider: Source): [Source, Rule] {
-  const [ownUrl, providerUrl] = [own.ldap.url, provider.ldap.url];
-  // Only a filter is searched for under the rule's own base. Otherwise the user may lie anywhere on its servers.
+  const ownUrl = own.ldap.url;
+  const providerUrl = provider.ldap.url;
+  // Apache searches the rule's own base only for a filter. For other rules any user on its servers counts.
   if ('filter' in rule || providerUrl.hosts !== ownUrl.hosts) return [own, rule];
   const source = { ...own, ldap: { ...own.ldap, url: { ...ownUrl, search: providerUrl.search } } };
   const [name = 'uid', providerName = 'uid'] = [ownUrl.attributes[0], providerUrl.attributes[0]];

@@ -8,14 +8,13 @@ export interface AuthUrl {
   place: Place;
   scheme: string;
   hosts: string;
-  /** All that follows the hosts. */
+  /** The rest of the URL: base, attributes, scope and filter. */
   search: string;
   /** The attributes that the URL names, which become variables. */
   attributes: string[];
   mode: TlsOptions['mode'];
 }
 
-/** What the AuthLDAP directives of one section say. */
 export interface AuthLdapSettings {
   place: Place;
   url?: AuthUrl;
@@ -86,20 +85,15 @@ function addTo(list: 'attributes' | 'subGroupAttributes' | 'subGroupClasses'): R
 
 /** A repeated URL puts its hosts before the earlier ones, and replaces the rest. */
 function readUrl(line: Directive, earlier: AuthUrl | undefined): AuthUrl {
-  const [text, mode] = argumentsOf(line, 'a URL and perhaps NONE, SSL, TLS or STARTTLS', 2);
+  const [text, modeWord] = argumentsOf(line, 'a URL and perhaps NONE, SSL, TLS or STARTTLS', 2);
   const [, scheme, ownHosts = '', search = ''] = /^(ldaps?:\/\/)([^/?]*)(.*)$/is.exec(text) ?? [];
   if (!scheme) throw wrong(line, 'must begin with ldap:// or ldaps://.');
   const hosts = [ownHosts || 'localhost', earlier?.hosts ?? []].flat().join(' ');
-  const attributes = search.split('?')[1]?.split(/(?:[,\s]|%20|%2c)+/i) ?? [];
-  const statedMode = mode === undefined ? earlier?.mode : tlsMode(line, mode);
-  return {
-    place: line,
-    scheme,
-    hosts,
-    search,
-    attributes: attributes.filter((name) => /^\w/.test(name)).map((name) => name.toLowerCase()),
-    mode: scheme.toLowerCase() === 'ldaps://' ? 'ssl' : statedMode,
-  };
+  const names = search.split('?')[1]?.split(/(?:[,\s]|%20|%2c)+/i) ?? [];
+  const attributes = names.filter((name) => /^\w/.test(name)).map((name) => name.toLowerCase());
+  const statedMode = modeWord === undefined ? earlier?.mode : tlsMode(line, modeWord);
+  const mode = scheme.toLowerCase() === 'ldaps://' ? 'ssl' : statedMode;
+  return { place: line, scheme, hosts, search, attributes, mode };
 }
 
 function readPassword(line: Directive): string {

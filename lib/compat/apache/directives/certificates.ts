@@ -12,7 +12,6 @@ export interface Certificates {
   nss: Partial<NonNullable<TlsOptions['nss']>>;
 }
 
-/** The settings of the server, or of a section. */
 type Holder = Partial<Record<'certificates', Certificates>>;
 
 const DROPS_AUTHORITIES =
@@ -38,7 +37,8 @@ export function addCertificate(directive: Directive, settings: Holder, { resolve
   const [type, path, passphrase] = argumentsOf(directive, expected, 3);
   if (!path) throw wrong(directive, `takes ${expected}.`);
   const option = choice(directive, OPTION_BY_TYPE, type);
-  const { files, nss } = (settings.certificates ??= { place: directive, files: {}, nss: {} });
+  settings.certificates ??= { place: directive, files: {}, nss: {} };
+  const { files, nss } = settings.certificates;
   if (option === 'database' || option === 'nickname') {
     const value = option === 'database' ? folderOf(resolve(path)) : path;
     if (option === 'database' && (nss.database ?? value) !== value)
@@ -69,17 +69,16 @@ export function toTlsOptions({ files, nss }: Certificates, global: Certificates 
   throw new Error('CERT_NICKNAME needs a database. Name it with "LDAPTrustedGlobalCert CA_CERT7_DB".');
 }
 
-/** Opens every file now. Certificates that fail are dropped, or each strategy would report them again. */
+/** Opens every file at start-up. Certificates that fail are dropped, or each strategy would report them again. */
 export function reviewCertificates(server: Holder, sections: Holder[], context: Context): void {
   const { options, problems, warn } = context;
   const { certificates: global } = server;
   for (const holder of [server, ...sections]) {
     const { certificates: own } = holder;
     if (!own) continue;
+    const subject = 'The certificates that begin here';
     const open = (): unknown =>
-      blame(own.place, 'The certificates that begin here', () =>
-        ldapOverrides({ tls: toTlsOptions(own, global) }),
-      );
+      blame(own.place, subject, () => ldapOverrides({ tls: toTlsOptions(own, global) }));
     const needsFaultyDatabase = server.certificates !== global && own.nss.nickname !== undefined;
     if (needsFaultyDatabase || !problems.passes(open)) delete holder.certificates;
     else if (dropsAuthorities(own, global) && !options.tls?.ca && !options.tls?.systemCAs)

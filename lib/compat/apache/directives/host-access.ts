@@ -30,7 +30,7 @@ export const HOST_ACCESS_READERS = new Map<string, HostAccessReader>([
 interface ForMethod extends Pick<HostAccess, 'allow' | 'deny'> {
   allowsByDefault: boolean;
   satisfyAny: Place | undefined;
-  /** A `Satisfy any` with nothing to deny a host. Every host passes it, and Apache never looks at a Require. */
+  /** A `Satisfy any` without a Deny. Every host passes, so Apache never checks a Require. */
   openedByAccident: Place | undefined;
 }
 
@@ -54,11 +54,10 @@ export function withHostAccess(method: string, rules?: Combination, access?: Hos
   const notDenied = deny.map((rule) => ({ ...rule, isNegated: true }));
   const byDefault = combine('all', always(!rules || !openedByAccident), ...notDenied);
   const host = allowsByDefault ? combine('any', allowed, byDefault) : combine('all', allowed, ...notDenied);
-  // The rules are wrapped, so that those which are limited to other methods let this one pass.
+  // `always(true)` lets a request pass if every Require is limited to other methods.
   return rules ? combine(satisfyAny ? 'any' : 'all', host, combine('all', always(true), rules)) : host;
 }
 
-/** Whether every client passes. */
 export function admitsAll({ allow, deny, order }: HostAccess): boolean {
   const allowsAll = allow.some(({ test, methods }) => test.kind === 'all' && methods === ALL_METHODS);
   const allowWins = order.every(({ allowsByDefault }) => allowsByDefault);

@@ -6,7 +6,7 @@ export type Methods = (method: string) => boolean;
 export const ALL_METHODS: Methods = () => true;
 
 export function oneOfMethods(line: Directive, names: string[]): Methods {
-  // Apache takes "get" or "GET,POST" for a method of its own, so what it enforces is not what was meant.
+  // Apache takes "get" or "GET,POST" for an unknown method, so the rule would not cover what was meant.
   const invalid = names.find((name) => !/^[A-Z][A-Z_-]*$/.test(name));
   if (invalid) throw wrong(line, `cannot read "${invalid}". Write methods in capitals, with spaces between.`);
   // To Apache, and to an Express route, HEAD is a kind of GET.

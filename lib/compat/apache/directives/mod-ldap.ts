@@ -14,7 +14,7 @@ export interface ServerSettings {
   sharedCacheBytes?: number;
 }
 
-/** What they say inside a section. */
+/** What mod_ldap's directives say inside a section. */
 export interface RouteSettings {
   referrals: ReferralOptions;
   certificates?: Certificates;
@@ -23,7 +23,7 @@ export interface RouteSettings {
 const MAX_ENTRIES = 10_000_000;
 const ANY_LENGTH = { max: Number.MAX_SAFE_INTEGER };
 
-/** Allowed only at the top of the configuration. */
+/** These directives are allowed only at the top level. */
 export const GLOBAL_READERS = readers<ServerSettings>({
   LDAPCacheEntries: (line, { cache }) => (cache.entries = count(line, 0, MAX_ENTRIES)),
   LDAPCacheTTL: (line, { cache }) => (cache.ttlMs = duration(line, ANY_LENGTH)),
@@ -44,14 +44,14 @@ export const GLOBAL_READERS = readers<ServerSettings>({
     warn(line, `${line.name} is ignored: credentials are read as UTF-8, or else as Latin-1.`),
 });
 
-/** Allowed at the top and in a `<VirtualHost>`. */
+/** These directives are allowed at the top level and in a `<VirtualHost>`. */
 export const HOST_READERS = readers<ServerSettings>({
   LDAPConnectionPoolTTL: (line, { connection }) =>
     (connection.pool = { ttlMs: duration(line, { mayBeNegative: true }) }),
   LDAPTrustedMode: (line, { tls }) => (tls.mode = tlsMode(line)),
 });
 
-/** Allowed in a section. */
+/** These directives are allowed in a section. */
 export const ROUTE_READERS = readers<RouteSettings>({
   LDAPReferrals: (line, { referrals }) =>
     (referrals.follow = choice(line, { On: true, Off: false, default: 'anonymous' })),

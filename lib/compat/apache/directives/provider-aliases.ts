@@ -8,7 +8,7 @@ export function isProviderAlias({ key }: Directive): boolean {
   return key === '<authnprovideralias>' || key === '<authzprovideralias>';
 }
 
-/** Adds an alias to the context, and returns its settings. A faulty one is added too, so its uses raise no errors. */
+/** Adds an alias to the context and returns its settings. A faulty alias is added too, so it is reported once. */
 export function readProviderAlias(source: Directive, context: SectionContext): Provider {
   const isForLogin = source.key === '<authnprovideralias>';
   const expected = isForLogin ? 'ldap and a name' : 'a kind of Require, a name and a value';

@@ -6,17 +6,15 @@ import type { RouteSettings } from './mod-ldap';
 import { type Network, parseNetwork } from './networks';
 import { choice } from './values';
 
-/** The LDAP settings of a provider alias. Those that it lacks are the section's own. */
+/** The LDAP settings of a provider alias. The section that uses it supplies any that are unset. */
 export interface Provider {
   ldap?: AuthLdapSettings;
   route?: RouteSettings;
 }
 
-/** A question about the client's address. */
 export type ClientTest =
   { kind: 'ip'; networks: Network[] } | { kind: 'host' | 'forward-dns'; names: string[] } | { kind: 'local' };
 
-/** A question that needs a login. */
 export type UserTest =
   | { kind: 'valid-user' }
   | { kind: 'user'; names: string[] }
@@ -98,7 +96,7 @@ function userNames(line: Directive, text: string): string[] {
   return words.length > 1 && !/["']/.test(text) ? [words.join(' '), ...words] : words;
 }
 
-/** A DN or a filter, spaces and all. A "#" begins a comment unless "=" or ")" follows it. */
+/** Reads a DN or a filter, which may hold spaces. A "#" begins a comment unless "=" or ")" follows it. */
 function oneValue(line: Directive, text: string): string {
   if (!/^["']/.test(text)) return text.replace(/\s+#[^=)]*$/, '').replaceAll('\\\\', '\\');
   const [value, extra] = listOf(line, text);

@@ -15,7 +15,7 @@ export function findRelevant(directives: Directive[]): Directive | undefined {
   return undefined;
 }
 
-/** Passes over a directive that is unrelated. Throws if it is misplaced, or unsupported and affects access. */
+/** Ignores a directive that is unrelated to access. Throws if it is misplaced, or unsupported and affects access. */
 export function skip(directive: Directive): void {
   const home = homeOf(directive);
   if (home) throw wrong(directive, `is not allowed here. It belongs ${home}.`);

@@ -39,7 +39,7 @@ export function conditionsOf(requirement: Requirement | undefined): Condition[] 
   return 'test' in requirement ? [requirement] : requirement.parts.flatMap(conditionsOf);
 }
 
-/** Whether nobody can fail it. */
+/** Whether every request meets the requirement. */
 export function onlyGrants(requirement: Requirement): boolean {
   if (requirement.isNegated) return false;
   if ('test' in requirement) return requirement.test.kind === 'all' && requirement.test.isGranted;

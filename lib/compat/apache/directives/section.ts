@@ -16,7 +16,7 @@ export interface Settings {
   realm?: string;
   providers?: Provider[];
   sendsForbidden?: boolean;
-  /** `false` under another handler. */
+  /** `false` if the section sets another handler. */
   statusPage?: boolean;
   ldap?: AuthLdapSettings;
   route?: RouteSettings;
@@ -28,19 +28,19 @@ export interface Section {
   place: Directive;
   scope: Scope;
   settings: Settings;
-  /** Its Require lines, any of which may grant. */
+  /** The section's Require lines, any of which may grant. */
   requirement: Combination;
   merging?: 'off' | Combination['operator'];
-  /** One of its settings could not be read, so a setting that it seems to lack is not reported. */
+  /** Set if a login setting could not be read. Missing settings are then not reported as well. */
   isFlawed?: boolean;
 }
 
 export interface SectionContext extends Context {
   /** Gets every directive that is not one of a section's settings. */
   skip: (line: Directive) => void;
-  /** By the names of `<AuthnProviderAlias>` sections. */
+  /** The `<AuthnProviderAlias>` sections, by name. */
   aliases: Map<string, Provider>;
-  /** By the names of `<AuthzProviderAlias>` sections. */
+  /** The `<AuthzProviderAlias>` sections, by name. */
   ruleAliases: Map<string, Test>;
 }
 
@@ -51,7 +51,7 @@ const EMPTY_FILE = /^(["']?)(?:\/dev\/null|nul)\1$/i;
 const SECTION_READERS = readers<Section>({
   AuthType: (line, { settings }) => (settings.authType = { place: line, isBasic: isBasic(line) }),
   AuthName: (line, { settings }) => (settings.realm = word(line, 'one name').replace(NOT_TEXT, ' ')),
-  AuthBasicAuthoritative: flag, // It matters only if another module could log the user in.
+  AuthBasicAuthoritative: flag, // Only checked: no other module can log the user in.
   AuthzSendForbiddenOnFailure: (line, { settings }) => (settings.sendsForbidden = flag(line)),
   AuthMerging: (line, section) => (section.merging = choice(line, { Off: 'off', And: 'all', Or: 'any' })),
 });
@@ -70,23 +70,22 @@ export function restricts({ requirement, settings: { hostAccess } }: Section): b
   return !onlyGrants(requirement) || (hostAccess !== undefined && !admitsAll(hostAccess));
 }
 
-/** Its Require, Allow and Deny lines. */
 export function conditionsIn({ requirement, settings: { hostAccess } }: Section): Condition[] {
   return [...conditionsOf(requirement), ...(hostAccess?.allow ?? []), ...(hostAccess?.deny ?? [])];
 }
 
-/** Whether its verdict is the same for everybody. */
-export function isPlainRefusal(section: Section): boolean {
+/** Whether the section's verdict is the same for every client. */
+export function hasFixedVerdict(section: Section): boolean {
   return conditionsIn(section).every(({ test }) => test.kind === 'all');
 }
 
-/** Whether it has any rule or setting for access. */
-export function saysAnything({ settings, requirement, merging, isFlawed }: Section): boolean {
+/** Whether the section has any rule or setting for access. */
+export function affectsAccess({ settings, requirement, merging, isFlawed }: Section): boolean {
   const hasSettings = Object.entries(settings).some(([name, value]) => name !== 'statusPage' || value);
   return hasSettings || requirement.parts.length > 0 || (merging ?? isFlawed) !== undefined;
 }
 
-/** Returns the section, and then those of the `<Files>` in it. */
+/** Returns the section, followed by the `<Files>` sections inside it. */
 export function readSection(source: Directive, scope: Scope, context: SectionContext): Section[] {
   const { problems, warn } = context;
   const section: Section = { place: source, scope, settings: {}, requirement: combine('any') };
@@ -112,7 +111,7 @@ export function readSection(source: Directive, scope: Scope, context: SectionCon
       readAll(children, parent, narrowMethods(methods, line));
     } else if (kindOf(line) === 'file' && scope.kind === 'folder' && source.children.includes(line)) {
       const files = readSection(line, { ...readScope(line, 'file', warn), within: scope }, context);
-      sections.push(...files.filter(saysAnything));
+      sections.push(...files.filter(affectsAccess));
     } else if (key === 'authbasicprovider') {
       settings.providers = readProviders(line, source, context.aliases);
     } else if (key === 'authzldapauthoritative' && /^["']?on["']?$/i.test(line.text)) {
@@ -120,7 +119,7 @@ export function readSection(source: Directive, scope: Scope, context: SectionCon
     } else if (key === 'require') {
       addRequirement(parent, line, readRequire(line, methods, context.ruleAliases));
     } else if (key === 'sethandler') {
-      if (!line.doubt) settings.statusPage = isStatusHandler(line);
+      if (!line.undecided) settings.statusPage = isStatusHandler(line);
     } else if (SECTION_READERS.has(key)) {
       SECTION_READERS.get(key)?.(line, section, context);
     } else if (AUTH_LDAP_READERS.has(key)) {

@@ -2,7 +2,7 @@ import type { Directive } from '../syntax/words';
 
 const OWN_MIDDLEWARE = 'Do this in your own middleware or in the proxy, and remove the line.';
 
-/** Directives that decide who gets in and that the router cannot enforce: the name, the arguments, what to do. */
+/** Directives that control access and that the router cannot enforce. `text` matches their arguments. */
 const UNSUPPORTED: [name: RegExp, text: RegExp, advice: string][] = [
   [
     /^allowoverride(?:list)?$/,
@@ -37,7 +37,7 @@ const UNSUPPORTED: [name: RegExp, text: RegExp, advice: string][] = [
   ],
 ];
 
-/** Apache refuses a misspelt directive. Ignoring one of these, as if it were another module's, would drop a rule. */
+/** A misspelling of one of these names is an error. Ignoring it as another module's directive would drop a rule. */
 const GUARDED_NAMES = 'Require Satisfy Order Allow Deny Include IncludeOptional AuthType'.split(' ');
 
 /** What to do about a directive that the router does not know, if ignoring it could let someone in. */
@@ -48,7 +48,7 @@ export function adviceOn({ key, text }: Directive): string | undefined {
   return meant && `Did you mean ${meant}?`;
 }
 
-/** One letter is added, dropped or changed, or two are swapped. */
+/** Whether one letter is added, dropped or changed, or two are swapped. */
 function isOneTypoApart(typed: string, name: string): boolean {
   if (typed === name) return false;
   let at = 0;

@@ -2,7 +2,6 @@ import type { ApacheRouterOptions } from '../options';
 import type { Problems, Warn } from '../problems';
 import { argumentsOf, type Directive, wrong } from '../syntax/words';
 
-/** What reading a directive may need besides the directive. */
 export interface Context {
   options: ApacheRouterOptions;
   warn: Warn;
@@ -13,7 +12,7 @@ export interface Context {
 
 export type Reader<Settings> = (directive: Directive, settings: Settings, context: Context) => unknown;
 
-/** Readers by the lower-case name of their directive. */
+/** The keys are directive names in lower case. */
 export type Readers<Settings> = ReadonlyMap<string, Reader<Settings>>;
 
 const MAX_NUMBER = 2 ** 31 - 1;
@@ -27,7 +26,7 @@ export function word(directive: Directive, expected = 'one value'): string {
   return argumentsOf(directive, expected)[0];
 }
 
-/** Looks a keyword up in any letter case. It is `given`, or else the directive's only argument. */
+/** Looks up `given`, or else the directive's only argument, in any letter case. */
 export function choice<const T>(directive: Directive, choices: Record<string, T>, given?: string): T {
   const expected = new Intl.ListFormat('en', { type: 'disjunction' }).format(Object.keys(choices));
   const wanted = (given ?? word(directive, expected)).toLowerCase();
@@ -48,7 +47,7 @@ export function count(directive: Directive, min = 0, max = MAX_NUMBER): number {
   throw wrong(directive, `takes ${expected}.`);
 }
 
-/** A time in milliseconds. Where `mayBeNegative`, every negative one is -1. */
+/** Reads a time, in milliseconds. With `mayBeNegative`, any negative time gives -1. */
 export function duration(directive: Directive, { mayBeNegative = false, max = MAX_NUMBER } = {}): number {
   const expected = `whole seconds, or a number with ms, s, min or h, up to ${Math.floor(max / 1000)} seconds`;
   const [, sign, digits, unit = 's'] = /^(-?)(\d+)([a-z]+)?$/i.exec(word(directive, expected)) ?? [];

@@ -1,7 +1,7 @@
 import { readFileSync, realpathSync } from 'node:fs';
 import path from 'node:path';
 import { findRelevant } from '../directives/relevance';
-import { withoutIdleConditions } from '../moves/rewrite-rules';
+import { withoutUnusedConditions } from '../moves/rewrite-rules';
 import type { ApacheRouterOptions } from '../options';
 import { ApacheConfigError, blame, type Problems, type Warn } from '../problems';
 import { parse } from '../syntax/parse';
@@ -10,10 +10,10 @@ import { exists, filesMatching, isFolder } from './includes';
 import { moduleName, Modules, versionHolds } from './server';
 import { Variables } from './variables';
 
-/** Files of the distributions that are for other things, and often hold only comments. */
+/** Stock files that often hold only comments, and so get no warning for it. */
 const NEVER_HAS_RULES = /^(?:charset|localized-error-pages|ports|00-optional)\.conf$/;
 
-/** Does what Apache does while it reads: includes, variables and conditions. What is left is plain directives. */
+/** Expands includes, variables and conditions, as Apache does while it reads a configuration. */
 export class Loader {
   #serverRoot: string;
   #isRootGuessed: boolean;
@@ -34,7 +34,6 @@ export class Loader {
     this.#modules = new Modules(options.modules);
   }
 
-  /** Makes a path in the configuration absolute. */
   readonly resolve = (file: string): string => path.resolve(this.#serverRoot, file);
 
   load(file: string): Directive[] {
@@ -43,7 +42,7 @@ export class Loader {
       const problem = 'There is no directive here, so every path would be open. Check what wrote the file.';
       this.problems.add(new ApacheConfigError({ file, line: 1 }, problem));
     }
-    return withoutIdleConditions(directives);
+    return withoutUnusedConditions(directives);
   }
 
   #read(file: string): Directive[] {
@@ -70,7 +69,7 @@ export class Loader {
     const { key, text, children } = directive;
     if (key === 'include' || key === 'includeoptional') return this.#include(directive);
     if (/^<if(?:module|define|file|version)>$/.test(key)) return this.#conditional(directive);
-    if (key === '<macro>') return []; // It does nothing until `Use`, which is refused.
+    if (key === '<macro>') return []; // A macro has no effect without `Use`, which is refused.
 
     if (key === 'define') this.#variables.define(directive);
     else if (key === 'undefine') this.#variables.undefine(directive);
@@ -102,14 +101,14 @@ export class Loader {
     const { children } = section;
     try {
       if (!this.#decide(section)) {
-        if (section.key === '<ifmodule>') this.#variables.passOver(children);
+        if (section.key === '<ifmodule>') this.#variables.noteSkipped(children);
         return [];
       }
-    } catch (doubt) {
+    } catch (undecided) {
       const hasHost = children.some(({ key }) => key === '<virtualhost>');
-      if (hasHost || !(doubt instanceof ApacheConfigError)) throw doubt;
-      if (findRelevant(withoutIdleConditions(children))) throw doubt;
-      return inDoubt(this.#expandAll(children), doubt);
+      if (hasHost || !(undecided instanceof ApacheConfigError)) throw undecided;
+      if (findRelevant(withoutUnusedConditions(children))) throw undecided;
+      return markUndecided(this.#expandAll(children), undecided);
     }
     return this.#expandAll(children);
   }
@@ -127,11 +126,11 @@ export class Loader {
         ? [this.#modules.has(name), 'loaded', `modules = { ${moduleName(name)}: true }`]
         : [this.#variables.has(name), 'defined', `define = { ${name}: true }`];
     if (isPresent !== undefined) return isPresent !== isNegated;
-    const doubt = `affects access, but the file does not say whether ${name} is ${state}`;
-    throw wrong(section, `${doubt}. Set options.${setting} or false.`);
+    const problem = `affects access, but the file does not say whether ${name} is ${state}`;
+    throw wrong(section, `${problem}. Set options.${setting} or false.`);
   }
 }
 
-function inDoubt(directives: Directive[], doubt: ApacheConfigError): Directive[] {
-  return directives.map((line) => ({ ...line, doubt, children: inDoubt(line.children, doubt) }));
+function markUndecided(lines: Directive[], undecided: ApacheConfigError): Directive[] {
+  return lines.map((line) => ({ ...line, undecided, children: markUndecided(line.children, undecided) }));
 }

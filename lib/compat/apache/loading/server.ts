@@ -17,7 +17,6 @@ export function moduleName(spelling: string): string {
     .replace(/^(?=(?:event|prefork|worker)$)/, 'mpm_');
 }
 
-/** What is known of the modules that the Apache for this configuration has. */
 export class Modules {
   readonly #loaded = new Set(PRESENT);
   readonly #stated: Map<string, boolean>;
@@ -30,13 +29,13 @@ export class Modules {
     this.#loaded.add(moduleName(spelling));
   }
 
-  /** `undefined` if there is no telling, as in a site's file, whose modules are loaded elsewhere. */
+  /** `undefined` if unknown, as in a site's file, whose modules are loaded elsewhere. */
   has(spelling: string): boolean | undefined {
     const name = moduleName(spelling);
     if (this.#stated.has(name)) return this.#stated.get(name);
     if (this.#loaded.has(name)) return true;
     const isWholeServer = [...this.#loaded].some((loaded) => loaded.startsWith('mpm_'));
-    if (!isWholeServer) return name === 'alias' || undefined; // Every distribution turns it on.
+    if (!isWholeServer) return name === 'alias' ? true : undefined; // Every distribution loads mod_alias.
     return OFTEN_BUILT_IN.includes(name) ? undefined : false;
   }
 }

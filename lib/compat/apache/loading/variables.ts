@@ -1,16 +1,16 @@
 import { argumentsOf, type Directive } from '../syntax/words';
 
-/** What `Define` has defined so far. */
 export class Variables {
   /** A name that is known not to be defined has `undefined`. */
   readonly #defined = new Map<string, { value?: string; flaw?: string } | undefined>();
 
   constructor(given: Readonly<Record<string, string | boolean>> = {}) {
     for (const [name, value] of Object.entries(given))
-      this.#defined.set(name, typeof value === 'string' ? { value } : value ? {} : undefined);
+      if (typeof value === 'string') this.#defined.set(name, { value });
+      else this.#defined.set(name, value ? {} : undefined);
   }
 
-  /** `undefined` if there is no telling: Apache may get the name from `-D`, or from a file that is not read here. */
+  /** `undefined` if unknown: Apache may get the name from `-D`, or from a file that is not read here. */
   has(name: string): boolean | undefined {
     return this.#defined.has(name) ? this.#defined.get(name) !== undefined : undefined;
   }
@@ -22,11 +22,11 @@ export class Variables {
   }
 
   /** Notes as undefined each name that is defined only for an absent module, as Debian does for CGI. */
-  passOver(directives: Directive[]): void {
+  noteSkipped(directives: Directive[]): void {
     for (const { key, text, children } of directives) {
       const name = text.replace(/\s.*|["']/gs, '');
       if (key === 'define' && !this.#defined.has(name)) this.#defined.set(name, undefined);
-      this.passOver(children);
+      this.noteSkipped(children);
     }
   }
 

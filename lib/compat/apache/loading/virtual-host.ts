@@ -41,14 +41,14 @@ export function chooseVirtualHost(
 /** "Require all granted" does not count, since a default site may have it. */
 function hasRule(line: Directive): boolean {
   if (line.children.length > 0) return line.children.some(hasRule);
-  return findRelevant([line]) !== undefined && !/^(?:require all granted)$/i.test(`${line.key} ${line.text}`);
+  return findRelevant([line]) !== undefined && !/^require all granted$/i.test(`${line.key} ${line.text}`);
 }
 
 function asksForLogin({ key, children }: Directive): boolean {
   return key === 'authbasicprovider' || children.some(asksForLogin);
 }
 
-/** Each name with each port, then the names alone, then the addresses. */
+/** The names that `options.virtualHost` may give: each `name:port`, each name, and each address. */
 function namesOf(host: Directive): string[] {
   const lowerWords = (directive: Directive): string[] => wordsOf(directive, directive.text.toLowerCase());
   const addresses = lowerWords(host);

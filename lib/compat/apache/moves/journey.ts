@@ -2,12 +2,12 @@ import { posix } from 'node:path';
 import { isUnder } from '../paths/location';
 import { redirectedPaths } from '../paths/readings';
 import { appliesTo, type Target } from '../paths/scope';
-import { checkWayCount, rewrite } from './rewrite';
+import { checkBranchCount, rewrite } from './rewrite';
 import type { Moves, Site } from './site';
 import { type Candidate, targetsOf } from './targets';
 
 /** A place at which Apache checks the rules, and the method that it checks them for. */
-export interface Stop {
+export interface Checkpoint {
   target: Target;
   method: string;
 }
@@ -15,17 +15,16 @@ export interface Stop {
 /** The client's request, or one that Apache makes to itself. */
 interface Step {
   path: string;
-  /** How many steps came before it. */
   depth: number;
-  /** The moves that led here and may not be repeated. */
-  spent: object[];
+  /** The rules and actions that led here and may apply only once. */
+  applied: object[];
   /** For an index file or a fallback, the sections of the request that looks it up. */
   lookedUpFrom?: Moves[];
 }
 
 export interface Search {
   method: string;
-  /** The length of the paths tried so far. It is shared by all searches for one request, and bounds their work. */
+  /** The total length of the paths tried. All searches for one request share it, which bounds their work. */
   work: { done: number };
   ignoresCase?: boolean;
   skipsIndex?: boolean;
@@ -35,13 +34,13 @@ export interface Search {
 const MAX_DEPTH = 20;
 const MAX_WORK = 4_000_000;
 
-/** Every place to which Apache could take a request, over any number of steps. The first is where it likely starts. */
-export function stopsOf(site: Site, path: string, search: Search): Stop[] {
+/** Every place to which Apache could take a request, over any number of steps, the likeliest first. */
+export function checkpointsOf(site: Site, path: string, search: Search): Checkpoint[] {
   const { method, work, ignoresCase, skipsIndex } = search;
-  const stops: Stop[] = [];
-  const steps: Step[] = [{ path, depth: 0, spent: [] }];
+  const checkpoints: Checkpoint[] = [];
+  const steps: Step[] = [{ path, depth: 0, applied: [] }];
   for (const step of steps) {
-    checkWayCount(steps.length);
+    checkBranchCount(steps.length);
     for (const target of targetsOf(site, step.path, ignoresCase)) {
       work.done += target.path.length;
       if (work.done > MAX_WORK)
@@ -55,51 +54,52 @@ export function stopsOf(site: Site, path: string, search: Search): Stop[] {
       // Below a missing folder Apache has nothing to serve, unless it sends the request on.
       if (target.isUnlikely && onward.length === 0) continue;
 
-      stops.push({ target, method });
-      // A lookup is a GET. It is checked only if it meets other sections than the request that made it.
-      if (step.lookedUpFrom && !isSameList(step.lookedUpFrom, moves)) stops.push({ target, method: 'GET' });
+      checkpoints.push({ target, method });
+      // Apache looks an index up with GET, and checks that subrequest only if other sections apply to it.
+      if (step.lookedUpFrom && !isSameList(step.lookedUpFrom, moves))
+        checkpoints.push({ target, method: 'GET' });
       for (const next of onward)
         if (step.depth < MAX_DEPTH && !steps.some((known) => isRepeat(next, known))) steps.push(next);
     }
   }
-  return stops;
+  return checkpoints;
 }
 
-/** DirectoryIndex and FallbackResource. */
-function lookups(target: Target, moves: Moves[], { depth, spent }: Step, skipsIndex = false): Step[] {
+/** The subrequests of DirectoryIndex and FallbackResource. */
+function lookups(target: Target, moves: Moves[], { depth, applied }: Step, skipsIndex = false): Step[] {
   const { path, file, extraPath } = target;
   if (file === undefined) return [];
   const indexes = path.endsWith('/') && !extraPath && !skipsIndex ? inForce(moves, 'indexes') : [];
   return [...indexes, ...inForce(moves, 'fallbacks')].flat().map((name) => {
     const url = name.startsWith('/') ? name : path.replace(/[^/]*$/, '') + name;
-    return { path: posix.normalize(url), depth: depth + 1, spent, lookedUpFrom: moves };
+    return { path: posix.normalize(url), depth: depth + 1, applied, lookedUpFrom: moves };
   });
 }
 
-/** Action and Script. */
-function actions({ path, file }: Target, moves: Moves[], step: Step, method: string): Step[] {
+/** The internal redirects of Action and Script. */
+function actions({ path, file }: Target, moves: Moves[], { depth, applied }: Step, method: string): Step[] {
   if (file === undefined) return [];
   return moves
     .flatMap((one) => one.actions ?? [])
     .filter((action) => [undefined, method.replace('HEAD', 'GET')].includes(action.method))
-    .filter((action) => !step.spent.includes(action))
-    .map((action) => ({ path: action.script + path, depth: step.depth + 1, spent: [...step.spent, action] }));
+    .filter((action) => !applied.includes(action))
+    .map((action) => ({ path: action.script + path, depth: depth + 1, applied: [...applied, action] }));
 }
 
-/** The RewriteRule lines of a section. */
+/** The internal redirects of a section's RewriteRule lines. */
 function rewrites(root: string, target: Candidate, moves: Moves[], step: Step): Step[] {
   const { path, extraPath, mount, file = `proxy:${target.backend}` } = target;
   return inForce(moves, 'rewriting').flatMap(({ rules, folder, base }) => {
     const urlOf = (result: string): string => {
       if (base !== undefined) return rebase(result, folder, base) ?? result;
-      const underAlias =
+      const inAlias =
         mount && 'prefix' in mount.from ? rebase(result, mount.to, mount.from.prefix) : undefined;
-      return rebase(result, root, '') ?? underAlias ?? result;
+      return rebase(result, root, '') ?? inAlias ?? result;
     };
-    return rewrite(rules, { path, file, extraPath, folder, spent: step.spent }).flatMap((way) => {
-      if (way.flags?.has('p')) return step; // Apache proxies it from here, with no further check.
-      const paths = way.file === file ? [] : redirectedPaths(urlOf(way.file));
-      return paths.map((next) => ({ path: next, depth: step.depth + 1, spent: way.spent }));
+    return rewrite(rules, { path, file, extraPath, folder, applied: step.applied }).flatMap((branch) => {
+      if (branch.flags?.has('p')) return step; // Apache proxies it from here, with no further check.
+      const paths = branch.file === file ? [] : redirectedPaths(urlOf(branch.file));
+      return paths.map((next) => ({ path: next, depth: step.depth + 1, applied: branch.applied }));
     });
   });
 }
@@ -108,14 +108,14 @@ function rebase(path: string, from: string, to: string): string | undefined {
   return isUnder(from, path) ? posix.join(to, '/', path.slice(from.length)) : undefined;
 }
 
-/** The last section that has a setting replaces those before it, unless it is in doubt. */
+/** The last section with a setting replaces the earlier ones, unless it stands in an undecided condition. */
 function inForce<Name extends keyof Moves>(moves: Moves[], name: Name): NonNullable<Moves[Name]>[] {
-  const last = moves.findLastIndex((one) => one[name] && !one.isInDoubt);
+  const last = moves.findLastIndex((one) => one[name] && !one.isUndecided);
   return moves.slice(Math.max(last, 0)).flatMap((one) => (one[name] ? [one[name]] : []));
 }
 
 function isRepeat(next: Step, known: Step): boolean {
-  if (next.path !== known.path || known.spent.some((move) => !next.spent.includes(move))) return false;
+  if (next.path !== known.path || known.applied.some((move) => !next.applied.includes(move))) return false;
   return !next.lookedUpFrom || isSameList(next.lookedUpFrom, known.lookedUpFrom ?? []);
 }
 

@@ -12,11 +12,11 @@ export function placesUrls({ key, children }: Directive): boolean {
   return key === 'documentroot' || MOUNT.test(key) || children.some(placesUrls);
 }
 
-/** `undefined` for any other directive. `location` is the section that it stands in. */
+/** Reads an Alias or a ProxyPass; `undefined` for any other directive. `location` is the section around it. */
 export function readMount(line: Directive, location?: Directive): Mount | undefined {
   const [isMount, isProxy, isScript, isMatch] = MOUNT.exec(line.key) ?? [];
   if (!isMount) return undefined;
-  if (line.doubt) throw line.doubt;
+  if (line.undecided) throw line.undecided;
   const words = [...(location ? wordsOf(location) : []), ...wordsOf(line)];
   const hasTilde = words[0] === '~';
   const [path, target] = words.slice(hasTilde ? 1 : 0);

@@ -9,10 +9,10 @@ const NAMES_THE_USER = /user(?!-agent)|authenticate_/i;
 const BACKEND_PATH = /:\/\/.*?((?:[/$]|%\{REQUEST_URI\})[^?]*|$)/;
 const CAPTURING_GROUP = /\((?!\?)(?:[^()]|\([^()]*\))*\)\??/g;
 
-/** Finds where Apache, as a proxy in front of the application, protected it in ways that end with the move. */
+/** Finds protection that Apache gave the application as its proxy, and that the router cannot give. */
 export function checkProxying(line: Directive, warn: Warn, location?: string): Unfollowed | undefined {
   const { key, name, text } = line;
-  if (key === 'requestheader' && NAMES_THE_USER.test(text) && !line.doubt)
+  if (key === 'requestheader' && NAMES_THE_USER.test(text) && !line.undecided)
     warn(line, `${name} is ignored, so a client can send this header itself. Use req.user instead.`);
   if (key === 'rewriterule') {
     const { source, target, flags } = partsOf(line);
@@ -23,12 +23,12 @@ export function checkProxying(line: Directive, warn: Warn, location?: string): U
 
   const words = text.replace(/["']|^~\s+/g, '').split(/\s+/);
   const [path = '', target = ''] = location === undefined ? words : [location, ...words];
-  if (target === '!' && !line.doubt)
+  if (target === '!' && !line.undecided)
     warn(line, `${name} is ignored, so ${path} reaches the application. Deny it in a <Location>.`);
   return pathChange(line, path, target);
 }
 
-/** A rule for /app/admin would guard nothing in an application that calls the page /admin. */
+/** Finds a changed path. A rule for /app/admin guards nothing if the application receives /admin. */
 function pathChange(line: Directive, path: string, target: string): Unfollowed | undefined {
   const sent = BACKEND_PATH.exec(target)?.[1];
   if (sent === undefined || tidy(sent) === tidy(asTemplate(path))) return undefined;
@@ -36,14 +36,14 @@ function pathChange(line: Directive, path: string, target: string): Unfollowed |
   const problem = wrong(line, `changes ${path} to ${sent || '/'}. ${remedy}`);
   const isPlain = line.key === 'proxypass' && path.startsWith('/');
 
-  // ProxyPassMatch adds the whole path to a URL without a group. FastCGI gets a file's path, not a page's.
+  // Without a group, ProxyPassMatch appends the whole path. FastCGI receives a file's path, not a URL path.
   const whole = line.key === 'rewriterule' ? ['$0', '%{REQUEST_URI}'] : ['$0', ''];
   if (!isPlain && (whole.includes(tidy(sent)) || /\b(?:fcgi|scgi|uwsgi):/i.test(target))) return undefined;
   const source = literalScope('url', startOf({ text: path, isRegex: !isPlain }));
-  return { problem, change: 'path', source, alwaysStops: isPlain && !line.doubt };
+  return { problem, change: 'path', source, alwaysStops: isPlain && !line.undecided };
 }
 
-/** The substitution that gives a pattern's match back: `/app/$1` for `^/app/(.*)$`. */
+/** The substitution that leaves the path unchanged: `/app/$1` for `^/app/(.*)$`. */
 function asTemplate(pattern: string): string {
   let count = 0;
   return pattern.replace(/^\^|\$$|\\|(?<=\/)\?/g, '').replace(CAPTURING_GROUP, () => `$${++count}`);

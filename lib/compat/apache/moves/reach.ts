@@ -23,12 +23,11 @@ function samplesToTry({ kind, text, isRegex, location, within }: Scope, site: Si
     return folders.flatMap((folder) => [folder, posix.join(folder, text)]);
   }
   const segmentsOf = (path: string): string[] => path.split('/').filter(Boolean);
-  return mounts.map(({ from, to }) =>
-    posix.join(from, ...segmentsOf(text).slice(segmentsOf(to).length), '/'),
-  );
+  const segments = segmentsOf(text);
+  return mounts.map(({ from, to }) => posix.join(from, ...segments.slice(segmentsOf(to).length), '/'));
 }
 
-/** Whether some URL leads to what the section names. Of a pattern, only the fixed beginning is known. */
+/** Whether some URL leads to what the section names. A pattern is judged by its fixed beginning. */
 export function isReached(scope: Scope, site: Site): boolean {
   const { kind, text, isRegex, within } = scope;
   if (kind === 'url' || sampleOf(scope, site) !== undefined) return true;
@@ -51,7 +50,7 @@ function plainMounts({ mounts, root }: Site): { from: string; to: string }[] {
   return [...plain, { from: '/', to: root }];
 }
 
-/** Leaves out the mounts that an earlier one hides. */
+/** Where the mounts without a pattern lead, except those that an earlier mount hides. */
 function plainDestinations(site: Site): string[] {
   return plainMounts(site)
     .filter(({ from, to }) =>
@@ -69,7 +68,7 @@ function patternDestinations({ mounts, rewrites, root }: Site): string[] {
   return [...ofMounts, ...ofRules].map((to) => to.replace(/(?:\/[^/$%]*)?[$%].*/s, '')).filter(Boolean);
 }
 
-/** What every path in a section begins with. A pattern for a system folder is taken to begin there, even without "^". */
+/** The text that every path in a section begins with. A pattern such as `/var/x` is read as if it had "^". */
 export function startOf({ text, isRegex }: Pick<Scope, 'text' | 'isRegex'>): string {
   if (!isRegex) return text.replace(/[*?[].*/s, '');
   if (/^[^(]*\||\)\|/.test(text)) return '';

@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { isLimit } from '../directives/methods';
-import { isPlainRefusal, restricts, type Section } from '../directives/section';
+import { hasFixedVerdict, restricts, type Section } from '../directives/section';
 import { type Context, word } from '../directives/values';
 import { covers, pattern, prefix } from '../paths/location';
 import { EVERY_URL, inMergeOrder, kindOf, readScope, rootOf, type Scope, UNKNOWN_ROOT } from '../paths/scope';
@@ -15,7 +15,7 @@ import type { Mount, Moves, Site } from './site';
 import { type Change, couldMatter, type Unfollowed, unfollowedChange } from './unfollowed';
 
 const SECTION_MOVE = /^(?:directoryindex|fallbackresource|action|script)$/;
-/** What Debian adds to Apache's `index.html`, in a file that a site's own does not include. */
+/** The index files that Debian adds in dir.conf, which a site's own file does not include. */
 const USUAL_INDEXES = ['index.cgi', 'index.pl', 'index.php', 'index.xhtml', 'index.htm'];
 
 /** Reads where a host's URLs lead. A move that cannot be followed is a problem if a rule could depend on it. */
@@ -53,12 +53,12 @@ export class SiteReader {
     if (options.documentRoot) return rootOf(options.documentRoot);
     const line = directives.findLast(({ key }) => key === 'documentroot');
     return this.#attempt('file', EVERY_URL, () => {
-      if (line?.doubt) throw line.doubt;
+      if (line?.undecided) throw line.undecided;
       return line && rootOf(word(line, 'a folder'), resolve);
     });
   }
 
-  /** In the order that Apache tries them: proxies before aliases, and of each, those in a Location first. */
+  /** Apache tries proxies before aliases, and within each kind those in a Location first. */
   #mounts(main: Directive[], host: Directive[]): Mount[] {
     const read = (lines: Directive[], location?: Directive): Mount[] =>
       lines.flatMap((line) => this.#attempt('file', EVERY_URL, () => readMount(line, location)) ?? []);
@@ -87,7 +87,7 @@ export class SiteReader {
       this.#checkFollowed(line, scope);
       const isRewriting = line.key.startsWith('rewrite') && scope !== EVERY_URL;
       if (!isRewriting && !SECTION_MOVE.test(line.key)) continue;
-      if (line.doubt) own.isInDoubt = true;
+      if (line.undecided) own.isUndecided = true;
       // Any directive of mod_rewrite in a section replaces the rules that it would inherit.
       const folder = scope.text.replace(/\/?$/, '/');
       if (isRewriting)
@@ -132,7 +132,7 @@ export class SiteReader {
       const rule = this.#attempt(change, source, () => readRewriteRule(line, hasCondition, this.#root));
       if (rule)
         this.#attempt(change === 'backend' ? 'host' : change, source, () => checkSubstitution(line, rule));
-      // One that cannot be read may match any path, and so may still end the list or skip others.
+      // A rule that cannot be read might match any path, so its flags may still end the list or skip rules.
       return rule ?? { pattern: pattern(/^/), flags: partsOf(line).flags, isOptional: true };
     });
   }
@@ -144,7 +144,7 @@ export class SiteReader {
 
 function isEngine(state: 'on' | 'off', directives: Directive[]): boolean {
   const engine = directives.findLast(({ key }) => key === 'rewriteengine');
-  return engine !== undefined && !engine.doubt && engine.text.toLowerCase().includes(state);
+  return engine !== undefined && !engine.undecided && engine.text.toLowerCase().includes(state);
 }
 
 function isMove(line: Directive): boolean {
@@ -175,18 +175,18 @@ function addMove(line: Directive, moves: Moves): void {
   else (moves.actions ??= []).push({ script, method: key === 'script' ? trigger : undefined });
 }
 
-/** The file may leave DirectoryIndex to the server. A name then counts if a rule spells it out, or wants a login for it. */
+/** Guesses the server's DirectoryIndex: each `index.*` that a section names, or that a pattern restricts. */
 function usualIndexes(sections: Section[]): Moves {
   const names = sections.flatMap((section) => {
     const { kind, text, location } = section.scope;
     if (/(?:^|\/)index\.\w+$/.test(text)) return path.basename(text);
-    if (!('exact' in location) || isPlainRefusal(section)) return [];
+    if (!('exact' in location) || hasFixedVerdict(section)) return [];
     return USUAL_INDEXES.filter((name) => covers(location, kind === 'url' ? `/${name}` : name));
   });
   return { scope: EVERY_URL, indexes: [...new Set(['index.html', ...names])] };
 }
 
-/** Those that a `<Directory>` names, and those above what an Alias leads to, unless they look like files. */
+/** The known folders: those that a `<Directory>` names, and the parents of what an Alias leads to. */
 function foldersIn(sections: Moves[], mounts: Mount[]): string[] {
   const named = sections.filter(({ scope }) => scope.kind === 'folder' && !scope.isRegex);
   const above = mounts.map(({ to }) => to.replace(/\/[^/]*(?:\$.*)?$/, ''));
@@ -198,5 +198,5 @@ function withGuessedRoot(moves: Moves, site: Site): Moves {
   if (moves.scope.kind !== 'folder' || isReached(moves.scope, site)) return moves;
   const scope = { ...moves.scope, isRegex: false, location: prefix(UNKNOWN_ROOT) };
   const rewriting = moves.rewriting && { ...moves.rewriting, folder: `${UNKNOWN_ROOT}/` };
-  return { ...moves, scope, rewriting, isInDoubt: true };
+  return { ...moves, scope, rewriting, isUndecided: true };
 }

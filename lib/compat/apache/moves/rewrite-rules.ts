@@ -27,7 +27,6 @@ const SHORT_FLAGS: Partial<Record<string, string>> = {
 const ARGUMENT = /"([^"]*)"|'([^']*)'|((?:\\\s|\S)+)/g;
 const ORIGIN = /^[a-z]+:\/\/(?:[\w.:-]|%\d|%\{(?:HTTP_HOST|SERVER_\w+)\})*/i;
 
-/** The parts of a RewriteRule, as written. */
 export function partsOf({ text }: Directive): { source: string; target: string; flags: Map<string, string> } {
   const words = Array.from(text.matchAll(ARGUMENT), ([, double, single, bare]) => double ?? single ?? bare);
   const [source = '', target = '-', list = ''] = words;
@@ -39,7 +38,7 @@ export function partsOf({ text }: Directive): { source: string; target: string; 
   return { source, target, flags };
 }
 
-/** What a rule changes. Outside a section it keeps the URL, unless [PT] hands its result on. */
+/** Outside a section a rule changes only the file, unless [PT] passes its result on as a URL. */
 export function changeOf(line: Directive, isInSection: boolean, isBeforePassThrough: boolean): Change {
   const { target, flags } = partsOf(line);
   if (flags.has('p')) return target.includes('://') ? 'backend' : 'url';
@@ -53,7 +52,7 @@ export function checkSubstitution(line: Directive, { substitution = '' }: Rewrit
     throw wrong(line, `leads to a path that depends on ${variable.replace(':', ':…}')}. ${REMEDY}`);
 }
 
-/** Throws if the rule cannot be run here. */
+/** Throws if the router cannot run the rule. */
 export function readRewriteRule(line: Directive, hasCondition: boolean, root: string): RewriteRule {
   const { source, target, flags } = partsOf(line);
   const isProxy = flags.has('p');
@@ -71,15 +70,15 @@ export function readRewriteRule(line: Directive, hasCondition: boolean, root: st
     isNegated: source.startsWith('!'),
     substitution: target === '-' ? undefined : substitution,
     flags,
-    isOptional: hasCondition || path !== target || flags.has('ns') || line.doubt !== undefined,
+    isOptional: hasCondition || path !== target || flags.has('ns') || line.undecided !== undefined,
   };
 }
 
-/** Leaves out each RewriteCond on the client whose rule only sets variables that no other rewriting reads. */
-export function withoutIdleConditions(directives: Directive[]): Directive[] {
+/** Drops each RewriteCond about the client whose rule only sets variables that no other rule reads. */
+export function withoutUnusedConditions(directives: Directive[]): Directive[] {
   return directives
     .filter((line) => line.key !== 'rewritecond' || !adviceOn(line) || !decidesNothing(line, directives))
-    .map((line) => ({ ...line, children: withoutIdleConditions(line.children) }));
+    .map((line) => ({ ...line, children: withoutUnusedConditions(line.children) }));
 }
 
 function decidesNothing(condition: Directive, siblings: Directive[]): boolean {

@@ -7,19 +7,19 @@ import type { RewriteRule } from './rewrite';
 export interface Site {
   sections: Section[];
   root: string;
-  /** The rules outside any section, which go before the mounts. */
+  /** The RewriteRule lines outside any section. Apache runs them before it tries the mounts. */
   rewrites: RewriteRule[];
-  /** The first that matches counts. */
+  /** The first mount that matches is used. */
   mounts: Mount[];
-  /** Every section has one, even if it moves nothing. */
+  /** Every section has an entry, even if it moves no request. */
   moves: Moves[];
-  /** The paths that the configuration shows to be folders. So are those above them. */
+  /** The paths that the configuration shows to be folders. Their parents are folders too. */
   folders: string[];
-  /** Whether `<Proxy *>` guards the paths that no mount takes, since they too now lead to the application. */
+  /** Whether `<Proxy *>` also guards the paths that no mount takes, since they too reach the application. */
   proxiesTheRest: boolean;
 }
 
-/** An Alias, a ProxyPass or one of their like. */
+/** A mapping from URLs to files or to a backend, such as an Alias or a ProxyPass. */
 export interface Mount {
   /** `exempt` is `ProxyPass /path !`. */
   kind: 'alias' | 'proxy' | 'exempt';
@@ -32,11 +32,11 @@ export interface Mount {
 /** How a section, or the whole server, sends a request on after its rules are met. */
 export interface Moves {
   scope: Scope;
-  /** Set if it may not count, so that it cannot be relied on to replace what it inherits. */
-  isInDoubt?: boolean;
+  /** Set if these settings may not apply, so the inherited ones still count too. */
+  isUndecided?: boolean;
   indexes?: string[];
   fallbacks?: string[];
   rewriting?: { rules: RewriteRule[]; folder: string; base?: string };
-  /** From Action and Script. Only the latter names a method. */
+  /** The Action and Script lines. Only Script names a method. */
   actions?: { script: string; method?: string }[];
 }

@@ -2,31 +2,31 @@ import { existsSync } from 'node:fs';
 import { posix } from 'node:path';
 import { covers, groupsOf, isUnder } from '../paths/location';
 import { appliesTo, type Target } from '../paths/scope';
-import { rewrite, type Way } from './rewrite';
+import { rewrite, type Branch } from './rewrite';
 import type { Mount, Site } from './site';
 
 export interface Candidate extends Target {
   /** The Alias that led here. */
   mount?: Mount;
-  /** Set where a name such as `api` in `/api/a.css` is taken for the file, though it looks like a folder. */
+  /** Set if the file is a segment that is probably a folder, such as `api` in `/api/a.css`. */
   isUnlikely?: boolean;
 }
 
-/** How many names in one path are tried as the file's. */
+/** The most segments of one path that are tried as the file. */
 const MAX_DEPTH = 32;
 const HAS_EXTENSION = /\.[a-z]\w*$/i;
 export const SYSTEM_FOLDER = /^(?:\/(?:etc|home|mnt|opt|srv|tmp|usr|var)\/|\/?[a-z]:)/i;
 
 /** Every file, folder and backend that a URL path could stand for, the likeliest first. */
 export function targetsOf(site: Site, path: string, ignoresCase = false): Candidate[] {
-  const ways = rewrite(site.rewrites, { path, file: path, spent: [] }, ignoresCase);
-  const rewritten = ways.flatMap((way) => afterRewriting(site, way, ignoresCase));
-  if (ways.length > 0 && ways.every(({ flags }) => flags?.has('p'))) return rewritten;
+  const branches = rewrite(site.rewrites, { path, file: path, applied: [] }, ignoresCase);
+  const rewritten = branches.flatMap((branch) => afterRewriting(site, branch, ignoresCase));
+  if (branches.length > 0 && branches.every(({ flags }) => flags?.has('p'))) return rewritten;
   // Express gets the URL as it was sent, so what it names without rewriting counts too.
   return [...throughMounts(site, path, path, ignoresCase), ...rewritten];
 }
 
-function afterRewriting(site: Site, { path, file, flags }: Way, ignoresCase: boolean): Candidate[] {
+function afterRewriting(site: Site, { path, file, flags }: Branch, ignoresCase: boolean): Candidate[] {
   if (!flags) return [];
   if (flags.has('p')) return [{ path, backend: file }];
   const resolved = posix.normalize(file);
@@ -38,7 +38,7 @@ function afterRewriting(site: Site, { path, file, flags }: Way, ignoresCase: boo
   return files.flatMap((one) => onDisk(site, path, one));
 }
 
-/** `sent` is the path before any rewriting, by which Apache picks the Location whose Alias or ProxyPass counts. */
+/** Applies the first mount that matches. Apache picks a Location's mount by `sent`, the path before rewriting. */
 function throughMounts(site: Site, path: string, sent: string, ignoresCase: boolean): Candidate[] {
   let isExempt = false;
   for (const mount of site.mounts) {
@@ -70,7 +70,7 @@ function filesOf({ from, to, isInLocation }: Mount, destination: string): string
   return lacksSlash ? [`${to}/${destination.slice(to.length)}`, ...files] : files;
 }
 
-/** Apache takes the first name that is not a folder for the file's. That could be any of them. */
+/** Apache takes the first segment that is not a folder for the file, so each segment is a candidate. */
 function onDisk(site: Site, path: string, given: string, mount?: Mount): Candidate[] {
   const whole = given.replace(/\/{2,}/g, '/');
   const fileAt = (file: string): Candidate => {
@@ -84,8 +84,8 @@ function onDisk(site: Site, path: string, given: string, mount?: Mount): Candida
   // Where there are only Locations, the file's name makes no difference.
   if (site.moves.every(({ scope, rewriting }) => scope.kind === 'url' && !rewriting)) return [asFolder];
   const targets = whole.endsWith('/') || isKnownFolder(site, whole) ? [asFolder] : [fileAt(whole), asFolder];
-  let end = 0;
-  while (targets.length < MAX_DEPTH && (end = whole.indexOf('/', end + 1)) > 0) {
+  for (let end = whole.indexOf('/', 1); end > 0; end = whole.indexOf('/', end + 1)) {
+    if (targets.length >= MAX_DEPTH) break;
     const file = whole.slice(0, end);
     if (isKnownFolder(site, file)) continue;
     const target = fileAt(file);
@@ -108,7 +108,7 @@ function isKnownFolder({ folders }: Site, path: string): boolean {
   return folders.some((folder) => isUnder(path, folder));
 }
 
-/** Only a machine that has the folder above it can tell. */
+/** False if the parent folder is absent too, since this machine then lacks the tree and cannot tell. */
 function isMissingFolder(path: string): boolean {
   return !/\0|\/\.\./.test(path) && existsSync(posix.dirname(path)) && !existsSync(`${path}/`);
 }

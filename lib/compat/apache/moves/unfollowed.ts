@@ -1,4 +1,4 @@
-import { restricts, saysAnything } from '../directives/section';
+import { restricts, affectsAccess } from '../directives/section';
 import { isUnder } from '../paths/location';
 import { isEveryUrl, type Scope } from '../paths/scope';
 import type { ApacheConfigError } from '../problems';
@@ -6,7 +6,7 @@ import type { Directive } from '../syntax/words';
 import { startOf } from './reach';
 import type { Site } from './site';
 
-/** What a move changes: of a proxied request, `host` is a variable backend, and `path` what the application gets. */
+/** What a move changes. For a proxied request, `host` is a backend named by a variable, and `path` its path. */
 export type Change = 'url' | 'file' | 'extension' | 'backend' | 'host' | 'path' | 'inheritance' | 'nothing';
 
 /** A directive that moves requests to where the router cannot follow. */
@@ -15,11 +15,10 @@ export interface Unfollowed {
   change: Change;
   /** The requests that it may move. */
   source: Scope;
-  /** Set if it stops start-up whatever the rules are. */
   alwaysStops?: boolean;
 }
 
-/** The directives that are never followed: the name, the arguments that turn it on, and what it changes. */
+/** The directives that are never followed. `text` matches the arguments that turn one on. */
 const UNFOLLOWED: [name: RegExp, text: RegExp, change: Change][] = [
   [/^options$/, /(?<!-)\bmultiviews\b/i, 'extension'],
   [/^allowoverride(?:list)?$/, /fileinfo|index|rewrite|fallback|action/i, 'url'],
@@ -40,7 +39,7 @@ export function unfollowedChange({ key, text }: Directive): Change | undefined {
 
 /** Whether a request could meet a rule after the move that it has not met before it. */
 export function couldMatter(move: Unfollowed, site: Site): boolean {
-  const sections = site.sections.filter(saysAnything);
+  const sections = site.sections.filter(affectsAccess);
   if (sections.some(({ merging }) => merging))
     return sections.some(({ scope }) => affects(move, scope, site));
 
@@ -58,7 +57,8 @@ export function couldMatter(move: Unfollowed, site: Site): boolean {
 function affects({ change, source }: Unfollowed, scope: Scope, { moves }: Site): boolean {
   const rewriting = moves.filter((one) => one.rewriting?.rules.some(({ substitution }) => substitution));
   const sendingOn = [...rewriting, ...moves.filter((one) => one.fallbacks?.length ?? one.actions?.length)];
-  const [start, from] = [startOf(scope.within ?? scope), startOf(source)];
+  const start = startOf(scope.within ?? scope);
+  const from = startOf(source);
   const isOfOtherKind = (scope.within ?? scope).kind !== source.kind;
   const mayOverlap = isOfOtherKind || start.startsWith(from) || from.startsWith(start);
 

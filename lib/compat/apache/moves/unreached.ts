@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { ALL_METHODS } from '../directives/methods';
 import { findRelevant } from '../directives/relevance';
-import { conditionsIn, isPlainRefusal, restricts, saysAnything, type Section } from '../directives/section';
+import { conditionsIn, hasFixedVerdict, restricts, affectsAccess, type Section } from '../directives/section';
 import type { Context } from '../directives/values';
 import { UNKNOWN_ROOT } from '../paths/scope';
 import { type ApacheConfigError, Problems, type Warn } from '../problems';
@@ -16,7 +16,7 @@ const USUAL_ROOT = /^\/$|\/(?:www|htdocs)(?:\/|$)/;
 
 type Servers = Record<'main' | 'hosts', Directive[]> & { host: Directive | undefined };
 
-/** A rule to which no URL leads would guard nothing, so it is a problem. `host` is the one of `hosts` that is enforced. */
+/** Reports each rule to which no URL leads, since it would guard nothing. `host` is the enforced virtual host. */
 export function checkReached(site: Site, { main, host, hosts }: Servers, context: Context): void {
   const { options, problems, warn } = context;
   warnOfUnseenFolders(site, warn);
@@ -31,25 +31,25 @@ export function checkReached(site: Site, { main, host, hosts }: Servers, context
 
   for (const rule of site.sections.filter((section) => restricts(section) || section.settings.statusPage)) {
     const { place, scope } = rule;
-    // Every server refuses the whole disk, and files such as .htpasswd, whether or not a URL leads there.
+    // Stock configurations deny the whole disk and files such as .htpasswd, even where no URL leads.
     const isEverywhere = scope.kind === 'file' ? !scope.within : scope.text === '/';
     if (isReached(scope, site)) warnOfGuess(rule, site, warn);
-    else if (isEverywhere && isPlainRefusal(rule)) continue;
+    else if (isEverywhere && hasFixedVerdict(rule)) continue;
     else if (!isForOthers(rule)) problems.add(unreached(rule, site));
     else warn(place, `${place.name} guards nothing here: only the URLs of another host lead into it.`);
   }
 }
 
 function unreached({ place, scope }: Section, { root }: Site): ApacheConfigError {
-  const [reason, remedy] =
-    scope.kind === 'proxy'
-      ? ['no ProxyPass leads', 'write <Proxy *>']
-      : root === UNKNOWN_ROOT
-        ? ['no URL is known to lead', 'set options.documentRoot']
-        : [`no URL leads: the document root is ${root}, and a ProxyPass goes before it`, 'add an Alias'];
-  const where = `is inside ${place.name} (${place.file}:${place.line}), to which ${reason}`;
-  const advice = `Move the rule to a <Location>, ${remedy}, or remove it`;
-  return wrong(findRelevant(place.children) ?? place, `${where}. ${advice}.`);
+  const problem = (reason: string, remedy: string): ApacheConfigError => {
+    const where = `is inside ${place.name} (${place.file}:${place.line}), to which ${reason}`;
+    const advice = `Move the rule to a <Location>, ${remedy}, or remove it`;
+    return wrong(findRelevant(place.children) ?? place, `${where}. ${advice}.`);
+  };
+  if (scope.kind === 'proxy') return problem('no ProxyPass leads', 'write <Proxy *>');
+  if (root === UNKNOWN_ROOT) return problem('no URL is known to lead', 'set options.documentRoot');
+  const reason = `no URL leads: the document root is ${root}, and a ProxyPass goes before it`;
+  return problem(reason, 'add an Alias');
 }
 
 function warnOfGuess({ place, scope }: Section, site: Site, warn: Warn): void {
@@ -76,7 +76,7 @@ function warnOfUnseenFolders({ sections, folders }: Site, warn: Warn): void {
 function mayOpenByPattern(section: Section): boolean {
   const { scope, settings } = section;
   if (scope.kind === 'url' || scope.kind === 'proxy' || 'prefix' in scope.location) return false;
-  if (!restricts(section) || !isPlainRefusal(section)) return saysAnything(section);
+  if (!restricts(section) || !hasFixedVerdict(section)) return affectsAccess(section);
   const isLimited = conditionsIn(section).some(({ methods }) => methods !== ALL_METHODS);
   return isLimited || settings.hostAccess?.satisfy.some(({ isAny }) => isAny) === true;
 }

@@ -27,7 +27,6 @@ export function covers(location: Location, path: string): boolean {
   return 'prefix' in location ? isUnder(location.prefix, path) : location.exact.test(asBytes(path));
 }
 
-/** The match and its groups, if the pattern matches. */
 export function groupsOf(pattern: Pattern, text: string, ignoresCase = false): string[] | undefined {
   const match = ignoresCase ? pattern.anyCase.exec(text) : pattern.exact.exec(asBytes(text));
   return match?.map(fromBytes);
@@ -39,7 +38,7 @@ export function isUnder(prefix: string, path: string): boolean {
   return prefix.endsWith('/') || path.length === prefix.length || path[prefix.length] === '/';
 }
 
-/** Equal for names that Express, or a file system that ignores case or Unicode forms, takes for the same. */
+/** Folds letter case and Unicode forms, which Express or a file system may ignore. */
 export function fold(path: string): string {
   return isAscii(path) ? path.toUpperCase() : path.toLowerCase().toUpperCase().normalize();
 }

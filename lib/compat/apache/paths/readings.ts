@@ -3,7 +3,7 @@ import type { Request } from 'express';
 
 const ABSOLUTE_FORM = /^https?:\/\/(?:[\w.-]+|\[[\da-f:.]+\])(?::\d*)?(?=[/?]|$)/i;
 const NEEDS_READING = /[%\\]|\/[/.]/;
-/** A fragment, a broken escape, or white space, which makes Express switch to another URL parser. */
+/** Matches a fragment, a broken escape, or white space, which makes Express use another URL parser. */
 const MALFORMED = /[#\s]|^[^?]*%(?![\da-f]{2})|^[^?]*%00/i;
 
 /** The escapes that each reader of a path does not decode. */
@@ -13,7 +13,7 @@ const KEPT_ESCAPES = [
   /%(?:2[d-f]|3\d|[46][1-9a-f]|[57][\da]|5f|7e)/i, // a route's fixed text, where %61 is not "a"
 ];
 
-/** A cache key, equal only where `readingsOf` is. It leaves out the query, unless that is malformed. */
+/** A cache key: requests with equal keys have equal readings. The query is left out unless it is malformed. */
 export function spellingOf({ url, originalUrl, baseUrl }: Request): string {
   const sent = withoutQuery(originalUrl);
   if (url === originalUrl && baseUrl === '' && sent.startsWith('/')) return sent;
@@ -56,7 +56,7 @@ function readingsOfPath(path: string): string[] {
     .flatMap((decoded) => [resolve(decoded), decoded.replace(/\/{2,}/g, '/'), decoded]);
 }
 
-/** The paths that Apache may make of a URL to which it redirects itself. It decodes that once more. */
+/** The paths that an internal redirect to this URL may have. Apache decodes such a URL a second time. */
 export function redirectedPaths(url: string): string[] {
   const path = url.replace(/[?#].*/s, '');
   const decoded = NEEDS_READING.test(path) ? decode(Buffer.from(path).toString('latin1'), undefined) : path;
@@ -70,7 +70,7 @@ function decode(path: string, kept: RegExp | undefined): string {
   return Buffer.from(bytes, 'latin1').toString();
 }
 
-/** A last segment of dots names a folder, so it leaves a slash. */
+/** A last segment of "." or ".." names a folder, so the result ends in a slash. */
 function resolve(path: string): string {
   return posix.normalize(/\/\.\.?$/.test(path) ? `${path}/` : path);
 }

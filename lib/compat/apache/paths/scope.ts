@@ -8,7 +8,7 @@ import { covers, fold, isUnder, type Location, pattern, prefix } from './locatio
 export interface Target {
   /** The decoded URL path. */
   path: string;
-  /** The file or folder that it names. In `/a.php/b`, that may be `a.php`, with the extra path `/b`. */
+  /** The file or folder on disk. For `/a.php/b` it may be `a.php`, with the extra path `/b`. */
   file?: string;
   extraPath?: string;
   /** The folder that holds the file, or the folder itself, with a last slash. */
@@ -36,7 +36,7 @@ const KINDS = new Map<string, Scope['kind']>([
   ['<proxy>', 'proxy'],
 ]);
 
-/** `undefined` for anything but those sections and their `Match` forms. */
+/** `undefined` unless the directive is one of `KINDS`, or its `Match` form. */
 export function kindOf({ key }: Directive): Scope['kind'] | undefined {
   return KINDS.get(key.replace(/match>$/, '>'));
 }
@@ -69,7 +69,7 @@ export function readScope(section: Directive, kind: Scope['kind'], warn: Warn): 
   return { ...matching(() => new RegExp(`${fromWildcards(path).source.slice(0, -1)}\\/`, 's')), text: path };
 }
 
-/** Stands for a document root that nobody has named. No section names it, since no file holds a NUL. */
+/** The document root if none is set. No section can name it, since a configuration holds no NUL. */
 export const UNKNOWN_ROOT = '/\0';
 
 export const EVERY_URL = literalScope('url', '/');
@@ -101,7 +101,7 @@ export function appliesTo(scope: Scope, target: Target): boolean {
   return !scope.within || appliesTo(scope.within, target);
 }
 
-/** Whether it would apply in another letter case or Unicode form. For a plain Location, the path is respelt instead. */
+/** Whether the section applies in another letter case or Unicode form. `Matcher` covers plain Locations. */
 export function mayApplyTo(scope: Scope, target: Target): boolean {
   const { location, within, kind } = scope;
   const subject = subjectOf(scope, target);

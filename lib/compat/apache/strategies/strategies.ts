@@ -32,17 +32,15 @@ export class Strategies {
     const { url, bindsAsUser, bindPattern } = source.ldap;
     const options = this.#translate(source);
     const key = keyOf([options, bindsAsUser, String(bindPattern?.pattern), bindPattern?.template]);
-    const name = `apache-${this.#byKey.size + 1}`;
-    const create = (): LdapPooledStrategy =>
-      new LdapPooledStrategy({ ...options, name, sharedCache: this.#sharedCache });
-    const strategy =
-      this.#byKey.get(key) ?? blame(url.place, 'The LDAP settings around this AuthLDAPURL', create);
+    const named = { ...options, name: `apache-${this.#byKey.size + 1}`, sharedCache: this.#sharedCache };
+    const subject = 'The LDAP settings around this AuthLDAPURL';
+    const strategy = this.#byKey.get(key) ?? blame(url.place, subject, () => new LdapPooledStrategy(named));
     this.#byKey.set(key, strategy);
     return strategy;
   }
 }
 
-/** Equal for equal settings, in whatever order they were written. */
+/** Equal settings give equal keys, in whatever order they were written. */
 function keyOf(settings: unknown): string {
   return JSON.stringify(settings, (_name, value: unknown) =>
     typeof value === 'object' && value !== null && !Array.isArray(value)

@@ -6,7 +6,7 @@ import type { ServerSettings } from '../directives/mod-ldap';
 import type { ApacheRouterOptions } from '../options';
 import type { Warn } from '../problems';
 
-/** Stated here, because a strategy that detects Active Directory would follow groups that Apache does not. */
+/** Apache's defaults are explicit, or a strategy that detects Active Directory would follow other groups. */
 const APACHE_GROUPS: GroupOptions = {
   attributes: ['member', 'uniqueMember'],
   subGroupAttributes: ['member', 'uniqueMember'],

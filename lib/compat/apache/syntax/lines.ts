@@ -1,4 +1,3 @@
-/** A line with its continuations joined on. */
 interface Line {
   text: string;
   line: number;
@@ -22,8 +21,8 @@ export function logicalLines(text: string): Line[] {
     const current = unfinished ?? { text: '', line: index + 1 };
     if (!unfinished) lines.push(current);
     const joined = current.text + physical;
-    // As in Apache, a comment continues too. Blanks after the backslash are forgiven only where
-    // it can mean nothing else: after a comment or "C:\www\", the next line may be a rule.
+    // As in Apache, a comment can be continued too. Spaces after the backslash are ignored only
+    // where the intent is clear: after a comment or "C:\www\", the next line may be a rule.
     const visible = !isComment(joined) && /\s\\\s+$/.test(joined) ? joined.trimEnd() : joined;
     const continues = visible.endsWith('\\') && physical.trim() !== '';
     current.text = continues ? visible.slice(0, -1) : joined;

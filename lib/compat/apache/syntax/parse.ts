@@ -8,7 +8,7 @@ const CLOSING = /^<\/([a-z]\w*)\s*>(?:\s+#.*)?$/is;
 const NO_NAME = 'This line does not begin with the name of a directive. A comment begins with "#".';
 const MAX_NESTING = 64;
 
-/** Turns one file into a tree. A bad line that leaves the tree's shape clear goes to `problems`; any other throws. */
+/** Parses one file. A bad line goes to `problems`, unless it leaves the nesting unclear, which throws. */
 export function parse(bytes: Buffer, file: string, problems?: Problems): Directive[] {
   const top: Directive[] = [];
   const open: Directive[] = [];
@@ -24,7 +24,8 @@ export function parse(bytes: Buffer, file: string, problems?: Problems): Directi
     const directive = problems && !/^<|\0/.test(text) ? problems.attempt(read) : read();
     if (!directive) continue;
     (open.at(-1)?.children ?? top).push(directive);
-    if (text.startsWith('<') && open.push(directive) > MAX_NESTING)
+    if (text.startsWith('<')) open.push(directive);
+    if (open.length > MAX_NESTING)
       throw new ApacheConfigError(place, `Sections may be nested at most ${MAX_NESTING} deep.`);
   }
 

@@ -51,7 +51,7 @@ export function fromBytes(text = ''): string {
   return text.replace(/[\ue080-\ue0ff]+/g, (run) => Buffer.from(run, 'latin1').toString());
 }
 
-/** The same pattern, for text that went through `asBytes`. */
+/** Converts a pattern to match text that went through `asBytes`. */
 export function forBytes({ source, flags }: RegExp): RegExp {
   const translated = asBytes(source).replace(/\\x([89a-f][\da-f])|\\./gis, (escape, byte?: string) =>
     byte ? `\\ue0${byte}` : escape,

@@ -8,10 +8,10 @@ export interface Directive extends Place {
   key: string;
   /** The arguments, not yet split. They may hold a password, so messages never quote them whole. */
   text: string;
-  /** Why the arguments cannot be used. It does no harm in a directive that is ignored. */
+  /** Why the arguments cannot be used. It is reported only if the directive is read. */
   flaw?: string;
-  /** Set if it stood in a condition such as `<IfModule>` that could not be decided, so that it may not count. */
-  doubt?: ApacheConfigError;
+  /** Set inside a condition, such as `<IfModule>`, that cannot be decided. It is thrown if the outcome matters. */
+  undecided?: ApacheConfigError;
   children: Directive[];
 }
 
@@ -38,7 +38,7 @@ export function wordsOf(directive: Directive, text = textOf(directive)): string[
   });
 }
 
-/** From one to `max` arguments, the first of them not empty. */
+/** Returns one to `max` arguments, the first of them not empty, or throws. */
 export function argumentsOf(directive: Directive, expected: string, max = 1): [string, ...string[]] {
   const [first, ...rest] = wordsOf(directive);
   if (first && rest.length < max) return [first, ...rest];
