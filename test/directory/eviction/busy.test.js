@@ -4,6 +4,7 @@
 
 const express = require('express');
 const request = require('supertest');
+const { Evictor } = require('../../../dist/directory/eviction/evictor');
 const support = require('../../support');
 const { defineBusyTests, isCached, newName, warmUp } = require('../../support/busy-directory');
 const { fixtures } = require('../../support/connections');
@@ -168,17 +169,23 @@ test('the searches for a change do not grow with the number of cached users', as
   const slapd = await temporary(support.startDirectory({ extraEntries, overlays: { syncprov: [] } }));
   await addUser(slapd); // syncprov has no contextCSN before the first write
 
+  // Each call resolves once the searches for its change have ended.
+  const changed = jest.spyOn(Evictor.prototype, 'changed');
+  // A further connection would cost one search, which asks how far its replica has got.
+  const options = { watch: NO_POLLS, groups: { baseDN: GROUPS }, pool: { max: 1 } };
   const searches = [];
   for (const count of [3, names.length]) {
-    const ldap = openStrategy(slapd.strategyOptions({ watch: NO_POLLS, groups: { baseDN: GROUPS } }));
+    const ldap = openStrategy(slapd.strategyOptions(options));
     await Promise.all(names.slice(0, count).map((name) => ldap.lookup(name)));
     const traffic = await slapd.traffic(async () => {
       await slapd.admin.replace(inner.dn, { description: `${count} are cached` });
       await eventually(() => ldap.watched().changes > 0);
-      await ldap.close(); // which waits for the searches
+      await Promise.all(changed.mock.results.map(({ value }) => value));
     });
     searches.push(traffic.searches);
+    await ldap.close();
   }
+  changed.mockRestore();
   expect(searches[0]).toBeGreaterThan(0);
   expect(searches[1]).toBe(searches[0]);
 });
