@@ -39,6 +39,11 @@ interface Progress {
   versioning: Versioning;
   /** The highest version so far. */
   highest: number;
+  /**
+   * Every write up to this version has been reported. It trails `highest` by one poll, because a search is no
+   * snapshot: it can miss one write and still return a later one.
+   */
+  reportedUpTo: number;
   /** The entry that was written last. If it goes, it was deleted or the server has been restored. */
   newest: Version | undefined;
   /** The versions that the last poll found. */
@@ -122,6 +127,7 @@ export class VersionFeed {
       ...progress,
       position,
       highest: Math.max(progress.highest, highest?.number ?? -1),
+      reportedUpTo: progress.highest,
       newest: highest,
       seen: new Set(versions.map(keyOf)),
       stillSince,
@@ -138,7 +144,7 @@ export class VersionFeed {
     const { versioning, newest } = await surveyTree(tree);
     this.#assertMarksShown(position, newest);
     const highest = newest?.number ?? -1;
-    const floor = floorOf({ versioning, highest, usesOurClock: true });
+    const floor = floorOf({ versioning, reportedUpTo: highest, usesOurClock: true });
     const ahead =
       floor < highest ? await searchTree(tree, besidesPeople(above(versioning, floor))) : undefined;
     const seen = [...versionsOf(ahead?.entries ?? [], versioning), ...(newest ? [newest] : [])];
@@ -147,6 +153,7 @@ export class VersionFeed {
       position,
       versioning,
       highest,
+      reportedUpTo: highest,
       newest,
       seen: new Set(seen.map(keyOf)),
       stillSince: Infinity,
@@ -166,20 +173,20 @@ const keyOf = ({ dn, text }: Version): string => text + dn;
 const besidesPeople = (filter: Filter): Filter => and(filter, not(equals('objectClass', 'person')));
 
 /** Versions above this are new. One entry with a time in the future would hide all writes until then. */
-function floorOf(progress: Pick<Progress, 'versioning' | 'highest' | 'usesOurClock'>): number {
-  const { versioning, highest, usesOurClock } = progress;
+function floorOf(progress: Pick<Progress, 'versioning' | 'reportedUpTo' | 'usesOurClock'>): number {
+  const { versioning, reportedUpTo, usesOurClock } = progress;
   const { atTime } = versioning;
-  const isInFuture = atTime !== undefined && highest > atTime(Date.now() + CLOCK_TOLERANCE_MS);
-  return isInFuture && usesOurClock ? atTime(Date.now() - CLOCK_MARGIN_MS) : highest;
+  const isInFuture = atTime !== undefined && reportedUpTo > atTime(Date.now() + CLOCK_TOLERANCE_MS);
+  return isInFuture && usesOurClock ? atTime(Date.now() - CLOCK_MARGIN_MS) : reportedUpTo;
 }
 
 /** Matches what is above the floor or above one of `marks`, and the newest entry. A new writer has no mark yet. */
 function wanted(
-  { versioning, highest, newest }: Progress,
+  { versioning, reportedUpTo, newest }: Progress,
   floor: number,
   marks: (string | undefined)[],
 ): Filter {
-  const lowest = Math.min(highest, ...marks.map((mark) => (mark ? versioning.toNumber(mark) : -1)));
+  const lowest = Math.min(reportedUpTo, ...marks.map((mark) => (mark ? versioning.toNumber(mark) : -1)));
   const terms = [above(versioning, lowest)];
   if (floor < lowest) terms.push(besidesPeople(above(versioning, floor)));
   if (newest) terms.push(and(equals(versioning.attribute, newest.text), hasRDN(newest.dn) ?? ANY_ENTRY));
