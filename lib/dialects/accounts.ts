@@ -9,8 +9,8 @@ import type { Accounts, Closure, RefusalCode } from './dialect';
 import { DIALECTS } from './index';
 import { openldapAccounts } from './openldap/accounts';
 
-// A proxy may front any kind of server, and a root DSE may be hidden. So what an entry or a bind says in any
-// dialect's words is believed, whichever dialect is in use.
+// A proxy may front any kind of server, and a root DSE may be hidden. So entries and bind results are read by the
+// rules of every dialect, whichever dialect is in use.
 
 const ALL = DIALECTS.map(({ accounts }) => accounts);
 
@@ -41,12 +41,12 @@ export function usualIdOf(entry: Entry): string | undefined {
   return openldapAccounts.identityOf(entry) ?? activeDirectoryAccounts.identityOf(entry);
 }
 
-/** What stays with an entry when it moves, and does not pass to another at its DN. */
+/** An identifier that stays with an entry when it moves, and does not pass to a new entry at the same DN. */
 export function identityOf(entry: Entry): string | undefined {
   return ALL.reduce((found, accounts) => found ?? accounts.identityOf(entry), usualIdOf(entry));
 }
 
-/** When the password was last set; 0 if the entry does not say, and negative where a reset has wiped that out. */
+/** When the password was last set; 0 if the entry does not say, and negative if a reset has erased that time. */
 export function passwordTimeOf(entry: Entry): number {
   return latest(ALL.map((accounts) => accounts.passwordTimeOf?.(entry))) ?? 0;
 }
@@ -77,7 +77,7 @@ export function idIn(entry: Entry, attribute: string): string {
   return /.guid$/i.test(attribute) && value.length === 16 ? formatGuid(value) : value.toString('hex');
 }
 
-/** The first moment from which the account is closed, be it past or to come. */
+/** The account's earliest closure, which may lie in the past or in the future. */
 export function closureOf(entry: Entry): Closure | undefined {
   const passwordTime = passwordTimeOf(entry);
   let first: Closure | undefined;
@@ -87,7 +87,7 @@ export function closureOf(entry: Entry): Closure | undefined {
   return first;
 }
 
-/** Throws where every account has a state, and this entry's is hidden. */
+/** Every Active Directory account has a state. Throws if this entry's is hidden, since it may be disabled. */
 export function assertStateShown(entry: Entry, settings: DirectorySettings): void {
   if (!settings.activeDirectory || STATE_WITNESSES.some((type) => valuesOf(entry, type).length > 0)) return;
   const message = `Cannot tell whether "${entry.dn}" is disabled. Let bindDN read userAccountControl.`;
@@ -103,7 +103,7 @@ export function refusalOf(result: Result): RefusalCode | undefined {
   return own ?? (PLAIN_REFUSALS.includes(result.code) ? 'INVALID_CREDENTIALS' : undefined);
 }
 
-/** What the entry holds against a password that the server has accepted. A time that cannot be read counts as past. */
+/** Why a password that the server has accepted must still be refused. An unreadable expiry time counts as past. */
 export function passwordFlawOf(entry: Entry, wasPolicyAsked: boolean): Omit<Closure, 'at'> | undefined {
   // Without the password policy control, the bind does not tell of a reset.
   if (!wasPolicyAsked && says(entry, 'pwdReset', 'true'))

@@ -57,11 +57,11 @@ export function mentionsMemberships(text: string): boolean {
   return /memberOf|nsRole|tokenGroup|groupMembership/i.test(text);
 }
 
-/** The selector of all attributes that brings a user's memberships along. */
+/** The wildcard that returns `memberOf`. It is an ordinary attribute in Active Directory, and operational elsewhere. */
 export const membershipSelector = (entry: Entry): string =>
   valuesOf(entry, 'objectGUID').length > 0 ? '*' : '+';
 
-/** A test of a standard attribute that holds a DN. A server may clear one when the entry that it names goes. */
+/** Matches a test of a standard attribute that holds a DN. A server may clear it when the named entry is deleted. */
 const LINKS =
   /(?:^|\()\s*(?:manager|managedBy|secretary|assistant|owner|seeAlso|directReports|managedObjects|[\w-]*BL)[=:;~<>]/i;
 const DN_VALUE = /=[^()=]+=[^()]+,/;
@@ -75,6 +75,6 @@ export function mentionsLinks(test: string): boolean {
 export const needsOwnRead = (description: string): boolean =>
   /^(?:tokengroups|msds-tokengroupnames|msds-member(?:of)?transitive)/.test(typeOf(description));
 
-/** How it fails that search: with ERROR_DS_NON_BASE_SEARCH. A schema can mark any attribute so. */
+/** Whether a search failed with ERROR_DS_NON_BASE_SEARCH. A schema can mark any attribute `fBASEONLY`. */
 export const demandsOwnRead = ({ code, diagnostic }: Result): boolean =>
   code === ResultCode.operationsError && diagnostic.startsWith('00002120');

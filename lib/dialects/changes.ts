@@ -5,31 +5,32 @@ import type { MaybeAsync } from '../common/maybe-async';
 import type { BoundClient } from '../pool/operations/bound-client';
 
 /**
- * What a changed entry is. A `leaf` is any other entry that holds none, such as a printer. A `far-reaching` one, such
- * as an alias or a password policy, can overturn anybody's answers.
+ * What a changed entry is. A `leaf` has no children and is no account or group: a printer, for example. A `folder` may
+ * have children. A `far-reaching` entry, such as an alias or a password policy, can overturn anybody's answers.
  */
 export type EntryKind = 'account' | 'group' | 'leaf' | 'folder' | 'far-reaching';
 
-/** How a server tells of changes. */
+/** How a server reports changes. */
 export interface Changes {
-  /** The attribute that rises with every write to an entry, and how to get it. For messages. */
+  /** For error messages: the attribute that rises with every write to an entry, and how to make it readable. */
   version: { attribute: string; advice: string };
   /** Matches every entry, those that a search leaves out by default included. */
   anyEntry: Filter;
   /** `entry` has the attributes in KIND_ATTRIBUTES. */
   kindOf(entry: Entry): EntryKind;
   position(client: BoundClient, root: string): Promise<ServerPosition>;
-  /** For a server that shows no marks: the problem, if this version shows that it may have several writers. */
+  /** Asked if a server shows no marks. Returns an error message if `version` suggests that it has several writers. */
   whyMarksAreNeeded?(version: string): string | undefined;
   push?: Push;
 }
 
+/** How far a replica has got in the directory's writes. */
 export interface ServerPosition {
   /** Versions can be compared only while this stays the same. A restore from backup changes it. */
   era: string;
   /** Rises with every write to the server, deletions included. */
   head?: number;
-  /** Where a version travels with its write: for each writer, the last version that the server has. */
+  /** For each writer, the last of its versions that the server has. Empty unless replication keeps versions. */
   marks: ReadonlyMap<string, string>;
 }
 
@@ -41,9 +42,9 @@ export function hasReached(position: ServerPosition, earlier: ServerPosition): b
 
 /** Change notices: a search that never ends, and sends each entry as it is written. */
 export interface Push {
-  /** What would turn it on. */
+  /** How to set the server up for push. */
   advice: string;
-  /** Why it is off unless `watch.push` asks for it. */
+  /** Why push is off unless `watch.push` asks for it. */
   caution?: string;
   reportsDeletions: boolean;
   /** The controls for a search from `root`; `undefined` if the server is not set up for it. */

@@ -24,9 +24,13 @@ export function timeOf(entry: Entry, attribute: string): number | undefined {
     Number(minute ?? 0),
     Number(second ?? 0),
   );
-  const unitMs = second ? 1000 : minute ? 60_000 : 3_600_000;
+  // The fraction belongs to the last unit that is given.
+  let unitMs = 3_600_000;
+  if (minute) unitMs = 60_000;
+  if (second) unitMs = 1000;
+  const fractionMs = fraction ? Number(fraction.replace(',', '.')) * unitMs : 0;
   const aheadMinutes = zone ? Number(zone) * 60 + Number(`${zone.charAt(0)}${zoneMinutes}`) : 0;
-  return time + (fraction ? Number(fraction.replace(',', '.')) * unitMs : 0) - aheadMinutes * 60_000;
+  return time + fractionMs - aheadMinutes * 60_000;
 }
 
 export const disabled = (attribute: string): Closure => ({

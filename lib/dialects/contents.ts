@@ -6,9 +6,9 @@ import { marksIn } from './stamp';
 /** Resolves to the entry, to `'missing'`, or to `undefined` if the server will not say. */
 export type ReadEntry = (dn: string, attributes: string[]) => Promise<Entry | 'missing' | undefined>;
 
-/** What a replica shows of how much of the directory it holds. */
+/** The evidence of whether a replica holds the whole directory. */
 export interface Contents {
-  /** A sign that it may not hold everything, as the end of a sentence about it. */
+  /** Why the replica may be incomplete, worded to follow its name in a message. */
   doubt?: string;
   isBaseMissing?: boolean;
   /** Equal on servers that copy from one another. Only their marks can be compared. */
@@ -22,7 +22,7 @@ const NO_MARKS = new Map<string, string>();
 const textsIn = (entry: Awaited<ReturnType<ReadEntry>>, attribute: string): readonly string[] =>
   typeof entry === 'object' ? textsOf(entry, attribute) : [];
 
-/** It asks for the root DSE last and only where that can help, since some gateways hang up on it. */
+/** Reads the root DSE last, and only where that can help, because some gateways hang up on such a read. */
 export async function readContents(read: ReadEntry, base: string): Promise<Contents> {
   const entry = await read(base, ['entryCSN', 'entryUUID', 'contextCSN', 'uSNChanged']);
   if (entry === 'missing') return { doubt: `does not show "${base}"`, isBaseMissing: true, marks: NO_MARKS };
@@ -40,13 +40,15 @@ async function readSyncreplContents(read: ReadEntry, base: string, entry: Entry)
 
   if (csns.length > 0) return { treeId, marks: marksIn(csns) };
   const replicates = textsIn(await read('', ['supportedControl']), 'supportedControl').includes(SYNC_REQUEST);
-  return { treeId, marks: NO_MARKS, ...(replicates && { doubt: 'shows no contextCSN' }) };
+  if (replicates) return { treeId, marks: NO_MARKS, doubt: 'shows no contextCSN' };
+  return { treeId, marks: NO_MARKS };
 }
 
 /** A domain controller says itself whether it has replicated since it started. */
 async function readControllerContents(read: ReadEntry): Promise<Contents> {
   const [isSynchronized] = textsIn(await read('', ['isSynchronized']), 'isSynchronized');
-  return { marks: NO_MARKS, ...(isSynchronized === 'FALSE' && { doubt: 'is not synchronized yet' }) };
+  if (isSynchronized === 'FALSE') return { marks: NO_MARKS, doubt: 'is not synchronized yet' };
+  return { marks: NO_MARKS };
 }
 
 /** Whether a replica lacks a write that another has. */

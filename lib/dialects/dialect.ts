@@ -10,9 +10,9 @@ import type { Changes } from './changes';
 /** All that is true of one kind of directory server. */
 export interface Dialect {
   name: DialectName;
-  /** This dialect, as far as the root DSE shows it to hold; `undefined` for another kind of server. */
+  /** Returns this dialect, adjusted to what the root DSE offers; `undefined` for another kind of server. */
   recognize(rootDSE: Entry): Dialect | undefined;
-  /** In lower case, the only attributes in which it tells an account's state. Absent if it may be a proxy for any server. */
+  /** The only attributes that hold an account's state, in lower case. Absent if the server may be a proxy. */
   stateAttributes?: ReadonlySet<string>;
   accounts: Accounts;
   passwords: Passwords;
@@ -26,28 +26,28 @@ export interface Dialect {
   expandsDynamicGroups: boolean;
   /** Whether an attribute exists. Absent where the server objects to a misspelt one by itself. */
   knowsAttribute?: (client: BoundClient, type: string, user: Member) => Promise<boolean>;
-  /** Absent where groups only list their members, and the nesting is ours to follow. */
+  /** Absent where groups only list their members, so that we must follow the nesting ourselves. */
   nesting?: Nesting;
   /** Absent where a group lists the members from other domains by their own DNs. */
   trusts?: Trusts;
   changes: Changes;
 }
 
-/** How a server describes an account. Every dialect's way is read on every server: see accounts.ts. */
+/** How a server describes an account. accounts.ts applies every dialect's description on every server. */
 export interface Accounts {
   /** What to fetch with a user: what `*` covers, what `+` covers, and what has to be asked for by name. */
   attributes: { ordinary: string[]; operational: string[]; computed?: string[] };
   /** The entry's lasting identity, as text. */
   identityOf(entry: Entry): string | undefined;
-  /** The filter that finds the entry with this identity, if it is of this server's making. */
+  /** The filter that finds the entry with this identity, if the identity has this server's format. */
   identityFilter(identity: string): string | undefined;
-  /** When the password was last set, as `Date.now()` counts; negative where a reset has wiped that out. */
+  /** When the password was last set, as `Date.now()` counts; negative if a reset has erased that time. */
   passwordTimeOf?(entry: Entry): number | undefined;
   /** When the entry was last written. */
   modifiedTimeOf?(entry: Entry): number | undefined;
   /** When the password expires. */
   passwordEndOf?(entry: Entry): number | undefined;
-  /** Set where the server may accept a password after that time, and leaves it to us to refuse the login. */
+  /** Set if the server may accept an expired password, so that we must refuse the login ourselves. */
   acceptsExpiredPassword?: { attribute: string };
   /** Each way in which the entry says that the account is closed, or will be. */
   closuresOf(entry: Entry, passwordTime: number): (Closure | false | undefined)[];
@@ -57,13 +57,13 @@ export interface Accounts {
 
 /** How a user changes their own password. */
 export interface Passwords {
-  /** `undefined` if it cannot be done without the DN. */
+  /** Returns `undefined` if the request needs the user's DN and that is unknown. */
   request(change: WantedChange): Request | undefined;
-  /** What to put right, if the change failed because this server takes none. */
+  /** Advice for the operator, if the change failed because this server accepts no password changes. */
   faultOf?(result: Result): string | undefined;
-  /** Whether a failed change was refused for the account or the old password. */
+  /** The reason, if the change was refused because of the account or the old password. */
   refusalOf(result: Result): RefusalCode | undefined;
-  /** Else, whether a policy refused it. `undefined` for a fault of the server. */
+  /** The reason, if a password policy refused the change. Asked after `refusalOf`; `undefined` means a server fault. */
   rejectionOf(result: Result): RejectionReason | undefined;
   /** Whether a user who can no longer bind needs another account to send the change. */
   isExpiredChangedByService: boolean;
@@ -78,9 +78,10 @@ export interface WantedChange {
   asksPolicy: boolean;
 }
 
+/** A reason why an account cannot log in, such as being disabled or expired. */
 export interface Closure {
   code: RefusalCode;
-  /** From when, as `Date.now()` counts. */
+  /** When the account closes, as `Date.now()` counts. */
   at: number;
   /** The attribute that says so. */
   attribute: string;
@@ -104,11 +105,11 @@ export interface Nesting {
   primaryGroups(client: BoundClient, user: Member): Promise<string[]>;
   /** Whether a group holds a user or a group, at any depth. */
   isInChain(client: BoundClient, member: Member, groupDN: string): Promise<boolean>;
-  /** The groups under `base` that hold the user or are, or hold, one of their `primary` groups. */
+  /** The user's groups under `base`, at any depth, including the `primary` groups and those above them. */
   groupsInChain(client: BoundClient, user: Member, primary: string[], base: string): Promise<string[]>;
   /**
    * These entries' groups under `base`, at any depth, found a level at a time. `isWhole` is false if a chain leads
-   * through an entry that we may not see. It stops early at `wanted`.
+   * through an entry that we may not see. The search stops early at `wanted`.
    */
   groupsAbove(
     client: BoundClient,
@@ -134,7 +135,7 @@ export interface Spellings {
   attributes: string[];
   /** The name without its qualifier. */
   accountOf(typed: string): string;
-  /** What a name can mean, best first. */
+  /** The searches that a typed name can stand for, best first. */
   meanings(client: BoundClient, typed: string): Promise<Meaning[]>;
 }
 

@@ -13,7 +13,7 @@ export const GROUP_CLASSES = [...USUAL_CLASSES, ...DYNAMIC_CLASSES];
 
 export const has = (attribute: string): Filter => parseFilter(`(${attribute}=*)`);
 
-/** authentik looks only at the last class in a filter, and finds nothing unless it knows that one. The surest is last. */
+/** authentik looks only at the last class in a filter, and must know it. So filters end with the best known. */
 const BEST_KNOWN = [
   'posixaccount',
   'inetorgperson',

@@ -8,7 +8,7 @@ import type { Dialect, Spellings } from './dialect';
 import { generic } from './generic';
 import { openldap } from './openldap';
 
-/** In the order in which they are asked. A new kind of server is one more folder, and one more item here. */
+/** Detection tries the dialects in this order. A new kind of server is one more folder, and one more item here. */
 export const DIALECTS = [ds389, activeDirectory, openldap, generic];
 
 const ROOT_ATTRIBUTES = [
@@ -26,10 +26,11 @@ export function givenDialect({ dialect, activeDirectory: domain }: DirectorySett
   return domain ? { ...(named ?? activeDirectory), nesting, trusts } : named;
 }
 
-/** Reads the root DSE. One that is hidden means `generic`; no answer at all rejects. */
+/** Detects the dialect from the root DSE. A hidden root DSE means `generic`. Rejects if the server does not answer. */
 export async function detectDialect(client: BoundClient): Promise<Dialect> {
   const rootDSE = await readIfAllowed(client, '', { attributes: ROOT_ATTRIBUTES });
-  return (rootDSE && DIALECTS.map((dialect) => dialect.recognize(rootDSE)).find(Boolean)) ?? generic;
+  if (!rootDSE) return generic;
+  return DIALECTS.map((dialect) => dialect.recognize(rootDSE)).find(Boolean) ?? generic;
 }
 
 export function spellingsFor({ activeDirectory: domain, users }: DirectorySettings): Spellings | undefined {

@@ -1,6 +1,6 @@
 import { type Entry, textsOf } from '../ldap/messages/results';
 
-// Where the various servers keep their users, and what they call them. It serves advice, and never a verdict.
+// Where the various servers keep their users, and what they call them. Only advice uses this, never a verdict.
 
 /** The attributes that hold a login name, likeliest first. */
 export const LOGIN_ATTRIBUTES = [
@@ -21,7 +21,7 @@ export const ID_ATTRIBUTES = ['ipaUniqueID', 'nsUniqueId', 'GUID', 'dominoUNID']
 
 export const ROOT_ATTRIBUTES = ['namingContexts', 'defaultNamingContext', 'vendorName', 'vendorVersion'];
 
-/** The trees in which a server keeps its own affairs. */
+/** The naming contexts that hold a server's configuration, schema and logs. */
 const OWN_TREE =
   /^(?:(?:ou|cn)=(?:config|schema|system|monitor|changelog|accesslog)|o=(?:ipaca|netscaperoot))$|^cn=(?:configuration|schema),|^dc=(?:domain|forest)dnszones,/i;
 

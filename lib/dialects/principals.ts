@@ -15,7 +15,7 @@ export interface Principal {
 export interface PrincipalSearch {
   /** Finds the account, and any other that the KDC could have meant. */
   filter: string;
-  /** Those that `isOwner` reads. */
+  /** The attributes that `isOwner` reads. */
   attributes: string[];
   /** A server matches more loosely than a KDC does, so the values that it found are compared again. */
   isOwner(entry: Entry): boolean;
@@ -27,7 +27,7 @@ const HOLDS_ADDRESSES = /mail|principal|address/i;
 
 export const formatPrincipal = ({ name, realm }: Principal): string => `${name}@${realm}`;
 
-/** Both ways, since one alone takes the Kelvin sign for a K, or a dotless i for an i. */
+/** Compares in both cases: lower case alone takes the Kelvin sign for a K, and upper case a dotless i for an i. */
 export function equalsIgnoringCase(one: string, other: string): boolean {
   return one.toLowerCase() === other.toLowerCase() && one.toUpperCase() === other.toUpperCase();
 }
@@ -66,7 +66,7 @@ function byLoginName(principal: Principal, attribute: string): PrincipalSearch {
   };
 }
 
-/** `uid`, unless users log in by some other plain name alone. */
+/** The attribute that holds a principal's name: `uid`, unless logins use only another that is no address. */
 function loginNameAttribute({ users }: DirectorySettings): string {
   const all = [users.loginAttribute, ...nameAttributesOf(users.nameFilter)];
   if (all.some((type) => type.toLowerCase() === 'uid')) return 'uid';

@@ -19,11 +19,15 @@ const byTime: Versioning = {
   atTime: (ms) => ms * 1000,
   toNumber(version) {
     const [, year, month, day, hour, minute, second, micros = '0'] = CSN.exec(version) ?? [];
-    return (
-      Date.UTC(Number(year), Number(month) - 1, Number(day), Number(hour), Number(minute), Number(second)) *
-        1000 +
-      Number(micros)
+    const ms = Date.UTC(
+      Number(year),
+      Number(month) - 1,
+      Number(day),
+      Number(hour),
+      Number(minute),
+      Number(second),
     );
+    return ms * 1000 + Number(micros);
   },
   fromNumber(number) {
     const time = new Date(Math.floor(number / 1000)).toISOString().replace(/\D/g, '').slice(0, 14);
@@ -40,12 +44,15 @@ export const marksIn = (csns: readonly string[]): Map<string, string> =>
 
 const byCounter = (attribute: string): Versioning => ({ attribute, toNumber: Number, fromNumber: String });
 
-/** OpenLDAP's and ApacheDS's, Active Directory's, and 389's. A proxy may show any of them. */
+/** OpenLDAP and ApacheDS use the first, Active Directory the second, and 389 the third. A proxy may show any. */
 export const VERSIONINGS = [byTime, byCounter('uSNChanged'), byCounter('entryusn')];
 
 export const VERSION_ATTRIBUTES = VERSIONINGS.map(({ attribute }) => attribute);
 
-/** A replica or a role can lock an account without a new version. Shared records hold stamps of the first four. */
+/**
+ * The versions, and the locks, because a replica or a role can lock an account without a new version. The order is
+ * part of the shared cache's format, in which a stamp always covers the first four.
+ */
 export const STAMP_ATTRIBUTES = [
   'entryCSN',
   'uSNChanged',
@@ -58,7 +65,7 @@ export const STAMP_ATTRIBUTES = [
 const PLACES = new Map(STAMP_ATTRIBUTES.map((name, place) => [name.toLowerCase(), place]));
 const VERSION_PLACES = VERSION_ATTRIBUTES.map((name) => STAMP_ATTRIBUTES.indexOf(name));
 
-/** Differs once an entry has changed. `undefined` if the server shows no version. */
+/** A short hash that differs once the entry has changed. `undefined` if the server shows no version. */
 export function stampOf({ dn, attributes }: Entry): string | undefined {
   const stamped: string[][] = [[], [], [], []];
   for (const [name, values] of attributes) {

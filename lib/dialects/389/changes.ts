@@ -15,7 +15,8 @@ export const ds389Changes: Changes = {
   anyEntry: or(ANY_ENTRY, equals('objectClass', 'ldapSubentry')),
   async position(client) {
     const root = await readIfAllowed(client, '', { attributes: ['dataversion', 'lastusn'] });
-    const counters = [...(root?.attributes ?? [])].filter(([name]) => /^lastusn\b/i.test(name)); // one for each backend
+    // Each backend has a counter of its own.
+    const counters = [...(root?.attributes ?? [])].filter(([name]) => /^lastusn\b/i.test(name));
     const values = counters.flatMap(([, [value]]) => (value ? [Number(value.toString())] : []));
     return {
       era: String(root && textsOf(root, 'dataversion')),

@@ -6,7 +6,7 @@ const DISABLED_FLAG = 0x2;
 /** Windows counts time in ticks of 100 ns from this moment. */
 const WINDOWS_EPOCH_MS = Date.UTC(1601, 0, 1);
 const TICKS_PER_MS = 10_000;
-/** This, like 0, means that there is no end. */
+/** This value, like 0, means "never". */
 const NEVER_TICKS = 2 ** 63;
 
 const PASSWORD_END = 'msDS-UserPasswordExpiryTimeComputed';
@@ -14,7 +14,7 @@ const PASSWORD_END = 'msDS-UserPasswordExpiryTimeComputed';
 /** One of these is in every account's entry: the first in a domain, the others in AD LDS. */
 export const STATE_WITNESSES = ['userAccountControl', 'msDS-UserAccountDisabled', 'msDS-UserPasswordExpired'];
 
-/** By the "data" field in the diagnostic. 525 and 52e stay alike, so names cannot be probed. */
+/** The keys are the diagnostic's "data" field. 525 (no such user) and 52e are left out, so names cannot be probed. */
 const REASONS = new Map<string | undefined, RefusalCode>([
   ['52f', 'LOGON_RESTRICTED'],
   ['530', 'LOGON_RESTRICTED'],
@@ -49,12 +49,14 @@ export const activeDirectoryAccounts: Accounts = {
   },
   identityFilter(identity) {
     if (!isUUID(identity)) return undefined;
-    const stored = formatGuid(Buffer.from(identity.replaceAll('-', ''), 'hex')); // reversed twice is as it was
+    // Formatting swaps the byte order, so formatting again restores the stored order.
+    const stored = formatGuid(Buffer.from(identity.replaceAll('-', ''), 'hex'));
     return `(objectGUID=${stored.replaceAll('-', '').replace(/../g, '\\$&')})`;
   },
   passwordTimeOf(entry) {
     const ticks = Number(textsOf(entry, 'pwdLastSet')[0]);
-    return ticks === 0 ? -1 : Math.floor(WINDOWS_EPOCH_MS + ticks / TICKS_PER_MS); // 0: "must change at next logon"
+    // 0 means "must change at next logon".
+    return ticks === 0 ? -1 : ticksToMs(ticks);
   },
   modifiedTimeOf: (entry) => timeOf(entry, 'whenChanged'),
   passwordEndOf: (entry) => endIn(entry, PASSWORD_END),
@@ -69,9 +71,11 @@ export const activeDirectoryAccounts: Accounts = {
       : undefined,
 };
 
+const ticksToMs = (ticks: number): number => Math.floor(WINDOWS_EPOCH_MS + ticks / TICKS_PER_MS);
+
 function endIn(entry: Entry, attribute: string): number | undefined {
   const ticks = Number(textsOf(entry, attribute)[0]);
-  return ticks > 0 && ticks < NEVER_TICKS ? Math.floor(WINDOWS_EPOCH_MS + ticks / TICKS_PER_MS) : undefined;
+  return ticks > 0 && ticks < NEVER_TICKS ? ticksToMs(ticks) : undefined;
 }
 
 /** Windows stores the first three fields of a GUID little-endian. */

@@ -26,10 +26,8 @@ export const activeDirectoryChanges: Changes = {
   /** One name can stand for many domain controllers, and one that is restored takes a new invocationId. */
   async position(client) {
     const root = await readIfAllowed(client, '', { attributes: ['dsServiceName', 'highestCommittedUSN'] });
-    const [[name], [head]] = [
-      root ? textsOf(root, 'dsServiceName') : [],
-      root ? textsOf(root, 'highestCommittedUSN') : [],
-    ];
+    const [name] = root ? textsOf(root, 'dsServiceName') : [];
+    const [head] = root ? textsOf(root, 'highestCommittedUSN') : [];
     const agent = name && (await readIfAllowed(client, name, { attributes: ['invocationId'] }));
     const invocation = agent && valuesOf(agent, 'invocationId')[0]?.toString('hex');
     return {
@@ -42,7 +40,7 @@ export const activeDirectoryChanges: Changes = {
     advice:
       'Connect to a domain controller, not a global catalog, and let bindDN read the root of the domain.',
     caution: 'Microsoft warns that notifications for a whole domain can slow a domain controller severely.',
-    reportsDeletions: false, // only administrators see deleted objects
+    reportsDeletions: false, // Only administrators see deleted objects.
     controlsFor: () => [NOTIFICATION],
     read: () => ({}),
   },

@@ -13,8 +13,8 @@ const lists = (dns: string[]): Filter =>
   and(isOfClass(['group', 'groupOfNames']), or(...dns.map((dn) => equals('member', dn))));
 
 /**
- * Reads `memberOf` upwards, which costs the server next to nothing. But it may be hidden from us or sliced, and it
- * leaves out some groups of other domains. So a last search asks which groups list the entries that were reached.
+ * Reads `memberOf` upwards, which costs the server next to nothing. But `memberOf` may be hidden or cut into ranges,
+ * and it leaves out some groups of other domains. So a last search asks which groups list the entries reached.
  */
 export const groupsAbove: Nesting['groupsAbove'] = async (client, dns, base, wanted) => {
   const unread = [...dns];

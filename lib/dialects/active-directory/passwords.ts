@@ -11,7 +11,7 @@ const REFUSALS = new Map<number, RefusalCode>([
   [0x775, 'ACCOUNT_LOCKED'],
 ]);
 
-/** As Samba and Windows put it. */
+/** Samba's and Windows's words for a write to the global catalog. */
 const IS_CATALOG = /global catalog port|GC port/;
 const CATALOG_ADVICE =
   "The global catalog (ports 3268 and 3269) takes no password changes. Put a controller of the user's own domain in url, on port 636 or 389.";
@@ -27,7 +27,8 @@ export const activeDirectoryPasswords: Passwords = {
       : swapValueRequest(dn, 'unicodePwd', encode(oldPassword), encode(newPassword)),
   faultOf: ({ diagnostic }) => (IS_CATALOG.test(diagnostic) ? CATALOG_ADVICE : undefined),
   rejectionOf(result) {
-    const [number, reason] = [errorNumber(result), rejectionIn(result)];
+    const number = errorNumber(result);
+    const reason = rejectionIn(result);
     if (number === ACCESS_DENIED) return 'NOT_ALLOWED';
     return number === PASSWORD_RESTRICTION && reason === 'NOT_ALLOWED' ? 'OTHER' : reason;
   },

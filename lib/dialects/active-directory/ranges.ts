@@ -18,7 +18,8 @@ export async function completeRanges(client: BoundClient, entry: FoundEntry): Pr
     if (type === undefined) continue;
 
     const slices = [firstValues];
-    for (let end = firstEnd; end !== '*';) {
+    let end = firstEnd;
+    while (end !== '*') {
       const start = Number(end) + 1;
       const next = await readEntry(client, entry.dn, {
         attributes: [`${type};range=${start}-*`],
@@ -26,7 +27,8 @@ export async function completeRanges(client: BoundClient, entry: FoundEntry): Pr
       });
       const [name = '', values = []] = [...(next?.attributes ?? [])].find(([key]) => RANGE.test(key)) ?? [];
       const [, , sliceStart, sliceEnd] = RANGE.exec(name) ?? [];
-      if (Number(sliceStart) !== start || slices.push(values) > MAX_SLICES) {
+      slices.push(values);
+      if (Number(sliceStart) !== start || slices.length > MAX_SLICES) {
         throw new LdapError(
           'DIRECTORY_ERROR',
           `${type} of "${entry.dn}" was cut short after ${start} values.`,

@@ -19,12 +19,13 @@ interface Spelling {
 
 export function readSpelling(typed: string): Spelling {
   const name = typed.trim();
-  const [backslash, at] = [name.indexOf('\\'), name.lastIndexOf('@')];
+  const backslash = name.indexOf('\\');
+  const at = name.lastIndexOf('@');
   if (backslash >= 0) return { prefix: name.slice(0, backslash), account: name.slice(backslash + 1) };
   return at >= 0 ? { account: name.slice(0, at), suffix: name.slice(at + 1) } : { account: name };
 }
 
-/** `kim`, `CORP\kim` and `kim@corp.example`. A name from another domain means nothing. */
+/** Accepts `kim`, `CORP\kim` and `kim@corp.example`. A name from another domain finds nobody. */
 export class DomainSpellings implements Spellings {
   readonly attributes = ['userPrincipalName'];
   readonly #users: UserSearch;
@@ -50,10 +51,9 @@ export class DomainSpellings implements Spellings {
     const filter = fillUserFilter(nameFilter, account);
 
     if (prefix !== undefined) {
-      const isOurs =
-        isAmong(prefix, [dnsName]) ||
-        isAmong(prefix, domain ? [domain] : (this.#netbiosNames ??= await netbiosNames(client, domainDN)));
-      return isOurs ? [{ filter, domainDN }] : [];
+      if (isAmong(prefix, [dnsName])) return [{ filter, domainDN }];
+      this.#netbiosNames ??= domain ? [domain] : await netbiosNames(client, domainDN);
+      return isAmong(prefix, this.#netbiosNames) ? [{ filter, domainDN }] : [];
     }
     if (suffix === undefined) return [{ filter }];
 

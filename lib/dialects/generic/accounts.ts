@@ -6,7 +6,7 @@ import { SHADOW_ATTRIBUTES, shadowExpiry, shadowInactivity } from './shadow';
 
 type Wording = [pattern: RegExp, code: RefusalCode][];
 
-/** The numbers are eDirectory's. */
+/** Diagnostic texts that describe an account's state. The negative numbers are eDirectory's error codes. */
 const STATES: Wording = [
   [
     /inactiv|disabled account|(?:account|user|login)\b.*\b(?:disabled|deactivated|suspended)|\(-220\)/i,
@@ -18,7 +18,10 @@ const STATES: Wording = [
   [/\(-21[789]\)/, 'LOGON_RESTRICTED'],
 ];
 
-/** Result 53 is a fault of the server unless its text speaks of the account. 49 may quote the user's name. */
+/**
+ * unwillingToPerform is a server fault unless its text describes the account. The text of invalidCredentials may quote
+ * the user's name, so only one narrow pattern applies to it.
+ */
 const WORDS = new Map<number, Wording>([
   [ResultCode.unwillingToPerform, STATES],
   [ResultCode.constraintViolation, STATES],

@@ -17,7 +17,7 @@ const ACCOUNT_CLASSES = [
   'posixAccount',
   'nsAccount',
 ];
-/** These decide which entry a name finds, or whether its password still works. */
+/** Entries of these classes decide which entry a name finds, or whether its password still works. */
 export const FAR_REACHING_CLASSES = [
   'alias',
   'referral',
@@ -30,7 +30,7 @@ export const FAR_REACHING_CLASSES = [
 export const hasClass = (entry: Entry, names: string[]): boolean =>
   names.some((name) => says(entry, 'objectClass', name.toLowerCase()));
 
-/** What is not known to be a leaf may be a folder. */
+/** An entry that is not known to be a leaf counts as a folder. */
 export function kindOf(entry: Entry, isLeaf = says(entry, 'hasSubordinates', 'false')): EntryKind {
   if (hasClass(entry, FAR_REACHING_CLASSES)) return 'far-reaching';
   if (says(entry, 'hasSubordinates', 'true')) return 'folder';

@@ -11,13 +11,13 @@ export const offersPolicyControl = (rootDSE: Entry): boolean =>
   says(rootDSE, 'supportedControl', PASSWORD_POLICY_OID);
 
 /**
- * Kanidm and lldap are never proxies, and tell nothing of an account but this. Kanidm 1.6 to 1.8 refuses a search for
- * 16 attributes or more, and lldap logs a warning for each that it does not know.
+ * Kanidm and lldap are never proxies, so they are asked only for MINIMAL_STATE. Kanidm 1.6 to 1.8 refuses a search for
+ * 16 attributes or more, and lldap logs a warning for each attribute that it does not know.
  */
 const MINIMAL_VENDOR = /^(?:Kanidm|LLDAP)\b/i;
 const MINIMAL_STATE = new Set(['entryuuid', 'modifytimestamp', 'pwdchangedtime']);
 
-/** Assumes only bind and search. The other dialects say where they can do more. */
+/** The dialect for an unknown server. It assumes only bind and search. */
 export const generic: Dialect = {
   name: 'generic',
   recognize(rootDSE) {

@@ -5,7 +5,7 @@ import { type Result, ResultCode } from '../../ldap/messages/results';
 import type { Passwords } from '../dialect';
 
 const CHANGE_NOT_ALLOWED = 3;
-/** By the `error` of the password policy control. */
+/** The keys are values of `error` in the password policy control. */
 const POLICY_REASONS = new Map<number | undefined, RejectionReason>([
   [5, 'TOO_SIMPLE'],
   [6, 'TOO_SHORT'],
@@ -25,7 +25,7 @@ const WORDS: [pattern: RegExp, reason: RejectionReason][] = [
 
 const NO_RIGHT: number[] = [
   ResultCode.strongerAuthRequired,
-  ResultCode.noSuchObject, // the entry is hidden from its own user
+  ResultCode.noSuchObject, // The entry is hidden from its own user.
   ResultCode.inappropriateAuthentication,
   ResultCode.insufficientAccessRights,
   ResultCode.unwillingToPerform,

@@ -5,12 +5,15 @@ import { readEntry, readIfAllowed } from '../../pool/operations/answers';
 import type { BoundClient, FoundEntry } from '../../pool/operations/bound-client';
 import type { Member } from '../dialect';
 
-/** No schema has this. A server that cannot evaluate an unknown attribute matches neither it nor its negation. */
+/** A strict server cannot evaluate an unknown attribute, so only a lenient one matches this filter. */
 const LENIENCY_TEST = not(equals('noSuchAttributeInAnySchema', 'x'));
 
 const DEFINITION = /^\(\s*([\w.-]+)(?:\s+NAME\s+('[^']*'|\([^)]*\)))?/;
 
-/** Any of three signs will do, since a server need not publish its schema. */
+/**
+ * Whether a filter on `type` can be trusted. A server need not publish its schema, so any of three signs will do: the
+ * server is strict about unknown attributes, its schema defines this one, or some entry has it.
+ */
 export async function knowsAttribute(client: BoundClient, type: string, user: Member): Promise<boolean> {
   const { dn, origin } = user;
   const isLenient = await readIfAllowed(client, dn, { filter: LENIENCY_TEST, origin });

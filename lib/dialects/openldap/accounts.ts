@@ -5,7 +5,7 @@ import type { Accounts, RefusalCode } from '../dialect';
 
 const POLICY_STATE = ['pwdAccountLockedTime', 'pwdReset', 'pwdChangedTime', 'pwdStartTime', 'pwdEndTime'];
 
-/** By the `error` of the password policy control. */
+/** The index is the value of `error` in the password policy control. */
 const POLICY_REASONS: RefusalCode[] = ['PASSWORD_EXPIRED', 'ACCOUNT_LOCKED', 'PASSWORD_MUST_CHANGE'];
 
 export const isUnderPolicy = (entry: Entry): boolean =>
