@@ -16,12 +16,14 @@ export async function couldSeeMembership(
   { settings, nesting }: Grouping,
   groupDN: string,
 ): Promise<boolean> {
-  const [{ user, dialect }, client] = [subject, subject.client('searchAsUser')];
+  const { user, dialect } = subject;
+  const client = subject.client('searchAsUser');
   if (user.isNameGuessed && listsByName(settings)) return false;
 
   const matches: Matches = async (filter) => (await readEntry(client, groupDN, { filter })) !== undefined;
   const showsMembers = await matches(or(...settings.attributes.map(has)));
-  if (!(showsMembers && dialect.expandsDynamicGroups) && (await matches(DYNAMIC))) return false;
+  const showsDynamicMembers = showsMembers && dialect.expandsDynamicGroups;
+  if (!showsDynamicMembers && (await matches(DYNAMIC))) return false;
   if (!showsMembers && !(await isEmptyGroup(matches, settings))) return false;
 
   // A user who has moved since their entry was cached is listed under another DN by now.
@@ -31,7 +33,9 @@ export async function couldSeeMembership(
     attributes: [...subject.sources.finder.attributes, 'uid'],
   });
   const known = identityOfAccount(user);
-  if (!entry || (known !== dn && (identityOf(entry) ?? known) !== known)) return false;
+  if (!entry) return false;
+  const isReplaced = known !== dn && (identityOf(entry) ?? known) !== known;
+  if (isReplaced) return false;
 
   // The group may list the user in a way that the settings leave out.
   const listings = [
@@ -43,7 +47,10 @@ export async function couldSeeMembership(
   return settings.maxDepth !== 'any' || !(await nesting?.isHidden(client, user));
 }
 
-/** An attribute that we may not search matches neither way, so each that the group's classes use must be seen absent. */
+/**
+ * Whether the group is empty, rather than hidden. An attribute that we may not search matches neither a presence filter
+ * nor its negation, so the negation must match for each member attribute of the group's classes.
+ */
 async function isEmptyGroup(
   matches: Matches,
   { attributes, subGroupClasses }: GroupSettings,

@@ -4,7 +4,7 @@ import { mountedRules } from '../rules/mounted';
 import { readQuestion } from '../subject';
 import { GROUP_NAMED, isGroupName } from './names';
 
-/** `directory.invalidate`, which also takes the name of a rule's group for that group. It asks the directory nothing. */
+/** Invalidates a name or DN, and any group that a rule knows by that name. Sends nothing to the directory. */
 export async function forget(directory: Directory, nameOrDN: string): Promise<void> {
   const { baseDN } = directory.settings.groups;
   const groups =
@@ -14,7 +14,7 @@ export async function forget(directory: Directory, nameOrDN: string): Promise<vo
 
 function knownGroups({ settings, views }: Directory, baseDN: string, name: string): Set<string> {
   const isSame = (other: string): boolean => foldText(other) === foldText(name);
-  // Only another process may have looked the name up. Any group's DN drops the answers that rest on nesting.
+  // The group's DN may be known only to another process. A guess will do, since any group's DN drops nested answers.
   const isMounted = mountedRules(settings).some(({ groups }) => groups.some(({ group }) => isSame(group)));
   const found = new Set(isMounted ? [`cn=${escapeDN(name)},${baseDN}`] : []);
   for (const { caches } of views.all()) {

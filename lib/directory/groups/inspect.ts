@@ -26,13 +26,13 @@ const listsOf = (classes: readonly string[]): string[] =>
     .filter(([, users]) => users.some((name) => isAmong(name, classes)))
     .map(([attribute]) => attribute);
 
-/** Whether these are the classes of a group, and rules read all its lists. */
+/** Whether these are the classes of a group, and rules read all of its member attributes. */
 export function hasFittingClass({ attributes }: GroupSettings, classes: readonly string[]): boolean {
   const lists = listsOf(classes);
   return lists.length > 0 && lists.every((attribute) => isAmong(attribute, attributes));
 }
 
-/** `undefined` for a group that rules can use, be it empty. One that has members costs one search. */
+/** Resolves to `undefined` if rules can use the group, even an empty one. A group with members costs one search. */
 export async function inspectGroup(
   client: BoundClient,
   { attributes, subGroupClasses }: GroupSettings,
@@ -68,7 +68,7 @@ export async function inspectGroup(
       "Name a group's own entry, not a folder or a user.";
     return { kind: 'not-a-group', message };
   }
-  // An attribute that we may not search matches neither way.
+  // An attribute that we may not search matches neither a presence filter nor its negation.
   const expected = covered.length > 0 ? covered : attributes;
   if (await matches(or(...expected.map((attribute) => not(has(attribute)))))) return undefined;
   const message = `The members of "${dn}" are hidden. Let bindDN search ${expected.join(' and ')}.`;

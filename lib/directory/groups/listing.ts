@@ -3,7 +3,7 @@ import type { Dialect, Nesting } from '../../dialects/dialect';
 import { ANY_ENTRY, equals, type Filter, not, or } from '../../ldap/syntax/filter';
 import type { User } from '../users/user';
 
-/** How groups hold their members, and what the server adds to that. */
+/** The settings for finding members, and the server's own support for nested groups, if it has any. */
 export interface Grouping {
   settings: GroupSettings;
   nesting: Nesting | undefined;

@@ -29,20 +29,21 @@ export function isMember(
   const question = { dn: groupDN, test, value: user.dn, keys };
   return subject.recall('compareAsUser', question, async (): Promise<Loaded<Verdict>> => {
     const { groups } = sources.settings;
-    const how = groupingFor(sources.settings, subject.dialect);
+    const grouping = groupingFor(sources.settings, subject.dialect);
 
-    // With its name as a tag, `invalidate(name)` reaches the answer in processes that we cannot see into.
+    // The group's name is a tag, so that `invalidate(name)` also reaches this answer in other processes.
     const names = groups.baseDN === undefined ? [] : (parseDN(groupDN)?.[0] ?? []);
     const nameTags = names.map(({ value }) => nameTag(value));
     const tags = [...tagsOf(user), groupTag(groupDN), membersTag(groupDN), ...nameTags];
-    const direct = await isListed(subject, how.settings, groupDN);
-    if (direct === null) await noteNoMember(subject, how.settings, groupDN);
+    const direct = await isListed(subject, grouping.settings, groupDN);
+    if (direct === null) await noteNoMember(subject, grouping.settings, groupDN);
     if (direct !== false) return { value: direct, tags };
 
-    const { value, tags: nestedTags, ...lifetime } = await isNested(subject, how, groupDN, mustProveNo);
+    const { value, tags: nestedTags, ...lifetime } = await isNested(subject, grouping, groupDN, mustProveNo);
     if (value) noteSound(subject, groupDN);
-    else await noteNoMember(subject, how.settings, groupDN);
-    const isDoubtful = value === false && mustProveNo && !(await couldSeeMembership(subject, how, groupDN));
+    else await noteNoMember(subject, grouping.settings, groupDN);
+    const isDoubtful =
+      value === false && mustProveNo && !(await couldSeeMembership(subject, grouping, groupDN));
     return {
       value: isDoubtful ? null : value,
       tags: [...tags, ...nestedTags, ANY_GROUP],
@@ -66,11 +67,11 @@ async function isListed(subject: Subject, settings: GroupSettings, dn: string): 
 /** A "yes" is tagged with the groups through which the user may be in this one, in case one is deleted. */
 async function isNested(
   subject: Subject,
-  how: Grouping,
+  grouping: Grouping,
   groupDN: string,
   mustProveNo: boolean,
 ): Promise<Loaded<Verdict>> {
-  const { settings, nesting } = how;
+  const { settings, nesting } = grouping;
   // A ban must also reach the members of a sub-group that, by its class, would pass no rights on.
   const subGroupClasses = [
     ...settings.subGroupClasses,
@@ -83,16 +84,12 @@ async function isNested(
 
   const client = subject.client('searchAsUser');
   const top = settings.maxDepth === 'any' ? undefined : await searchRoot(subject, group);
-  const {
-    groups,
-    gap,
-    isUntraced,
-    lifetime = {},
-  } = await (top
-    ? walk(subject, { nesting, settings: { ...settings, subGroupClasses } }, top.root, group)
-    : chainTo(subject, how, group));
+  const reached = top
+    ? await walk(subject, { nesting, settings: { ...settings, subGroupClasses } }, top.root, group)
+    : await chainTo(subject, grouping, group);
+  const { groups, gap, isUntraced, lifetime = {} } = reached;
 
-  // The group may have been respelt since the DN cache heard of it.
+  // The spelling of the group's DN may have changed since the DN cache stored it.
   const spellings = [group, groupDN].map(foldDN);
   let value = false;
   for (const found of groups.filter((dn) => spellings.includes(foldDN(dn))))
@@ -100,9 +97,9 @@ async function isNested(
       value ||= (await isSameEntry(client, subject.dialect, found, wanted)) ?? mustProveNo;
 
   if (!value && gap) throw gap;
-  if (!value && mustProveNo && top) wholeRoot(top, settings.baseDN);
+  if (!value && mustProveNo && top) wholeRoot(top, settings.baseDN); // Throws if part of the tree is hidden.
   const tags = value ? groups.map(groupTag) : [];
-  // An alias leads to the group, and the server does not say through which others.
+  // The spellings differ if an alias leads to the group. `watch` cannot name the entries along a chain of aliases.
   if (isUntraced || spellings[0] !== spellings[1]) tags.push(UNWATCHABLE);
   return { value, tags, ...shortestOf(lifetime, resolved) };
 }
@@ -119,7 +116,8 @@ async function walk(
 
 /** Leaves the nesting to the server. Finds nothing unless the group holds the user. */
 async function chainTo(subject: Subject, { nesting }: Grouping, group: string): Promise<Reached> {
-  const [{ user, sources }, client] = [subject, subject.client('searchAsUser')];
+  const { user, sources } = subject;
+  const client = subject.client('searchAsUser');
   if (!nesting) return { groups: [] };
   let isIn = await nesting.isInChain(client, user, group);
   const primary = isIn && !sources.settings.watch ? [] : await nesting.primaryGroups(client, user);
@@ -134,7 +132,7 @@ async function chainTo(subject: Subject, { nesting }: Grouping, group: string): 
   return groups.includes(group) ? { groups } : { groups: [group], isUntraced: true };
 }
 
-/** The DNs of all the user's groups, nested ones included, in order. Detecting a dialect does not change them. */
+/** The sorted DNs of all the user's groups, nested ones included. They follow the settings, not a detected dialect. */
 export function groupsOf(subject: Subject): MaybeAsync<CacheEntry<string[]>> {
   const { user, sources } = subject;
   const settings = sources.settings.groups;
@@ -142,15 +140,11 @@ export function groupsOf(subject: Subject): MaybeAsync<CacheEntry<string[]>> {
   return subject.recall('searchAsUser', question, async () => {
     const base = settings.baseDN ?? wholeRoot(await searchRoot(subject, user.dn), undefined);
     const nesting = sources.finder.spellings && subject.dialect.nesting;
-    const {
-      groups,
-      reached,
-      gap,
-      isUntraced,
-      lifetime = {},
-    } = nesting && settings.maxDepth === 'any'
-      ? await listByServer(subject, nesting, base)
-      : await listByWalk(subject, { settings, nesting }, base);
+    const list =
+      nesting && settings.maxDepth === 'any'
+        ? await listByServer(subject, nesting, base)
+        : await listByWalk(subject, { settings, nesting }, base);
+    const { groups, reached, gap, isUntraced, lifetime = {} } = list;
     if (gap) throw gap;
     const tags = [...tagsOf(user), ...reached.map(groupTag), ANY_GROUP];
     if (sources.settings.watch) {
@@ -161,18 +155,20 @@ export function groupsOf(subject: Subject): MaybeAsync<CacheEntry<string[]>> {
   });
 }
 
-/** `reached` also has the groups outside the base through which the user may be in those of the list. */
+/** `reached` holds `groups`, and also the groups outside the base through which the user may be in them. */
 type List = Reached & { reached: string[] };
 
-async function listByWalk(subject: Subject, how: Grouping, base: string): Promise<List> {
+async function listByWalk(subject: Subject, grouping: Grouping, base: string): Promise<List> {
   // A group of any class can list the user; only some classes nest.
   const [direct, nested] = await Promise.all([
-    listGroups(subject.client('searchAsUser'), base, listsUser(how.settings, subject.user)),
-    walk(subject, how, base),
+    listGroups(subject.client('searchAsUser'), base, listsUser(grouping.settings, subject.user)),
+    walk(subject, grouping, base),
   ]);
   const reached = [...new Set([...direct, ...nested.groups])];
   // The walk also starts from the primary group, wherever that lies.
-  const groups = reached.filter((dn) => !how.nesting || direct.includes(dn) || depthBelow(dn, base) >= 0);
+  const groups = reached.filter(
+    (dn) => !grouping.nesting || direct.includes(dn) || depthBelow(dn, base) >= 0,
+  );
   return { ...nested, groups, reached };
 }
 

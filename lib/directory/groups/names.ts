@@ -14,10 +14,10 @@ import { MISSING_ADVICE } from './inspect';
 export const GROUP_NAMED = '(group named)';
 const MAX_SHOWN = 3;
 
-/** Whatever has an `=` is meant as a DN, so a mistyped DN never passes for a name. */
+/** Any text with an `=` counts as a DN, so a mistyped DN never passes for a name. */
 export const isGroupName = (group: string): boolean => !group.includes('=');
 
-/** The groups under `base` whose `cn` is `name`. A user or a folder of that name is none of them. */
+/** The groups under `base` whose `cn` is `name`. A user or a folder of that name does not count. */
 export function groupsNamed(
   client: BoundClient,
   { attributes, subGroupClasses }: GroupSettings,
@@ -29,7 +29,7 @@ export function groupsNamed(
   return listGroups(client, base, and(equals('cn', name), isGroup));
 }
 
-/** `undefined` if `found` is one group. */
+/** The message for a name that finds no group, or several. */
 export function nameProblem(name: string, base: string, found: string[]): string | undefined {
   if (found.length === 1) return undefined;
   if (found.length === 0) return `There is no group named "${name}" under "${base}" that bindDN may see.`;

@@ -7,13 +7,14 @@ import { storedSpelling } from '../same-entry';
 import type { Subject } from '../subject';
 import { hasFittingClass, inspectGroup, MISSING_ADVICE } from './inspect';
 
-// A mistake in a rule's group looks like any outsider's 403. Finding it must cost a sound group no operation.
+// A mistake in a rule's group gives the same 403 as a user who is no member, so these functions warn of it. They add
+// no operation for a group that is known to be sound, which means that rules can find its members.
 
 export function noteSound({ sources }: Subject, dn: string): void {
   Notices.of(sources.settings)?.setGroup(dn, undefined);
 }
 
-/** The server's spelling of a group's DN. Now and then, the read that gives it also asks what the entry is. */
+/** The server's spelling of a group's DN. When an inspection is due, the same read fetches the group's classes. */
 export async function resolveGroup(
   subject: Subject,
   settings: GroupSettings,
@@ -30,7 +31,7 @@ export async function resolveGroup(
   return { value: await storedSpelling(client, dialect, entry) };
 }
 
-/** The user was not found in this group. Unless it is known to be sound, finds out whether anyone could be. */
+/** Call for a user who is not in a group. Unless the group is known to be sound, checks whether anyone could be. */
 export async function noteNoMember(subject: Subject, settings: GroupSettings, dn: string): Promise<void> {
   await Notices.of(subject.sources.settings)?.inspectGroup(dn, async () => {
     const problem = await inspectGroup(

@@ -65,7 +65,7 @@ function tagsOfFilter(filter: string): string[] {
     if (!mentionsMemberships(attribute)) return [];
     const isPlainDN = isDN(value) && !/[*\\]/.test(value) && !value.includes(USERNAME);
     if (!isPlainDN) return [ANY_MEMBERS];
-    // Where a group only admits, those whom it still lists can stay.
+    // If membership can only admit, a change to the group need not evict the users whom it still lists.
     return mayBan ? [membersTag(value)] : [ANY_LIST, memberOfTag(value), subGroupsTag(value)];
   });
 }

@@ -10,7 +10,7 @@ export interface SearchRoot {
   hiddenTop?: string;
 }
 
-/** The highest entry above `dn` that we may search from. Sub-groups can lie anywhere below it. `listed`: the naming contexts. */
+/** The highest entry above `dn` that we may search from. `listed` holds the server's naming contexts. */
 export async function findSearchRoot(client: BoundClient, listed: string[], dn: string): Promise<SearchRoot> {
   const contexts = listed.filter((top) => top && depthBelow(dn, top) > 0);
   // Some servers keep entries right below the root, which is then the place to search from.
@@ -44,7 +44,7 @@ export async function searchRoot(subject: Subject, dn: string): Promise<SearchRo
   return { root, hiddenTop };
 }
 
-/** The root, for an answer that would be wrong if a group lay outside it. Throws if one may. */
+/** Returns the root for an answer that needs every group. Throws if a group may lie outside that root. */
 export function wholeRoot({ root, hiddenTop }: SearchRoot, baseDN: string | undefined): string {
   if (!hiddenTop || (baseDN && depthBelow(baseDN, root) >= 0)) return root;
   throw new LdapError(

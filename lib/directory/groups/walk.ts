@@ -21,7 +21,7 @@ export interface Reached {
   gap?: LdapError;
   /** The server may have gone through further groups that it does not show. */
   isUntraced?: boolean;
-  /** Set if they were found by an earlier walk. */
+  /** Set if the groups come from the cached result of an earlier walk. */
   lifetime?: Lifetime;
 }
 
@@ -42,7 +42,7 @@ export class UpwardWalk {
     this.#maxDepth = maxDepth;
   }
 
-  /** Every group within `maxDepth` of those that list the user, and of `primary`. It stops early at `wanted`. */
+  /** Every group within `maxDepth` of those that list the user, and of `primary`. Stops early at `wanted`. */
   async run(primary: string[], wanted?: string): Promise<Reached> {
     const stamps: (string | undefined)[] = primary.map(() => undefined);
     const listsIt = listsUser(this.#settings, this.#subject.user);
@@ -50,8 +50,8 @@ export class UpwardWalk {
     const climb = (): Promise<Reached> => this.#climb([...first.groups, ...primary], wanted, first.gap);
     if (first.gap || stamps.length === 0 || stamps.includes(undefined)) return climb();
 
-    // Joining what was read at different times could make a chain that never was. But if the user's groups are at
-    // the versions that an earlier walk began with, the user was in them then, and so in all that it found.
+    // Joining links that were read at different times could make a chain that never existed. So a cached walk is reused
+    // only if the user's direct groups are at the versions that it began with. The user was then in all that it found.
     const start = hash(
       'sha256',
       [this.#base, this.#maxDepth, this.#settings.subGroupClasses, ...stamps.sort()].join(),
@@ -60,20 +60,21 @@ export class UpwardWalk {
     const question = { dn: first.groups[0] ?? '', test: '(nested in)', value: start };
     let own: Promise<Reached> | undefined;
     const recalled = this.#subject.recall('searchAsUser', question, async () => {
-      const { groups, gap } = await (own = climb());
+      own = climb();
+      const { groups, gap } = await own;
       if (gap) throw gap;
       return { value: groups, tags: [...groups.map(groupTag), ...groups.map(holdersTag), ANY_GROUP] };
     });
     const known = await Promise.resolve(recalled).catch(() => undefined);
     if (own !== undefined || !known) return own ?? climb();
 
-    // That the user is in no further group must be true now.
+    // A cached walk can prove a "yes". For a "no" or a list, a search must show that there is no further group.
     const isEnough =
-      (wanted !== undefined && known.value.includes(wanted)) || (await this.#isClosed(known.value));
+      (wanted !== undefined && known.value.includes(wanted)) || (await this.#hasNoOtherParents(known.value));
     return isEnough ? { groups: known.value, lifetime: known } : climb();
   }
 
-  /** The same from any DNs, such as those of another domain. They are among the result. */
+  /** Walks up from any DNs, such as those of another domain. The result includes them. */
   from(members: string[], wanted: string): Promise<Reached> {
     return this.#climb(members, wanted, undefined);
   }
@@ -95,8 +96,9 @@ export class UpwardWalk {
   }
 
   /** Whether no other group holds any of these. */
-  async #isClosed(groups: string[]): Promise<boolean> {
-    const [parents, known] = [await this.#parentsOf(groups), new Set(groups)];
+  async #hasNoOtherParents(groups: string[]): Promise<boolean> {
+    const parents = await this.#parentsOf(groups);
+    const known = new Set(groups);
     return !parents.gap && parents.groups.every((group) => known.has(group));
   }
 

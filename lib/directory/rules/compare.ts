@@ -9,10 +9,10 @@ import type { Subject } from '../subject';
 import { isInSchema } from './schema';
 
 const UNTESTABLE: number[] = [ResultCode.undefinedAttributeType, ResultCode.invalidAttributeSyntax];
-/** These speak of the operation, where other refusals may speak of the attribute. */
+/** These results mean that the server does no compares. Other refusals may be about the attribute. */
 const NO_COMPARE: number[] = [ResultCode.protocolError, ResultCode.unwillingToPerform];
 
-interface Asking {
+interface CompareOptions {
   mustProveNo?: boolean;
   origin?: Origin;
   /** The entry is the user's, not a group. */
@@ -28,7 +28,7 @@ interface Asking {
 export async function holdsValue(
   subject: Subject,
   comparison: Comparison,
-  { mustProveNo, origin, isOfUser, onOtherValues }: Asking,
+  { mustProveNo, origin, isOfUser, onOtherValues }: CompareOptions,
 ): Promise<Verdict> {
   const client = subject.client('compareAsUser');
   const { dn, attribute, value } = comparison;
@@ -40,10 +40,15 @@ export async function holdsValue(
     if (result.code === ResultCode.compareTrue) return true;
     if (result.code === ResultCode.compareFalse) onOtherValues?.();
     if (isMissing(result) || UNTESTABLE.includes(result.code)) return null;
-    if (!isAbsent && result.code !== ResultCode.compareFalse) refused = result;
-    // A compare does not see values that the server works out, such as memberships, but a search does.
-    else if (!isOfUser || !(isAbsent || mentionsMemberships(attribute))) return false;
-    else mustProveNo &&= isAbsent && mentionsMemberships(attribute);
+    if (isAbsent || result.code === ResultCode.compareFalse) {
+      // A compare does not see a user's computed values, such as memberships, but a search does.
+      const mayBeComputed = isOfUser && (isAbsent || mentionsMemberships(attribute));
+      if (!mayBeComputed) return false;
+      // The compare has shown that the attribute can be tested, unless it is a membership attribute with no values.
+      mustProveNo &&= isAbsent && mentionsMemberships(attribute);
+    } else {
+      refused = result;
+    }
   }
 
   const filter = equals(attribute, value);
@@ -63,8 +68,10 @@ export async function holdsValue(
     throw directoryError(`The test of "${dn}"`, refused ?? result);
   if (entries.some((entry) => isAtDepthOf(entry.dn, dn))) return true;
   if (!mustProveNo && !refused) return false;
-  if (mentionsMemberships(attribute) && !isDN(value)) return null; // some servers say a plain no to a malformed DN
+  // Some servers answer a malformed DN with a plain "no".
+  if (mentionsMemberships(attribute) && !isDN(value)) return null;
 
+  // The "no" is real if the negated filter matches, and the attribute exists.
   if (await readEntry(client, dn, { filter: not(filter), origin }))
     return (await isInSchema(subject, [attribute])) ? false : null;
   if (refused && !NO_COMPARE.includes(refused.code)) throw directoryError(`The compare on "${dn}"`, refused);

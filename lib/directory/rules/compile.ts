@@ -9,10 +9,10 @@ import type { Subject } from '../subject';
 import type { Rule } from './rule';
 import { hasAttribute, hasDN, hasName, inGroup, inGroupNamed, matchesFilter, type Test } from './tests';
 
-/** A rule, checked and ready to run. It throws when the directory cannot say. */
+/** A compiled rule, or a part of one. It throws if the directory cannot answer. */
 export interface Judge {
   (subject: Subject): MaybeAsync<boolean>;
-  /** On the outermost judge: what it was compiled from. */
+  /** The source rule. Only the outermost judge has it. */
   rule?: Rule;
 }
 
@@ -39,7 +39,7 @@ export interface Position {
   isNegated: boolean;
 }
 
-/** Makes the tests that name an entry. With several domains, a name has to be taken to its own. */
+/** Makes the tests that name an entry. With several domains, each name is tested in its own domain. */
 export type NameTests = Record<'user' | 'group' | 'dn', (value: string, position: Position) => Test>;
 
 interface Place extends Position {
@@ -83,7 +83,8 @@ function compile(rule: unknown, place: Place): Judge {
 
   const [kind, value] = first;
   const { isNegated, tests } = place;
-  const [name, depth] = [`${place.name}.${kind}`, place.depth + 1];
+  const name = `${place.name}.${kind}`;
+  const depth = place.depth + 1;
   const judge = (test: Test, about: string): Judge => toJudge(test, about, isNegated);
   const parts = (): Judge[] => {
     if (!Array.isArray(value)) throw invalid(name, 'a list of rules', value);
@@ -91,31 +92,25 @@ function compile(rule: unknown, place: Place): Judge {
   };
 
   switch (kind) {
-    case 'user':
+    case 'user': {
+      const users = listOf(text)(value, name);
+      return any(users.map((user) => judge(tests.user(user, { name, isNegated }), `the user "${user}"`)));
+    }
+    case 'group': {
+      const judgeGroup = (group: unknown, itemName: string): Judge =>
+        judge(groupTest(group, itemName, place), `the group "${String(group)}"`);
+      return any(listOf(judgeGroup)(value, name));
+    }
+    case 'dn': {
+      const dns = listOf(dn)(value, name);
+      return any(dns.map((entry) => judge(tests.dn(entry, { name, isNegated }), `the entry "${entry}"`)));
+    }
+    case 'attribute': {
+      const pairs = pairsOf(value, name);
       return any(
-        listOf(text)(value, name).map((user) =>
-          judge(tests.user(user, { name, isNegated }), `the user "${user}"`),
-        ),
+        pairs.map(([type, wanted]) => judge(hasAttribute(type, wanted, isNegated), `${type}=${wanted}`)),
       );
-    case 'group':
-      return any(
-        listOf((group, itemName) => judge(groupTest(group, itemName, place), `the group "${String(group)}"`))(
-          value,
-          name,
-        ),
-      );
-    case 'dn':
-      return any(
-        listOf(dn)(value, name).map((entry) =>
-          judge(tests.dn(entry, { name, isNegated }), `the entry "${entry}"`),
-        ),
-      );
-    case 'attribute':
-      return any(
-        pairsOf(value, name).map(([type, wanted]) =>
-          judge(hasAttribute(type, wanted, isNegated), `${type}=${wanted}`),
-        ),
-      );
+    }
     case 'filter': {
       const source = text(value, name);
       const filter = parsed(name, () => parseFilter(source));
@@ -157,7 +152,7 @@ function pairsOf(value: unknown, name: string): [string, string][] {
   });
 }
 
-/** A test of something that the directory does not have is not met. Under `not`, a typo would let everyone in. */
+/** A test that the directory cannot evaluate is not met. Under `not` it throws, or a typo would let everyone in. */
 function toJudge(test: Test, about: string, isNegated: boolean): Judge {
   return (subject) =>
     andThen(test(subject), (verdict) => {
@@ -178,7 +173,7 @@ function all(judges: Judge[]): Judge {
     );
 }
 
-/** One part that is met is enough, whatever went wrong with another. Without one, an error stays an error. */
+/** One part that is met is enough, whatever went wrong with another. If none is met, the first error is thrown. */
 function any(judges: Judge[]): Judge {
   const [only, second] = judges;
   if (only && !second) return only;

@@ -5,7 +5,7 @@ export function attributesIn(filter: string): string[] {
   return parenthesize(filter).match(/(?<=\()\s*\w[\w.-]*/g) ?? [];
 }
 
-/** Those of them that lie under a `!`, where a misspelling would make the filter match. */
+/** The attributes that a filter tests under a `!`, where a misspelling would make the filter match. */
 export function negatedAttributesIn(filter: string): string[] {
   const open: string[] = [];
   return Array.from(parenthesize(filter).matchAll(/\(\s*([&|!]|[\w.-]*)|\)/g)).flatMap(([, start]) => {

@@ -1,14 +1,15 @@
 import type { DirectorySettings } from '../../config/directory-settings';
 import type { CompiledRule } from './compile';
 
-/** An application may make a guard for each request. */
+/** The list is bounded, because an application may make a guard for each request. */
 const MAX_RULES = 1000;
 
 const mounted = new WeakMap<DirectorySettings, Map<string, CompiledRule>>();
 
 export function noteMounted(settings: DirectorySettings, judge: CompiledRule): void {
   const rules = mounted.get(settings) ?? new Map<string, CompiledRule>();
-  if (rules.size < MAX_RULES) mounted.set(settings, rules.set(JSON.stringify(judge.rule), judge));
+  mounted.set(settings, rules);
+  if (rules.size < MAX_RULES) rules.set(JSON.stringify(judge.rule), judge);
 }
 
 /** The distinct fixed rules of a strategy's guards. */

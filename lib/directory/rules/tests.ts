@@ -102,7 +102,7 @@ export function hasDN(dn: string): Test {
   };
 }
 
-/** For a DN that looks like the user's. What the DN cache says of it may be older than the user's entry. */
+/** Asks whether a DN that looks like the user's is theirs. The DN cache's answer may be older than the user's entry. */
 function isEntryAt(subject: Subject, dn: string): MaybeAsync<Verdict> {
   const { user } = subject;
   const answer = subject.recall(
@@ -127,6 +127,7 @@ export function matchesFilter(text: string, filter: Filter, mustProveNo: boolean
         (await matches(not(filter))) && isInSchema(subject, attributesIn(text));
 
       const verdict = await matches(filter);
+      // A misspelt attribute under a `!` can cause a false "yes".
       const isDoubtful = verdict
         ? !(await isInSchema(subject, negatedAttributesIn(text)))
         : mustProveNo && !(await isRealNo());
