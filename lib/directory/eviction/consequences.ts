@@ -13,21 +13,21 @@ import {
   subGroupsTag,
 } from '../tags';
 import { forEachBatch } from '../watch/batches';
-import { type Change, QUIET_SHARE, type Replica } from '../watch/change';
-import type { KnownGroups, Missing } from './known-groups';
-import { Tracer } from './tracer';
+import { type Change, RECHECKS_PER_POLL, type Replica } from '../watch/change';
+import type { KnownGroups, MissingGroups } from './known-groups';
+import { Searches } from './searches';
 
 const SHORTEST_DEADLINE_MS = 1000;
 /** Beyond this many entries of a kind at once, evicting costs the server less than searching. */
 const MAX_AT_ONCE = 100;
 
-/** Where the findings go. */
+/** What the evictor does with the results of the searches. */
 interface Evictions {
-  /** Without `tags`, everything. */
+  /** Evicts these tags, or everything. */
   evict(change: Change, tags: string[] | undefined): void;
-  /** As `evict`, but those of the group's `members` who are known to have been in it keep their logins. */
+  /** Evicts these tags, but keeps the logins of those `members` who were already known to be in the group. */
   evictMembers(group: Change, tags: string[], members: string[]): void;
-  evictMissing(missing: Missing): void;
+  evictMissing(missing: MissingGroups): void;
 }
 
 /** The latest change to each entry, by its DN. */
@@ -37,32 +37,33 @@ const dnOf = (change: Change): string => change.dns[0];
 
 /**
  * Finds what changed entries touch beyond themselves. A group touches the answers about the groups above it, and the
- * lists of its members. A folder touches everything if it holds anything of ours. What cannot be found out is evicted.
+ * group lists of its members. A folder touches everything if it holds an account, a group, an alias or a policy. If a
+ * search fails or is late, everything that it might have found is evicted.
  */
 export class Consequences {
-  readonly #tracer: Tracer;
+  readonly #searches: Searches;
   readonly #known: KnownGroups;
   readonly #evictions: Evictions;
   /** A slow server must not hold up a revocation for more than an interval. */
   readonly #deadlineMs: number;
-  /** The changes that arrive during a search wait here, and share the next. */
+  /** Changes that arrive during a round of searches wait here, and share the next round. */
   #waiting: Batch = new Map();
   #isQueued = false;
   #following: Promise<void> = Promise.resolve();
-  /** The groups that may have been renamed, since the last poll and before it. */
-  #newcomers: Batch = new Map();
-  #earlierNewcomers: Batch = new Map();
+  /** The groups that may have been renamed: in this interval, and in the one before. */
+  #maybeRenamed: Batch = new Map();
+  #maybeRenamedEarlier: Batch = new Map();
   #cachesLists = false;
   #cachesMemberOf = false;
 
   constructor(sources: Omit<Sources, 'caches'>, known: KnownGroups, evictions: Evictions) {
-    this.#tracer = new Tracer(sources);
+    this.#searches = new Searches(sources);
     this.#known = known;
     this.#evictions = evictions;
     this.#deadlineMs = Math.max(sources.settings.watch?.intervalMs ?? 0, SHORTEST_DEADLINE_MS);
   }
 
-  /** Members are read only for an application that has lists of groups. */
+  /** Notes whether users' group lists are ever cached. If not, a changed group's members need not be read. */
   noteStored({ tags }: Loaded<unknown>): void {
     if (!tags.includes(ANY_LIST)) return;
     this.#cachesLists = true;
@@ -72,7 +73,7 @@ export class Consequences {
   add(change: Change, mayBeRenamed: boolean): void {
     const { kind } = change;
     if (kind === 'group' || kind === 'leaf' || kind === 'folder') this.#waiting.set(dnOf(change), change);
-    if (kind === 'group' && mayBeRenamed) this.#newcomers.set(dnOf(change), change);
+    if (kind === 'group' && mayBeRenamed) this.#maybeRenamed.set(dnOf(change), change);
   }
 
   /** Resolves once all that the changes so far touch has been evicted. Never rejects. */
@@ -89,9 +90,9 @@ export class Consequences {
    * version. So each poll looks once more above the groups that the last one heard of.
    */
   async followAgain(replica: Replica): Promise<void> {
-    const groups = [...this.#earlierNewcomers.values()];
-    this.#earlierNewcomers = this.#newcomers;
-    this.#newcomers = new Map();
+    const groups = [...this.#maybeRenamedEarlier.values()];
+    this.#maybeRenamedEarlier = this.#maybeRenamed;
+    this.#maybeRenamed = new Map();
     await this.#attempt(groups, [ANY_GROUP], (cause) => this.#evictAbove(replica, groups, cause));
   }
 
@@ -100,7 +101,9 @@ export class Consequences {
     this.#waiting = new Map();
     this.#isQueued = false;
     const ofKind = (wanted: Change['kind']): Change[] => changes.filter(({ kind }) => kind === wanted);
-    const [groups, leaves, folders] = [ofKind('group'), ofKind('leaf'), ofKind('folder')];
+    const groups = ofKind('group');
+    const leaves = ofKind('leaf');
+    const folders = ofKind('folder');
     await Promise.all([
       this.#attempt(groups, [ANY_GROUP], (cause) => this.#evictAbove(replica, groups, cause)),
       this.#attempt(groups, [ANY_GROUP], () => this.#evictRenamed(replica)),
@@ -110,36 +113,36 @@ export class Consequences {
   }
 
   /**
-   * Runs a step if it has changes to follow. Unless it resolves to true in time, `inDoubt` is evicted: those tags,
-   * or without any, everything.
+   * Runs a step if there are changes for it. Unless the step resolves to true in time, this evicts `fallbackTags`, or
+   * everything if there are none.
    */
   async #attempt(
     [cause]: Change[],
-    inDoubt: string[] | undefined,
+    fallbackTags: string[] | undefined,
     step: (cause: Change) => Promise<boolean>,
   ): Promise<void> {
     if (!cause) return;
     const isDone = await withDeadline(step(cause), this.#deadlineMs, () => new Error()).catch(() => false);
-    if (!isDone) this.#evictions.evict(cause, inDoubt);
+    if (!isDone) this.#evictions.evict(cause, fallbackTags);
   }
 
   async #evictAbove(replica: Replica, groups: Change[], cause: Change): Promise<boolean> {
-    const above = await this.#tracer.groupsAbove(replica, groups.map(dnOf));
+    const above = await this.#searches.groupsAbove(replica, groups.map(dnOf));
     if (!above) return false;
     this.#evictions.evict(cause, [ANY_MEMBERS, ...above.map(membersTag), ...above.map(subGroupsTag)]);
     return true;
   }
 
-  /** A changed group may be one that answers rest on, under a new name. */
+  /** A changed group may be a known group under a new name. The known one is then missing from its DN. */
   async #evictRenamed(replica: Replica): Promise<boolean> {
-    this.#evictions.evictMissing(await this.#known.identify(replica, QUIET_SHARE));
+    this.#evictions.evictMissing(await this.#known.checkNew(replica, RECHECKS_PER_POLL));
     return true;
   }
 
   async #evictLists(replica: Replica, groups: Change[], leaves: Change[]): Promise<boolean> {
-    // No list is cached yet, but the first may be in flight.
+    // No list has been cached yet, but the first may be in flight, so the fallback must still run.
     if (!this.#cachesLists) return false;
-    const withMembers = new Set(await this.#tracer.withMembers(replica, leaves.map(dnOf)));
+    const withMembers = new Set(await this.#searches.withMembers(replica, leaves.map(dnOf)));
     const holders = [...groups, ...leaves.filter((leaf) => withMembers.has(foldDN(dnOf(leaf))))];
     if (holders.length > MAX_AT_ONCE) return false;
     await forEachBatch(holders, (group) => this.#evictListsOfMembers(replica, group));
@@ -148,13 +151,13 @@ export class Consequences {
 
   async #evictListsOfMembers(replica: Replica, group: Change): Promise<void> {
     const dn = dnOf(group);
-    const members = await this.#tracer.membersOf(replica, dn);
+    const members = await this.#searches.membersOf(replica, dn);
     if (!members) {
       this.#evictions.evict(group, [ANY_LIST]);
       return;
     }
     const subGroups = this.#cachesMemberOf ? members.filter((each) => this.#known.has(foldDN(each))) : [];
-    const mayNest = subGroups.length === 0 || (await this.#tracer.nestsMemberOf(replica, dn, subGroups));
+    const mayNest = subGroups.length === 0 || (await this.#searches.nestsMemberOf(replica, dn, subGroups));
     const inMemberOf = mayNest ? [dn, ...members] : [dn];
     this.#evictions.evictMembers(
       group,
@@ -163,10 +166,11 @@ export class Consequences {
     );
   }
 
-  /** Whether none holds anything of ours. Moving a folder gives no new version to what is in it. */
+  /** Whether no folder holds an entry that matters. Moving a folder gives the entries in it no new version. */
   async #areUnrelated(replica: Replica, folders: Change[]): Promise<boolean> {
     if (folders.length > MAX_AT_ONCE) return false;
-    for (const folder of folders) if (await this.#tracer.holdsAnyOfOurs(replica, dnOf(folder))) return false;
+    for (const folder of folders)
+      if (await this.#searches.holdsRelevantEntry(replica, dnOf(folder))) return false;
     return true;
   }
 }

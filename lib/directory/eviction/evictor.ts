@@ -6,7 +6,7 @@ import { nextTurn } from '../../common/event-loop';
 import type { Trace } from '../../pool/trace';
 import type { Caches, ChangeDetails } from '../caches';
 import { Consequences } from './consequences';
-import { KnownGroups, type Missing } from './known-groups';
+import { KnownGroups, type MissingGroups } from './known-groups';
 import { EvictionLog } from './log';
 import { agreesWithMembership } from '../groups/profile-tags';
 import type { Sources } from '../subject';
@@ -28,41 +28,47 @@ import {
   UNWATCHABLE,
 } from '../tags';
 import type { User } from '../users/user';
-import { type Change, deletionOf, QUIET_SHARE, type Replica, type Watched } from '../watch/change';
+import {
+  type Change,
+  deletionOf,
+  RECHECKS_PER_POLL,
+  type Replica,
+  type WatchedCaches,
+} from '../watch/change';
 
-/** Other processes are told of a burst of changes in one go. */
-const TELLING_DELAY_MS = 20;
-/** Finding the groups that nothing rests on any more only saves searches, so it may take this share of the time. */
-const TIDYING_SHARE = 1 / 1000;
+/** Evictions are collected for this long, so that other processes learn of a burst all at once. */
+const PUBLISH_DELAY_MS = 20;
+/** Pruning the known groups only saves searches, so it gets no more than this share of the time. */
+const PRUNING_TIME_SHARE = 1 / 1000;
 
 type Cause = Pick<Change, 'dns'>;
 
 /**
- * Evicts what a change can overturn, and nothing else. What rests on the changed entry itself goes at once.
- * `Consequences` then searches for the rest.
+ * Evicts the cached answers that a change can overturn. The answers about the changed entry itself are evicted at
+ * once. `Consequences` then searches for the others, such as those about the groups above a changed group.
  */
-export class Evictor implements Watched {
+export class Evictor implements WatchedCaches {
   changes = 0;
   readonly #caches: () => Caches;
   readonly #trace: Trace;
-  readonly #tellOthers: (revocation: Revocation) => void;
+  readonly #publish: (revocation: Revocation) => void;
   readonly #groups: KnownGroups;
   readonly #consequences: Consequences;
   readonly #log = new EvictionLog();
   /** One change can evict in several steps, and counts once. */
   readonly #counted = new WeakSet<Cause>();
-  #nextTidyAt = 0;
-  /** What other processes are about to be told. */
-  #untold: { tags: Set<string>; isEverything: boolean } | undefined;
+  #nextPruneAt = 0;
+  /** The evictions that other processes have yet to learn of. */
+  #unpublished: { tags: Set<string>; isEverything: boolean } | undefined;
 
   constructor(
     sources: Omit<Sources, 'caches'>,
     caches: () => Caches,
-    tellOthers: (revocation: Revocation) => void,
+    publish: (revocation: Revocation) => void,
   ) {
     this.#caches = caches;
     this.#trace = sources.server.trace;
-    this.#tellOthers = tellOthers;
+    this.#publish = publish;
     this.#groups = new KnownGroups(sources.settings);
     this.#consequences = new Consequences(sources, this.#groups, {
       evict: (change, tags) => this.#evict(change, tags),
@@ -71,7 +77,7 @@ export class Evictor implements Watched {
     });
   }
 
-  async users(): Promise<User[]> {
+  async cachedUsers(): Promise<User[]> {
     const users: User[] = [];
     await visit(this.#caches().logins.records.usable(), (entry) => users.push(entry.value.account));
     return users;
@@ -82,27 +88,31 @@ export class Evictor implements Watched {
     this.#consequences.noteStored(entry);
   }
 
-  changed(changes: Change[], replica: Replica): Promise<void> {
-    for (const change of changes) this.#consequences.add(change, this.#evictOwn(change));
+  evictChanged(changes: Change[], replica: Replica): Promise<void> {
+    for (const change of changes) {
+      const mayBeRenamed = this.#evictOwn(change);
+      this.#consequences.add(change, mayBeRenamed);
+    }
     return this.#consequences.follow(replica);
   }
 
-  outdated(user: User): void {
+  evictOutdated(user: User): void {
     const tag = dnTag(user.dn);
     const held = this.#caches().logins.tagged(tag);
     if (held.some(({ stamp }) => stamp === user.stamp)) this.#evict({ dns: [user.dn] }, [tag]);
   }
 
-  async recheckGroups(replica: Replica, isQuiet: boolean): Promise<void> {
-    if (performance.now() >= this.#nextTidyAt) await this.#tidyGroups();
-    this.#evictMissing(await this.#groups.recheck(replica, isQuiet ? QUIET_SHARE : Infinity));
+  async recheckGroups(replica: Replica, isPartial: boolean): Promise<void> {
+    if (performance.now() >= this.#nextPruneAt) await this.#pruneGroups();
+    const limit = isPartial ? RECHECKS_PER_POLL : Infinity;
+    this.#evictMissing(await this.#groups.recheck(replica, limit));
     await this.#consequences.followAgain(replica);
   }
 
   async vouchesFor(entry: CacheEntry<unknown>, replica: Replica): Promise<boolean> {
     const { tags } = entry;
     const isOfEarlierRelease = tags.includes(ANY_GROUP) && !tags.includes(TAGS_VERSION);
-    if (isOfEarlierRelease || tags.includes(UNWATCHABLE) || !this.#log.spares(entry)) return false;
+    if (isOfEarlierRelease || tags.includes(UNWATCHABLE) || !this.#log.isCurrent(entry)) return false;
     const groups = tags.filter(isGroupTag);
     return this.#groups.vouchesFor(replica, groupsBehind({ tags: groups }));
   }
@@ -113,36 +123,43 @@ export class Evictor implements Watched {
     this.#caches().evict(tags);
   }
 
-  changedUnseen(tags?: string[]): void {
+  evictAfterUnknownChange(tags?: string[]): void {
     this.#log.add(tags);
     this.#caches().noteChange(tags);
   }
 
-  /** Evicts what rests on the changed entry itself. Returns whether it may be new at its DN. */
+  /** Evicts the answers about the changed entry itself. Returns whether the entry may be new at its DN. */
   #evictOwn(change: Change): boolean {
     const { kind, identity, stamp } = change;
-    const occupant = { spelling: change.dns[0], identity };
+    const entry = { spelling: change.dns[0], identity };
     const isGroup = kind === 'group' && stamp !== undefined;
-    const isEditedGroup = isGroup && this.#groups.isSameEntry(occupant);
-    const dn = foldDN(occupant.spelling);
+    const isEditedGroup = isGroup && this.#groups.isSameEntry(entry);
+    const dn = foldDN(entry.spelling);
     const dns = [...new Set([...change.dns.map(foldDN), this.#groups.dnOf(identity) ?? dn])];
-    // Where an entry may have left, or been replaced.
+    // These are the DNs that an entry may have left, or at which it may have been replaced.
     const vacated = dns.filter((each) => each !== dn || !isEditedGroup);
     const tags = ownTags(change, dns, vacated);
 
-    const held = tags.flatMap((tag) => this.#caches().logins.tagged(tag));
-    if (kind === 'far-reaching') this.#evict(change, undefined);
-    else if (kind === 'account' && this.#caches().logins.holdOnly(tags, stamp)) {
+    const { logins } = this.#caches();
+    if (kind === 'far-reaching') {
+      this.#evict(change, undefined);
+    } else if (kind === 'account' && logins.holdOnly(tags, stamp)) {
+      // The cached logins were loaded after this write, so they stay.
       this.#log.add(tags);
       this.#caches().noteSeenChange(tags, stamp);
-    } else this.#evict(change, [...tags, ...held.map((user) => dnTag(user.dn))], { stamp });
+    } else {
+      // A user may be cached under a DN that the change does not name: a former one, or a namesake's.
+      const users = tags.flatMap((tag) => logins.tagged(tag));
+      this.#evict(change, [...tags, ...users.map((user) => dnTag(user.dn))], { stamp });
+    }
     if (kind !== 'leaf' && kind !== 'folder') this.evictUnverified([UNWATCHABLE]);
 
     for (const each of vacated) if (each !== dn || stamp === undefined) this.#groups.delete(each);
-    if (isGroup) this.#groups.settle(occupant);
+    if (isGroup) this.#groups.confirm(entry);
     return !isEditedGroup;
   }
 
+  /** Evicts `tags`, but keeps the logins of those `members` whose profiles already agree with the changed group. */
   #evictMembers(group: Change, tags: string[], members: string[]): void {
     const logins = members.flatMap((member) => this.#caches().logins.entriesTagged(dnTag(member)));
     const spared = logins.filter((login) =>
@@ -152,18 +169,18 @@ export class Evictor implements Watched {
     this.#evict(group, tags, { spared });
   }
 
-  #evictMissing({ missing, gone }: Missing): void {
-    for (const dn of gone) this.#evictOwn(deletionOf(dn));
+  #evictMissing({ missing, deleted }: MissingGroups): void {
+    for (const dn of deleted) this.#evictOwn(deletionOf(dn));
     for (const dn of missing) this.#groups.delete(dn);
     this.evictUnverified([...missing.map(groupTag), UNWATCHABLE]);
   }
 
-  /** The change overturns these tags, or without any, everything. Loads in flight may carry them too. */
+  /** Evicts these tags, or everything. Tags that nothing cached has are evicted too, since a load in flight may. */
   #evict(cause: Cause, tags: string[] | undefined, details?: ChangeDetails): void {
     const cached = tags?.filter((tag) => this.#isCached(tag));
     if (!cached || cached.length > 0) {
       this.#count(cause);
-      this.#tellSoon(cached);
+      this.#publishSoon(cached);
     }
     this.#log.add(tags);
     this.#caches().noteChange(tags, details);
@@ -183,29 +200,34 @@ export class Evictor implements Watched {
     return group === undefined ? this.#caches().logins.tagged(tag).length > 0 : this.#groups.has(group);
   }
 
-  #tellSoon(tags: string[] | undefined): void {
-    if (!this.#untold) setTimeout(() => this.#tell(), TELLING_DELAY_MS).unref();
-    this.#untold ??= { tags: new Set(), isEverything: false };
-    if (!tags) this.#untold.isEverything = true;
-    else for (const tag of tags) this.#untold.tags.add(tag);
+  #publishSoon(tags: string[] | undefined): void {
+    if (!this.#unpublished) setTimeout(() => this.#publishNow(), PUBLISH_DELAY_MS).unref();
+    this.#unpublished ??= { tags: new Set(), isEverything: false };
+    if (!tags) this.#unpublished.isEverything = true;
+    else for (const tag of tags) this.#unpublished.tags.add(tag);
   }
 
-  #tell(): void {
-    const { tags = [], isEverything } = this.#untold ?? {};
-    this.#untold = undefined;
-    this.#tellOthers(isEverything ? {} : { tags: [...tags] });
+  #publishNow(): void {
+    const { tags = [], isEverything } = this.#unpublished ?? {};
+    this.#unpublished = undefined;
+    this.#publish(isEverything ? {} : { tags: [...tags] });
   }
 
-  async #tidyGroups(): Promise<void> {
+  /** Forgets the groups that no cached answer depends on, so that polls stop looking for them. */
+  async #pruneGroups(): Promise<void> {
     const startedAt = performance.now();
     const tags = new Set<string>();
-    for (const cache of this.#caches().all)
-      await visit(cache.usable(), (entry) => entry.tags.forEach((tag) => groupIn(tag) && tags.add(tag)));
+    for (const cache of this.#caches().all) {
+      await visit(cache.usable(), (entry) => {
+        for (const tag of entry.tags) if (groupIn(tag)) tags.add(tag);
+      });
+    }
     this.#groups.keepOnly(new Set(groupsBehind({ tags: [...tags] })));
-    this.#nextTidyAt = startedAt + (performance.now() - startedAt) / TIDYING_SHARE;
+    this.#nextPruneAt = startedAt + (performance.now() - startedAt) / PRUNING_TIME_SHARE;
   }
 }
 
+/** The tags of the answers about the changed entry itself. */
 function ownTags(
   { names = [], groupNames = [], identity }: Change,
   dns: string[],
@@ -220,7 +242,7 @@ function ownTags(
   ];
 }
 
-/** Lets the event loop run between slices. */
+/** Calls `see` for each item, and lets the event loop run between slices. */
 async function visit<T>(slices: Iterable<T[]>, see: (item: T) => unknown): Promise<void> {
   let isFirst = true;
   for (const slice of slices) {

@@ -9,41 +9,40 @@ import type { Replica } from '../watch/change';
 import { findAt } from './find';
 
 /** Which entry is at a DN. A server may tell apart DNs that differ only in case, so the spelling counts too. */
-interface Occupant {
+interface GroupEntry {
   spelling: string;
   identity: string | undefined;
 }
 
-/** The last look at a group. */
-interface Sighting extends Occupant {
+interface CheckedGroup extends GroupEntry {
   /** How many polls have found this entry here. */
   polls: number;
 }
 
-const isSame = (one: Occupant, other: Occupant): boolean =>
+const isSame = (one: GroupEntry, other: GroupEntry): boolean =>
   one.identity === other.identity && one.spelling === other.spelling;
 
-/** An answer may rest on an entry that was replaced before the first look. By the second, a poll has reported that. */
-const POLLS_TO_SETTLE = 2;
+/** A group may be replaced between an answer's load and the first check. By the second, a poll has reported that. */
+const POLLS_TO_CONFIRM = 2;
 
-/** What a look did not find. Those that are `gone` had been found before. */
-export interface Missing {
+export interface MissingGroups {
+  /** The DNs at which a check found no group that `watch` can follow. */
   missing: string[];
-  gone: string[];
+  /** The DNs among `missing` at which an earlier check had found one. */
+  deleted: string[];
 }
 
 /**
  * The groups that cached answers rest on, by folded DN. A deletion leaves no version behind, and a rename does not
- * tell the former DN, so we remember which entry is where, and look again.
+ * show the former DN. So this class remembers which entry is at each DN, and checks that it is still there.
  */
 export class KnownGroups {
   readonly #attributes: string[];
-  /** The least recently seen come first. */
-  readonly #seen = new Map<string, Sighting>();
-  /** Those that have not been looked for yet. */
-  readonly #unseen = new Set<string>();
+  /** The least recently checked groups come first. */
+  readonly #checked = new Map<string, CheckedGroup>();
+  readonly #unchecked = new Set<string>();
   readonly #dnByIdentity = new Map<string, string>();
-  /** Those added since `keepOnly`, which a pass over the caches that takes several turns could miss. */
+  /** The groups added since the last `keepOnly`. Its pass over the caches takes several turns, and could miss them. */
   readonly #added = new Set<string>();
 
   constructor(settings: DirectorySettings) {
@@ -52,28 +51,28 @@ export class KnownGroups {
   }
 
   has(dn: string): boolean {
-    return this.#seen.has(dn) || this.#unseen.has(dn);
+    return this.#checked.has(dn) || this.#unchecked.has(dn);
   }
 
   add(dns: string[]): void {
     for (const dn of dns) {
       this.#added.add(dn);
-      if (!this.#seen.has(dn)) this.#unseen.add(dn);
+      if (!this.#checked.has(dn)) this.#unchecked.add(dn);
     }
   }
 
   keepOnly(held: Set<string>): void {
-    for (const dn of [...this.#seen.keys(), ...this.#unseen])
+    for (const dn of [...this.#checked.keys(), ...this.#unchecked])
       if (!held.has(dn) && !this.#added.has(dn)) this.delete(dn);
     this.#added.clear();
   }
 
   delete(dn: string): void {
-    const identity = this.#seen.get(dn)?.identity;
+    const identity = this.#checked.get(dn)?.identity;
     if (identity !== undefined && this.#dnByIdentity.get(identity) === dn)
       this.#dnByIdentity.delete(identity);
-    this.#seen.delete(dn);
-    this.#unseen.delete(dn);
+    this.#checked.delete(dn);
+    this.#unchecked.delete(dn);
   }
 
   /** Where the entry with this identity was last seen. */
@@ -81,56 +80,56 @@ export class KnownGroups {
     return identity === undefined ? undefined : this.#dnByIdentity.get(identity);
   }
 
-  /** Whether every answer that rests on this DN rests on this very entry. */
-  isSameEntry(occupant: Occupant): boolean {
-    const last = this.#seen.get(foldDN(occupant.spelling));
-    return last?.identity !== undefined && isSame(last, occupant) && last.polls >= POLLS_TO_SETTLE;
+  /** Whether every cached answer about this DN is about this entry, and not about an earlier one there. */
+  isSameEntry(group: GroupEntry): boolean {
+    const last = this.#checked.get(foldDN(group.spelling));
+    return last?.identity !== undefined && isSame(last, group) && last.polls >= POLLS_TO_CONFIRM;
   }
 
-  /** All that rested on an earlier entry at this DN has just been evicted. */
-  settle(occupant: Occupant): void {
-    this.#record(foldDN(occupant.spelling), { ...occupant, polls: POLLS_TO_SETTLE });
+  /** Records the entry at a DN. The caller has just evicted the answers about any earlier entry there. */
+  confirm(group: GroupEntry): void {
+    this.#record(foldDN(group.spelling), { ...group, polls: POLLS_TO_CONFIRM });
   }
 
-  /** Looks for the groups that are new, and for `share` of the others. Each poll calls it after reading the changes. */
-  recheck(replica: Replica, share: number): Promise<Missing> {
-    const again = [...this.#seen.keys()].slice(0, share);
-    return this.#lookFor(replica, [...again, ...this.#unseen], 1);
+  /** Checks the unchecked groups, and up to `limit` of the others. Each poll calls it after reading the changes. */
+  recheck(replica: Replica, limit: number): Promise<MissingGroups> {
+    const again = [...this.#checked.keys()].slice(0, limit);
+    return this.#check(replica, [...again, ...this.#unchecked], 1);
   }
 
-  /** Looks for at most `share` groups that a change could have renamed without our knowing. */
-  identify(replica: Replica, share: number): Promise<Missing> {
-    return this.#lookFor(replica, [...this.#unseen].slice(0, share), 0);
+  /** Checks up to `limit` unchecked groups. Their identities are unknown, so a rename would not be traced to them. */
+  checkNew(replica: Replica, limit: number): Promise<MissingGroups> {
+    return this.#check(replica, [...this.#unchecked].slice(0, limit), 0);
   }
 
-  /** Whether all of these are there, and watched. */
+  /** Whether all of these groups exist, and `watch` would see their next change. */
   async vouchesFor(replica: Replica, dns: string[]): Promise<boolean> {
-    const doubtful = dns.filter((dn) => !this.#seen.has(dn));
+    const doubtful = dns.filter((dn) => !this.#checked.has(dn));
     const found = await this.#findWatchable(replica, doubtful);
     return doubtful.every((dn) => found.has(dn));
   }
 
-  async #lookFor(replica: Replica, dns: string[], polls: number): Promise<Missing> {
+  async #check(replica: Replica, dns: string[], polls: number): Promise<MissingGroups> {
     const found = await this.#findWatchable(replica, dns);
     const missing = dns.filter((dn) => !found.has(dn));
-    const gone = missing.filter((dn) => this.#seen.has(dn));
-    for (const [dn, occupant] of found) {
-      const last = this.#seen.get(dn);
-      const earlierPolls = last && isSame(last, occupant) ? last.polls : 0;
-      this.#record(dn, { ...occupant, polls: earlierPolls + polls });
+    const deleted = missing.filter((dn) => this.#checked.has(dn));
+    for (const [dn, group] of found) {
+      const last = this.#checked.get(dn);
+      const earlierPolls = last && isSame(last, group) ? last.polls : 0;
+      this.#record(dn, { ...group, polls: earlierPolls + polls });
     }
-    return { missing, gone };
+    return { missing, deleted };
   }
 
-  #record(dn: string, sighting: Sighting): void {
+  #record(dn: string, checked: CheckedGroup): void {
     if (!this.has(dn)) return;
     this.delete(dn);
-    this.#seen.set(dn, sighting);
-    if (sighting.identity !== undefined) this.#dnByIdentity.set(sighting.identity, dn);
+    this.#checked.set(dn, checked);
+    if (checked.identity !== undefined) this.#dnByIdentity.set(checked.identity, dn);
   }
 
-  /** Those whose next change `watch` would see. A dynamic group changes without a write. */
-  async #findWatchable(replica: Replica, dns: string[]): Promise<Map<string, Occupant>> {
+  /** Finds the groups among `dns` whose next change `watch` would see. A dynamic group changes without a write. */
+  async #findWatchable(replica: Replica, dns: string[]): Promise<Map<string, GroupEntry>> {
     const entries = await findAt(replica, dns, ANY_ENTRY, this.#attributes);
     const watchable = entries.filter(
       (entry) => !entry.origin && stampOf(entry) !== undefined && !hasClass(entry, DYNAMIC_CLASSES),

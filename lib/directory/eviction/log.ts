@@ -2,9 +2,9 @@ import type { CacheEntry } from '../../cache/cache';
 
 const MAX_TAGS = 50_000;
 
-/** When each tag was last evicted here, by which an answer that another process has shared is judged. */
+/** Remembers when this process last evicted each tag, so that it can refuse an older answer from the shared cache. */
 export class EvictionLog {
-  /** Nothing is known of the time before this. */
+  /** When the log was last cleared. Any answer from before then is refused. */
   #startedAt = Infinity;
   readonly #evictedAt = new Map<string, number>();
 
@@ -18,7 +18,7 @@ export class EvictionLog {
   }
 
   /** Whether this entry would still be cached, had this process loaded it. */
-  spares({ tags, loadedAt }: CacheEntry<unknown>): boolean {
+  isCurrent({ tags, loadedAt }: CacheEntry<unknown>): boolean {
     return (
       loadedAt > this.#startedAt && tags.every((tag) => loadedAt > (this.#evictedAt.get(tag) ?? -Infinity))
     );

@@ -13,7 +13,7 @@ const LARGE_GROUPS = { max: 1000, ttl: 3_600_000 };
 /** What may follow the DN in a uniqueMember (RFC 4517, 3.3.21). */
 const OPTIONAL_UID = /#'[01]*'B$/;
 
-/** Reads whom a changed group lists. */
+/** Reads the members of a changed group. */
 export class MemberReader {
   readonly #attributes: string[];
   readonly #large = new LRUCache<string, true>(LARGE_GROUPS);
@@ -27,7 +27,7 @@ export class MemberReader {
     const key = foldDN(dn);
     if (this.#large.has(key)) return undefined;
     const entry = await readEntry(client, dn, { attributes: ['objectClass', ...this.#attributes] });
-    // It has been deleted or renamed since, which is a change of its own.
+    // The group has been deleted or renamed since, and that is reported as a change of its own.
     if (!entry) return [];
 
     const members = this.#attributes.flatMap((attribute) => textsOf(entry, attribute));
@@ -40,7 +40,10 @@ export class MemberReader {
     return members.map((member) => member.replace(OPTIONAL_UID, ''));
   }
 
-  /** A list that we may search but not read is still present. One that we may not search is not absent either. */
+  /**
+   * Whether access rules hid a member attribute. One that we may search but not read matches a presence filter. One
+   * that we may not search matches neither that filter nor its negation.
+   */
   async #hidesMembers(client: BoundClient, entry: Entry): Promise<boolean> {
     const matches = async (filter: Filter): Promise<boolean> =>
       (await readEntry(client, entry.dn, { filter })) !== undefined;

@@ -4,7 +4,7 @@ import { type Result, ResultCode } from '../../ldap/messages/results';
 import { assertSearched, isMissing } from '../../pool/operations/answers';
 import type { BoundClient, FoundEntry } from '../../pool/operations/bound-client';
 
-/** A server tests each entry against half of the terms, so larger batches cost it more than they save us. */
+/** A server tests each entry against half of an OR's terms, so its work grows with the square of the batch. */
 const ITEMS_PER_SEARCH = 210;
 const PARALLEL_SEARCHES = 4;
 
@@ -22,9 +22,13 @@ export function inBatches<T>(items: T[]): T[][] {
 export async function forEachBatch<T>(batches: T[], work: (batch: T) => Promise<void>): Promise<void> {
   const waiting = batches.toReversed();
   const worker = async (): Promise<void> => {
-    for (let batch; (batch = waiting.pop()) !== undefined;) await work(batch);
+    for (let batch = waiting.pop(); batch !== undefined; batch = waiting.pop()) await work(batch);
   };
-  await Promise.all(Array.from({ length: PARALLEL_SEARCHES }, worker)).finally(() => (waiting.length = 0));
+  try {
+    await Promise.all(Array.from({ length: PARALLEL_SEARCHES }, worker));
+  } finally {
+    waiting.length = 0; // After an error, this stops the other workers.
+  }
 }
 
 /** The entries that match the search's filter and any of `terms`. A missing base holds none. */
@@ -37,7 +41,7 @@ export async function findAny(client: BoundClient, search: Search, terms: Filter
     sizeLimit,
   });
   if (isCutShort(result) && terms.length > 1) {
-    const half = terms.length >> 1;
+    const half = Math.floor(terms.length / 2);
     return [
       ...(await findAny(client, search, terms.slice(0, half))),
       ...(await findAny(client, search, terms.slice(half))),

@@ -11,56 +11,56 @@ import type { BoundClient } from '../../pool/operations/bound-client';
 import type { User, UserReader } from '../users/user';
 
 /**
- * While the server tells of everything, each poll still checks this many users and groups, for what it may not tell.
- * It covers a cache of the default size.
+ * Even while no deletion should go unreported, each poll rechecks this many users and groups, because no server
+ * reports every change. The number covers a cache of the default size.
  */
-export const QUIET_SHARE = 1024;
+export const RECHECKS_PER_POLL = 1024;
 
 /** One entry that was written. */
 export interface Change {
   kind: EntryKind | 'deleted';
-  /** Its DN, and its former one if the server told. */
+  /** The entry's DN, and then its former one if a notice gave that. */
   dns: [string, ...string[]];
-  /** The login names that would find it now. */
+  /** The login names that now find the entry. */
   names?: string[];
-  /** The names by which a rule could mean it as a group. */
+  /** The names by which a rule could name the entry as a group. */
   groupNames?: string[];
   identity?: string;
-  /** Absent once it has been deleted. */
+  /** Absent if the entry has been deleted. */
   stamp?: string;
 }
 
-/** The server whose changes are followed. Another one may not have them yet. */
+/** Where to search for what a change touches. */
 export interface Replica {
   client: BoundClient;
   /** The tops of the watched trees. */
   roots: string[];
 }
 
-/** The caches, as the watcher knows them. It reports, and they evict. */
-export interface Watched {
+/** What the watcher reports to. `Evictor` implements it. */
+export interface WatchedCaches {
   /** How many changes have touched what is cached. */
   readonly changes: number;
-  users(): Promise<User[]>;
+  cachedUsers(): Promise<User[]>;
   noteStored(entry: Loaded<unknown>): void;
   /** Resolves once all that these and earlier changes touch has been evicted. Never rejects. */
-  changed(changes: Change[], replica: Replica): Promise<void>;
-  /** The directory no longer shows this user as they were cached. */
-  outdated(user: User): void;
-  /** Looks again for the groups that answers rest on: all of them, or when `isQuiet` a share. */
-  recheckGroups(replica: Replica, isQuiet: boolean): Promise<void>;
+  evictChanged(changes: Change[], replica: Replica): Promise<void>;
+  /** Evicts a user whom the directory no longer shows as they were cached. */
+  evictOutdated(user: User): void;
+  /** Evicts the answers whose groups have gone. If `isPartial`, it checks only the next few groups in turn. */
+  recheckGroups(replica: Replica, isPartial: boolean): Promise<void>;
   /** Whether an answer that another process has shared still holds, and its next change would be seen. */
   vouchesFor(entry: CacheEntry<unknown>, replica: Replica): Promise<boolean>;
-  /** The directory has changed in a way that may touch one of these tags; without any, anything. */
-  changedUnseen(tags?: string[]): void;
-  /** No poll can vouch for what has one of these tags; without any, for anything. */
+  /** Evicts these tags, or everything, after a change that cannot be identified. Other replicas may still lack it. */
+  evictAfterUnknownChange(tags?: string[]): void;
+  /** Evicts these tags, or everything, because no poll could check them. No change is known. */
   evictUnverified(tags?: string[]): void;
 }
 
-/** Only an entry that holds no other can be deleted, so this touches only what rests on its DN. */
+/** LDAP deletes only entries without children, so a deletion touches only the answers about that one DN. */
 export const deletionOf = (dn: string): Change => ({ kind: 'deleted', dns: [dn] });
 
-/** Knows what to fetch of a changed entry, and makes a Change of it. */
+/** Lists the attributes to fetch with a changed entry, and turns the entry into a Change. */
 export class ChangeReader {
   readonly attributes: string[];
   readonly #reader: UserReader;
@@ -89,7 +89,7 @@ export class ChangeReader {
   }
 }
 
-export function noVersion(dn: string, { version }: Changes): LdapError {
+export function noVersionError(dn: string, { version }: Changes): LdapError {
   const message = `watch cannot follow "${dn}": it has no version, or bindDN may not read its ${version.attribute}.`;
   return new LdapError('DIRECTORY_ERROR', `${message} ${version.advice}`);
 }

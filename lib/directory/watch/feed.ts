@@ -17,19 +17,20 @@ import {
   versionsOf,
 } from './versions';
 
+/** A version whose time is further ahead of our clock than this lies in the future. */
 const CLOCK_TOLERANCE_MS = 1000;
-/** How far the server's clock may be behind ours, where ours has to do. */
+/** When our clock stands in for the server's, the server's may be this far behind. */
 const CLOCK_MARGIN_MS = 30_000;
 
 /** What one poll of a feed has found. */
 export interface Findings {
   position: ServerPosition;
-  /** Absent if anything may have changed. */
+  /** Absent if the feed had to start over, so that anything may have changed. */
   changes?: Change[];
   /** The server has taken a write, or lost one, that no entry shows. */
   hasUnexplainedWrite: boolean;
-  /** Since then nothing has been written or deleted. */
-  stillSince: number;
+  /** The time since which the server has taken no write or deletion; Infinity if it cannot show that. */
+  unchangedSince: number;
 }
 
 /** Where a feed has got to. Versions mean something only on the replica that gave them. */
@@ -37,25 +38,25 @@ interface Progress {
   endpoint: Endpoint;
   position: ServerPosition;
   versioning: Versioning;
-  /** The highest version so far. */
+  /** The highest version that any poll has found. */
   highest: number;
   /**
    * Every write up to this version has been reported. It trails `highest` by one poll, because a search is no
    * snapshot: it can miss one write and still return a later one.
    */
   reportedUpTo: number;
-  /** The entry that was written last. If it goes, it was deleted or the server has been restored. */
+  /** The entry that was written last. If it disappears, it was deleted or the server was restored from a backup. */
   newest: Version | undefined;
-  /** The versions that the last poll found. */
+  /** The versions that the last poll found, which must not be reported twice. */
   seen: Set<string>;
-  stillSince: number;
-  /** False if the server's clock is so far ahead of ours that going by ours would find too much. */
+  unchangedSince: number;
+  /** False if the server's clock is so far ahead of ours that a search by our clock would exceed the size limit. */
   usesOurClock: boolean;
 }
 
 /**
  * Finds every entry under one root that was written since the last poll, by the server's own version numbers. Any
- * entry could come to matter to a cached answer, so they cannot be checked one by one.
+ * entry could come to matter to a cached answer, so checking only the cached ones would not be enough.
  */
 export class VersionFeed {
   readonly #changes: Changes;
@@ -76,34 +77,35 @@ export class VersionFeed {
   /** `client` must keep to one connection, to `endpoint`. */
   async poll(client: BoundClient, endpoint: Endpoint): Promise<Findings> {
     const tree = { client, changes: this.#changes, root: this.#root };
-    // Read first, so that the search finds every write that it counts.
+    // The position is read first, so that the search finds every write that the position includes.
     const position = await this.readPosition(client);
     const progress = this.#progress;
-    const canGoOn = progress?.endpoint === endpoint && hasReached(position, progress.position);
-    const findings = canGoOn ? await this.#goOn(tree, progress, position) : undefined;
+    const canContinue = progress?.endpoint === endpoint && hasReached(position, progress.position);
+    const findings = canContinue ? await this.#readChanges(tree, progress, position) : undefined;
     if (findings) return findings;
 
     // Cleared first, so that the next poll starts over too if this throws.
     this.#progress = undefined;
     this.#progress = await this.#startOver(tree, endpoint, position);
-    return { position, hasUnexplainedWrite: false, stillSince: Infinity };
+    return { position, hasUnexplainedWrite: false, unchangedSince: Infinity };
   }
 
   /** Resolves to `undefined` if there are too many changes to read. */
-  async #goOn(tree: Tree, progress: Progress, position: ServerPosition): Promise<Findings | undefined> {
+  async #readChanges(
+    tree: Tree,
+    progress: Progress,
+    position: ServerPosition,
+  ): Promise<Findings | undefined> {
     const { versioning, newest, seen } = progress;
     const { marks: oldMarks, head: oldHead } = progress.position;
     const readAt = performance.now();
-    // Another writer's change keeps its version, so it can arrive below the highest. That writer's mark then moves.
+    // A replicated write keeps its version, so it can arrive below the highest. Its writer's mark shows that it has.
     const movedWriters = [...position.marks.keys()].filter(
       (id) => position.marks.get(id) !== oldMarks.get(id),
     );
     const floor = floorOf(progress);
-    const filter = wanted(
-      progress,
-      floor,
-      movedWriters.map((id) => oldMarks.get(id)),
-    );
+    const movedMarks = movedWriters.map((id) => oldMarks.get(id));
+    const filter = changesFilter(progress, floor, movedMarks);
     const page = await searchTree(tree, filter, this.#reader.attributes);
     if (!page.isComplete) return undefined;
 
@@ -120,9 +122,10 @@ export class VersionFeed {
     const isNewestGone = newest !== undefined && !versions.some(({ dn }) => dn === newest.dn);
     if (isNewestGone) changes.push(deletionOf(newest.dn));
     const shownWriters = new Set(versions.filter(isPastMark).map(({ text }) => writerOf(text)));
+    // Without a counter or marks, a restore from backup looks just like a deletion of the newest entry.
     const mayBeRestored = isNewestGone && position.head === undefined && position.marks.size === 0;
 
-    const stillSince = Math.min(position.head === oldHead ? progress.stillSince : Infinity, readAt);
+    const unchangedSince = Math.min(position.head === oldHead ? progress.unchangedSince : Infinity, readAt);
     this.#progress = {
       ...progress,
       position,
@@ -130,23 +133,24 @@ export class VersionFeed {
       reportedUpTo: progress.highest,
       newest: highest,
       seen: new Set(versions.map(keyOf)),
-      stillSince,
+      unchangedSince,
     };
     return {
       position,
       changes,
       hasUnexplainedWrite: mayBeRestored || shownWriters.size < movedWriters.length,
-      stillSince: position.head === undefined ? Infinity : stillSince,
+      unchangedSince: position.head === undefined ? Infinity : unchangedSince,
     };
   }
 
+  /** Takes the tree as it is now for the starting point. */
   async #startOver(tree: Tree, endpoint: Endpoint, position: ServerPosition): Promise<Progress> {
     const { versioning, newest } = await surveyTree(tree);
     this.#assertMarksShown(position, newest);
     const highest = newest?.number ?? -1;
     const floor = floorOf({ versioning, reportedUpTo: highest, usesOurClock: true });
     const ahead =
-      floor < highest ? await searchTree(tree, besidesPeople(above(versioning, floor))) : undefined;
+      floor < highest ? await searchTree(tree, exceptPeople(above(versioning, floor))) : undefined;
     const seen = [...versionsOf(ahead?.entries ?? [], versioning), ...(newest ? [newest] : [])];
     return {
       endpoint,
@@ -156,7 +160,7 @@ export class VersionFeed {
       reportedUpTo: highest,
       newest,
       seen: new Set(seen.map(keyOf)),
-      stillSince: Infinity,
+      unchangedSince: Infinity,
       usesOurClock: ahead?.isComplete ?? true,
     };
   }
@@ -169,10 +173,10 @@ export class VersionFeed {
 
 const keyOf = ({ dn, text }: Version): string => text + dn;
 
-/** People are written most often, and are checked one by one anyway. */
-const besidesPeople = (filter: Filter): Filter => and(filter, not(equals('objectClass', 'person')));
+/** People are written most often, and each poll rechecks the cached ones anyway. */
+const exceptPeople = (filter: Filter): Filter => and(filter, not(equals('objectClass', 'person')));
 
-/** Versions above this are new. One entry with a time in the future would hide all writes until then. */
+/** The version above which writes are new. One dated in the future would hide them all, so our clock then stands in. */
 function floorOf(progress: Pick<Progress, 'versioning' | 'reportedUpTo' | 'usesOurClock'>): number {
   const { versioning, reportedUpTo, usesOurClock } = progress;
   const { atTime } = versioning;
@@ -181,14 +185,14 @@ function floorOf(progress: Pick<Progress, 'versioning' | 'reportedUpTo' | 'usesO
 }
 
 /** Matches what is above the floor or above one of `marks`, and the newest entry. A new writer has no mark yet. */
-function wanted(
+function changesFilter(
   { versioning, reportedUpTo, newest }: Progress,
   floor: number,
   marks: (string | undefined)[],
 ): Filter {
   const lowest = Math.min(reportedUpTo, ...marks.map((mark) => (mark ? versioning.toNumber(mark) : -1)));
   const terms = [above(versioning, lowest)];
-  if (floor < lowest) terms.push(besidesPeople(above(versioning, floor)));
+  if (floor < lowest) terms.push(exceptPeople(above(versioning, floor)));
   if (newest) terms.push(and(equals(versioning.attribute, newest.text), hasRDN(newest.dn) ?? ANY_ENTRY));
   return or(...terms);
 }

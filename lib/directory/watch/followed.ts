@@ -8,7 +8,7 @@ import type { DirectoryServer } from '../server';
 import type { Sources } from '../subject';
 import type { Following, Source } from '../trust';
 
-/** The connection of the last poll, and what it showed. */
+/** The connection of the last poll, and the position of its replica. */
 interface Followed {
   endpoint: Endpoint;
   connection: Connection;
@@ -21,19 +21,20 @@ interface Check {
   goal: ServerPosition;
   at: number;
   isReached: Promise<boolean>;
+  /** Set once the goal is reached. The connection is then not asked again. */
   isFinal: boolean;
 }
 
 /**
- * Knows which answers came from the replica that `watch` follows. Behind a balancer, each further connection to the
- * same address may lead to another replica. Once that one has all that the followed one had when they met, the shadows
- * of later changes cover it. Until then it counts as another server: it may lag, be loading, or be another controller.
+ * Knows which answers came from the replica that `watch` follows. Behind a balancer, a second connection to the same
+ * address may lead to another replica, which may lag or still be loading. So a connection counts as another server
+ * until it has every write that the followed replica had at the connection's first use. Shadows cover later writes.
  */
 export class FollowedReplica implements Following {
   since = Infinity;
   readonly #server: DirectoryServer;
   readonly #intervalMs: number;
-  /** Users' own connections are not seen here. */
+  /** Whether some answers come over users' own connections, which this class does not see. */
   readonly #asksAsUser: boolean;
   readonly #checks = new WeakMap<Connection, Check>();
   #followed: Followed | undefined;
@@ -47,7 +48,7 @@ export class FollowedReplica implements Following {
     server.serviceIdentity.beforeWork = (endpoint, connection) => this.#noteUse(endpoint, connection);
   }
 
-  /** A poll has worked, on this connection. */
+  /** Records the connection on which a poll has just succeeded. */
   follow(followed: Followed): void {
     if (followed.connection !== this.#followed?.connection) this.since = performance.now();
     this.#followed = followed;
@@ -61,6 +62,7 @@ export class FollowedReplica implements Following {
     return this.#asksAsUser || this.#otherConnectionAt >= time ? 'same server' : 'followed connection';
   }
 
+  /** Runs before each operation of the service account, which waits for the promise, if there is one. */
   #noteUse(endpoint: Endpoint, connection: Connection): Promise<void> | undefined {
     const followed = this.#followed;
     if (connection === followed?.connection) return undefined;
@@ -73,8 +75,9 @@ export class FollowedReplica implements Following {
     }
 
     const { era, marks } = followed.position;
-    const isWorthAsking = (era !== '' || marks.size > 0) && set.settings.pool.ttlMs !== 0;
-    if (!isWorthAsking) return undefined;
+    const canCompareReplicas = era !== '' || marks.size > 0;
+    const reusesConnections = set.settings.pool.ttlMs !== 0;
+    if (!canCompareReplicas || !reusesConnections) return undefined;
     return this.#check(followed, connection).then((isReached) => {
       if (!isReached) this.#otherServerAt = performance.now();
     });
@@ -95,11 +98,14 @@ export class FollowedReplica implements Following {
       at: now,
       isFinal: false,
       isReached: reading.then(
-        (position) => (check.isFinal = hasReached(position, goal)),
+        (position) => {
+          check.isFinal = hasReached(position, goal);
+          return check.isFinal;
+        },
         (error: unknown) => {
           if (!isServerFault(error)) return false;
           this.#checks.delete(connection);
-          throw error; // the work that waits for this is tried again on another connection
+          throw error; // The waiting operation is then retried on another connection.
         },
       ),
     };

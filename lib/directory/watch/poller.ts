@@ -6,39 +6,41 @@ import { OwnConnection } from '../../pool/operations/own-connection';
 import type { Sources } from '../subject';
 import { ANY_GROUP } from '../tags';
 import type { User } from '../users/user';
-import { ChangeReader, QUIET_SHARE, type Replica, type Watched } from './change';
+import { ChangeReader, RECHECKS_PER_POLL, type Replica, type WatchedCaches } from './change';
 import { type Findings, VersionFeed } from './feed';
 import type { FollowedReplica } from './followed';
 import { recheckUsers } from './recheck';
 import { findRoots } from './roots';
 import { NoticeStream } from './stream';
 
-const SHORTEST_STREAM_WAIT_MS = 1000;
+/** How long a poll waits for a stream to open, or to answer a ping. */
+const LONGEST_STREAM_WAIT_MS = 1000;
 
-export interface PollerPlan extends Omit<Sources, 'caches'> {
+interface PollerPlan extends Omit<Sources, 'caches'> {
   options: WatchSettings;
-  watched: Watched;
+  watched: WatchedCaches;
   followed?: FollowedReplica;
   onStreamLost(): void;
 }
 
-interface Tree {
+interface WatchedTree {
   root: string;
   feed: VersionFeed;
   stream: NoticeStream | undefined;
-  /** Whether the feed has ever found its place. */
+  /** Whether the feed has been read before. */
   hasBegun?: boolean;
 }
 
-/** The steps of one poll, and what one poll leaves for the next. */
+/** Takes the steps of a poll, with one feed and, under push, one stream for each watched tree. */
 export class Poller {
   readonly #plan: PollerPlan;
   #changes: Changes | undefined;
-  #trees: Tree[] = [];
+  #trees: WatchedTree[] = [];
   /** The users that are still to be checked in this round. */
   #round: User[] = [];
+  /** No notice reports the deletion of a user who lies behind a referral. */
   #hasReferredUsers = false;
-  /** When the last poll that worked began. */
+  /** When the last successful poll began. */
   #polledAt = -Infinity;
 
   constructor(plan: PollerPlan) {
@@ -53,59 +55,70 @@ export class Poller {
   get whyNoPush(): string | undefined {
     const { push } = this.#plan.options;
     const caution = this.#changes?.push?.caution;
-    const isOff = push === undefined ? caution !== undefined : !push;
-    if (isOff) return caution ? `Set watch.push to true. ${caution}` : 'Set watch.push to true.';
+    const isWanted = push ?? caution === undefined;
+    if (!isWanted) return caution ? `Set watch.push to true. ${caution}` : 'Set watch.push to true.';
     if (!this.#changes) return 'The server has not answered yet.';
     if (!this.#changes.push)
       return 'The generic dialect has none. Set dialect if the kind of server was not detected.';
     return this.#trees.find(({ stream }) => stream?.problem)?.stream?.problem;
   }
 
-  /** Reports what has been written. Resolves to the time since which deletions are accounted for too. */
+  /**
+   * Evicts for each entry that was written since the last poll. Resolves to the time since which no deletion can have
+   * gone unreported, or to Infinity if there is none.
+   */
   async findChanges(): Promise<number> {
     const { watched, options } = this.#plan;
     const isFirst = !this.#changes;
     if (isFirst) await this.#setUp();
-    // A stream that has just opened has missed what came before, so the feed is read after it.
     const waitMs = isFirst
-      ? SHORTEST_STREAM_WAIT_MS
-      : Math.min(options.intervalMs / 2, SHORTEST_STREAM_WAIT_MS);
+      ? LONGEST_STREAM_WAIT_MS
+      : Math.min(options.intervalMs / 2, LONGEST_STREAM_WAIT_MS);
     const startedAt = performance.now();
-    let accountedSince = -Infinity;
+    let deletionsKnownSince = -Infinity;
     for (const tree of this.#trees) {
+      // The stream comes first, so that the feed covers the time before it opened.
       const check = tree.stream?.check(options.intervalMs) ?? Infinity;
-      const toldSince = await withDeadline(check, waitMs, () => new Error()).catch(() => Infinity);
-      const { changes, hasUnexplainedWrite, stillSince } = await this.#readFeed(tree);
-      if (!changes && tree.hasBegun) watched.changedUnseen();
-      else if (!changes) watched.evictUnverified();
-      // Most such writes are deletions, which a stream has told of.
-      else if (hasUnexplainedWrite && toldSince > this.#polledAt) watched.changedUnseen([ANY_GROUP]);
+      const notifiedSince = await withDeadline(check, waitMs, () => new Error()).catch(() => Infinity);
+      const { changes, hasUnexplainedWrite, unchangedSince } = await this.#readFeed(tree);
+      const hadBegun = tree.hasBegun;
       tree.hasBegun = true;
-      await watched.changed(changes ?? [], this.replica);
-      accountedSince = Math.max(accountedSince, changes ? Math.min(toldSince, stillSince) : Infinity);
+
+      if (changes) {
+        // Most unexplained writes are deletions, which an unbroken stream has already reported.
+        const mayHaveMissedNotice = notifiedSince > this.#polledAt;
+        if (hasUnexplainedWrite && mayHaveMissedNotice) watched.evictAfterUnknownChange([ANY_GROUP]);
+        deletionsKnownSince = Math.max(deletionsKnownSince, Math.min(notifiedSince, unchangedSince));
+      } else {
+        if (hadBegun) watched.evictAfterUnknownChange();
+        else watched.evictUnverified();
+        deletionsKnownSince = Infinity;
+      }
+      // Even with no changes, this waits for the searches that earlier notices began.
+      await watched.evictChanged(changes ?? [], this.replica);
     }
     this.#polledAt = startedAt;
-    return accountedSince;
+    return deletionsKnownSince;
   }
 
-  /** Looks again for the cached users: all of them, or when `isQuiet` a share. */
-  async recheckUsers(isQuiet: boolean): Promise<void> {
+  /** Evicts the cached users who have changed or gone. If `isPartial`, it checks only the next few in turn. */
+  async recheckUsers(isPartial: boolean): Promise<void> {
     const { watched } = this.#plan;
-    const isShare = isQuiet && !this.#hasReferredUsers;
-    if (!isShare || this.#round.length === 0) {
-      this.#round = await watched.users();
+    const checksAll = !isPartial || this.#hasReferredUsers;
+    if (checksAll || this.#round.length === 0) {
+      this.#round = await watched.cachedUsers();
       this.#hasReferredUsers = this.#round.some((user) => user.origin);
     }
-    const users = this.#round.splice(isShare ? -QUIET_SHARE : 0);
-    await recheckUsers(this.#plan, users, (user) => watched.outdated(user));
+    const users = this.#round.splice(checksAll ? 0 : -RECHECKS_PER_POLL);
+    await recheckUsers(this.#plan, users, (user) => watched.evictOutdated(user));
   }
 
   close(): void {
     for (const { stream } of this.#trees) stream?.close();
   }
 
-  /** Reads the feed on one connection, since the next may lead to another replica. */
-  async #readFeed({ feed }: Tree): Promise<Findings> {
+  /** Reads the feed on one connection, because behind a balancer a second one may lead to another replica. */
+  async #readFeed({ feed }: WatchedTree): Promise<Findings> {
     const { server, followed } = this.#plan;
     const { set, serviceIdentity } = server;
     const { result } = await set.run(undefined, (endpoint) =>
@@ -123,9 +136,11 @@ export class Poller {
   async #setUp(): Promise<void> {
     const { settings, server, finder, options, watched } = this.#plan;
     const { changes } = await server.dialect();
-    const push = (options.push ?? !changes.push?.caution) ? changes.push : undefined;
+    const isPushWanted = options.push ?? !changes.push?.caution;
+    const push = isPushWanted ? changes.push : undefined;
     const reader = new ChangeReader(settings, finder.reader);
-    this.#trees = (await findRoots(settings, server)).map((root) => ({
+    const roots = await findRoots(settings, server);
+    this.#trees = roots.map((root) => ({
       root,
       feed: new VersionFeed(changes, reader, root),
       stream:
@@ -136,7 +151,7 @@ export class Poller {
           changes: { ...changes, push },
           reader,
           root,
-          onChange: (change) => void pools.track(watched.changed([change], this.replica)),
+          onChange: (change) => void pools.track(watched.evictChanged([change], this.replica)),
           onLost: () => this.#plan.onStreamLost(),
         }),
     }));

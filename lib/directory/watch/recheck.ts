@@ -3,13 +3,11 @@ import { equals } from '../../ldap/syntax/filter';
 import type { Sources } from '../subject';
 import type { User } from '../users/user';
 import { findAny, forEachBatch, inBatches } from './batches';
-import { noVersion } from './change';
-
-// A deletion leaves no version behind, so what cached answers rest on is looked for again.
+import { noVersionError } from './change';
 
 /**
- * Reports those of `users` whom the directory no longer shows as they were cached. Reading them again by name uses
- * the index that logins need anyway, and needs no clock or bookmark that an outage or a failover could upset.
+ * Reports those of `users` whom the directory no longer shows as they were cached. This is how a poll finds a
+ * deletion, which leaves no version behind. The search is by login name, because that attribute is indexed.
  */
 export function recheckUsers(
   { settings, server, finder }: Omit<Sources, 'caches'>,
@@ -25,7 +23,7 @@ export function recheckUsers(
   };
   return forEachBatch(inBatches(users), async (batch) => {
     const unstamped = batch.find((user) => user.stamp === undefined);
-    if (unstamped) throw noVersion(unstamped.dn, (await server.dialect()).changes);
+    if (unstamped) throw noVersionError(unstamped.dn, (await server.dialect()).changes);
     const terms = batch.map((user) => equals(loginAttribute, user.names[0]));
     const current = new Set<string | undefined>();
     for (const base of bases)

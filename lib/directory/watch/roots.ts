@@ -12,7 +12,9 @@ export async function findRoots(
   const roots: string[] = [];
   for (const base of [users.bases, groups.baseDN ?? []].flat()) {
     if (isUnder(roots, base)) continue;
-    roots.push(base && (await findSearchRoot(server.service, contexts, `cn=any,${base}`)).root);
+    // findSearchRoot looks above a DN, so a made-up child lets it consider the base itself.
+    const found = base === '' ? undefined : await findSearchRoot(server.service, contexts, `cn=any,${base}`);
+    roots.push(found?.root ?? '');
   }
   return roots;
 }

@@ -12,19 +12,20 @@ const FIRST_RETRY_MS = 100;
 const LONGEST_RETRY_MS = 60_000;
 const SHORTEST_PING_MS = 1000;
 
-export interface StreamPlan {
+interface StreamPlan {
   server: DirectoryServer;
   account: ServiceAccount | undefined;
   changes: Changes & { push: Push };
   reader: ChangeReader;
   root: string;
   onChange(change: Change): void;
+  /** Called when a stream that was working ends. */
   onLost(): void;
 }
 
 /**
- * The server's change notices for one root. It has a connection of its own, so it never meets a server's limit
- * on streams for each, and never keeps the process alive.
+ * Listens to the server's change notices for one root. Each stream has its own connection, because servers limit the
+ * streams on one connection. That connection never keeps the process alive.
  */
 export class NoticeStream {
   /** Why no notices are coming, and what would help. */
@@ -34,22 +35,29 @@ export class NoticeStream {
   #opening: Promise<void> | undefined;
   #ending = new AbortController();
   #retry = { at: 0, delayMs: FIRST_RETRY_MS };
-  /** Since then, every change has had a notice that said exactly what it was. */
-  #wholeSince = Infinity;
+  /** The time since which every change has had a notice that identified its entry. */
+  #completeSince = Infinity;
 
   constructor(plan: StreamPlan) {
     this.#plan = plan;
   }
 
-  /** Opens the stream if it is time to try. Resolves to the time since which it has told of everything. */
+  /**
+   * Pings the stream, or opens it if a retry is due. Resolves to the time since which it has reported every change,
+   * deletions included, or to Infinity if it has not.
+   */
   async check(intervalMs: number): Promise<number> {
     const { inUse } = this.#plan.server.set;
     const endpoint = inUse?.health.state === 'down' ? undefined : inUse;
     if (this.#open && endpoint && endpoint !== this.#open.endpoint) this.close();
     const open = this.#open;
     if (!open) {
-      if (endpoint && performance.now() >= this.#retry.at)
-        await (this.#opening ??= this.#begin(endpoint).finally(() => (this.#opening = undefined)));
+      if (endpoint && performance.now() >= this.#retry.at) {
+        this.#opening ??= this.#begin(endpoint).finally(() => {
+          this.#opening = undefined;
+        });
+        await this.#opening;
+      }
       return Infinity;
     }
     if (open.pingedAt !== undefined) {
@@ -63,12 +71,12 @@ export class NoticeStream {
     if (this.#open !== open) return Infinity;
     this.problem = undefined;
     if (performance.now() > this.#retry.at + LONGEST_RETRY_MS) this.#retry.delayMs = FIRST_RETRY_MS;
-    return this.#plan.changes.push.reportsDeletions ? this.#wholeSince : Infinity;
+    return this.#plan.changes.push.reportsDeletions ? this.#completeSince : Infinity;
   }
 
   close(): void {
     this.#open = undefined;
-    this.#wholeSince = Infinity;
+    this.#completeSince = Infinity;
     this.#ending.abort();
     this.#ending = new AbortController();
   }
@@ -91,7 +99,8 @@ export class NoticeStream {
         derefAliases: 'never',
         controls,
       } as const;
-      const open = (this.#open = { connection, endpoint });
+      const open = { connection, endpoint };
+      this.#open = open;
       const lose = (problem: string, waitMs?: number): void => {
         if (this.#open !== open) return;
         const wasLive = this.problem === undefined;
@@ -99,7 +108,7 @@ export class NoticeStream {
         if (wasLive) this.#plan.onLost();
       };
       connection
-        .listen(searchRequest(search), (notice) => this.#hear(notice))
+        .listen(searchRequest(search), (notice) => this.#onNotice(notice))
         .then(
           (result) =>
             lose(`The server answered ${describeResult(result)}. ${changes.push.advice}`, LONGEST_RETRY_MS),
@@ -109,26 +118,27 @@ export class NoticeStream {
       await connection.send(WHO_AM_I, server.set.settings.connectTimeoutMs);
       if (this.#open !== open) return;
       this.problem = undefined;
-      this.#wholeSince = performance.now();
+      this.#completeSince = performance.now();
     } catch (error) {
-      // The pool holds a refused password back, so asking at each poll costs nothing and finds a new one at once.
+      // The pool does not resend a refused password, so a retry at each poll is free, and picks up a new one at once.
       const waitMs = hasCode(error, 'SERVICE_BIND_FAILED') ? 0 : undefined;
       if (!signal.aborted) this.#fail(messageOf(error), waitMs);
     }
   }
 
-  #hear(notice: Entry): void {
+  #onNotice(notice: Entry): void {
     const { changes, reader } = this.#plan;
     const { isDeleted, formerDN } = changes.push.read(notice);
     const change =
       isDeleted && notice.attributes.size === 0 ? deletionOf(notice.dn) : reader.read(notice, changes);
     if (formerDN !== undefined) change.dns.push(formerDN);
     if (isDeleted) change.stamp = undefined;
-    // Without an identity, a rename does not say who it was. A deleted alias does not say whom it led to.
-    if (change.identity === undefined) this.#wholeSince = Math.max(this.#wholeSince, performance.now());
+    // A notice without an identity may hide which entry was renamed, or whom a deleted alias led to.
+    if (change.identity === undefined) this.#completeSince = Math.max(this.#completeSince, performance.now());
     this.#plan.onChange(change);
   }
 
+  /** Closes the stream. Without `waitMs`, the first retry is immediate and later ones back off. */
   #fail(problem: string, waitMs?: number): void {
     const { delayMs } = this.#retry;
     this.close();

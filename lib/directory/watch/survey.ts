@@ -1,21 +1,21 @@
 import { messageOf } from '../../common/errors';
 import type { Sources } from '../subject';
-import type { Watched } from './change';
+import type { WatchedCaches } from './change';
 import { Poller } from './poller';
 
-const NOTHING_CACHED: Watched = {
+const NOTHING_CACHED: WatchedCaches = {
   changes: 0,
-  users: () => Promise.resolve([]),
+  cachedUsers: () => Promise.resolve([]),
   noteStored: () => undefined,
-  changed: () => Promise.resolve(),
-  outdated: () => undefined,
+  evictChanged: () => Promise.resolve(),
+  evictOutdated: () => undefined,
   recheckGroups: () => Promise.resolve(),
   vouchesFor: () => Promise.resolve(false),
-  changedUnseen: () => undefined,
+  evictAfterUnknownChange: () => undefined,
   evictUnverified: () => undefined,
 };
 
-/** What `watch` can do on this directory, whether or not it is on. It takes the first step of watching, and stops. */
+/** For a diagnosis: tries one search for changes, and says what `watch` can do here, whether or not it is on. */
 export async function surveyWatch(
   sources: Sources,
 ): Promise<{ level: 'ok' | 'warning' | 'error'; message: string }> {

@@ -7,10 +7,10 @@ import { textsOf } from '../../ldap/messages/results';
 import { assertSearched } from '../../pool/operations/answers';
 import type { BoundClient, FoundEntry } from '../../pool/operations/bound-client';
 import { isCutShort } from './batches';
-import { noVersion } from './change';
+import { noVersionError } from './change';
 
 const ENTRIES_PER_SEARCH = 1000;
-const MAX_CLIMBING_SEARCHES = 1000;
+const MAX_SEARCHES_FOR_NEWEST = 1000;
 
 const IS_GROUP = isOfClass(GROUP_CLASSES);
 
@@ -41,7 +41,8 @@ export async function searchTree(
     derefAliases: 'never',
     sizeLimit: ENTRIES_PER_SEARCH,
   });
-  if (gap) throw new LdapError('REFERRAL_FAILED', gap.message, { cause: gap }); // no outage of our own servers
+  // The code is changed, so that a failed referral is not taken for an outage of our own servers.
+  if (gap) throw new LdapError('REFERRAL_FAILED', gap.message, { cause: gap });
   const isComplete = !isCutShort(result) || entries.length === 0;
   if (isComplete) assertSearched(result, base, 'url, baseDN and groups.baseDN');
   return { entries, isComplete };
@@ -53,20 +54,23 @@ export async function surveyTree(
 ): Promise<{ versioning: Versioning; newest: Version | undefined }> {
   const { entries } = await searchTree(tree, ANY_ENTRY);
   const versioning = VERSIONINGS.find((candidate) => versionsOf(entries, candidate).length > 0);
-  if (!versioning) throw noVersion(tree.root, tree.changes);
+  if (!versioning) throw noVersionError(tree.root, tree.changes);
   for (const group of (await searchTree(tree, IS_GROUP)).entries) {
     if (group.origin) {
       const message = `watch cannot follow the group "${group.dn}": it lies behind a referral.`;
       throw new LdapError('DIRECTORY_ERROR', message);
     }
-    if (!versionOf(group, versioning)) throw noVersion(group.dn, tree.changes);
+    if (!versionOf(group, versioning)) throw noVersionError(group.dn, tree.changes);
   }
-  const newest = await climb(tree, versioning, highestOf(versionsOf(entries, versioning)));
+  const newest = await findNewest(tree, versioning, highestOf(versionsOf(entries, versioning)));
   return { versioning, newest };
 }
 
-/** Finds the highest version past the server's size limit, in strides that double until they overshoot. */
-async function climb(
+/**
+ * Finds the highest version, although the size limit cuts each search short. Each search starts `stride` above the best
+ * version so far. The stride doubles while searches find entries, and shrinks when one finds none.
+ */
+async function findNewest(
   tree: Tree,
   versioning: Versioning,
   start: Version | undefined,
@@ -74,15 +78,20 @@ async function climb(
   let best = start;
   let stride = 0;
   let ceiling = Infinity;
-  for (let searches = 0; searches < MAX_CLIMBING_SEARCHES; searches++) {
+  for (let searches = 0; searches < MAX_SEARCHES_FOR_NEWEST; searches++) {
     const low = best?.number ?? -1;
     const page = await searchTree(tree, above(versioning, low + stride), [versioning.attribute]);
     const higher = highestOf(versionsOf(page.entries, versioning));
-    if (higher ? page.isComplete : stride === 0) return higher ?? best;
-    if (!higher) ceiling = low + stride;
-    best = higher ?? best;
-    const wanted = higher ? Math.min(2 * (higher.number - low), (ceiling - higher.number) / 2) : stride / 8;
-    stride = Math.max(Math.floor(wanted), 0);
+    if (higher) {
+      if (page.isComplete) return higher;
+      best = higher;
+      stride = Math.min(2 * (higher.number - low), (ceiling - higher.number) / 2);
+    } else {
+      if (stride === 0) return best;
+      ceiling = low + stride;
+      stride /= 8;
+    }
+    stride = Math.max(Math.floor(stride), 0);
   }
   const message = "watch cannot find the newest entry. Raise the server's size limit for bindDN.";
   throw new LdapError('DIRECTORY_ERROR', message);
@@ -91,7 +100,7 @@ async function climb(
 export const above = (versioning: Versioning, number: number): Filter =>
   parseFilter(`(${versioning.attribute}>=${versioning.fromNumber(number + 1)})`);
 
-/** The versions of a server that was referred to say nothing here. */
+/** An entry behind a referral has none, because another server's versions cannot be compared with this one's. */
 export function versionOf(entry: FoundEntry, versioning: Versioning): Version | undefined {
   const [text] = entry.origin ? [] : textsOf(entry, versioning.attribute);
   if (text === undefined) return undefined;
@@ -103,8 +112,7 @@ export const versionsOf = (entries: FoundEntry[], versioning: Versioning): Versi
   entries.flatMap((entry) => versionOf(entry, versioning) ?? []);
 
 export function highestOf(versions: Version[]): Version | undefined {
-  return versions.reduce<Version | undefined>(
-    (best, version) => (best && best.number >= version.number ? best : version),
-    undefined,
-  );
+  let highest: Version | undefined;
+  for (const version of versions) if (!highest || version.number > highest.number) highest = version;
+  return highest;
 }

@@ -10,35 +10,43 @@ import type { WatchStats } from '../stats';
 import type { Sources } from '../subject';
 import { ANY_GROUP } from '../tags';
 import type { User } from '../users/user';
-import type { Watched } from './change';
+import type { WatchedCaches } from './change';
 import { FollowedReplica } from './followed';
 import { Poller } from './poller';
 
-/** A poll that takes longer than this, and than the interval, is reported. */
-const OVERDUE_MS = 1000;
-/** What is loaded without waiting for the first poll is evicted by it. */
-const LONGEST_START_MS = 2500;
-/** A server may answer before a stream has begun, and count a write before it shows. */
-const SETTLING_MS = 1000;
+// How a revocation travels:
+//   1. Watcher runs a poll in each interval, and Poller takes its steps.
+//   2. VersionFeed searches for the entries that were written. With push, NoticeStream hears of them at once.
+//   3. Both hand each entry, as a Change, to Evictor.evictChanged in ../eviction/evictor.ts.
+//   4. A deletion leaves nothing to find, so each poll also looks again for the cached users and their groups.
 
-/** Polls the directory and listens to it, and reports what has changed or can no longer be vouched for. */
+/** A poll is reported as failing once it has taken longer than this, the interval, and twice the last poll. */
+const OVERDUE_MS = 1000;
+/** Loads wait this long for the first poll. That poll evicts whatever was loaded before it ended. */
+const LONGEST_START_MS = 2500;
+/** A margin, because a server may start a stream late, or count a write before a search shows it. */
+const SETTLING_MS = 1000;
+const OVERRUNS_BEFORE_WARNING = 3;
+
+/** Schedules the polls, keeps their statistics, and evicts what a failed poll could not check. */
 export class Watcher implements WatchHooks {
   readonly following: FollowedReplica;
   readonly #sources: Omit<Sources, 'caches'>;
-  readonly #watched: Watched;
+  readonly #watched: WatchedCaches;
   readonly #poller: Poller;
   readonly #stats: Omit<WatchStats, 'mode' | 'changes'>;
   #starting: Promise<void> | undefined;
   #state: 'waiting' | 'running' | 'stopped' = 'waiting';
-  /** The feed has found its place, and has not been seen to fail since. */
+  /** Whether the last search for changes worked. */
   #isFollowing = false;
   /** Absent while a poll runs. */
   #timer: NodeJS.Timeout | undefined;
+  /** How many polls in a row have taken longer than the interval. */
   #overruns = 0;
-  /** When the last look at every cached user and group began, of those that worked. */
+  /** When the last successful check of every cached user and group began. */
   #fullyCheckedAt = -Infinity;
 
-  constructor(sources: Omit<Sources, 'caches'>, options: WatchSettings, watched: Watched) {
+  constructor(sources: Omit<Sources, 'caches'>, options: WatchSettings, watched: WatchedCaches) {
     this.#sources = sources;
     this.#watched = watched;
     this.#stats = { intervalMs: options.intervalMs, state: 'idle', polls: 0 };
@@ -48,7 +56,9 @@ export class Watcher implements WatchHooks {
       options,
       watched,
       followed: this.following,
-      onStreamLost: () => this.#timer && this.#schedule(1),
+      onStreamLost: () => {
+        if (this.#timer) this.#schedule(1);
+      },
     });
   }
 
@@ -57,13 +67,17 @@ export class Watcher implements WatchHooks {
     return { ...this.#stats, changes: this.#watched.changes, mode: pushHint ? 'polling' : 'push', pushHint };
   }
 
-  /** Starts watching. Until the first poll has found its place, returns a wait for it. */
+  /** Starts watching. While the first poll runs, returns a promise that loads must wait for. */
   start(): Promise<void> | undefined {
     if (this.#state !== 'waiting') return this.#starting;
     this.#state = 'running';
-    return (this.#starting = withDeadline(pools.track(this.#poll()), LONGEST_START_MS, () => new Error())
+    const firstPoll = pools.track(this.#poll());
+    this.#starting = withDeadline(firstPoll, LONGEST_START_MS, () => new Error())
       .catch(() => undefined)
-      .finally(() => (this.#starting = undefined)));
+      .finally(() => {
+        this.#starting = undefined;
+      });
+    return this.#starting;
   }
 
   stop(): void {
@@ -76,19 +90,20 @@ export class Watcher implements WatchHooks {
     this.#watched.noteStored(entry);
   }
 
-  /** Whether a user from the shared cache still holds. No process may have been watching them. */
+  /** Whether a user from the shared cache is unchanged. They may have changed while no process was watching. */
   async confirmUser(entry: CacheEntry<User>, name: string | undefined): Promise<boolean> {
     const { server, finder } = this.#sources;
     const { value: user, tags } = entry;
     if (tags.includes(ANY_GROUP) && !(await this.confirmFact(entry))) return false;
-    return (
-      name === undefined ? finder.byDN(server.service, user.dn) : finder.byName(server.service, name)
-    ).then(
+    const reading =
+      name === undefined ? finder.byDN(server.service, user.dn) : finder.byName(server.service, name);
+    return reading.then(
       (found) => found !== undefined && user.stamp !== undefined && stampOf(found) === user.stamp,
       (error: unknown) => server.isOutage(error),
     );
   }
 
+  /** Whether a rule's answer from the shared cache may be used. */
   async confirmFact(entry: CacheEntry<unknown>): Promise<boolean> {
     if (!this.#isFollowing || entry.value === null) return false;
     return this.#watched
@@ -97,7 +112,8 @@ export class Watcher implements WatchHooks {
   }
 
   async #poll(): Promise<void> {
-    const [startedAt, { intervalMs }] = [performance.now(), this.#stats];
+    const startedAt = performance.now();
+    const { intervalMs } = this.#stats;
     this.#timer = undefined;
     const overdueMs = Math.max(OVERDUE_MS, intervalMs, 2 * (this.#stats.lastPollMs ?? 0));
     const watchdog = setTimeout(
@@ -118,21 +134,26 @@ export class Watcher implements WatchHooks {
     this.#timer = setTimeout(() => void pools.track(this.#poll()), waitMs).unref();
   }
 
-  /** Resolves to the first error. In an outage or a full queue the caches stay; otherwise what was not checked goes. */
+  /**
+   * Runs the three steps of a poll, and resolves to the error to report, if any. A step that fails evicts what it
+   * should have checked, unless the directory is unavailable: the caches must keep answering through an outage.
+   */
   async #check(): Promise<unknown> {
     const errors: unknown[] = [];
     const onError = (tags?: string[]) => (error: unknown) => {
       errors.push(error);
       if (!hasCode(error, 'UNAVAILABLE')) this.#watched.evictUnverified(tags);
     };
-    const accountedSince = await this.#poller.findChanges().catch(onError([ANY_GROUP]));
-    this.#isFollowing = accountedSince !== undefined;
-    if (['SERVICE_BIND_FAILED', 'UNAVAILABLE'].some((code) => hasCode(errors[0], code))) return errors[0];
+    const deletionsKnownSince = await this.#poller.findChanges().catch(onError([ANY_GROUP]));
+    this.#isFollowing = deletionsKnownSince !== undefined;
+    if (hasCode(errors[0], 'SERVICE_BIND_FAILED') || hasCode(errors[0], 'UNAVAILABLE')) return errors[0];
+
     const startedAt = performance.now();
-    const isQuiet = this.#fullyCheckedAt > (accountedSince ?? Infinity) + SETTLING_MS;
-    await this.#poller.recheckUsers(isQuiet).catch(onError());
-    await this.#watched.recheckGroups(this.#poller.replica, isQuiet).catch(onError([ANY_GROUP]));
-    if (!isQuiet && errors.length === 0) this.#fullyCheckedAt = startedAt;
+    // A partial check is enough if no deletion can have gone unreported since the last full one.
+    const isPartial = this.#fullyCheckedAt > (deletionsKnownSince ?? Infinity) + SETTLING_MS;
+    await this.#poller.recheckUsers(isPartial).catch(onError());
+    await this.#watched.recheckGroups(this.#poller.replica, isPartial).catch(onError([ANY_GROUP]));
+    if (!isPartial && errors.length === 0) this.#fullyCheckedAt = startedAt;
     return errors.find((error) => hasCode(error, 'SERVICE_BIND_FAILED')) ?? errors[0];
   }
 
@@ -143,17 +164,18 @@ export class Watcher implements WatchHooks {
       this.#fail(messageOf(error));
       return;
     }
-    Object.assign(stats, {
-      state: 'watching',
-      lastPollAt: new Date().toISOString(),
-      lastPollMs: Math.round(durationMs),
-    });
-    this.#overruns = durationMs > stats.intervalMs && stats.polls > 1 ? this.#overruns + 1 : 0;
-    if (this.#overruns < 3) return;
-    const advice = this.#poller.whyNoPush ?? '';
+    stats.state = 'watching';
+    stats.lastPollAt = new Date().toISOString();
+    stats.lastPollMs = Math.round(durationMs);
+
+    const isOverrun = durationMs > stats.intervalMs && stats.polls > 1;
+    this.#overruns = isOverrun ? this.#overruns + 1 : 0;
+    if (this.#overruns < OVERRUNS_BEFORE_WARNING) return;
+    const { whyNoPush } = this.#poller;
+    const advice = whyNoPush ? `With push, polls cost less: ${whyNoPush}` : '';
     warnOnce(
       `watch cannot keep up: a poll takes ${Math.round(durationMs)} ms, and watch.intervalMs is ${stats.intervalMs}, ` +
-        `so a revocation can take longer than two intervals. Raise the interval or cache fewer users. ${advice && `With push, polls cost less: ${advice}`}`,
+        `so a revocation can take longer than two intervals. Raise the interval or cache fewer users. ${advice}`,
       `watch cannot keep up with ${stats.intervalMs} ms at ${this.#sources.server.set.own[0]?.url ?? ''}`,
     );
   }

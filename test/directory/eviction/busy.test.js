@@ -170,7 +170,7 @@ test('the searches for a change do not grow with the number of cached users', as
   await addUser(slapd); // syncprov has no contextCSN before the first write
 
   // Each call resolves once the searches for its change have ended.
-  const changed = jest.spyOn(Evictor.prototype, 'changed');
+  const changed = jest.spyOn(Evictor.prototype, 'evictChanged');
   // A further connection would cost one search, which asks how far its replica has got.
   const options = { watch: NO_POLLS, groups: { baseDN: GROUPS }, pool: { max: 1 } };
   const searches = [];

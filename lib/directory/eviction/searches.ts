@@ -18,13 +18,13 @@ const MAX_GROUPS_ABOVE = 2000;
 const FIRST_MATCH = { scope: 'sub', attributes: NO_ATTRIBUTES, derefAliases: 'never', sizeLimit: 1 } as const;
 
 /** The searches that show what lies around a changed entry. None grows with the number of cached users. */
-export class Tracer {
+export class Searches {
   readonly #sources: Omit<Sources, 'caches'>;
   readonly #listsMembers: Filter;
   readonly #members: MemberReader;
 
   constructor(sources: Omit<Sources, 'caches'>) {
-    // A server makes memberOf from the first two, whichever the rules read.
+    // A server derives memberOf from member and uniqueMember, even if the rules read other attributes.
     const { attributes, subGroupAttributes } = sources.settings.groups;
     const lists = [...new Set(['member', 'uniqueMember', ...attributes, ...subGroupAttributes])];
     this.#sources = sources;
@@ -33,17 +33,17 @@ export class Tracer {
   }
 
   /** Whether an entry is or holds an account, a group, an alias or a policy. */
-  async holdsAnyOfOurs({ client }: Replica, dn: string): Promise<boolean> {
+  async holdsRelevantEntry({ client }: Replica, dn: string): Promise<boolean> {
     const { settings, finder } = this.#sources;
     const classes = [...GROUP_CLASSES, ...settings.groups.subGroupClasses, ...FAR_REACHING_CLASSES];
     const filter = or(finder.anyUser, isOfClass(classes), this.#listsMembers);
     const { result, entries, gap } = await client.search({ ...FIRST_MATCH, base: dn, filter });
-    // What has been renamed again since is reported again.
+    // A missing entry has been renamed or deleted since, and that is reported as a change of its own.
     const isWhole = !gap && (result.code === ResultCode.success || isMissing(result));
     return entries.length > 0 || !isWhole;
   }
 
-  /** The folded DNs of those of these entries that list members, although their class is not a group's. */
+  /** The folded DNs of the entries among `dns` that list members. An entry can do so without a group's class. */
   async withMembers(replica: Replica, dns: string[]): Promise<string[]> {
     const entries = await findAt(replica, dns, this.#listsMembers, NO_ATTRIBUTES);
     return entries.map(({ dn }) => foldDN(dn));
@@ -65,7 +65,7 @@ export class Tracer {
       const found =
         nesting && groups.maxDepth === 'any'
           ? await nesting.groupsAbove(replica.client, dns, root)
-          : await this.#climb(replica, dialect, dns, root);
+          : await this.#walkUp(replica, dialect, dns, root);
       if (!found.isWhole) return undefined;
       above.push(...found.groups);
     }
@@ -83,8 +83,8 @@ export class Tracer {
     return true;
   }
 
-  /** It takes in every class and depth that a rule or the server could follow. */
-  async #climb(
+  /** Walks up a level at a time, through every class and to any depth that a rule or the server could follow. */
+  async #walkUp(
     { client }: Replica,
     dialect: Dialect,
     start: string[],
@@ -97,7 +97,8 @@ export class Tracer {
     const dynamic = dialect.expandsDynamicGroups ? [isOfClass(DYNAMIC_CLASSES)] : [];
 
     const seen = new Set(start);
-    for (let level = start; level.length > 0 && seen.size <= MAX_GROUPS_ABOVE;) {
+    let level = start;
+    while (level.length > 0 && seen.size <= MAX_GROUPS_ABOVE) {
       const terms = level.flatMap((dn) => attributes.map((attribute) => equals(attribute, dn)));
       const holders: string[] = [];
       for (const batch of inBatches(level === start ? [...dynamic, ...terms] : terms))
