@@ -11,7 +11,7 @@ export type Reply = { id: number; items: number } & (
   | { kind: 'entry'; entry: Entry }
   | { kind: 'reference'; urls: string[] }
   /** An intermediate response, or a notice that does not end the connection. */
-  | { kind: 'aside' }
+  | { kind: 'informational' }
   | { kind: 'result'; tag: number; result: Result }
 );
 
@@ -29,6 +29,7 @@ class ReplyReader extends PaddedBerReader {
   items = 1;
 }
 
+/** BerReader returns `null` when it runs out of bytes. This throws instead. */
 export function present<T>(value: T | null): T {
   if (value === null) throw new Error('an element is cut short');
   return value;
@@ -64,7 +65,8 @@ function leave(reader: BerReader, end: number): void {
 function readUntil<T>(reader: ReplyReader, end: number, readItem: (reader: ReplyReader) => T): T[] {
   const items: T[] = [];
   while (reader.offset < end) {
-    checkItemCount(++reader.items);
+    reader.items++;
+    checkItemCount(reader.items);
     items.push(readItem(reader));
   }
   leave(reader, end);
@@ -112,7 +114,9 @@ function readResult(reader: ReplyReader, end: number): Result {
   return { code, diagnostic, referrals, controls: readControls(reader) };
 }
 
-/** Active Directory puts the name outside the response, so a notice without one counts as a disconnection. */
+/**
+ * Whether a notice ends the connection. One with no name does, as Active Directory puts the name outside the response.
+ */
 function isDisconnection(reader: BerReader, end: number): boolean {
   const start = reader.offset;
   let name: string | undefined;
@@ -141,6 +145,6 @@ export function decodeReply(message: Buffer): Reply {
     return { id, kind: 'entry', entry: readEntry(reader, end), items: reader.items };
   }
   if (tag === INTERMEDIATE_RESPONSE || (id === UNSOLICITED && !isDisconnection(reader, end)))
-    return { id, kind: 'aside', items: reader.items };
+    return { id, kind: 'informational', items: reader.items };
   return { id, kind: 'result', tag, result: readResult(reader, end), items: reader.items };
 }

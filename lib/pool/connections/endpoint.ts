@@ -3,7 +3,8 @@ import type { ServiceAccount } from '../../config/directory-settings';
 import { secureContextFor } from '../../config/tls-settings';
 import { operationChannel } from '../../common/channels';
 import { LdapError } from '../../common/errors';
-import { Connection } from '../../ldap/transport/connection';
+import type { Connection } from '../../ldap/transport/connection';
+import { openConnection } from '../../ldap/transport/open-connection';
 import { ServerFault } from '../../ldap/transport/fault';
 import { describeResult, isBusy, type SearchResult } from '../../ldap/messages/results';
 import type { Destination } from '../../ldap/transport/tcp';
@@ -261,7 +262,7 @@ export class Endpoint {
       background,
     };
     const startedAt = performance.now();
-    const connection = await Connection.open(options, cancel);
+    const connection = await openConnection(options, cancel);
     this.watchdog.dialMs = performance.now() - startedAt;
     return connection;
   }

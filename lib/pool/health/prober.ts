@@ -33,7 +33,7 @@ export class Prober {
     const question = this.#question;
     const hasFallback = maySearch && !this.#answersWhoAmI;
     try {
-      const { result, answered } = await connection.ask(
+      const { result, answered } = await connection.probe(
         question,
         hasFallback ? READ_ROOT : question,
         timeoutMs,
