@@ -63,13 +63,13 @@ export function hasCode(error: unknown, code: string): boolean {
 
 export function messageOf(error: unknown): string {
   const { message, code } = (error ?? {}) as { message?: unknown; code?: unknown };
+  if (typeof message === 'string' && message !== '') return message;
   // A refused dual-stack connection is an AggregateError with a code and no message.
-  return (
-    [message, code].find((text): text is string => typeof text === 'string' && text !== '') ?? String(error)
-  );
+  if (typeof code === 'string' && code !== '') return code;
+  return String(error);
 }
 
-/** Makes foreign text safe for one line of a log. */
+/** Escapes control characters, so that text from a user or a server is safe in one line of a log. */
 export function printable(text: string): string {
   return text.replace(
     /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu,

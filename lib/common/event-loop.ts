@@ -1,16 +1,17 @@
 import timers from 'node:timers';
 
-// Taken now, since an application's tests may mock the timers, and one lost call would stop all traffic for good.
+// Captured at load, since an application's tests may mock the timers, and one lost callback would stop all traffic.
 const { setImmediate, setTimeout } = timers;
 
 let tasks: (() => void)[] = [];
 
 /**
- * Runs `task` when this turn of the event loop has done its I/O, together with all the others. Under load, the
+ * Runs `task` after this turn of the event loop has done its I/O, in one batch with the other tasks. Under load, the
  * same code then runs for many requests in a row, and a server is woken once for all of them.
  */
 export function atEndOfTurn(task: () => void): void {
-  if (tasks.push(task) === 1) setImmediate(runTasks);
+  tasks.push(task);
+  if (tasks.length === 1) setImmediate(runTasks);
 }
 
 /** `setTimeout` that mocked timers cannot hold up. */

@@ -1,4 +1,4 @@
-/** Its constructor returns `owner`, so a subclass adds its private fields to that. */
+/** The constructor returns `owner`, so a subclass adds its private fields to that object. */
 // eslint-disable-next-line @typescript-eslint/no-extraneous-class
 class Extending {
   constructor(owner: object) {
@@ -6,14 +6,14 @@ class Extending {
   }
 }
 
-export interface HiddenField<K extends object, V> {
+interface HiddenField<K extends object, V> {
   get(owner: K): V | undefined;
   set(owner: K, value: V): void;
 }
 
 /**
- * Acts as a WeakMap: no log, copy or heir of an object has the value. But V8 keeps a WeakMap's values until its next
- * full collection, which is costly for one that gets an entry with each request.
+ * Attaches a value to an object where logging, copying and inheritance cannot see it. A WeakMap would do the same, but
+ * V8 keeps its values until a full garbage collection, which is costly with one entry for each request.
  */
 export function hiddenField<K extends object, V>(): HiddenField<K, V> {
   return class Field extends Extending {
@@ -24,7 +24,8 @@ export function hiddenField<K extends object, V>(): HiddenField<K, V> {
     }
 
     static set(owner: K, value: V): void {
-      (#value in owner ? owner : new Field(owner)).#value = value;
+      const field = #value in owner ? owner : new Field(owner);
+      field.#value = value;
     }
   };
 }

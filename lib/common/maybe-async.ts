@@ -40,7 +40,10 @@ export function settle<T>(
   else onValue(result);
 }
 
-/** Express takes `next(undefined)` and `next('route')` for "go on", so a thrown primitive would let a request in. */
+/**
+ * Wraps a thrown primitive. Express takes `next(undefined)` and `next('route')` for "go on", which would let a request
+ * in.
+ */
 export function asError(thrown: unknown): unknown {
   return typeof thrown === 'object' && thrown !== null ? thrown : new Error(String(thrown));
 }

@@ -20,7 +20,7 @@ export function requirePeer(name: string, neededBy: string, load?: () => unknown
   }
 }
 
-/** Bundlers warn of a literal `require.resolve`, and some replace it. */
+/** Resolves a package by a variable, because bundlers warn of a literal `require.resolve` and some replace it. */
 export function pathOfPeer(name: string): string {
   return require.resolve(name);
 }

@@ -6,5 +6,7 @@ export function sharedKey(name: string): symbol {
 /** One value per process, even when a bundler or a nested install loads the package twice. */
 export function processWide<T>(name: string, create: () => T): T {
   const values = globalThis as Record<symbol, T | undefined>;
-  return (values[sharedKey(name)] ??= create());
+  const key = sharedKey(name);
+  values[key] ??= create();
+  return values[key];
 }

@@ -1,13 +1,13 @@
 import { sharedKey } from './process-wide';
 
-/** What the shared cache needs of a store. Keys and values are opaque to it, and it is not trusted. */
+/** What the shared cache needs of a store. The store is not trusted, and sees only opaque keys and values. */
 export interface StoreConnection {
   get(key: string): Promise<Buffer | undefined>;
   /** The store may drop the value early, but should not keep it longer. */
   set(key: string, value: Buffer, ttlMs: number): Promise<void>;
   /** Reads the journal, a value that does not expire. With `length`, only its first bytes. */
   getJournal(key: string, length?: number): Promise<Buffer | undefined>;
-  /** Replaces the journal, unless it is no longer `expected`. Resolves to whether it did. */
+  /** Replaces the journal if it still equals `expected`. Resolves to whether it did. */
   swapJournal(key: string, expected: Buffer | undefined, next: Buffer): Promise<boolean>;
   close(): Promise<void>;
 }

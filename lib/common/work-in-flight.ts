@@ -1,13 +1,14 @@
 interface Wait {
-  /** How much work had begun when the wait did, and how much of that is left. */
+  /** How many pieces of work had begun before this wait. */
   begun: number;
+  /** How many of those have not ended. */
   left: number;
   resolve(): void;
 }
 
 /**
- * Lets a `close` wait for work. It only counts: what passes through a long-lived Set or Map stays in the tables that
- * V8 discards, and so outlives every garbage collection but a full one.
+ * Lets a `close` wait for work. The promises are counted and not stored, because V8 keeps whatever has passed through a
+ * long-lived Set or Map until a full garbage collection.
  */
 export class WorkInFlight {
   size = 0;
@@ -19,7 +20,9 @@ export class WorkInFlight {
     const end = (): void => {
       this.size--;
       for (const wait of this.#waits) {
-        if (place >= wait.begun || --wait.left > 0) continue;
+        if (place >= wait.begun) continue;
+        wait.left--;
+        if (wait.left > 0) continue;
         this.#waits.delete(wait);
         wait.resolve();
       }

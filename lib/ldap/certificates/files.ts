@@ -14,7 +14,9 @@ export interface CertificateFile {
 
 const NETSCAPE_NAME = /^(?:cert\d\.db|key\d\.db|secmod(?:\.db)?)$/i;
 const NETSCAPE_CONTENT = /^(?:SQLite format 3|\0\x06\x15a|a\x15\x06\0)/; // eslint-disable-line no-control-regex
-/** PEM that lost its header, or was base64-encoded once more. It must not be quoted as a path. */
+/**
+ * Matches PEM that has lost its header or was base64-encoded again. An error must not quote that as if it were a path.
+ */
 const KEY_MATERIAL = /\n|-----END |^[\s"']*(?:M|LS0t)[A-Za-z\d+/]{60}/;
 const PEM_BLOCK = /-----BEGIN ([A-Z\d #]+)-----([^]*?)-----END \1-----/g;
 const CERTIFICATE_TYPES = /^(?:(?:X509 |TRUSTED )?CERTIFICATE|PKCS7|PKCS #7 SIGNED DATA|CMS)$/;
@@ -60,7 +62,9 @@ function netscapeError(label: string, directory: string): TypeError {
   );
 }
 
-/** Windows tools write UTF-16, with or without a byte-order mark, and environment variables hold "\n". */
+/**
+ * Decodes a text file. Windows tools write UTF-16 or a byte-order mark, and environment variables hold a literal "\n".
+ */
 function textOf(bytes: Buffer): string {
   return bytes
     .toString('latin1')
@@ -90,13 +94,13 @@ export function parseCertificates({ label, bytes }: CertificateFile): X509Certif
   return certificates;
 }
 
-/** Windows saves base64 without the BEGIN and END lines too. */
+/** Decodes bare base64, which Windows saves without the BEGIN and END lines. Other bytes are returned as they are. */
 function withoutBase64(bytes: Buffer): Buffer {
   const text = textOf(bytes);
   return /^[\sA-Za-z\d+/=]+$/.test(text) ? Buffer.from(text, 'base64') : bytes;
 }
 
-/** The content decides, since Windows labels a PKCS#7 bundle "CERTIFICATE". */
+/** Tells a certificate from a PKCS#7 bundle by its content, since Windows labels both "CERTIFICATE". */
 function certificatesIn(der: Buffer): X509Certificate[] {
   try {
     return [new X509Certificate(der)];

@@ -15,7 +15,7 @@ import {
 } from './files';
 import type { KeyPair, NssContents, NssSource } from './nss';
 
-export interface CertificateSources {
+interface CertificateSources {
   ca?: CertificateSource[];
   nss?: NssSource;
   cert?: CertificateSource;
@@ -24,17 +24,22 @@ export interface CertificateSources {
   passphrase?: string;
 }
 
-/** Whom we trust, and who we are, as Node takes it. */
+/** The trusted CAs and the client certificate, in the form that Node takes. */
 export type Material = SecureContextOptions & { ca: string[] | undefined };
 
 /** Checked TLS material. */
 export interface Certificates {
-  /** Equal for equal material at set-up, in any process. A renewal leaves it, so that cached answers stay. */
+  /**
+   * A hash of the material at start-up, equal in every process. A renewal keeps it, so that cached answers stay valid.
+   */
   fingerprint: string;
   hasClientCertificate: boolean;
-  /** The files that renewals come from. */
+  /** The files that are read again when they change. */
   paths: string[];
-  /** The same object until a file changes. A function, so that printing the settings does not print the key. */
+  /**
+   * Returns the same object until a file changes. It is a function so that printing the settings does not print the
+   * key.
+   */
   material: () => Material;
 }
 
@@ -43,7 +48,7 @@ const READS_TRUST_SETTINGS = !('bun' in process.versions || 'deno' in process.ve
 /** OpenSSL's trust settings for "trusted to identify servers", in DER. */
 const TRUSTED_FOR_SERVERS = Buffer.from('300c300a06082b06010505070301', 'hex');
 
-/** Reads and checks everything now, so that no request finds a broken file. */
+/** Reads and checks every file at start-up, so that no request finds a broken one. */
 export function loadCertificates(sources: CertificateSources): Certificates {
   assertConsistent(sources);
   const { ca = [], nss, cert, key, pfx } = sources;
@@ -55,11 +60,11 @@ export function loadCertificates(sources: CertificateSources): Certificates {
   let { material } = first;
 
   const current = (): Material => {
-    const now = versionOf(paths);
-    if (now === version) return material;
+    const latest = versionOf(paths);
+    if (latest === version) return material;
     try {
-      ({ material } = readMaterial(sources, database, folder));
-      version = now;
+      material = readMaterial(sources, database, folder).material;
+      version = latest;
     } catch (error) {
       // A renewal writes several files, one after another. The next connection tries again.
       warnOnce(`A certificate file has changed, but the earlier one stays in use: ${messageOf(error)}`);
@@ -76,7 +81,7 @@ function loadNssDatabase(source: NssSource): NssContents {
   return readNssDatabase(source);
 }
 
-/** Differs once one of the files has been written or replaced, or a link to it leads elsewhere. */
+/** Returns text that changes when a file is written or replaced, or a symbolic link to it is redirected. */
 function versionOf(paths: string[]): string {
   const versions = paths.map((path) => {
     try {
@@ -111,9 +116,9 @@ function readMaterial(
     readCertificateFile(source, option, folder);
   const files = ca?.flatMap((source) => parseCertificates(read(source, 'tls.ca')));
   const authorities = database ? [...(files ?? []), ...database.authorities] : files;
-  const client = cert
-    ? loadKeyPair(read(cert, 'tls.cert'), key ? read(key, 'tls.key') : undefined, passphrase)
-    : database?.client;
+  const certFile = cert ? read(cert, 'tls.cert') : undefined;
+  const keyFile = key ? read(key, 'tls.key') : undefined;
+  const client = certFile ? loadKeyPair(certFile, keyFile, passphrase) : database?.client;
   const material = {
     ca: authorities?.map(READS_TRUST_SETTINGS ? asTrustAnchor : String),
     cert: client?.chain.join(''),
@@ -123,10 +128,8 @@ function readMaterial(
   try {
     createSecureContext(material);
   } catch (cause) {
-    throw new TypeError(
-      `${nss?.nickname ? 'tls.nss.nickname' : 'tls.cert'} cannot be used: ${messageOf(cause)}`,
-      { cause },
-    );
+    const option = nss?.nickname ? 'tls.nss.nickname' : 'tls.cert';
+    throw new TypeError(`${option} cannot be used: ${messageOf(cause)}`, { cause });
   }
   const fingerprint = hash('sha256', JSON.stringify([authorities?.map(String), material.cert, material.pfx]));
   return { material, fingerprint };

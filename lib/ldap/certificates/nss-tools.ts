@@ -14,9 +14,9 @@ export const STANDARD_OUTPUT = '/dev/fd/1';
 const THROUGH_PIPES = `command -v "$0" >/dev/null || exit ${NOT_FOUND}; cat | { "$0" "$@" || echo "status $?" >&2; } | cat`;
 const FAILED = /status \d+\n$/;
 
-/** Returns what the tool printed. An error's message says what went wrong, and follows the database's name. */
+/** Returns what the tool printed. An error's message is worded to follow the database's name. */
 export function runNssTool(tool: 'certutil' | 'pk12util', args: string[], password = ''): Buffer {
-  // Detached, it has no terminal to ask a password on, and can be ended together with its pipes.
+  // A detached tool has no terminal to prompt on, and can be killed together with its pipes.
   const options: SpawnSyncOptionsWithBufferEncoding & { detached: boolean } = {
     input: `${password}\n`,
     timeout: TIME_LIMIT_MS,
@@ -52,6 +52,6 @@ function endGroup(pid: number): void {
   try {
     if (pid > 0) process.kill(-pid, 'SIGKILL');
   } catch {
-    // It has ended by itself.
+    // The process group has already ended.
   }
 }

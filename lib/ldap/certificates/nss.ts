@@ -37,7 +37,7 @@ export interface NssContents {
 interface Database {
   kind: string;
   folder: string;
-  /** Those that hold its certificates and keys. */
+  /** The names of the files that hold the certificates and keys. */
   files: string[];
   password: string | undefined;
 }
@@ -55,7 +55,7 @@ const KINDS = [
   { kind: 'dbm', file: 'cert7.db', keyFile: 'key3.db' },
 ];
 const MEMORY_FOLDER = '/dev/shm';
-/** pk12util insists on one. It guards nothing: the export goes through a pipe to this process alone. */
+/** pk12util demands a passphrase. It need not be secret, since the export goes through a pipe to this process alone. */
 const EXPORT_PASSPHRASE = 'piped';
 
 /** Reads a Netscape certificate database with NSS's own tools. */
@@ -105,7 +105,10 @@ function nicknamesWith(letter: string, listed: Listed[]): string[] {
   ].sort();
 }
 
-/** A nickname stands for every certificate of one subject, and each has its own trust. */
+/**
+ * The trusted certificates under a nickname. A nickname covers all certificates of one subject, each with its own
+ * trust.
+ */
 function trusted(database: Database, nickname: string): X509Certificate[] {
   const namesakes = parseCertificates({
     label: `"${nickname}"`,
@@ -129,7 +132,9 @@ function isWritable(path: string): boolean {
   }
 }
 
-/** pk12util opens a database for writing even to export, and would upgrade a cert7.db. It gets a private copy then. */
+/**
+ * pk12util opens a database for writing even to export, and upgrades a cert7.db. In those cases it gets a private copy.
+ */
 function withWritable<T>({ kind, folder, files }: Database, work: (address: string) => T): T {
   const paths = [folder, ...files.map((file) => join(folder, file))];
   if (paths.every(isWritable) && !files.includes('cert7.db')) return work(`${kind}:${folder}`);

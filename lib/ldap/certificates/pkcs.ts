@@ -13,7 +13,7 @@ const CERTIFICATE_BAG = '2a864886f70d010c0a0103';
 interface Element {
   encoded: Buffer;
   children: Element[];
-  /** Joined, if it came in pieces. */
+  /** The content octets, joined if they came in pieces. */
   octets: () => Buffer;
 }
 
@@ -62,7 +62,7 @@ export function unpackPkcs7(bytes: Buffer): Buffer[] {
   return list?.children.map(({ encoded }) => encoded) ?? [];
 }
 
-/** Reads a file whose keys are encrypted and whose certificates are not. */
+/** Reads a PKCS#12 file whose keys are encrypted and whose certificates are not. */
 export function unpackPkcs12(
   bytes: Buffer,
   passphrase: string,

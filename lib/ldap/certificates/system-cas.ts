@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import tls from 'node:tls';
 
 export interface SystemCAs {
-  /** Equal for equal stores, in any process. */
+  /** A hash of the store, equal in every process. */
   fingerprint: string;
   /** A function, so that printing the settings does not print the store. */
   certificates: () => string[];
@@ -18,7 +18,7 @@ const BUNDLE_FILES = [
   '/etc/ssl/cert.pem', // OpenBSD, macOS
 ];
 
-/** Node has it from 22.15 and 23.10. */
+/** Absent before Node 22.15 and 23.10. */
 const { getCACertificates } = tls as { getCACertificates?: (type: 'default' | 'system') => string[] };
 
 function readBundle(file: string | undefined): string[] {

@@ -2,7 +2,7 @@ import { BerReader } from 'ldapts';
 
 const FOUR_BYTE_LENGTH = 0x84;
 
-/** ldapts's reader, which stops at lengths of four bytes. BER lets a sender pad one with any number of zeros. */
+/** Extends ldapts's reader, which takes lengths of at most four bytes. BER lets a sender pad a length with zeros. */
 export class PaddedBerReader extends BerReader {
   override readLength(start = this.offset): number | null {
     const { buffer } = this;
@@ -12,7 +12,7 @@ export class PaddedBerReader extends BerReader {
     const lastZero = start + padding;
     if (lastZero >= buffer.length) return null;
     if (buffer.subarray(start + 1, lastZero + 1).some(Boolean)) throw new Error('an element is too long');
-    // The length can be set only by reading one, so the last zero stands in for its first byte.
+    // The base class sets its length only by reading one, so the last zero briefly becomes a four-byte length's prefix.
     buffer[lastZero] = FOUR_BYTE_LENGTH;
     const end = super.readLength(lastZero);
     buffer[lastZero] = 0;

@@ -12,7 +12,8 @@ const SYNC_DELETE = 3;
 
 const ENTRY_CHANGE = '2.16.840.1.113730.3.4.7';
 const ALL_CHANGE_TYPES = 15;
-const [CHANGE_DELETE, CHANGE_RENAME] = [2, 8];
+const CHANGE_DELETE = 2;
+const CHANGE_RENAME = 8;
 
 function control(oid: string, write: (writer: BerWriter) => void): RequestControl {
   const writer = new BerWriter();
@@ -22,7 +23,7 @@ function control(oid: string, write: (writer: BerWriter) => void): RequestContro
   return { oid, value: writer.buffer, isCritical: true };
 }
 
-/** Both controls of a notice begin with the kind of change. */
+/** Reads the kind of change, with which both the sync state and the entry change control begin. */
 function openNotice(notice: Entry, oid: string): { kind: number; reader: BerReader } | undefined {
   const value = notice.controls?.get(oid);
   if (!value) return undefined;

@@ -7,7 +7,7 @@ import type { Result } from './results';
 export const PASSWORD_POLICY_OID = '1.3.6.1.4.1.42.2.27.8.5.1';
 /** Some servers add this control to their answers, unasked, while a password must be changed. */
 export const PASSWORD_EXPIRED_OID = '2.16.840.1.113730.3.4.4';
-/** Others add this one, with the seconds that are left, when a password is about to expire. */
+/** Some servers add this control, with the seconds that are left, when a password is about to expire. */
 const PASSWORD_EXPIRING_OID = '2.16.840.1.113730.3.4.5';
 const POLICY_WARNING = 0xa0;
 const SECONDS_LEFT = 0x80;
@@ -74,8 +74,9 @@ export function passwordWarningOf(result: Result): PasswordWarning | undefined {
     if (count < 0) return undefined;
     return tag === SECONDS_LEFT ? { secondsLeft: count } : { graceLogins: count };
   });
+  if (warning) return warning;
   const seconds = result.controls?.get(PASSWORD_EXPIRING_OID)?.toString() ?? '';
-  return warning ?? (/^\d{1,10}$/.test(seconds) ? { secondsLeft: Number(seconds) } : undefined);
+  return /^\d{1,10}$/.test(seconds) ? { secondsLeft: Number(seconds) } : undefined;
 }
 
 /** The cookie that asks for the next page (RFC 2696), or `undefined` after the last one. */

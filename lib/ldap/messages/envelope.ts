@@ -17,7 +17,8 @@ let shared: { writer: BerWriter; written: number } | undefined;
 export function envelope(operation: Operation): Buffer {
   if (!shared) atEndOfTurn(() => (shared = undefined));
   const { writer, written } = shared ?? { writer: new BerWriter({ size: FIRST_BYTES }), written: 0 };
-  shared = undefined; // a writer that throws is left in mid-message
+  // A write that throws leaves the writer in mid-message, so it is shared again only after a success.
+  shared = undefined;
 
   writer.startSequence();
   writer.writeInt(operation.messageId);

@@ -32,7 +32,8 @@ export class Framer {
         break;
       }
       messages.push(data.subarray(start, start + size));
-      reader.offset = start += size;
+      start += size;
+      reader.offset = start;
     }
     this.#buffered = data.length - start;
     this.#chunks = this.#buffered > 0 ? [data.subarray(start)] : [];

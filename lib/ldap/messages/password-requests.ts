@@ -32,7 +32,7 @@ export function passwordModifyRequest(
   };
 }
 
-/** One modify that deletes a value and adds another. It fails whole if the first is not there. */
+/** One modify that deletes the value `from` and adds `to`. Nothing changes if `from` is not there. */
 export function swapValueRequest(dn: string, type: string, from: Buffer, to: Buffer): Request {
   const change = (operation: 'add' | 'delete', value: Buffer): Change =>
     new Change({ operation, modification: new Attribute({ type, values: [value] }) });

@@ -34,11 +34,11 @@ export interface Comparison {
   value: string;
 }
 
-/** Something to send, and the tag of the result that ends it. */
+/** An LDAP request, and the tag of the result that ends it. */
 export interface Request {
   encode(messageId: number): Buffer;
   resultTag: number;
-  /** Whether it changes nothing, and means the same on any connection with the same identity. */
+  /** Whether the request changes nothing, and means the same on any connection with the same identity. */
   isRepeatable?: boolean;
 }
 
@@ -66,7 +66,9 @@ export const ANONYMOUS_BIND: Request = {
 const SCOPES: Scope[] = ['base', 'one', 'sub'];
 const DEREFS: DerefAliases[] = ['never', 'search', 'find', 'always'];
 
-/** Every login asks for the same few dozen attributes, so a list is encoded once. It must not change afterwards. */
+/**
+ * Every login asks for the same attributes, so each list is encoded once. A list must not change after its first use.
+ */
 const encodedLists = new WeakMap<string[], Buffer>();
 
 function encodeList(attributes: string[]): Buffer {
@@ -118,7 +120,7 @@ function extendedRequest(oid: string): Request {
 export const START_TLS = extendedRequest('1.3.6.1.4.1.1466.20037');
 export const WHO_AM_I = extendedRequest('1.3.6.1.4.1.4203.1.11.3');
 
-/** A question for servers that know only bind and search. It is about one connection, and so not repeatable. */
+/** A probe for servers that know only bind and search. It tests one connection, so it is not repeatable on another. */
 export const READ_ROOT: Request = {
   ...searchRequest({
     base: '',

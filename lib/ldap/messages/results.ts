@@ -66,7 +66,7 @@ const ABSENT: readonly never[] = [];
 export function valuesOf(entry: Entry, attribute: string): readonly Buffer[] {
   const exact = entry.attributes.get(attribute);
   if (exact) return exact;
-  // Most of what is asked for is absent, and lengths rule it out sooner than letters.
+  // Most attributes that are asked for are absent, and comparing lengths first rules them out cheaply.
   for (const name of entry.attributes.keys())
     if (name.length === attribute.length && name.toLowerCase() === attribute.toLowerCase())
       return entry.attributes.get(name) ?? ABSENT;
@@ -80,12 +80,8 @@ export function textsOf(entry: Entry, attribute: string): readonly string[] {
 
 export function describeResult({ code, diagnostic }: Result): string {
   const name = Object.entries(ResultCode).find(([, value]) => value === code)?.[0];
-  const detail = printable(
-    diagnostic
-      .replace(/[\s\0]/g, ' ')
-      .slice(0, 500)
-      .trim(),
-  );
+  const oneLine = diagnostic.replace(/[\s\0]/g, ' ');
+  const detail = printable(oneLine.slice(0, 500).trim());
   return `result ${code}${name ? ` (${name})` : ''}${detail ? `: ${detail}` : ''}`;
 }
 

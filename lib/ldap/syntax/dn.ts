@@ -10,7 +10,7 @@ interface Assertion {
 const ASSERTION =
   / *([a-z][a-z\d-]*|\d+(?:\.\d+)+) *=(?: *"((?:[^"\\]|\\.)*)" *|((?:[^,+;"\\]|\\.)*))([,+;]|$)/isy;
 
-/** The usual DN, which needs no parsing: only its letter case can differ from the folded form. */
+/** Matches the usual kind of DN, which is folded by lowering its case, with no parsing. */
 const PLAIN_DN = /^(?:(?:^|,(?<!^,))(?:uid|cn|ou|o|dc)=[\w.@-]+(?: [\w.@-]+)*)+$/i;
 
 const LONG_TYPE_NAMES = new Map([
@@ -58,6 +58,7 @@ export function parseDN(dn: string): Assertion[][] | undefined {
   }
 }
 
+/** A final space that follows an odd number of backslashes is escaped, and stays. */
 function trimUnescapedSpaces(text: string): string {
   let end = text.length;
   while (text[end - 1] === ' ') end--;
@@ -92,8 +93,8 @@ function foldRDNs(dn: string): string[] | undefined {
 }
 
 /**
- * One spelling for all the ways to write a DN. Only the server knows its schema, so this may equate two
- * entries that it keeps apart: use it to forget things, never as the key of a cached grant.
+ * Returns one spelling for all the ways to write a DN. Only the server knows its schema, so this may equate two entries
+ * that the server keeps apart. Use it to evict, never as the key of a cached grant.
  */
 export function foldDN(dn: string): string {
   if (PLAIN_DN.test(dn)) return dn.toLowerCase();
@@ -106,10 +107,12 @@ export function isDN(text: string): boolean {
 
 /** How many levels `dn` lies below `base`: 0 for the base itself, -1 when it lies elsewhere. */
 export function depthBelow(dn: string, base: string): number {
-  const [entry, root] = [foldRDNs(dn), foldRDNs(base)];
+  const entry = foldRDNs(dn);
+  const root = foldRDNs(base);
   if (!entry || !root) return -1;
   const depth = entry.length - root.length;
-  return depth >= 0 && root.every((rdn, index) => rdn === entry[depth + index]) ? depth : -1;
+  const isBelow = depth >= 0 && root.every((rdn, index) => rdn === entry[depth + index]);
+  return isBelow ? depth : -1;
 }
 
 /** The DNs above `dn`, from the top of the tree down to its parent. */
@@ -122,7 +125,8 @@ export function ancestorsOf(dn: string): string[] {
 
 /** The DNS name that the `dc=` components at the end of a DN spell; empty if it has none. */
 export function dnsNameOf(dn: string): string {
-  return (parseDN(domainOf(dn) ?? '') ?? []).map(([component]) => component?.value).join('.');
+  const rdns = parseDN(domainOf(dn) ?? '') ?? [];
+  return rdns.map(([component]) => component?.value).join('.');
 }
 
 /** The run of `dc=` components that ends a DN, or `undefined`. */

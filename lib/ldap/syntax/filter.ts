@@ -22,7 +22,8 @@ const COMPARISONS = { '~=': ApproximateFilter, '>=': GreaterThanEqualsFilter, '<
 
 export const ANY_ENTRY: Filter = new PresenceFilter({ attribute: 'objectClass' });
 
-// Few servers take the (&) and (|) of RFC 4526, so they are worked out here. What may be left is one of these.
+// Few servers accept the empty (&) and (|) of RFC 4526, so they are simplified away. A filter that is always true
+// or always false is sent as one of these.
 const ALWAYS: Filter = new PresenceFilter({ attribute: 'objectClass' });
 const NEVER: Filter = new AndFilter({ filters: [ALWAYS, new NotFilter({ filter: ALWAYS })] });
 
@@ -61,12 +62,12 @@ export function isAttributeName(text: string): boolean {
 export function escapeFilter(value: string | Uint8Array): string {
   const hex = (byte: number): string => `\\${byte.toString(16).padStart(2, '0')}`;
   if (typeof value === 'string') return value.replace(/[*()\\\0]/g, (special) => hex(special.charCodeAt(0)));
-  // An array from a query string must not slip through as text.
+  // A query string can yield an array, whose members must not be taken for bytes.
   if (!ArrayBuffer.isView(value)) throw new TypeError('escapeFilter takes a string or a Buffer');
   return Array.from(value, hex).join('');
 }
 
-/** People often leave out a filter's outer parentheses. */
+/** Adds a filter's outer parentheses, which people often leave out. */
 export function parenthesize(text: string): string {
   const trimmed = text.trim();
   return trimmed.startsWith('(') ? trimmed : `(${trimmed})`;

@@ -18,9 +18,9 @@ export interface Address {
   host: string;
   port: number;
   mode: TlsMode;
-  /** Set to reach the host at this one of its IP addresses only. */
+  /** If set, the host is reached only at this IP address. */
   ip?: string;
-  /** Set if it stands for the servers that DNS lists for the domain `host`. A `port` of 0 then means each record's. */
+  /** Set if `host` is a domain whose servers come from SRV records. A `port` of 0 then means each record's own port. */
   srv?: { site: string | undefined };
 }
 
@@ -48,7 +48,7 @@ export function parseLdapUrl(text: string): LdapUrl {
   const [, scheme, srv, hostList = '', search = ''] = URL_PARTS.exec(text.trim()) ?? [];
   if (!scheme)
     throw new SyntaxError('it must begin with ldap:// or ldaps://, or for a domain with ldaps+srv://');
-  // Nothing of such a URL is quoted, since it may hold a password.
+  // The errors do not quote the URL, since it may hold a password.
   if (hostList.includes('@')) throw new SyntaxError('credentials belong in bindDN and bindPassword');
   if (hostList.endsWith(':') && search.startsWith('/')) throw new SyntaxError('give several URLs as a list');
 
@@ -80,7 +80,7 @@ function isDomainName(host: string): boolean {
   return /^(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?$/.test(name) && !isIP(name);
 }
 
-/** None is supported. RFC 4516 has a client ignore such an extension, unless "!" marks it as critical. */
+/** No URL extension is supported. RFC 4516 has a client ignore an unknown one, unless "!" marks it as critical. */
 function checkExtensions([list, ...rest]: string[]): void {
   const extensions = list ? list.split(',').map(percentDecode) : [];
   if (rest.some(Boolean) || !extensions.every((extension) => EXTENSION.test(extension)))
@@ -94,7 +94,8 @@ export function parseHost(text: string): Pick<UrlHost, 'host' | 'port'> {
   const match = HOST_AND_PORT.exec(text);
   const [, bracketed, name = '', digits] = match ?? [];
   const port = digits === undefined ? undefined : Number(digits);
-  if (!match || (bracketed && !isIPv6(bracketed)) || port === 0 || (port ?? 0) > 65535) {
+  const isBadPort = port !== undefined && (port < 1 || port > 65535);
+  if (!match || (bracketed && !isIPv6(bracketed)) || isBadPort) {
     throw new SyntaxError(
       'each host must be a name, an IPv4 address or [an IPv6 address], with a port up to 65535',
     );
@@ -122,7 +123,7 @@ export function addressOf(
   return { host, port: port ?? (mode === 'ssl' ? 636 : 389), mode };
 }
 
-/** A URL without a base. */
+/** Formats a host as a URL with no base DN. */
 export function formatHost({ host, port, ldaps, srv }: UrlHost): string {
   const scheme = `${ldaps ? 'ldaps' : 'ldap'}${srv ? '+srv' : ''}`;
   return `${scheme}://${host.includes(':') ? `[${host}]` : host}${port ? `:${port}` : ''}`;

@@ -14,7 +14,7 @@ import { requestStartTls } from './start-tls';
 import { connectTcp, type Destination } from './tcp';
 import { type Address, formatAddress } from '../syntax/url';
 
-/** What a handshake offers and accepts. */
+/** The certificates and ciphers of a handshake, and the check of the server's name. */
 export interface TlsContext extends tls.SecureContext {
   checkServerIdentity?: typeof tls.checkServerIdentity;
 }
@@ -27,13 +27,15 @@ export interface DialOptions {
   /** The name that the certificate must carry, if not the host dialled. */
   servername: string | undefined;
   connectTimeoutMs: number;
-  /** Work that nobody waits for: it must not keep the process alive, and ends when this signal aborts. */
+  /**
+   * Set for work that nobody waits for. Such a connection does not keep the process alive, and ends when this aborts.
+   */
   background?: AbortSignal;
 }
 
 export interface Dialled {
   socket: net.Socket;
-  /** If so, the server may yet refuse ours: a finished handshake does not mean that it has judged it. */
+  /** If true, the server may still refuse our certificate, even though the handshake has finished. */
   wasAskedForCertificate: boolean;
 }
 
@@ -45,7 +47,7 @@ export function dial(options: DialOptions): Promise<Dialled> {
   return new Promise((resolve, reject) => {
     let socket: net.Socket | undefined;
     let stage = 'the connection';
-    /** A port of the other kind shows only as a hang-up or a silence. */
+    /** Advice for a mix-up of the plain and TLS ports, which shows only as a hang-up or a timeout. */
     let hint = '';
     let wasAskedForCertificate = false;
 
@@ -80,9 +82,11 @@ export function dial(options: DialOptions): Promise<Dialled> {
         hint = address.mode === 'ssl' ? IF_PLAIN_PORT : '';
         try {
           const secured = secure(tcp, options).on('error', onError).once('secureConnect', succeed);
-          // A client learns the server's signature algorithms only from a request for a certificate. They are read
-          // as the keys are made, because a socket that has failed no longer tells.
-          secured.on('keylog', () => (wasAskedForCertificate = secured.getSharedSigalgs().length > 0));
+          // A client learns the server's signature algorithms only from a certificate request. They are read on
+          // 'keylog', because a socket that has failed does not report them.
+          secured.on('keylog', () => {
+            wasAskedForCertificate = secured.getSharedSigalgs().length > 0;
+          });
           socket = secured;
         } catch (error) {
           fail(new ServerFault('tls', `TLS with ${server} cannot start: ${messageOf(error)}.`, error));
@@ -100,11 +104,8 @@ export function dial(options: DialOptions): Promise<Dialled> {
     };
 
     const { port, mode } = address;
-    const giveUp = connectTcp(
-      { destination, port, staysPlain: mode === 'none', background },
-      onConnect,
-      onError,
-    );
+    const plan = { destination, port, staysPlain: mode === 'none', background };
+    const giveUp = connectTcp(plan, onConnect, onError);
     const timer = connectTimeoutMs > 0 ? setTimeout(onTimeout, connectTimeoutMs) : undefined;
     if (background) timer?.unref();
   });
@@ -125,7 +126,7 @@ function secure(socket: net.Socket, options: DialOptions): tls.TLSSocket {
         const verdict: unknown = checkServerIdentity(name, certificate);
         return verdict ? asError(verdict) : undefined;
       } catch (error) {
-        return asError(error); // Node would let it end the process
+        return asError(error); // Node would treat a throw as an uncaught exception
       }
     },
   });

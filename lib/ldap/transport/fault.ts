@@ -28,12 +28,12 @@ export class ServerFault extends LdapError {
   }
 }
 
-/** Unlike `instanceof`, this knows the faults of another copy of the package, whose pools may be in use. */
+/** Unlike `instanceof`, this also recognises faults from another copy of the package, whose pools may be in use. */
 export function isServerFault(error: unknown): error is ServerFault {
   return error instanceof LdapError && 'kind' in error;
 }
 
-/** A server asked for a client certificate and then hung up, which is all that OpenLDAP says of a bad one. */
+/** A server asked for a client certificate and then hung up. OpenLDAP refuses a certificate in no other way. */
 export class CertificateHangUp extends ServerFault {
   constructor(server: string, cause: unknown) {
     const message =
@@ -50,7 +50,7 @@ export const IF_PLAIN_PORT =
 /** OpenSSL's names for a chain that does not verify. An alert from the server has a code that begins with ERR_. */
 const VERIFY_CODE = /^(?!ERR_).*(?:CERT|CRL|UNABLE_TO_|INVALID_CA|INVALID_PURPOSE|PATH_LENGTH)/;
 
-/** By Node's code for the problem, or by OpenSSL's words where Node has no code. */
+/** Each pattern is matched against Node's error code, followed by OpenSSL's reason. */
 const CERTIFICATE_ADVICE: [RegExp, string][] = [
   [
     /ALTNAME_INVALID/,
@@ -65,14 +65,16 @@ const CERTIFICATE_ADVICE: [RegExp, string][] = [
   [/too weak/, 'Have it issued again, with SHA-256 and a key of 2048 bits or more.'],
 ];
 
-/** OpenSSL's `message` is a line of its error stack; its `reason` is for people. */
+/** Prefers OpenSSL's readable `reason` to its `message`, which is a line of its error stack. */
 export function reasonOf(error: unknown): string {
   return printable((error as { reason?: string }).reason ?? messageOf(error));
 }
 
 const codeOf = (error: Error): string => String((error as { code?: string }).code);
 
-/** Node's own message lists only the names of the kind that was dialled, which may be none. */
+/**
+ * Lists the names in a mismatched certificate. Node's message has only DNS names or only addresses, and may have none.
+ */
 function nameMismatchOf(error: Error): { host: string; names: string[] } | undefined {
   const { host, cert } = error as { host?: string; cert?: Partial<PeerCertificate> };
   if (codeOf(error) !== 'ERR_TLS_CERT_ALTNAME_INVALID' || !host || !cert) return undefined;
@@ -83,33 +85,35 @@ function nameMismatchOf(error: Error): { host: string; names: string[] } | undef
   return { host, names };
 }
 
-/** Whether we turned the server's certificate down. Deno leaves `authorizationError` unset, so the error counts too. */
+/** Whether we rejected the server's certificate. Deno leaves `authorizationError` unset, so the error is read too. */
 export function isCertificateError(socket: TLSSocket, error: Error): boolean {
   if (socket.authorizationError as Error | null) return true;
   return VERIFY_CODE.test(codeOf(error)) || /invalid peer certificate/i.test(error.message);
 }
 
-/** The server's certificate did not pass. Whatever the reason, that is no outage. */
+/** A rejected server certificate is always reported as a TLS failure, never as an outage. */
 export function certificateFault(server: string, error: Error): ServerFault {
   const mismatch = nameMismatchOf(error);
   const reason = mismatch
     ? printable(`its certificate is for ${mismatch.names.join(', ') || 'no host'}, not for ${mismatch.host}`)
     : reasonOf(error);
   const isDomain = mismatch?.names.some((name) => name.toLowerCase().endsWith(`.${mismatch.host}`));
-  const advice =
-    (isDomain ? domainAdvice(server) : undefined) ??
-    CERTIFICATE_ADVICE.find(([pattern]) => pattern.test(`${codeOf(error)} ${reason}`))?.[1] ??
-    'The server needs another certificate or chain.';
+  const advice = isDomain ? domainAdvice(server) : certificateAdvice(`${codeOf(error)} ${reason}`);
   return new ServerFault('tls', `TLS with ${server} failed: ${reason}. ${advice}`, error);
 }
 
-/** `tls.servername` would accept one server of the domain, and so end failover. */
+function certificateAdvice(problem: string): string {
+  const known = CERTIFICATE_ADVICE.find(([pattern]) => pattern.test(problem));
+  return known?.[1] ?? 'The server needs another certificate or chain.';
+}
+
+/** The advice leaves out `tls.servername`, which would accept only one server of the domain and so end failover. */
 function domainAdvice(server: string): string {
   const url = server.replace('://', '+srv://').replace(/:(?:389|636)$/, '');
   return `If that is the name of a domain, write ${url} in url to take its servers from DNS. Otherwise name each server in url.`;
 }
 
-/** Sorts any other error of a TLS handshake into a refusal or an outage. */
+/** Classifies any other error of a TLS handshake as a TLS failure or an outage. */
 export function handshakeFault(address: Address, error: Error, wasAskedForCertificate: boolean): ServerFault {
   const server = formatAddress(address);
   const code = codeOf(error);
@@ -132,7 +136,7 @@ export function handshakeFault(address: Address, error: Error, wasAskedForCertif
   );
 }
 
-/** An open connection ended. A TLS port does that to a plain request, before it has sent a byte. */
+/** The fault for an open connection that ended. A TLS port may hang up on a plain request without sending a byte. */
 export function lostFault(server: string, socket: Socket, error: Error): ServerFault {
   const hint = socket.bytesRead === 0 && !('encrypted' in socket) ? IF_TLS_PORT : '';
   return new ServerFault(
@@ -142,7 +146,7 @@ export function lostFault(server: string, socket: Socket, error: Error): ServerF
   );
 }
 
-/** How other TLS ports answer a plain request. */
+/** Whether the bytes begin a TLS alert record, with which some TLS ports answer a plain request. */
 export function isTlsAlert(bytes: Buffer | undefined): boolean {
   return bytes?.[0] === 0x15 && bytes[1] === 3;
 }

@@ -7,10 +7,10 @@ import type { Address } from '../syntax/url';
 const RESOLVER_OPTIONS = { timeout: 1000, tries: 2 };
 const NO_SUCH_RECORD = new Set<unknown>([dns.NOTFOUND, dns.NODATA]);
 const HOST_NAME = /^[a-z\d_-]+(?:\.[a-z\d_-]+)*$/;
-/** Above any priority, so that the domain's servers rank after the site's. */
+/** Larger than any SRV priority, so that the domain's servers rank after the site's. */
 const OUTSIDE_SITE = 2 ** 16;
 
-export interface SrvTarget {
+interface SrvTarget {
   address: Address;
   /** Lower ranks are preferred. */
   rank: number;
@@ -20,7 +20,7 @@ export interface SrvTarget {
 export class SrvList {
   readonly recordName: string;
   readonly siteRecordName: string | undefined;
-  /** In order of preference. When DNS fails, or lists nothing that can be used, they stay as they were. */
+  /** In order of preference. The list is kept when DNS fails or lists nothing usable. */
   targets: SrvTarget[] = [];
   /** Why the last answer could not be used. */
   problem: string | undefined;
@@ -61,7 +61,7 @@ export class SrvList {
     this.problem = inDomain.length > 0 ? undefined : this.#explain(domain);
     if (!this.problem) this.#inDomain = inDomain;
 
-    // A name server that does not know the domain cannot tell that the site is empty either.
+    // An empty answer for the site is believed only if the answer for the domain was usable.
     const inSite = site.status === 'fulfilled' ? this.#usable(site.value) : undefined;
     if (inSite && (inSite.length > 0 || !this.problem)) this.#inSite = inSite;
 
@@ -106,7 +106,7 @@ export class SrvList {
 
 const withoutFinalDot = (name: string): string => name.replace(/\.$/, '');
 
-/** It has a resolver of its own for the sake of the time limits, and asks the process's name servers. */
+/** Asks the process's name servers, through a separate resolver so that the query can be timed out and cancelled. */
 async function query(recordName: string, signal: AbortSignal | undefined): Promise<SrvRecord[]> {
   signal?.throwIfAborted();
   const resolver = new dns.promises.Resolver(RESOLVER_OPTIONS);
@@ -126,8 +126,8 @@ async function query(recordName: string, signal: AbortSignal | undefined): Promi
 }
 
 /**
- * By priority, and within one by lot: a record's chance of coming next is its share of the remaining weight. Giving
- * each an exponential waiting time, at the rate of its weight, has that effect. A weight of 0 has a very small chance.
+ * Sorts by priority, and within a priority at random by weight (RFC 2782). Each record draws an exponential waiting
+ * time whose rate is its weight, so its chance of coming next is its share of the remaining weight.
  */
 export function inSrvOrder(records: SrvRecord[], random: () => number = Math.random): SrvRecord[] {
   return records

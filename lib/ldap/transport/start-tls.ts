@@ -8,7 +8,7 @@ import { describeResult, isBusy, ResultCode } from '../messages/results';
 
 export const START_TLS_MESSAGE_ID = 1;
 
-/** Calls `onAccepted` in the very turn in which the answer arrives, so that no later byte is read in clear. */
+/** Sends StartTLS. `onAccepted` is called synchronously with the answer, so that no later byte is read in clear. */
 export function requestStartTls(
   socket: Socket,
   server: string,
@@ -25,8 +25,9 @@ export function requestStartTls(
       if (reply.kind !== 'result' || reply.tag !== START_TLS.resultTag)
         throw new Error('it sent something else');
       const { id, result } = reply;
-      // As an answer, 52 is how OpenLDAP says that it cannot do TLS; as a notice, it means a shutdown.
-      if (id === UNSOLICITED ? isBusy(result) : result.code === ResultCode.busy) {
+      // OpenLDAP answers with result 52 if it cannot do TLS. In an unsolicited notice, 52 means a shutdown.
+      const isTemporary = id === UNSOLICITED ? isBusy(result) : result.code === ResultCode.busy;
+      if (isTemporary) {
         onFault(new ServerFault('busy', `${server} answered StartTLS with ${describeResult(result)}.`));
         return;
       }

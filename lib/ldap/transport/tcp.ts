@@ -2,22 +2,22 @@ import dns from 'node:dns';
 import net from 'node:net';
 
 const KEEP_ALIVE_MS = 30_000;
-/** How long one address has to itself before the next is tried too (RFC 8305). */
+/** How long one address is tried alone before the next is tried too (RFC 8305). */
 const HEAD_START_MS = 250;
-/** Plain sockets all read into this, which spares an allocation of its size for each reply. */
+/** All plain sockets read into this buffer, which saves a 64 KiB allocation for each reply. */
 const READ_BUFFER = Buffer.allocUnsafeSlow(65_536);
 
 /** The IP addresses that a connection may go to. */
 export interface Destination {
   ips(): Promise<string[]>;
-  /** Asked when one has connected, with the errors of those that failed before it. If not, the others go on. */
+  /** Decides whether to keep an address that has connected. `failures` has the errors of those that failed earlier. */
   accepts?(ip: string, failures: Map<string, Error>): boolean;
 }
 
 interface TcpPlan {
   destination: Destination;
   port: number;
-  /** Whether it will never be handed to TLS. */
+  /** Whether the socket will never be upgraded to TLS. */
   staysPlain: boolean;
   /** As in DialOptions. */
   background: AbortSignal | undefined;
@@ -38,7 +38,7 @@ export function connectTcp(
   let timer: NodeJS.Timeout | undefined;
   let isOver = false;
 
-  // A lookup cannot be cancelled, but nobody need wait for it.
+  // A DNS lookup cannot be cancelled, so an abort reports the error without waiting for it.
   const onAbort = (): void => onError(new Error('it was given up'));
   const stop = (): void => {
     isOver = true;
@@ -114,7 +114,7 @@ function open(host: string, { port, staysPlain, background }: TcpPlan): net.Sock
   return background ? socket.unref() : socket;
 }
 
-/** IPv4 and IPv6 in turn, so that a family with no route costs one head start. */
+/** Alternates IPv4 and IPv6 addresses, so that a family with no route costs only one head start. */
 function alternating(addresses: dns.LookupAddress[]): string[] {
   const preferred = addresses.filter(({ family }) => family === addresses[0]?.family);
   const others = addresses.filter((address) => !preferred.includes(address));
