@@ -6,7 +6,7 @@ class Extending {
   }
 }
 
-interface HiddenField<K extends object, V> {
+export interface HiddenField<K extends object, V> {
   get(owner: K): V | undefined;
   set(owner: K, value: V): void;
 }

@@ -10,9 +10,11 @@ import { PROBE_TIMEOUT_MS } from '../pool/health/prober';
 import type { Admission, ServerSet } from '../pool/servers/server-set';
 import type { ServiceIdentity } from '../pool/identities/service-identity';
 
-/** With `pool.ttlMs: 0` no connection stays open to show that a server has not restarted, so a check lasts this long. */
+/**
+ * How long a check holds with `pool.ttlMs: 0`, where no connection stays open to show that a server has not restarted.
+ */
 const UNPOOLED_MS = 1000;
-/** A replica that has work in spite of a doubt is checked again after this long. */
+/** A replica that is given work although it may be loading is checked again after this long. */
 const DOUBTED_MS = 10_000;
 /** A returning replica must have every write that the one in use had at most this long ago. */
 const CATCH_UP_MS = 15_000;
@@ -22,22 +24,23 @@ interface Replica {
   /** Whether the last check still holds. */
   isAdmitted?: () => boolean;
   checking?: Promise<void>;
+  /** Whether the replica shows a sign of loading that could also have another cause. */
   isDoubted?: boolean;
-  hidesRoot?: boolean;
+  hidesRootDSE?: boolean;
   /** What the replica in use held when this one was last found behind it. */
   goal?: { contents: Contents; at: number };
 }
 
 /**
- * Gives work only to a replica that holds the data, where there is a choice. A check holds while its connection is
- * open, since a server cannot be wiped or restored without a restart.
+ * Where there are several replicas, keeps work from one that is still loading or catching up. A check holds while its
+ * connection is open, since a server cannot be wiped or restored without a restart.
  */
 export class ReplicaAdmission implements Admission {
   readonly #set: ServerSet;
   readonly #identity: ServiceIdentity;
   readonly #base: string;
   readonly #replicas = new WeakMap<Endpoint, Replica>();
-  /** The trees that have shown marks. A replica of one that shows none is certainly loading. */
+  /** The trees on which some replica has shown a `contextCSN`. A replica of such a tree that shows none is loading. */
   readonly #markedTrees = new Set<string | undefined>();
   #isClosed = false;
 
@@ -52,20 +55,24 @@ export class ReplicaAdmission implements Admission {
     if (!this.#set.list.hasSeveral && endpoint.ip !== undefined) return undefined;
     const replica = this.#replica(endpoint);
     if (replica.isAdmitted?.()) return undefined;
-    this.#demandReturnChecks();
-    // Each operation takes its place in the pool, whose limits then bound those that wait for the one check.
+    this.#addReturnChecks();
+    // Each operation borrows a connection to wait for the check, so that the pool's limits bound how many wait.
     const awaitCheck = async (connection: Connection): Promise<void> => {
       if (!this.#set.list.hasSeveral || replica.isAdmitted?.()) return;
-      await (replica.checking ??= this.#check(endpoint, connection).finally(
-        () => (replica.checking = undefined),
-      ));
+      replica.checking ??= this.#check(endpoint, connection).finally(() => {
+        replica.checking = undefined;
+      });
+      await replica.checking;
     };
     return this.#identity
       .borrow(endpoint, awaitCheck)
       .catch((error: unknown) => this.#rethrow(endpoint, error));
   }
 
-  /** The check of `admit` for a probe, outside the pools. It asks nothing unless the replicas are known to show marks. */
+  /**
+   * Checks a replica for a health probe, outside the pools. It does nothing unless some replica has shown a
+   * `contextCSN`.
+   */
   async checkUnlessAdmitted(endpoint: Endpoint, signal: AbortSignal): Promise<void> {
     if (this.#markedTrees.size > 0 && !this.#replica(endpoint).isAdmitted?.())
       await this.#checkReturn(endpoint, signal);
@@ -76,8 +83,8 @@ export class ReplicaAdmission implements Admission {
     for (const { health } of this.#set.own) health.returnChecks.delete(this);
   }
 
-  /** It covers every replica, since a health probe may find one down that has never had work. */
-  #demandReturnChecks(): void {
+  /** Adds the recovery check to every replica, since a health probe may mark one down that has never had work. */
+  #addReturnChecks(): void {
     if (this.#isClosed) return;
     for (const endpoint of this.#set.own)
       endpoint.health.returnChecks.set(this, (signal) => this.#checkReturn(endpoint, signal));
@@ -85,15 +92,18 @@ export class ReplicaAdmission implements Admission {
 
   #replica(endpoint: Endpoint): Replica {
     let replica = this.#replicas.get(endpoint);
-    if (!replica) this.#replicas.set(endpoint, (replica = {}));
+    if (!replica) {
+      replica = {};
+      this.#replicas.set(endpoint, replica);
+    }
     return replica;
   }
 
   async #check(endpoint: Endpoint, connection: Connection): Promise<void> {
-    this.#assertWhole(
-      endpoint,
-      await this.#read(endpoint, connection, (operation) => endpoint.send(connection, operation)),
+    const contents = await this.#read(endpoint, connection, (operation) =>
+      endpoint.send(connection, operation),
     );
+    this.#assertLoaded(endpoint, contents);
     const replica = this.#replica(endpoint);
     const checkedAt = performance.now();
     const isYoungerThan = (ms: number): boolean => performance.now() - checkedAt < ms;
@@ -102,50 +112,52 @@ export class ReplicaAdmission implements Admission {
     else replica.isAdmitted = () => connection.isOpen;
   }
 
-  /** A replica that was down must be whole, and have caught up with the one in use. */
+  /** A replica that was down must have finished loading, and have caught up with the one in use. */
   async #checkReturn(endpoint: Endpoint, signal: AbortSignal): Promise<void> {
     const { list } = this.#set;
     if (this.#isClosed || !list.hasSeveral) return;
-    // After an outage, hundreds of controllers should not each get a bind. `admit` checks the one that gets work.
+    // After an outage, hundreds of domain controllers should not each get a bind. `admit` checks the one that gets
+    // work.
     if (this.#markedTrees.size === 0 && !list.outranksServing(endpoint)) return;
     const { serving } = list;
-    const contents = await this.#readApart(endpoint, signal).catch((error: unknown) =>
+    const contents = await this.#readInBackground(endpoint, signal).catch((error: unknown) =>
       this.#rethrow(endpoint, error),
     );
-    this.#assertWhole(endpoint, contents);
+    this.#assertLoaded(endpoint, contents);
     if (contents.marks.size === 0 || serving === endpoint || serving?.health.state !== 'up') return;
 
     const replica = this.#replica(endpoint);
     const { goal } = replica;
-    // On a busy directory no replica is ever level, so it is enough to have reached the goal of the last check.
+    // On a busy directory a replica is always a little behind, so it need only reach the goal of the last check.
     if (goal && performance.now() - goal.at < CATCH_UP_MS && !isBehind(contents, goal.contents)) return;
-    const ahead = await this.#readApart(serving, signal).catch(() => undefined);
+    const ahead = await this.#readInBackground(serving, signal).catch(() => undefined);
     if (!ahead || !isBehind(contents, ahead)) return;
     replica.goal = { contents: ahead, at: performance.now() };
-    throw turnAway(endpoint, `${endpoint.label} answers, but has not caught up with ${serving.label}.`);
+    throw markDown(endpoint, `${endpoint.label} answers, but has not caught up with ${serving.label}.`);
   }
 
-  #assertWhole(endpoint: Endpoint, { doubt, isBaseMissing, treeId, marks }: Contents): void {
+  #assertLoaded(endpoint: Endpoint, { doubt, isBaseMissing, treeId, marks }: Contents): void {
     if (marks.size > 0) this.#markedTrees.add(treeId);
-    const isLoading = isBaseMissing
-      ? this.#markedTrees.size > 0
-      : marks.size === 0 && treeId !== undefined && this.#markedTrees.has(treeId);
+    const lacksMarks = marks.size === 0 && treeId !== undefined && this.#markedTrees.has(treeId);
+    const isLoading = isBaseMissing ? this.#markedTrees.size > 0 : lacksMarks;
     this.#replica(endpoint).isDoubted = doubt !== undefined && !isLoading;
-    if (isLoading || (doubt && this.#mayPassOver(endpoint))) {
+    if (isLoading || (doubt && this.#maySkip(endpoint))) {
       const sign = doubt ?? 'shows no contextCSN';
-      throw turnAway(endpoint, `${endpoint.label} ${sign}, so it may still be loading the directory.`);
+      throw markDown(endpoint, `${endpoint.label} ${sign}, so it may still be loading the directory.`);
     }
   }
 
-  /** A replica that is loading may not have the service account yet. Otherwise a refusal is final. */
+  /**
+   * A replica that is loading may not have the service account yet, so its refusal may fail over. Any other is final.
+   */
   #rethrow(endpoint: Endpoint, error: unknown): never {
     if (!hasCode(error, 'SERVICE_BIND_FAILED') || this.#markedTrees.size === 0) throw error;
     this.#replica(endpoint).isDoubted = true;
-    throw this.#mayPassOver(endpoint) ? turnAway(endpoint, messageOf(error)) : error;
+    throw this.#maySkip(endpoint) ? markDown(endpoint, messageOf(error)) : error;
   }
 
-  /** When a second replica raises a doubt too, the cause is more likely in the options or the access rules. */
-  #mayPassOver(endpoint: Endpoint): boolean {
+  /** If a second replica seems to be loading too, the cause is more likely in the options or the access rules. */
+  #maySkip(endpoint: Endpoint): boolean {
     const { own, list } = this.#set;
     const isOtherDoubted = own.some((other) => other !== endpoint && this.#replicas.get(other)?.isDoubted);
     return !isOtherDoubted && list.hasAlternativeTo([endpoint]);
@@ -169,21 +181,21 @@ export class ReplicaAdmission implements Admission {
     }, this.#base);
   }
 
-  /** A server that fails on its root DSE is not down for that. It is not asked again, unless it has shown it before. */
+  /** A failed read of the root DSE does not mark the server down. If the very first read fails, none is tried again. */
   async #readRoot(
     endpoint: Endpoint,
     connection: Connection,
     read: Operation,
   ): Promise<SearchResult | undefined> {
     const replica = this.#replica(endpoint);
-    if (replica.hidesRoot) return undefined;
+    if (replica.hidesRootDSE) return undefined;
     const result = await endpoint.sendApart(connection, read, PROBE_TIMEOUT_MS).catch(() => undefined);
-    replica.hidesRoot ??= !result;
+    replica.hidesRootDSE ??= !result;
     return result;
   }
 
-  /** Reads on a connection of its own, which does not keep the process alive. */
-  async #readApart(endpoint: Endpoint, signal: AbortSignal): Promise<Contents> {
+  /** Reads on a new connection outside the pools, which does not keep the process alive. */
+  async #readInBackground(endpoint: Endpoint, signal: AbortSignal): Promise<Contents> {
     const ending = new AbortController();
     const end = (): void => ending.abort();
     const timer = setTimeout(end, BACKGROUND_LIMIT_MS).unref();
@@ -200,7 +212,7 @@ export class ReplicaAdmission implements Admission {
   }
 }
 
-function turnAway(endpoint: Endpoint, reason: string): ServerFault {
+function markDown(endpoint: Endpoint, reason: string): ServerFault {
   const fault = new ServerFault('busy', reason);
   endpoint.health.failed(fault);
   return fault;

@@ -54,7 +54,7 @@ class Pools implements PoolManager {
     return new ServerSet(addresses, settings, this.#hosts, serviceAccount);
   }
 
-  /** `closeServerSets` is called whenever the sets made so far must go. Returns a function that unsubscribes. */
+  /** `closeServerSets` is called at each `configure` and `close`. Returns a function that unsubscribes. */
   onReset(closeServerSets: () => void): () => void {
     this.#serverSetOwners.add(closeServerSets);
     return () => this.#serverSetOwners.delete(closeServerSets);

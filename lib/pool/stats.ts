@@ -60,8 +60,8 @@ export interface PoolManagerStats {
 }
 
 /**
- * A server's bind pools are listed as one, with the binds that wait in the queues of their names. So are the pools
- * that one service account has at the server's addresses.
+ * Adds up the pools of a server's addresses: one row for all bind pools, and one for each service account. `waiting`
+ * counts the binds in the per-name queues.
  */
 export function listPools(byAddress: PoolStats[][], waiting: number, max: number): PoolStats[] {
   const binds: PoolStats = { kind: 'bind', busy: 0, idle: 0, waiting, max: 0, opened: 0 };
@@ -70,14 +70,16 @@ export function listPools(byAddress: PoolStats[][], waiting: number, max: number
     const earlier = [...rows];
     for (const pool of pools) {
       const row = earlier.find(({ kind, bindDN }) => kind === pool.kind && bindDN === pool.bindDN);
-      if (!row) rows.push(pool);
-      else
-        for (const figure of ['busy', 'idle', 'waiting', 'max', 'opened'] as const)
-          row[figure] += pool[figure];
+      if (row) addTo(row, pool);
+      else rows.push(pool);
     }
   }
   binds.max = Math.max(binds.max, max);
   return rows;
+}
+
+function addTo(total: PoolStats, pool: PoolStats): void {
+  for (const figure of ['busy', 'idle', 'waiting', 'max', 'opened'] as const) total[figure] += pool[figure];
 }
 
 const LATENCY_SAMPLES = 1024;
@@ -91,7 +93,8 @@ export class Counters {
   #answers = 0;
 
   recordLatency(ms: number): void {
-    this.#latencies[this.#answers++ % LATENCY_SAMPLES] = ms;
+    this.#latencies[this.#answers % LATENCY_SAMPLES] = ms;
+    this.#answers++;
   }
 
   snapshot(): Omit<PoolManagerStats, 'servers'> {

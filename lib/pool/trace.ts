@@ -14,6 +14,6 @@ const ignore = (): void => undefined;
 export function createTrace(debug: ConnectionSettings['debug']): Trace {
   if (!debug && !debuglog('ldap-pooled').enabled) return undefined;
   const write: (line: string) => unknown = typeof debug === 'function' ? debug : toStandardError;
-  // A broken logger, be it async or not, must not change who gets in.
+  // A logger that throws or rejects must not change who gets in.
   return (line) => settle(() => write(printable(line)), ignore, ignore);
 }

@@ -1,4 +1,4 @@
-import { printable } from '../../common/errors';
+import { LdapError, printable } from '../../common/errors';
 
 /** The LDAP result codes (RFC 4511, appendix A) that change what we do, or that deserve a name in a message. */
 export const ResultCode = {
@@ -88,4 +88,10 @@ export function describeResult({ code, diagnostic }: Result): string {
 /** A server's answer as the `cause` of an LdapError. */
 export function resultError(result: Result): Error & { resultCode: number } {
   return Object.assign(new Error(describeResult(result)), { resultCode: result.code });
+}
+
+/** The result code of the answer that caused an LdapError, if the server gave one. */
+export function resultCodeOf(error: unknown): number | undefined {
+  if (!(error instanceof LdapError)) return undefined;
+  return (error.cause as { resultCode?: number } | undefined)?.resultCode;
 }

@@ -4,30 +4,36 @@ import { Interruption } from '../health/interruption';
 
 const REMEMBER_MS = 300_000;
 
-/** Learns how many binds a proxy takes on one connection, so that passwords are not sent only to be hung up on. */
+/**
+ * Some proxies close a connection after a fixed number of binds. This learns that number, so that no password is sent
+ * on a connection that is about to be closed.
+ */
 export class BindQuota {
-  /** The most binds that any connection has had answered. */
-  #most = 0;
-  #suspicion: { binds: number; since: number } | undefined;
-  #holdsUntil = 0;
+  /** The most binds that have been answered on any one connection. */
+  #mostBinds = 0;
+  #suspectedLimit: { binds: number; since: number } | undefined;
+  #enforcedUntil = 0;
 
   isSpent({ bindsAnswered }: Connection): boolean {
-    return bindsAnswered >= this.#most && this.#holdsUntil > 0 && performance.now() < this.#holdsUntil;
+    return (
+      bindsAnswered >= this.#mostBinds && this.#enforcedUntil > 0 && performance.now() < this.#enforcedUntil
+    );
   }
 
   noteAnswer({ bindsAnswered }: Connection): void {
-    if (bindsAnswered <= this.#most) return;
-    this.#most = bindsAnswered;
-    this.#holdsUntil = 0;
+    if (bindsAnswered <= this.#mostBinds) return;
+    this.#mostBinds = bindsAnswered;
+    this.#enforcedUntil = 0;
   }
 
-  /** A used connection ended at a bind. Returns the fault to report. */
+  /** Records that a reused connection ended at a bind. Returns the fault to report. */
   noteHangUp({ bindsAnswered, openedAt }: Connection, fault: ServerFault): ServerFault {
     const now = performance.now();
-    if (bindsAnswered === this.#most) {
-      // One reset ends many connections, so the proof must come from one that was opened afterwards.
-      if (this.#suspicion?.binds !== bindsAnswered) this.#suspicion = { binds: bindsAnswered, since: now };
-      else if (openedAt > this.#suspicion.since) this.#holdsUntil = now + REMEMBER_MS;
+    if (bindsAnswered === this.#mostBinds) {
+      // One network reset ends many connections, so the limit is confirmed only by one that was opened afterwards.
+      if (this.#suspectedLimit?.binds !== bindsAnswered)
+        this.#suspectedLimit = { binds: bindsAnswered, since: now };
+      else if (openedAt > this.#suspectedLimit.since) this.#enforcedUntil = now + REMEMBER_MS;
     }
     return new Interruption('lost', fault.message, fault.cause);
   }

@@ -3,8 +3,8 @@ import type { LdapError } from '../../common/errors';
 import { PoolOverload } from './pool';
 
 /** How many binds a name may have in flight, at first and after each refusal. */
-const FIRST_SHARE = 2;
-/** How many may wait for a name even when the floods of other names have used up the room. */
+const FIRST_LIMIT = 2;
+/** How many binds may wait for one name even when floods of other names have filled the queue. */
 const RESERVED_PLACES = 8;
 
 interface Waiter {
@@ -16,13 +16,14 @@ interface Waiter {
 export interface NameQueue {
   key: string;
   running: number;
-  share: number;
+  limit: number;
   waiters: Set<Waiter> | undefined;
 }
 
 /**
- * Keeps one name from taking the whole bind pool, its queue or the server's processors. A name's share grows with
- * each bind that succeeds, so only wrong passwords stay slow. A name is forgotten when it has no work.
+ * Limits the binds in flight for each user name, so that one name cannot take the whole bind pool, its queue or the
+ * server's processors. The limit grows with each bind that succeeds, so only wrong passwords stay slow. A name is
+ * forgotten when it has no binds in flight.
  */
 export class NameQueues {
   waiting = 0;
@@ -35,12 +36,15 @@ export class NameQueues {
     this.#limits = limits;
   }
 
-  /** Once it has the name's queue, the caller must `leave` it. */
+  /** Waits for the name's turn. The caller must then `leave` the queue that it is given. */
   enter(name: string): NameQueue | Promise<NameQueue> {
     const key = name.toLowerCase().replaceAll(' ', '');
     let queue = this.#queues.get(key);
-    if (!queue) this.#queues.set(key, (queue = { key, running: 0, share: FIRST_SHARE, waiters: undefined }));
-    if (queue.running >= queue.share) return this.#wait(queue);
+    if (!queue) {
+      queue = { key, running: 0, limit: FIRST_LIMIT, waiters: undefined };
+      this.#queues.set(key, queue);
+    }
+    if (queue.running >= queue.limit) return this.#wait(queue);
     queue.running++;
     return queue;
   }
@@ -49,7 +53,7 @@ export class NameQueues {
     queue.running--;
     if (queue.waiters) {
       for (const waiter of queue.waiters) {
-        if (queue.running >= queue.share) break;
+        if (queue.running >= queue.limit) break;
         queue.running++;
         this.#dequeue(queue, waiter).resolve();
       }
@@ -58,7 +62,7 @@ export class NameQueues {
   }
 
   noteAnswer(queue: NameQueue, isAccepted: boolean): void {
-    queue.share = isAccepted ? Math.min(queue.share + 1, this.#limits.max + FIRST_SHARE) : FIRST_SHARE;
+    queue.limit = isAccepted ? Math.min(queue.limit + 1, this.#limits.max + FIRST_LIMIT) : FIRST_LIMIT;
   }
 
   rejectWaiters(error: LdapError): void {
@@ -70,7 +74,8 @@ export class NameQueues {
     const { max, maxWaiting, acquireTimeoutMs } = this.#limits;
     const overloaded = (detail: string): LdapError =>
       new PoolOverload('UNAVAILABLE', `Too many binds for one name wait for ${this.#server}: ${detail}.`);
-    const waiters = (queue.waiters ??= new Set());
+    queue.waiters ??= new Set();
+    const { waiters } = queue;
     return new Promise((resolve, reject) => {
       if (this.waiting >= max + maxWaiting && waiters.size >= Math.min(RESERVED_PLACES, maxWaiting))
         throw overloaded(`the queue is at pool.maxWaiting (${maxWaiting})`);

@@ -3,7 +3,7 @@ import { LdapError } from '../../common/errors';
 import type { Connection } from '../../ldap/transport/connection';
 
 export interface PoolPlan {
-  /** For messages: what the pool connects to. */
+  /** The server's name, for messages. */
   name: string;
   limits: ConnectionSettings['pool'];
   /** How many operations one connection carries at once. */
@@ -17,21 +17,22 @@ export interface PoolPlan {
   isSpent?(connection: Connection): boolean;
 }
 
-/** Has a connection to itself, and a say in which. */
+/** A caller that has a connection to itself, and may refuse the one that it is offered. */
 export interface Borrower {
-  /** Asked when its turn in the queue comes. */
-  reasonToLeave(): LdapError | undefined;
-  /** A connection that it does not accept is replaced. */
+  /** Called when the borrower's turn in the queue comes. An error takes it out of the queue. */
+  reasonToCancel(): LdapError | undefined;
+  /** A connection that the borrower does not accept is replaced with a new one. */
   accepts(connection: Connection, isSpent: boolean): boolean;
 }
 
 /** A place in the pool. It is taken before its connection exists, so that `pool.max` holds while dialling. */
 interface Slot {
   connection: Connection | Promise<Connection>;
+  /** How much of the connection's capacity is in use. */
   load: number;
   /** When the slot was made, or last finished some work. */
   activeAt: number;
-  /** Takes no new work, and closes once idle. */
+  /** A retired slot takes no new work, and closes once it is idle. */
   isRetired: boolean;
   idleTimer?: NodeJS.Timeout;
 }
@@ -68,8 +69,8 @@ export class Pool {
   /** Lends a connection to `work`. With `alone`, nothing else runs on it meanwhile. */
   async use<T>(work: (connection: Connection) => Promise<T>, alone = false, borrower?: Borrower): Promise<T> {
     const load = alone ? this.#capacity : 1;
-    const slot =
-      (this.#waiters.size === 0 ? this.#take(load) : undefined) ?? (await this.#wait(load, borrower));
+    const free = this.#waiters.size === 0 ? this.#take(load) : undefined;
+    const slot = free ?? (await this.#wait(load, borrower));
     try {
       let connection = isReady(slot.connection) ? slot.connection : await slot.connection;
       if (borrower?.accepts(connection, this.#plan.isSpent?.(connection) ?? false) === false)
@@ -80,7 +81,7 @@ export class Pool {
     }
   }
 
-  /** Gives up the connections that have shown no sign of life since `time`. */
+  /** Retires the connections that have finished no work since `time`. */
   retireSilentSince(time: number): void {
     for (const slot of this.#slots) {
       if (slot.activeAt > time) continue;
@@ -90,18 +91,18 @@ export class Pool {
     this.#serveWaiters();
   }
 
-  /** Gives up `connection` and all the others, unless it has been given up already. */
+  /** Retires `connection` and all the others, unless `connection` has been retired already. */
   retirePeersOf(connection: Connection): void {
     if ([...this.#slots].some((slot) => slot.connection === connection && !slot.isRetired))
       this.retireSilentSince(Infinity);
   }
 
-  /** Sends the queue away, so that it can try another server. */
+  /** Rejects everyone in the queue, so that they can try another server. */
   rejectWaiters(error: LdapError): void {
     for (const waiter of this.#waiters) this.#dequeue(waiter).reject(error);
   }
 
-  /** Resolves when all work is done and every connection closed. Late work still runs, but keeps none open. */
+  /** Resolves when all work is done and every connection is closed. Later work still runs, but leaves none open. */
   close(): Promise<void> {
     this.#keepsIdle = false;
     for (const slot of this.#slots) if (slot.load === 0) this.#remove(slot);
@@ -114,17 +115,21 @@ export class Pool {
     return { busy, idle: this.#slots.size - busy, waiting: this.#waiters.size, max, opened: this.#opened };
   }
 
-  /** The oldest slot with room wins, so that the spares of a burst stay idle and age out. */
+  /** Prefers the oldest slot with room, so that the extra connections of a burst stay idle and expire. */
   #take(load: number): Slot | undefined {
     let pending: Slot | undefined;
     let lagging: Slot | undefined;
     for (const slot of this.#slots) {
       if (slot.isRetired || slot.load + load > this.#capacity) continue;
-      if (!isReady(slot.connection)) pending ??= slot;
-      else if (!slot.connection.isOpen) {
+      if (!isReady(slot.connection)) {
+        pending ??= slot;
+      } else if (!slot.connection.isOpen) {
         if (slot.load === 0) this.#remove(slot);
-      } else if (slot.load > 0 && this.#plan.isLagging?.(slot.connection)) lagging = slot;
-      else return this.#occupy(slot, load);
+      } else if (slot.load > 0 && this.#plan.isLagging?.(slot.connection)) {
+        lagging = slot;
+      } else {
+        return this.#occupy(slot, load);
+      }
     }
     if (pending) return this.#occupy(pending, load);
     if (this.#slots.size < this.#plan.limits.max) return this.#grow(load);
@@ -135,7 +140,7 @@ export class Pool {
     if (slot.load === 0 && isReady(slot.connection)) {
       clearTimeout(slot.idleTimer);
       if (performance.now() - slot.activeAt >= this.#plan.limits.probeAfterMs)
-        this.#verify(slot, slot.connection);
+        this.#probeOrReplace(slot, slot.connection);
     }
     slot.load += load;
     return slot;
@@ -148,7 +153,7 @@ export class Pool {
     return slot;
   }
 
-  #verify(slot: Slot, connection: Connection): void {
+  #probeOrReplace(slot: Slot, connection: Connection): void {
     const checked = this.#plan
       .probe(connection)
       .then((isAlive) => (isAlive ? connection : this.#replace(slot, connection)));
@@ -157,7 +162,7 @@ export class Pool {
 
   #replace(slot: Slot, connection: Connection): Promise<Connection> {
     connection.close();
-    slot.isRetired = false; // whatever condemned the old connection says nothing about the new one
+    slot.isRetired = false; // only the old connection was retired
     return this.#open();
   }
 
@@ -174,8 +179,12 @@ export class Pool {
   #fill(slot: Slot, connection: Promise<Connection>): Promise<Connection> {
     slot.connection = connection;
     connection.then(
-      (ready) => (slot.connection = ready),
-      () => (slot.isRetired = true), // its borrowers see the error
+      (ready) => {
+        slot.connection = ready;
+      },
+      () => {
+        slot.isRetired = true; // the callers of `use` get the error
+      },
     );
     return connection;
   }
@@ -183,12 +192,12 @@ export class Pool {
   #release(slot: Slot, load: number): void {
     slot.load -= load;
     slot.activeAt = performance.now();
-    if (slot.load === 0) this.#rest(slot);
+    if (slot.load === 0) this.#keepOrRemove(slot);
     this.#serveWaiters();
     if (this.#slots.size === 0) for (const resolve of this.#onEmpty.splice(0)) resolve();
   }
 
-  #rest(slot: Slot): void {
+  #keepOrRemove(slot: Slot): void {
     const { ttlMs } = this.#plan.limits;
     const isUsable = !slot.isRetired && isReady(slot.connection) && slot.connection.isOpen;
     if (!isUsable || !this.#keepsIdle) this.#remove(slot);
@@ -224,7 +233,7 @@ export class Pool {
 
   #serveWaiters(): void {
     for (const waiter of this.#waiters) {
-      const reason = waiter.borrower?.reasonToLeave();
+      const reason = waiter.borrower?.reasonToCancel();
       if (reason) {
         this.#dequeue(waiter).reject(reason);
         continue;
@@ -238,7 +247,8 @@ export class Pool {
   #dequeue(waiter: Waiter): Waiter {
     clearTimeout(waiter.timer);
     this.#waiters.delete(waiter);
-    waiter.borrower = undefined; // a Set's discarded tables would keep its request until a full garbage collection
+    // V8 keeps a Set's deleted members until a full garbage collection, and the borrower holds a request.
+    waiter.borrower = undefined;
     return waiter;
   }
 }

@@ -1,7 +1,7 @@
 import { ServerFault } from '../../ldap/transport/fault';
 
 /**
- * Work was cut off that had not failed: we left a hung server before `timeoutMs`, or a proxy ended a connection
- * that had had its share of binds. It earns one round over the servers beyond `retries`.
+ * Work that was cut off before it had failed: we left a hung server before `timeoutMs`, or a proxy closed a connection
+ * at its limit of binds. Such work gets one more round over the servers than `retries` allows.
  */
 export class Interruption extends ServerFault {}

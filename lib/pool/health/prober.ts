@@ -4,11 +4,11 @@ import { READ_ROOT, type Request, WHO_AM_I } from '../../ldap/messages/requests'
 import type { Result } from '../../ldap/messages/results';
 
 export const PROBE_TIMEOUT_MS = 1000;
-const AVOID_MS = 600_000;
+const AVOID_WHO_AM_I_MS = 600_000;
 
 /**
- * Asks one server questions to which any answer will do. "Who am I?" is the cheapest, but some servers hang up
- * on it or never answer it. Those are asked to read their root entry.
+ * Probes one server with requests to which any answer will do. "Who am I?" (RFC 4532) is the cheapest, but some servers
+ * hang up on it or never answer it. Those are asked for their root DSE instead.
  */
 export class Prober {
   readonly #dial: (signal: AbortSignal) => Promise<Connection>;
@@ -19,49 +19,50 @@ export class Prober {
     this.#dial = dial;
   }
 
-  /** A user may be bound on a bind connection, so that no search may run there. */
+  /** A bind connection may still be bound as a user, so it must not be probed with a search. */
   get canProbeBindConnections(): boolean {
-    return this.#question === WHO_AM_I;
+    return this.#request === WHO_AM_I;
   }
 
-  get #question(): Request {
+  get #request(): Request {
     return this.#answersWhoAmI || performance.now() >= this.#avoidsWhoAmIUntil ? WHO_AM_I : READ_ROOT;
   }
 
-  /** The connection must have no other work. Rejects with a ServerFault if there is no answer. */
+  /** Probes a connection that has no other work. Rejects with a ServerFault if there is no answer. */
   async ask(connection: Connection, timeoutMs: number, maySearch = true): Promise<Result> {
-    const question = this.#question;
-    const hasFallback = maySearch && !this.#answersWhoAmI;
+    const request = this.#request;
+    const fallback = maySearch && !this.#answersWhoAmI ? READ_ROOT : request;
     try {
-      const { result, answered } = await connection.probe(
-        question,
-        hasFallback ? READ_ROOT : question,
-        timeoutMs,
-      );
+      const { result, answered } = await connection.probe(request, fallback, timeoutMs);
       if (answered === WHO_AM_I) this.#answersWhoAmI = true;
-      else if (question === WHO_AM_I) this.#avoidsWhoAmIUntil = performance.now() + AVOID_MS;
+      else if (request === WHO_AM_I) this.#avoidsWhoAmIUntil = performance.now() + AVOID_WHO_AM_I_MS;
       return result;
     } catch (error) {
-      if (question === WHO_AM_I) this.#avoidsWhoAmIUntil = performance.now() + AVOID_MS;
+      if (request === WHO_AM_I) this.#avoidsWhoAmIUntil = performance.now() + AVOID_WHO_AM_I_MS;
       else if (isServerFault(error) && error.kind === 'lost') this.#avoidsWhoAmIUntil = 0;
       throw error;
     }
   }
 
-  /** The connection has work, which a hang-up would cost, so "Who am I?" is used only once it has been answered. */
+  /**
+   * Pings a busy connection. A hang-up would lose its work, so "Who am I?" is used only if the server has answered it.
+   */
   ping(connection: Connection): void {
     connection.ping(this.#answersWhoAmI ? WHO_AM_I : READ_ROOT);
   }
 
-  /** A server that hangs up on the question is not hung, and its slow work must not be ended for that. */
-  showsLife(signal: AbortSignal): Promise<boolean> {
+  /** A server that hangs up on the probe counts as alive: it is not hung, so its slow work must not be aborted. */
+  isAlive(signal: AbortSignal): Promise<boolean> {
     return this.#askOnNewConnection(signal, 0).then(
       () => true,
       (error: unknown) => !(isServerFault(error) && error.kind === 'unreachable'),
     );
   }
 
-  /** Resolves if a server that was down answers. Even "unavailable" will do: some gateways say so to all they lack. */
+  /**
+   * Resolves if a server that was down answers. Even result 52 counts, as some gateways give it for any unknown
+   * request.
+   */
   async checkRecovery(signal: AbortSignal): Promise<void> {
     await this.#askOnNewConnection(signal, PROBE_TIMEOUT_MS);
   }

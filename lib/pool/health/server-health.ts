@@ -10,7 +10,7 @@ type Check = (signal: AbortSignal) => Promise<void>;
 export class ServerHealth {
   state: ServerStats['state'] = 'unknown';
   lastError: ServerStats['lastError'];
-  /** What a server that answers again must pass as well before it counts as up, by who demands it. */
+  /** Further checks that a recovered server must pass before it counts as up, keyed by their owner. */
   readonly returnChecks = new Map<object, Check>();
 
   readonly #check: Check;
@@ -26,24 +26,28 @@ export class ServerHealth {
     this.#onState = onState;
   }
 
-  /** Only real work resets the back-off, so a server that passes checks and fails requests is tried less and less. */
+  /**
+   * Only real work resets the back-off, so a server that passes checks but fails requests is tried ever more rarely.
+   */
   answered(): void {
     this.#delayMs = FIRST_CHECK_MS;
     this.#becomeUp();
   }
 
   failed(error: Error): void {
-    this.startDown(error);
+    this.markDown(error);
     this.#onState();
   }
 
-  /** As `failed`, for an address that never had work, such as an IPv6 address at which nothing listens. */
-  startDown(error: Error): void {
+  /**
+   * Marks the server down without calling `onState`, for an address that never had work, such as an unused IPv6 one.
+   */
+  markDown(error: Error): void {
     this.lastError = { message: error.message, at: new Date().toISOString() };
     this.state = 'down';
   }
 
-  /** Checks the server until it is back. Needed only while requests go elsewhere, and so cannot find out. */
+  /** Checks a server that is down until it is back. This is needed only while requests go to other servers. */
   watchForRecovery(): void {
     if (this.state !== 'down' || this.#timer || this.#isStopped) return;
     this.#timer = setTimeout(() => void this.#runCheck(), this.#delayMs).unref();
@@ -57,15 +61,17 @@ export class ServerHealth {
   }
 
   async #runCheck(): Promise<void> {
-    const { signal } = (this.#checking = new AbortController());
+    this.#checking = new AbortController();
+    const { signal } = this.#checking;
     try {
       if (this.state === 'down') await this.#check(signal);
       for (const check of this.returnChecks.values()) if (this.state === 'down') await check(signal);
       this.#becomeUp();
     } catch {
-      // Still down, and lastError already says why.
+      // The server is still down, and `lastError` already says why.
     }
-    this.#timer = this.#checking = undefined;
+    this.#timer = undefined;
+    this.#checking = undefined;
     this.watchForRecovery();
   }
 

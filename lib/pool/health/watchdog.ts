@@ -2,44 +2,45 @@ import timers from 'node:timers';
 import type { Connection } from '../../ldap/transport/connection';
 import { Interruption } from './interruption';
 
-// Taken now, since an application's tests may mock the timers.
+// Captured at load, since an application's tests may mock the timers.
 const { setInterval, clearInterval } = timers;
 
-/** Time is counted in ticks, which a busy process skips, so that it does not blame the server for its own delays. */
+/** Time is counted in ticks. A busy process skips ticks, and so does not blame the server for its own delays. */
 const TICK_MS = 50;
-/** When a shared connection that has gone quiet is pinged. */
+/** How long a shared connection waits in silence before it is pinged. */
 export const PING_AFTER_MS = 400;
-/** When a new connection asks whether the server is there at all. */
-const ASK_AFTER_MS = 600;
-const LONGEST_ASK_AFTER_MS = 4800;
+/** How long a server may be silent before it is probed on a new connection. */
+const PROBE_AFTER_MS = 600;
+const LONGEST_PROBE_AFTER_MS = 4800;
 const ANSWER_WITHIN_MS = 1000;
-/** How long a ping may trail the answer to a later question on a new connection. */
+/** How long after the probe's answer a ping's answer may still come, before its connection counts as stuck. */
 const GRACE_MS = 100;
 
 interface WatchdogPlan {
   server(): string;
-  /** Resolves to whether the server shows life on a new connection. */
-  ask(signal: AbortSignal): Promise<boolean>;
+  /** Resolves to whether the server answers on a new connection. */
+  probe(signal: AbortSignal): Promise<boolean>;
   ping(connection: Connection): void;
   onHung(fault: Interruption): void;
   onAlive(): void;
-  /** Called just before the work on a hung server is ended. */
-  onEvict(fault: Interruption): void;
+  /** Called just before the work on a hung server is aborted. */
+  onAbort(fault: Interruption): void;
 }
 
 interface Watched {
   chunksRead: number;
-  /** How long it has had requests out, and read nothing. */
+  /** How long the connection has had requests in flight and read nothing. */
   quietMs: number;
   onStuck: (() => void) | undefined;
 }
 
-interface Question {
+/** A probe in flight on a new connection. */
+interface Probe {
   controller: AbortController;
   ageMs: number;
   answeredAtMs: number | undefined;
-  /** Whether any connection has read something since it was asked. */
-  isMoot: boolean;
+  /** Whether any connection has read something since the probe began, which makes its failure meaningless. */
+  isSuperseded: boolean;
 }
 
 /**
@@ -47,11 +48,13 @@ interface Question {
  *
  * - slow: the server answers a ping on the same connection. The work keeps its `timeoutMs`.
  * - stuck: it answers only on a new connection. The old one was dropped, or takes one request at a time.
- * - hung: it answers on none.
+ * - hung: it answers on none. Its work is aborted if another server may be up.
  */
 export class Watchdog {
-  /** One for each operation in flight that knows other servers. It tells whether one of them may be up. */
-  readonly exits = new Set<() => boolean>();
+  /**
+   * Each operation in flight that knows other servers adds a function here, which tells whether one of them may be up.
+   */
+  readonly failoverChecks = new Set<() => boolean>();
   /** How long the latest connection took to make. A distant server gets that much longer to answer. */
   dialMs = 0;
 
@@ -59,28 +62,31 @@ export class Watchdog {
   readonly #connections = new Map<Connection, Watched>();
   readonly #dials = new Set<AbortController>();
   #timer: NodeJS.Timeout | undefined;
+  /** Whether any connection has read something since the last tick. */
   #wasHeard = false;
-  #patienceMs = ASK_AFTER_MS;
-  #askInMs = ASK_AFTER_MS;
-  #question: Question | undefined;
+  #probeIntervalMs = PROBE_AFTER_MS;
+  #nextProbeInMs = PROBE_AFTER_MS;
+  #probe: Probe | undefined;
+  /** Set while the server counts as hung. */
   #hang: Interruption | undefined;
 
   constructor(plan: WatchdogPlan) {
     this.#plan = plan;
   }
 
-  /** Makes a connection, and watches it from the first packet to the last. */
+  /** Opens a connection with `dial`, and watches both the dial and the connection. */
   async watch(dial: (cancel: AbortSignal) => Promise<Connection>): Promise<Connection> {
     const controller = new AbortController();
     this.#dials.add(controller);
-    this.#askInMs = Math.min(this.#askInMs, ASK_AFTER_MS);
+    this.#nextProbeInMs = Math.min(this.#nextProbeInMs, PROBE_AFTER_MS);
     this.wake();
     try {
       const connection = await dial(controller.signal);
       const watched: Watched = { chunksRead: 0, quietMs: 0, onStuck: undefined };
       this.#connections.set(connection, watched);
       void connection.closed.then(() => {
-        this.#wasHeard ||= this.#timer !== undefined && connection.chunksRead !== watched.chunksRead;
+        // An answer that came just before the close must count at the next tick.
+        if (this.#timer && connection.chunksRead !== watched.chunksRead) this.#wasHeard = true;
         this.#connections.delete(connection);
       });
       return connection;
@@ -92,18 +98,18 @@ export class Watchdog {
     }
   }
 
-  /** Only for a connection that takes no more binds, since nothing may be sent beside one. Calls back once. */
+  /** Calls back once if the connection gets stuck. It must take no more binds, since no ping may be sent during one. */
   whenStuck(connection: Connection, onStuck: () => void): void {
     const watched = this.#connections.get(connection);
     if (watched) watched.onStuck = onStuck;
   }
 
-  /** Call it with each request. The watchdog runs only while there is work. */
+  /** Must be called with each request, because the watchdog runs only while there is work. */
   wake(): void {
     this.#timer ??= setInterval(() => this.#tick(), TICK_MS).unref();
   }
 
-  /** The least time for which the connection's requests have heard nothing. */
+  /** A lower bound on how long the connection's requests have had no answer. */
   quietMs(connection: Connection): number {
     const watched = this.#connections.get(connection);
     return watched?.chunksRead === connection.chunksRead ? Math.max(watched.quietMs - TICK_MS, 0) : 0;
@@ -115,61 +121,64 @@ export class Watchdog {
     for (const [connection, watched] of this.#connections) {
       this.#update(connection, watched);
       isWaiting ||= connection.isWaiting;
-      mayBeStuck ||= isSuspect(connection, watched, ASK_AFTER_MS);
+      mayBeStuck ||= isSuspect(connection, watched, PROBE_AFTER_MS);
     }
-    if (this.#wasHeard) this.#heard(ASK_AFTER_MS);
+    if (this.#wasHeard) this.#noteAlive(PROBE_AFTER_MS);
     if (!isWaiting) {
-      this.#sleep();
+      this.#stop();
       return;
     }
-    this.#askInMs -= TICK_MS;
-    if (this.#question) this.#awaitAnswer(this.#question);
-    else if (mayBeStuck || this.#askInMs <= 0) this.#ask();
-    if (this.#hang && [...this.exits].some((isOpen) => isOpen())) this.#evict(this.#hang);
+    this.#nextProbeInMs -= TICK_MS;
+    if (this.#probe) this.#judgeProbe(this.#probe);
+    else if (mayBeStuck || this.#nextProbeInMs <= 0) this.#startProbe();
+    if (this.#hang && [...this.failoverChecks].some((mayFailOver) => mayFailOver()))
+      this.#abortWork(this.#hang);
   }
 
   #update(connection: Connection, watched: Watched): void {
     const hasRead = connection.chunksRead !== watched.chunksRead;
     this.#wasHeard ||= hasRead;
     watched.chunksRead = connection.chunksRead;
-    watched.quietMs = connection.isWaiting ? (hasRead ? 0 : watched.quietMs) + TICK_MS : 0;
-    if (watched.quietMs === TICK_MS) this.#askInMs = Math.min(this.#askInMs, ASK_AFTER_MS);
+    if (hasRead) watched.quietMs = 0;
+    watched.quietMs = connection.isWaiting ? watched.quietMs + TICK_MS : 0;
+    if (watched.quietMs === TICK_MS) this.#nextProbeInMs = Math.min(this.#nextProbeInMs, PROBE_AFTER_MS);
     if (watched.quietMs === PING_AFTER_MS && isSuspect(connection, watched, 0)) this.#plan.ping(connection);
   }
 
-  #heard(patienceMs: number): void {
-    this.#askInMs = this.#patienceMs = patienceMs;
+  #noteAlive(probeIntervalMs: number): void {
+    this.#probeIntervalMs = probeIntervalMs;
+    this.#nextProbeInMs = probeIntervalMs;
     this.#wasHeard = false;
-    if (this.#question) this.#question.isMoot = true;
+    if (this.#probe) this.#probe.isSuperseded = true;
     if (this.#hang) this.#plan.onAlive();
     this.#hang = undefined;
   }
 
-  #ask(): void {
-    const question: Question = {
+  #startProbe(): void {
+    const probe: Probe = {
       controller: new AbortController(),
       ageMs: 0,
       answeredAtMs: undefined,
-      isMoot: false,
+      isSuperseded: false,
     };
-    this.#question = question;
-    void this.#plan.ask(question.controller.signal).then((isAlive) => {
-      if (isAlive) question.answeredAtMs = question.ageMs;
+    this.#probe = probe;
+    void this.#plan.probe(probe.controller.signal).then((isAlive) => {
+      if (isAlive) probe.answeredAtMs = probe.ageMs;
     });
   }
 
-  #awaitAnswer(question: Question): void {
-    question.ageMs += TICK_MS;
-    if (question.answeredAtMs === undefined) {
-      if (question.ageMs < ANSWER_WITHIN_MS + Math.min(this.dialMs, ANSWER_WITHIN_MS)) return;
-      if (!question.isMoot) this.#declareHung();
+  #judgeProbe(probe: Probe): void {
+    probe.ageMs += TICK_MS;
+    if (probe.answeredAtMs === undefined) {
+      if (probe.ageMs < ANSWER_WITHIN_MS + Math.min(this.dialMs, ANSWER_WITHIN_MS)) return;
+      if (!probe.isSuperseded) this.#declareHung();
     } else {
-      if (question.ageMs <= question.answeredAtMs + GRACE_MS) return;
-      // A bind may wait a long time for a person's approval, and need not be asked about at the same pace.
-      this.#heard(Math.min(2 * this.#patienceMs, LONGEST_ASK_AFTER_MS));
-      this.#reportStuck(PING_AFTER_MS + question.ageMs);
+      if (probe.ageMs <= probe.answeredAtMs + GRACE_MS) return;
+      // A bind may wait a long time for a person's approval, so each answered probe doubles the wait for the next.
+      this.#noteAlive(Math.min(2 * this.#probeIntervalMs, LONGEST_PROBE_AFTER_MS));
+      this.#reportStuck(PING_AFTER_MS + probe.ageMs);
     }
-    this.#dropQuestion();
+    this.#cancelProbe();
   }
 
   #declareHung(): void {
@@ -186,25 +195,28 @@ export class Watchdog {
     }
   }
 
-  #evict(fault: Interruption): void {
-    this.#plan.onEvict(fault);
+  #abortWork(fault: Interruption): void {
+    this.#plan.onAbort(fault);
     for (const dial of this.#dials) dial.abort(fault);
     for (const connection of this.#connections.keys()) if (connection.isWaiting) connection.abort(fault);
   }
 
-  #dropQuestion(): void {
-    this.#question?.controller.abort();
-    this.#question = undefined;
+  #cancelProbe(): void {
+    this.#probe?.controller.abort();
+    this.#probe = undefined;
   }
 
-  #sleep(): void {
+  #stop(): void {
     clearInterval(this.#timer);
-    this.#timer = this.#hang = undefined;
-    this.#askInMs = this.#patienceMs = ASK_AFTER_MS;
-    this.#dropQuestion();
+    this.#timer = undefined;
+    this.#hang = undefined;
+    this.#probeIntervalMs = PROBE_AFTER_MS;
+    this.#nextProbeInMs = PROBE_AFTER_MS;
+    this.#cancelProbe();
   }
 }
 
+/** Whether a connection has been quiet for `quietMs`, with reads that could be repeated on another. */
 function isSuspect(connection: Connection, watched: Watched, quietMs: number): boolean {
   return watched.quietMs >= quietMs && watched.onStuck !== undefined && connection.hasRepeatableWork;
 }

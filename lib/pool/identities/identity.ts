@@ -11,13 +11,11 @@ import { bindOperation, type Operation } from '../operations/operation';
 import type { Borrower } from '../connections/pool';
 import type { ServerSet } from '../servers/server-set';
 
-export { ANONYMOUS, ServiceIdentity } from './service-identity';
-
 type Work<T> = (connection: Connection) => Promise<T>;
 
 /** Who an operation runs as. `serverSet` is the set on whose behalf `endpoint` is asked. */
 export interface Identity {
-  /** Lends a connection that is bound this way. With `alone`, nothing else runs on it meanwhile. */
+  /** Lends a connection that is bound as this identity. With `alone`, nothing else runs on it meanwhile. */
   use<T>(endpoint: Endpoint, work: Work<T>, alone: boolean, serverSet: ServerSet): Promise<T>;
   send(endpoint: Endpoint, operation: Operation, serverSet: ServerSet): Promise<SearchResult>;
 }
@@ -26,7 +24,7 @@ export interface Identity {
 const MAX_UNANSWERED_BINDS = 2;
 const ONE_BIND_ADVICE = ' If a proxy there takes one bind on each connection, set pool.ttlMs to 0.';
 
-/** Whoever asked has gone, so the bind was not sent. It says nothing about the server or the password. */
+/** The client has gone, so the bind was not sent. This says nothing about the server or the password. */
 export class Abandoned extends LdapError {
   constructor() {
     super('UNAVAILABLE', 'The request was dropped, since nobody waits for its answer.');
@@ -38,21 +36,24 @@ export interface BorrowOptions {
   asksPolicy?: boolean;
   /** Once this is false, no further bind is sent, and the work rejects with Abandoned. */
   isWanted?: () => boolean;
-  /** The name in whose queue the bind waits, if not the one that it is sent for. */
+  /** The name whose queue the bind waits in, if that is not the name that it binds as. */
   queueAs?: string;
-  /** Runs just before the bind, on the same connection, which is a new one. It keeps the bind back by rejecting. */
+  /** Runs just before the bind, on the same connection, which is a new one. If it rejects, the bind is not sent. */
   beforeBind?: (endpoint: Endpoint, connection: Connection) => Promise<void>;
 }
 
-/** Credentials that last for one request. They borrow from the bind pool, so there is no pool per user. */
+/** A user's credentials for one request. They borrow connections from the bind pool, so there is no pool per user. */
 export class BorrowedIdentity implements Identity, Borrower {
   readonly #name: string;
   readonly #password: Secret;
   readonly #assertBound: (result: Result) => void;
   readonly #options: BorrowOptions | undefined;
+  /** Set as `boundBy` on a connection that is bound with these credentials. */
   readonly #mark = Symbol('bind');
-  #unanswered = 0;
+  #unansweredBinds = 0;
+  /** The latest operation, which the next one waits for. */
   #turn: Promise<unknown> | undefined;
+  /** Once this is set, the password is never sent again. */
   #refusal: { error: unknown } | undefined;
   #lastFault: { endpoint: Endpoint; error: unknown } | undefined;
 
@@ -69,9 +70,9 @@ export class BorrowedIdentity implements Identity, Borrower {
     this.#options = options;
   }
 
-  /** Proves the credentials at the entry's server, or wherever that one refers. Throws what `assertBound` throws. */
+  /** Binds at the entry's server, or wherever that one refers. Throws what `assertBound` throws. */
   async prove(serverSet: ServerSet, origin: Origin): Promise<void> {
-    // The name stays as it is: a bind under another would prove the password of another entry.
+    // A referral's DN is ignored, because a bind under another name would prove the password of another entry.
     const { result } = await chase(serverSet, { origin, dn: this.#name, trail: undefined }, (endpoint) =>
       this.#borrow(endpoint, serverSet, (connection, queue) => this.#sendBind(endpoint, connection, queue)),
     );
@@ -82,29 +83,34 @@ export class BorrowedIdentity implements Identity, Borrower {
   use<T>(endpoint: Endpoint, work: Work<T>, _alone: boolean, serverSet: ServerSet): Promise<T> {
     const earlierFault = this.#lastFault;
     const run = async (): Promise<T> => {
-      // The one further bind that is allowed must be kept for the next server.
+      // The one remaining bind is kept for the next server, so work that queued behind a fault here fails with it.
       const fault = this.#lastFault;
       if (fault !== earlierFault && fault?.endpoint === endpoint) throw fault.error;
       return this.#borrow(endpoint, serverSet, async (connection, queue) => {
-        if (connection.boundBy !== this.#mark) await this.#assume(endpoint, connection, queue);
+        if (connection.boundBy !== this.#mark) await this.#bindForWork(endpoint, connection, queue);
         return work(connection);
       });
     };
-    return (this.#turn = this.#turn ? this.#turn.then(run, run) : run());
+    const turn = this.#turn ? this.#turn.then(run, run) : run();
+    this.#turn = turn;
+    return turn;
   }
 
   send(endpoint: Endpoint, operation: Operation, serverSet: ServerSet): Promise<SearchResult> {
     return this.use(endpoint, (connection) => endpoint.send(connection, operation), false, serverSet);
   }
 
-  reasonToLeave(): LdapError | undefined {
+  reasonToCancel(): LdapError | undefined {
     return this.#options?.isWanted?.() === false ? new Abandoned() : undefined;
   }
 
-  /** The last bind that is allowed is not risked on a connection that has been used. */
+  /**
+   * A used connection is refused if it has reached a proxy's limit, if `beforeBind` needs a new one, or if a bind has
+   * gone unanswered, since the last allowed bind must not be lost on a stale connection.
+   */
   accepts(connection: Connection, isSpent: boolean): boolean {
     if (!connection.wasLent || connection.boundBy === this.#mark) return true;
-    return this.#unanswered === 0 && !isSpent && !this.#options?.beforeBind;
+    return this.#unansweredBinds === 0 && !isSpent && !this.#options?.beforeBind;
   }
 
   async #borrow<T>(
@@ -113,23 +119,23 @@ export class BorrowedIdentity implements Identity, Borrower {
     work: (connection: Connection, queue: NameQueue) => Promise<T>,
   ): Promise<T> {
     this.#assertMayBind();
-    const entered = endpoint.nameQueues.enter(this.#options?.queueAs ?? this.#name);
+    const entered = endpoint.pools.nameQueues.enter(this.#options?.queueAs ?? this.#name);
     const queue = isPending(entered) ? await entered : entered;
     try {
-      if (queue !== entered) this.#assertMayBind();
+      if (isPending(entered)) this.#assertMayBind(); // the client may have gone during the wait
       return await serverSet.lendForBind(endpoint, this, (connection) => work(connection, queue));
     } finally {
-      endpoint.nameQueues.leave(queue);
+      endpoint.pools.nameQueues.leave(queue);
     }
   }
 
   #assertMayBind(): void {
     if (this.#refusal) throw this.#refusal.error;
-    const reason = this.reasonToLeave();
+    const reason = this.reasonToCancel();
     if (reason) throw reason;
   }
 
-  async #assume(endpoint: Endpoint, connection: Connection, queue: NameQueue): Promise<void> {
+  async #bindForWork(endpoint: Endpoint, connection: Connection, queue: NameQueue): Promise<void> {
     const result = await this.#sendBind(endpoint, connection, queue);
     try {
       this.#assertBound(result);
@@ -138,7 +144,7 @@ export class BorrowedIdentity implements Identity, Borrower {
       throw error;
     }
     connection.boundBy = this.#mark;
-    this.#unanswered = 0;
+    this.#unansweredBinds = 0;
   }
 
   async #sendBind(endpoint: Endpoint, connection: Connection, queue: NameQueue): Promise<Result> {
@@ -150,15 +156,18 @@ export class BorrowedIdentity implements Identity, Borrower {
     try {
       const bind = bindOperation(this.#name, this.#password.reveal(), this.#options?.asksPolicy);
       const result = await endpoint.send(connection, bind);
-      endpoint.bindQuota.noteAnswer(connection);
-      endpoint.nameQueues.noteAnswer(queue, result.code === ResultCode.success);
+      endpoint.pools.bindQuota.noteAnswer(connection);
+      endpoint.pools.nameQueues.noteAnswer(queue, result.code === ResultCode.success);
       return result;
     } catch (cause) {
       if (!isServerFault(cause)) throw cause;
-      const error =
-        wasLent && cause.kind === 'lost' ? endpoint.bindQuota.noteHangUp(connection, cause) : cause;
+      const mayBeBindLimit = wasLent && cause.kind === 'lost';
+      const error = mayBeBindLimit ? endpoint.pools.bindQuota.noteHangUp(connection, cause) : cause;
       this.#lastFault = { endpoint, error };
-      if (!wasOpen || cause.kind === 'busy' || ++this.#unanswered < MAX_UNANSWERED_BINDS) throw error;
+      // A bind that was never written, or that a busy server turned away, cannot count towards a lockout.
+      if (!wasOpen || cause.kind === 'busy') throw error;
+      this.#unansweredBinds++;
+      if (this.#unansweredBinds < MAX_UNANSWERED_BINDS) throw error;
       const advice = cause.kind === 'lost' && connection.bindsAnswered === 1 ? ONE_BIND_ADVICE : '';
       const message = `${messageOf(cause)} The password is not sent a third time, since that could lock the account.${advice}`;
       this.#refusal = { error: new LdapError(cause.code, message, { cause }) };

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { hasCode, type LdapError } from '../../common/errors';
-import { ResultCode } from '../../ldap/messages/results';
+import { ResultCode, resultCodeOf } from '../../ldap/messages/results';
 import { passwordDigest } from './service-bind';
 
 const FIRST_PAUSE_MS = 1000;
@@ -21,15 +21,15 @@ interface Refusal {
 }
 
 /**
- * The service passwords that a host has refused. All strategies, routes and probes that use the host share one,
+ * The service passwords that a host has refused. All strategies, routes and probes that use the host share this list,
  * since the server counts their failures together.
  */
 export class RefusedPasswords {
   readonly #refusals = new LRUCache<string, Refusal>({ max: MAX_REFUSALS });
 
   /**
-   * Runs `bind`, unless this address has lately refused the password: then it throws that refusal again. Any other
-   * password is sent at once, and the refused one after ever longer pauses, in case the account has been mended.
+   * Runs `bind`, unless this address has recently refused the password, in which case that refusal is thrown again. A
+   * refused password is retried after ever longer pauses, in case the account has been repaired.
    */
   async unlessRefused(
     ip: string | undefined,
@@ -40,7 +40,7 @@ export class RefusedPasswords {
     const key = `${ip} ${passwordDigest(password)} ${dn}`;
     const earlier = this.#refusals.get(key);
     if (earlier && performance.now() < earlier.until) throw earlier.error;
-    // Those who come while this try is in flight do not make another.
+    // This keeps other callers from retrying while this retry is in flight.
     if (earlier) earlier.until = performance.now() + FIRST_PAUSE_MS;
     try {
       await bind();
@@ -56,6 +56,5 @@ export class RefusedPasswords {
 }
 
 function countsTowardsLockout(error: unknown): error is LdapError {
-  if (!hasCode(error, 'SERVICE_BIND_FAILED')) return false;
-  return LOCKOUT_CODES.has(((error as LdapError).cause as { resultCode?: number } | undefined)?.resultCode);
+  return hasCode(error, 'SERVICE_BIND_FAILED') && LOCKOUT_CODES.has(resultCodeOf(error));
 }

@@ -12,7 +12,7 @@ import {
 import { withDeadline } from '../../common/maybe-async';
 import { functionId } from '../../common/function-id';
 
-/** What servers answer on a connection that they take for unbound. */
+/** The results that servers give on a connection that they consider unbound. */
 const LAPSE_CODES = new Set<number>([
   ResultCode.operationsError,
   ResultCode.inappropriateAuthentication,
@@ -25,7 +25,7 @@ const SALT = randomBytes(32).toString('base64');
 
 export const passwordDigest = (password: string): string => hash('sha256', SALT + password);
 
-/** Equal for accounts that may share connections. It does not give the password away. */
+/** A key that is equal for accounts that may share connections. It does not reveal the password. */
 export function accountKey(account: ServiceAccount | undefined): string {
   if (!account) return '';
   const password = account.password.reveal();
@@ -39,7 +39,8 @@ export async function currentPassword(account: ServiceAccount, timeoutMs: number
   let password: unknown;
   try {
     const tooSlow = (): Error => new Error(`It took longer than connectTimeoutMs (${timeoutMs} ms).`);
-    password = await (timeoutMs > 0 ? withDeadline(source(), timeoutMs, tooSlow) : source());
+    const fetching = source();
+    password = await (timeoutMs > 0 ? withDeadline(fetching, timeoutMs, tooSlow) : fetching);
   } catch (cause) {
     throw new LdapError('SERVICE_BIND_FAILED', 'The bindPassword function failed; see the cause.', { cause });
   }
@@ -57,7 +58,7 @@ export function assertServiceUsable(result: Result, account: ServiceAccount, ser
   if (demandsNewPassword(result)) throw refusal('its password must be changed', result, account, server);
 }
 
-/** Whether the answer to a search or compare may mean that the connection's bind counts for nothing. */
+/** Whether the answer to a search or compare may mean that the server has forgotten the connection's bind. */
 export function mayHaveLapsed(result: Result): boolean {
   return (
     LAPSE_CODES.has(result.code) ||

@@ -5,10 +5,10 @@ import type { Endpoint } from '../connections/endpoint';
 import type { Operation } from '../operations/operation';
 import { assertServiceUsable, mayHaveLapsed } from './service-bind';
 
-/** After a new connection has been refused as well, refusals are taken at their word for this long. */
+/** After a new connection has been refused as well, refusals are accepted without a repeat for this long. */
 const TRUST_REFUSALS_MS = 1000;
 
-/** A service account, or nobody. Its connections stay bound. */
+/** A service account, or the anonymous identity. Its connections stay bound. */
 export class ServiceIdentity {
   readonly account: ServiceAccount | undefined;
   /** Runs each time that a connection is lent. The work waits for it. */
@@ -18,7 +18,7 @@ export class ServiceIdentity {
 
   constructor(account: ServiceAccount | undefined, endpoints: Endpoint[] = []) {
     this.account = account;
-    for (const endpoint of endpoints) endpoint.servicePools.hold(this);
+    for (const endpoint of endpoints) endpoint.pools.service.hold(this);
   }
 
   use<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>, alone?: boolean): Promise<T> {
@@ -30,52 +30,55 @@ export class ServiceIdentity {
     return this.borrow(endpoint, lend, alone);
   }
 
-  /** As `use`, without `beforeWork`. */
+  /** Lends a connection without running `beforeWork`. */
   borrow<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>, alone?: boolean): Promise<T> {
-    const running = endpoint.servicePools.poolOf(this).use(work, alone);
-    if (this.#isClosed) void endpoint.servicePools.release(this); // the later steps of work that was in flight
+    const running = endpoint.pools.service.poolOf(this).use(work, alone);
+    // Work that was in flight at `close` may still borrow, and must not leave a pool behind.
+    if (this.#isClosed) void endpoint.pools.service.release(this);
     return running;
   }
 
-  /** A gateway may forget a bind and keep the connection, so a refusal is put to a new connection as well. */
+  /** A gateway may forget a bind and keep the connection, so a refused operation is repeated on a new connection. */
   async send(endpoint: Endpoint, operation: Operation): Promise<SearchResult> {
     const { account } = this;
     for (let isRepeat = false; ; isRepeat = true) {
       let used: Connection | undefined;
-      const answer = await this.use(endpoint, (connection) => endpoint.send((used = connection), operation));
+      const answer = await this.use(endpoint, (connection) => {
+        used = connection;
+        return endpoint.send(connection, operation);
+      });
       if (!account || !used || !mayHaveLapsed(answer)) return answer;
-      const result = this.#judge(endpoint, used, account, operation, answer, isRepeat);
-      if (result) return result;
+      if (this.#isFinal(endpoint, used, account, operation, answer, isRepeat)) return answer;
     }
   }
 
   /** Closes the account's connections to these servers, unless an equal identity uses them. */
   async close(endpoints: Endpoint[]): Promise<void> {
     this.#isClosed = true;
-    await Promise.all(endpoints.map((endpoint) => endpoint.servicePools.release(this)));
+    await Promise.all(endpoints.map((endpoint) => endpoint.pools.service.release(this)));
   }
 
-  /** Returns the refusal if it stands, or `undefined` to have the operation repeated. */
-  #judge(
+  /** Whether a refusal is final. If it is not, the connections are retired so that the repeat gets a new one. */
+  #isFinal(
     endpoint: Endpoint,
     connection: Connection,
     account: ServiceAccount,
     { isOftenDenied }: Operation,
     refusal: SearchResult,
     isRepeat: boolean,
-  ): SearchResult | undefined {
+  ): boolean {
     try {
       assertServiceUsable(refusal, account, endpoint.url);
     } catch (error) {
-      endpoint.servicePools.retirePeersOf(this, connection);
+      endpoint.pools.service.retirePeersOf(this, connection);
       throw error;
     }
-    if (isOftenDenied && refusal.code === ResultCode.insufficientAccessRights) return refusal;
+    if (isOftenDenied && refusal.code === ResultCode.insufficientAccessRights) return true;
     const now = performance.now();
     if (isRepeat) this.#refusedAt.set(endpoint, now);
-    if (now - (this.#refusedAt.get(endpoint) ?? -Infinity) < TRUST_REFUSALS_MS) return refusal;
-    endpoint.servicePools.retirePeersOf(this, connection);
-    return undefined;
+    if (now - (this.#refusedAt.get(endpoint) ?? -Infinity) < TRUST_REFUSALS_MS) return true;
+    endpoint.pools.service.retirePeersOf(this, connection);
+    return false;
   }
 }
 

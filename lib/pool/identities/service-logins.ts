@@ -2,12 +2,12 @@ import type { ServiceAccount } from '../../config/directory-settings';
 import type { Connection } from '../../ldap/transport/connection';
 import { accountKey, currentPassword } from './service-bind';
 
-/** For this long, a password that the server has taken also opens connections for users' binds. */
+/** For this long, an accepted password is reused to open bind connections, without calling `bindPassword` again. */
 const REUSE_MS = 1000;
 
 type Connect = (account: ServiceAccount, password: string) => Promise<Connection>;
 
-/** Opens one server's connections as service accounts, sparing both the accounts and their secret stores. */
+/** Opens one server's connections as service accounts, with few refused binds and few calls of `bindPassword`. */
 export class ServiceLogins {
   readonly #connect: Connect;
   readonly #timeoutMs: number;
@@ -20,7 +20,7 @@ export class ServiceLogins {
     this.#timeoutMs = timeoutMs;
   }
 
-  /** Connections that are asked for together follow the first, so a refused password is sent once, not by each. */
+  /** Connections that are requested together wait for the first, so that a refused password is sent only once. */
   open(account: ServiceAccount, mayReusePassword: boolean): Promise<Connection> {
     const key = accountKey(account);
     const open = (): Promise<Connection> => this.#open(key, account, mayReusePassword);

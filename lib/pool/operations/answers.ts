@@ -1,7 +1,13 @@
 import { hasCode, LdapError } from '../../common/errors';
 import { ANY_ENTRY, type Filter } from '../../ldap/syntax/filter';
 import { NO_ATTRIBUTES, type Search } from '../../ldap/messages/requests';
-import { describeResult, type Result, ResultCode, resultError } from '../../ldap/messages/results';
+import {
+  describeResult,
+  type Result,
+  ResultCode,
+  resultCodeOf,
+  resultError,
+} from '../../ldap/messages/results';
 import type { BoundClient, FoundEntry } from './bound-client';
 import type { Origin } from '../referrals/chase';
 
@@ -38,13 +44,8 @@ export const isMissing = ({ code }: Result): boolean =>
 export function assertSearched(result: Result, base: string, option: string): void {
   if (result.code === ResultCode.success) return;
   if (!isMissing(result)) throw directoryError(`The search under "${base}"`, result);
-  throw new LdapError(
-    'BAD_BASE',
-    `The base "${base}" does not exist, or bindDN may not see it. Check ${option}.`,
-    {
-      cause: resultError(result),
-    },
-  );
+  const message = `The base "${base}" does not exist, or bindDN may not see it. Check ${option}.`;
+  throw new LdapError('BAD_BASE', message, { cause: resultError(result) });
 }
 
 export interface Read {
@@ -71,13 +72,11 @@ export async function readEntry(
   return entries[0];
 }
 
-/** `readEntry` for what a server may keep to itself: any refusal counts as "no such entry". */
+/** Reads an entry that a server may hide. Any error result, or a referral that fails, counts as "no such entry". */
 export function readIfAllowed(client: BoundClient, dn: string, read?: Read): Promise<FoundEntry | undefined> {
   return readEntry(client, dn, read).catch((error: unknown) => {
-    const isAnswer =
-      error instanceof LdapError &&
-      (error.cause as { resultCode?: number } | undefined)?.resultCode !== undefined;
-    if (hasCode(error, 'REFERRAL_FAILED') || (isAnswer && error.code === 'DIRECTORY_ERROR')) return undefined;
+    const isErrorResult = hasCode(error, 'DIRECTORY_ERROR') && resultCodeOf(error) !== undefined;
+    if (isErrorResult || hasCode(error, 'REFERRAL_FAILED')) return undefined;
     throw error;
   });
 }

@@ -11,13 +11,16 @@ import {
 import { type Address, formatAddress } from '../../ldap/syntax/url';
 import { type Answer, chase, follow, type Origin, type Position } from '../referrals/chase';
 import type { Endpoint } from '../connections/endpoint';
-import { ANONYMOUS, type Identity } from '../identities/identity';
+import type { Identity } from '../identities/identity';
+import { ANONYMOUS } from '../identities/service-identity';
 import type { ServerSet } from '../servers/server-set';
 import { compareOperation, searchOperation } from './operation';
 import { searchInPages } from './paging';
 import { allowedTarget, Trail } from '../referrals/targets';
 
-/** A server that answers a search, and this often not its first page, cannot page. That is no outage. */
+/**
+ * A server that answers a search but fails this often on its first page cannot page. That does not count as an outage.
+ */
 const PAGING_TRIES = 2;
 
 export interface FoundEntry extends Entry {
@@ -35,14 +38,16 @@ export interface Found {
   gap?: LdapError;
 }
 
-/** A server that was referred to cannot replace an entry of the server that referred to it. */
+/**
+ * Keeps the first entry with each DN, so that a referred server cannot replace an entry of the one that referred to it.
+ */
 function firstOfEachDN(entries: FoundEntry[]): FoundEntry[] {
   const byDN = new Map<string, FoundEntry>();
   for (const entry of entries) if (!byDN.has(entry.dn)) byDN.set(entry.dn, entry);
   return [...byDN.values()];
 }
 
-/** Operations on a directory as one identity, with failover and referrals taken care of. */
+/** Runs operations on a directory as one identity, with failover and referrals. */
 export class BoundClient {
   readonly #serverSet: ServerSet;
   readonly #identity: Identity;
@@ -94,9 +99,10 @@ export class BoundClient {
     if (result.references.length === 0) return { result, entries, from, endpoint };
 
     const references = new Map(result.references.map((urls) => [urls.join(' '), urls]));
-    const fork = { ...answer, trail: answer.trail ?? new Trail() }; // one budget for all the branches
+    // The branches share one trail, so that its limit counts their referrals together.
+    const fork = { ...answer, trail: answer.trail ?? new Trail() };
     const parts = await Promise.all(
-      Array.from(references.values(), (urls) => this.#continue(search, urls, fork)),
+      Array.from(references.values(), (urls) => this.#searchReference(search, urls, fork)),
     );
     return {
       result,
@@ -121,7 +127,7 @@ export class BoundClient {
   }
 
   /** Searches the part of the tree behind one reference. */
-  async #continue(
+  async #searchReference(
     search: Search,
     urls: string[],
     answer: Answer<Result>,

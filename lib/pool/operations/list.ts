@@ -10,13 +10,16 @@ import type { Origin } from '../referrals/chase';
 interface Listing {
   origin?: Origin;
   expected?: number;
-  /** Fetched for `onEntry`. */
+  /** The attributes to fetch for `onEntry`. */
   attributes?: string[];
   onEntry?: (entry: Entry) => void;
 }
 
-/** A reference could not be searched. As an error it is never cached, yet it carries what was found. */
-export class PartialList extends LdapError {
+/**
+ * A reference could not be searched. This is thrown so that it is never cached, and it carries the groups that were
+ * found.
+ */
+class PartialList extends LdapError {
   readonly groups: string[];
 
   constructor(gap: LdapError, groups: string[]) {
@@ -25,7 +28,7 @@ export class PartialList extends LdapError {
   }
 }
 
-/** Takes a list for what it is worth, even if it is incomplete. */
+/** Resolves to the groups that were found, with `gap` set if the list is incomplete. */
 export async function evenIfPartial(
   list: MaybeAsync<string[]>,
 ): Promise<{ groups: string[]; gap?: LdapError }> {

@@ -12,7 +12,7 @@ import {
 export interface Operation {
   name: OperationEvent['operation'];
   request: Request;
-  /** Many servers refuse it with result 50 to an account that is properly bound. */
+  /** Whether servers often refuse the operation with result 50 even to an account that is properly bound. */
   isOftenDenied?: boolean;
   describe(): string;
 }
@@ -21,7 +21,7 @@ export function bindOperation(dn: string, password: string, asksPolicy = true): 
   return { name: 'bind', request: bindRequest(dn, password, asksPolicy), describe: () => `as "${dn}"` };
 }
 
-/** It carries no control, since some servers hang up on any. */
+/** A service bind carries no control, since some servers hang up on any. */
 export function serviceBindOperation(dn: string, password: string): Operation {
   return bindOperation(dn, password, false);
 }

@@ -18,7 +18,10 @@ import type { Identity } from '../identities/identity';
 import { bindOperation, type Operation } from './operation';
 import type { ServerSet } from '../servers/server-set';
 
-/** A borrowed connection, for operations that must reach one replica. Behind a balancer, nothing else ensures that. */
+/**
+ * A borrowed connection, for operations that must all reach one replica. Behind a load balancer, nothing else ensures
+ * that.
+ */
 export class OwnConnection {
   readonly #serverSet: ServerSet;
   readonly endpoint: Endpoint;
@@ -30,7 +33,7 @@ export class OwnConnection {
     this.#connection = connection;
   }
 
-  /** A client that asks here, with no further bind and no failover. It follows referrals as `elsewhere`. */
+  /** A client that uses this connection, with no further bind and no failover. It follows referrals as `elsewhere`. */
   client(elsewhere: Identity): BoundClient {
     const identity: Identity = {
       use: (endpoint, work, ...rest) =>
@@ -41,7 +44,7 @@ export class OwnConnection {
     return new BoundClient(this.#serverSet, identity, this.endpoint);
   }
 
-  /** A further bind, with a password that the directory is known to have accepted. */
+  /** Binds again as the user, with a password that the directory is known to have accepted. */
   bindAsUser(name: string, password: Secret, asksPolicy: boolean): Promise<Result> {
     this.#connection.boundBy = undefined;
     return this.endpoint.send(this.#connection, bindOperation(name, password.reveal(), asksPolicy));
@@ -49,13 +52,12 @@ export class OwnConnection {
 
   /** Resolves to false, with nothing sent, if there is no account or this server may not have its password. */
   async bindAsService(account: ServiceAccount | undefined): Promise<boolean> {
-    const set = this.#serverSet;
-    if (!account || !(set.settings.referrals.follow === true || set.isOwn(this.endpoint))) return false;
+    if (!account || !this.#serverSet.mayHaveServicePassword(this.endpoint)) return false;
     await this.endpoint.bindAsService(this.#connection, account);
     return true;
   }
 
-  /** Makes the connection see what the search for a user sees. */
+  /** Binds as the identity that searches for users: the service account, or else anonymously. */
   async bindAsSearcher(account: ServiceAccount | undefined): Promise<void> {
     if (await this.bindAsService(account)) return;
     const bind = { name: 'bind', request: ANONYMOUS_BIND, describe: () => 'anonymously' } as const;
@@ -67,7 +69,7 @@ export class OwnConnection {
   async sendOnce(request: Request, ifUnanswered: string): Promise<Result> {
     try {
       const result = await this.#connection.send(request, this.#serverSet.settings.timeoutMs);
-      // A proxy answers so when its own server has gone, before or after the write.
+      // A proxy answers "busy" when its own server has gone, which may be before or after the write.
       if (isBusy(result)) throw new Error(`${this.endpoint.url} answered ${describeResult(result)}.`);
       return result;
     } catch (cause) {
@@ -75,7 +77,10 @@ export class OwnConnection {
     }
   }
 
-  /** A stuck read is repeated on a spare connection. That answer is no use here: it may be another replica's. */
+  /**
+   * The pool repeats a stuck read on a spare connection. Such an answer is refused here, as it may be another
+   * replica's.
+   */
   async #send(operation: Operation): Promise<SearchResult> {
     const connection = this.#connection;
     const before = connection.answersFromElsewhere;

@@ -14,8 +14,8 @@ const MAX_ENTRIES = 100_000;
 const knownToPage = new WeakSet<Endpoint>();
 
 /**
- * Reads a search page by page (RFC 2696), and ends with the last page's result. The connection must be the
- * caller's alone, since a server may keep only one cursor for each. Resolves to `undefined` if the server gives no answer, and
+ * Reads a search page by page (RFC 2696), and ends with the last page's result. The connection must be the caller's
+ * alone, since a server may keep only one cursor for each. Resolves to `undefined` if the server gives no answer and
  * has never answered a request for a page.
  */
 export async function searchInPages(
@@ -33,9 +33,9 @@ export async function searchInPages(
     try {
       page = await endpoint.send(connection, searchOperation({ ...search, page: { size, cookie } }));
     } catch (error) {
-      if (knownToPage.has(endpoint) || !isServerFault(error) || !['lost', 'silent'].includes(error.kind))
-        throw error;
-      return undefined;
+      const isUnanswered = isServerFault(error) && (error.kind === 'lost' || error.kind === 'silent');
+      if (isUnanswered && !knownToPage.has(endpoint)) return undefined;
+      throw error;
     }
     knownToPage.add(endpoint);
     // A server may refuse pages above some size, and not say what that is.

@@ -18,7 +18,9 @@ export interface Position {
 
 export type Answer<T> = Position & Answered<T>;
 
-/** Runs an operation, and runs it again wherever result 10 sends it. With `home`, no other replica is tried. */
+/**
+ * Runs an operation, and follows each referral (result 10). With `home`, no other replica of the directory is tried.
+ */
 export async function chase<T extends Result>(
   serverSet: ServerSet,
   start: Position,
@@ -32,7 +34,8 @@ export async function chase<T extends Result>(
       'The entry is on a server that referrals.allowHosts does not allow here.',
     );
   }
-  for (let at = start; ;) {
+  let at = start;
+  for (;;) {
     const { result, from, endpoint } =
       home && !at.origin
         ? { result: await attempt(home, at), from: home.address, endpoint: home }

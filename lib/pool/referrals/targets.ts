@@ -4,7 +4,7 @@ import { LdapError, printable } from '../../common/errors';
 import { foldDN } from '../../ldap/syntax/dn';
 import { type Address, addressOf, formatAddress, parseLdapUrl, type Scope } from '../../ldap/syntax/url';
 
-/** Bounds the whole tree of referrals behind one operation, where the hop limit bounds each branch. */
+/** The most referrals that one operation follows in all. The hop limit bounds only each branch. */
 const MAX_REFERRALS = 128;
 
 /** Where a referral leads. Its filter is ignored: no server may change which user is being looked for. */
@@ -62,14 +62,14 @@ function readReferral(
       scope,
     };
   } catch {
-    return undefined; // not an LDAP URL, so nowhere that we could go
+    return undefined; // it is not an LDAP URL
   }
 }
 
 /** A referral never weakens TLS: from an encrypted link, `ldap://` means StartTLS. */
 function secured(address: Address, from: Address, own: Address[]): Address {
-  const mode =
-    own.find((server) => isSameServer(server, address) && server.mode !== 'none')?.mode ?? address.mode;
+  const ownWithTls = own.find((server) => isSameServer(server, address) && server.mode !== 'none');
+  const mode = ownWithTls?.mode ?? address.mode;
   return { ...address, mode: mode === 'none' && from.mode !== 'none' ? 'starttls' : mode };
 }
 
@@ -102,7 +102,8 @@ export class Trail {
     const limit = `the hop limit (referrals.hopLimit is ${hopLimit})`;
     if (this.#steps.includes(step)) throw fail(`form a loop, which no rise of ${limit} would end`);
     if (steps.length > hopLimit) throw fail(`go past ${limit}`);
-    if (--this.#budget.left < 0) throw fail(`number more than ${MAX_REFERRALS} for one operation`);
+    this.#budget.left--;
+    if (this.#budget.left < 0) throw fail(`number more than ${MAX_REFERRALS} for one operation`);
     return new Trail(steps, this.#budget);
   }
 }

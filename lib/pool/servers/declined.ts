@@ -1,4 +1,4 @@
 import { LdapError } from '../../common/errors';
 
-/** The server is well, but another replica may do what it cannot: it lags, or it takes no writes. */
+/** The server is healthy but cannot do this work, because it lags or is read-only. Another replica is tried. */
 export class Declined extends LdapError {}

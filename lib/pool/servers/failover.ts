@@ -30,23 +30,29 @@ interface FailoverContext {
 const OWN_ADVICE = 'Check url, and that the directory is running.';
 const REFERRED_ADVICE = 'A referral leads there: bring that server back, or see referrals.allowHosts.';
 const MAX_FAULTS_QUOTED = 8;
-/** A domain may have hundreds of servers. Background checks find those that return beyond these. */
+/**
+ * The most servers known to be down that one round tries. A domain may have hundreds, and background checks cover the
+ * rest.
+ */
 const MAX_DOWN_TRIED = 8;
 /** How long work that no server has answered waits for DNS to name another. */
 const DNS_WAIT_MS = 1000;
-/** How long a server has to show life before the next one is asked as well. */
+/** How long a server has to answer a probe before the next one is probed as well. */
 const HEAD_START_MS = 100;
 
-/** A silent server fills its pool long before the first of its requests times out. */
+/** A full pool also fails over, because a silent server fills its pool long before a request times out. */
 const mayTryNext = (error: unknown): error is LdapError =>
   error instanceof ServerFault || error instanceof PoolOverload || error instanceof Declined;
 
-/** A refused certificate or a garbled reply will be no better a moment later, and a full queue only worse. */
-const mayPass = (fault: LdapError): boolean => fault instanceof ServerFault && fault.code === 'UNAVAILABLE';
+/**
+ * Only an outage is retried. A refused certificate or a garbled reply would recur, and a full queue would only grow.
+ */
+const isRetryable = (fault: LdapError): boolean =>
+  fault instanceof ServerFault && fault.code === 'UNAVAILABLE';
 
 /**
- * Runs `attempt` on the servers of a list, but for those in `except`, until one answers. A round without an answer
- * is repeated `retries` times. Any answer is final.
+ * Runs `attempt` on the servers of a list, except those in `except`, until one answers. A round without an answer is
+ * repeated `retries` times. Any answer is final.
  */
 export async function withFailover<T>(
   { settings, counters, trace, list: own }: FailoverContext,
@@ -55,29 +61,31 @@ export async function withFailover<T>(
   except: Endpoint[] = [],
 ): Promise<Answered<T>> {
   const { retries, retryDelayMs } = settings;
-  // A search that blocks each server it is sent to must get to finish on the last.
+  // A search that hangs every server must be left to finish on the last, so these do not count as alternatives.
   const hungOn = [...except];
   for (let round = 0; ; round++) {
     const faults: LdapError[] = [];
     const tried = [...except];
-    let askingDns: Promise<void> | undefined;
+    let refreshingDns: Promise<void> | undefined;
     let downTried = 0;
-    for (let next = list.choose(tried); next; next = list.choose(tried)) {
-      const endpoint = next;
-      if (endpoint.health.state === 'down' && ++downTried > MAX_DOWN_TRIED) break;
+    for (;;) {
+      const endpoint = list.choose(tried);
+      if (!endpoint) break;
+      if (endpoint.health.state === 'down') downTried++;
+      if (downTried > MAX_DOWN_TRIED) break;
       if (faults.length > 0) {
         counters.failovers++;
         trace?.(`failing over to ${endpoint.label}`);
       }
-      // The watchdog asks this while the server is hung.
-      const mayLeave = (): boolean => {
+      // The watchdog calls this while the server is hung, to decide whether to abort the work.
+      const mayFailOver = (): boolean => {
         if (list.hasAlternativeTo([endpoint, ...hungOn])) return true;
-        askingDns ??= list.refresh();
+        refreshingDns ??= list.refresh();
         return false;
       };
-      const exits = list.hasSeveral || endpoint.isNamed ? endpoint.watchdog.exits : undefined;
+      const mayHaveOthers = list.hasSeveral || endpoint.isNamed;
       let fault: LdapError;
-      exits?.add(mayLeave);
+      if (mayHaveOthers) endpoint.watchdog.failoverChecks.add(mayFailOver);
       try {
         const result = await attempt(endpoint);
         endpoint.health.answered();
@@ -89,22 +97,22 @@ export async function withFailover<T>(
         if (!mayTryNext(error)) throw error;
         fault = error;
       } finally {
-        exits?.delete(mayLeave);
+        if (mayHaveOthers) endpoint.watchdog.failoverChecks.delete(mayFailOver);
       }
 
       faults.push(fault);
       tried.push(endpoint);
       if (fault instanceof Interruption && fault.kind === 'silent') {
         hungOn.push(endpoint);
-        await markHung(list, tried);
+        await probeNextServers(list, tried);
       }
-      if (fault instanceof ServerFault && !askingDns && !list.hasAlternativeTo(tried)) {
-        askingDns = list.refresh();
-        await withDeadline(askingDns, DNS_WAIT_MS, () => new Error()).catch(() => undefined);
+      if (fault instanceof ServerFault && !refreshingDns && !list.hasAlternativeTo(tried)) {
+        refreshingDns = list.refresh();
+        await withDeadline(refreshingDns, DNS_WAIT_MS, () => new Error()).catch(() => undefined);
       }
     }
     const allowed = faults.some((fault) => fault instanceof Interruption) ? retries + 1 : retries;
-    if (round >= allowed || !faults.some(mayPass))
+    if (round >= allowed || !faults.some(isRetryable))
       throw summarize(faults, list === own ? OWN_ADVICE : REFERRED_ADVICE);
     counters.retries++;
     trace?.(`no server answered; retry ${round + 1} of ${allowed} in ${retryDelayMs} ms`);
@@ -113,24 +121,26 @@ export async function withFailover<T>(
 }
 
 /**
- * Servers often hang together, as when a site is cut off. So the next ones are asked for a sign of life side by side,
- * until one gives it, and work does not wait for each in turn.
+ * Marks down the next servers that are hung too. Servers often hang together, as when a site is cut off, so they are
+ * probed in parallel until one answers, and the work does not wait for each in turn.
  */
-async function markHung(list: ServerList, tried: Endpoint[]): Promise<void> {
-  const asked = [...tried];
-  const signs: Promise<boolean>[] = [];
+async function probeNextServers(list: ServerList, tried: Endpoint[]): Promise<void> {
+  const probed = [...tried];
+  const probes: Promise<boolean>[] = [];
   const alive: Endpoint[] = [];
   while (alive.length === 0) {
-    const endpoint = list.choose(asked);
+    const endpoint = list.choose(probed);
     if (!endpoint || endpoint.health.state === 'down') break;
-    asked.push(endpoint);
-    if (signs.length === 0 && !list.hasAlternativeTo(asked)) break; // the work goes there in any case
-    const sign = endpoint.checkLife();
-    signs.push(sign);
-    void sign.then((isAlive) => isAlive && alive.push(endpoint));
-    await Promise.race([sign, sleep(HEAD_START_MS)]);
+    probed.push(endpoint);
+    if (probes.length === 0 && !list.hasAlternativeTo(probed)) break; // the work goes there in any case
+    const probe = endpoint.checkAlive();
+    probes.push(probe);
+    void probe.then((isAlive) => {
+      if (isAlive) alive.push(endpoint);
+    });
+    await Promise.race([probe, sleep(HEAD_START_MS)]);
   }
-  for (const sign of signs) if (await sign) return;
+  for (const probe of probes) if (await probe) return;
 }
 
 /** One error for the faults of several servers. */
@@ -140,6 +150,6 @@ export function summarize(faults: LdapError[], outageAdvice?: string): LdapError
   const quoted = faults.filter((fault, place) => place < MAX_FAULTS_QUOTED || fault === decisive);
   const sentences = [...new Set(quoted.map((fault) => fault.message))];
   if (faults.length > quoted.length) sentences.push(`${faults.length - quoted.length} more failed too.`);
-  if (outageAdvice && faults.every(mayPass)) sentences.push(outageAdvice);
+  if (outageAdvice && faults.every(isRetryable)) sentences.push(outageAdvice);
   return new LdapError(code, sentences.join(' '), { cause: decisive?.cause ?? decisive });
 }

@@ -9,7 +9,9 @@ import type { RefusedPasswords } from '../identities/refused-passwords';
 import { type AddressStats, type Counters, listPools, type ServerStats } from '../stats';
 
 export const DNS_REFRESH_MS = 30_000;
-/** DNS may give another part of a name's addresses each time. One that works is kept this long without being listed. */
+/**
+ * DNS may list only some of a name's addresses each time. An address that works is kept this long without being listed.
+ */
 const UNLISTED_MS = 120_000;
 
 const byAddress = (one: AddressStats, other: AddressStats): number => (one.address < other.address ? -1 : 1);
@@ -17,7 +19,7 @@ const byAddress = (one: AddressStats, other: AddressStats): number => (one.addre
 /**
  * A host and port under one set of connection settings, with an endpoint for each of its IP addresses.
  *
- * A name starts with one endpoint that has no address. That one tries them all, and keeps the first that connects.
+ * A name starts with one endpoint that has no address. That endpoint tries them all, and keeps the first that connects.
  * The other addresses get their endpoints at that moment, and from then on the list follows DNS.
  */
 export class Host {
@@ -34,7 +36,7 @@ export class Host {
   #listedAt = new Map<string, number>();
   #state: ServerStats['state'] = 'unknown';
   #lastError: ServerStats['lastError'];
-  /** Runs from when a name has its endpoints until it is closed. */
+  /** Set once a name has an endpoint for each address. A host that is an IP address never has it. */
   #refreshTimer: NodeJS.Timeout | undefined;
   #refreshing: Promise<void> | undefined;
   #isClosed = false;
@@ -50,16 +52,20 @@ export class Host {
     this.url = formatAddress(address);
     this.#settings = settings;
     this.#counters = counters;
-    this.endpoints = [this.#newEndpoint(address.ip ?? (isIP(address.host) ? address.host : undefined))];
+    const literalIp = isIP(address.host) ? address.host : undefined;
+    this.endpoints = [this.#newEndpoint(address.ip ?? literalIp)];
   }
 
   /** Asks DNS for the name's addresses again. If that fails, they stay as they are. */
   async refresh(): Promise<void> {
     if (!this.#refreshTimer) return;
-    await (this.#refreshing ??= lookUp(this.address.host)
-      .then((ips) => this.#follow(ips))
+    this.#refreshing ??= lookUp(this.address.host)
+      .then((ips) => this.#updateEndpoints(ips))
       .catch(() => undefined)
-      .finally(() => (this.#refreshing = undefined)));
+      .finally(() => {
+        this.#refreshing = undefined;
+      });
+    await this.#refreshing;
   }
 
   async close(): Promise<void> {
@@ -82,8 +88,8 @@ export class Host {
       hasClientCertificate: isEncrypted && tls.certificates?.hasClientCertificate === true,
       certificateExpiresAt: expiries.sort()[0],
       pools: listPools(
-        endpoints.map((endpoint) => endpoint.poolStats()),
-        endpoints.reduce((total, { nameQueues }) => total + nameQueues.waiting, 0),
+        endpoints.map((endpoint) => endpoint.pools.stats()),
+        endpoints.reduce((total, { pools }) => total + pools.nameQueues.waiting, 0),
         pool.max,
       ),
       addresses: endpoints.flatMap((endpoint) => this.#addressStats(endpoint)).sort(byAddress),
@@ -124,25 +130,26 @@ export class Host {
         return ips;
       },
       accepts: (ip, failures) => {
-        if (endpoint.ip === undefined) this.#settle(endpoint, ip, failures);
+        if (endpoint.ip === undefined) this.#assignAddresses(endpoint, ip, failures);
         return ip === endpoint.ip;
       },
     };
   }
 
-  #settle(first: Endpoint, ip: string, failures: Map<string, Error>): void {
+  /** Gives the first endpoint the address that connected, and makes endpoints for the others. */
+  #assignAddresses(first: Endpoint, ip: string, failures: Map<string, Error>): void {
     first.ip = ip;
     if (this.#isClosed) return;
-    this.#follow([...this.#listedAt.keys(), ip]);
+    this.#updateEndpoints([...this.#listedAt.keys(), ip]);
     for (const other of this.endpoints) {
       const error = other === first ? undefined : failures.get(other.ip ?? '');
-      if (error) other.health.startDown(error);
+      if (error) other.health.markDown(error);
     }
     this.#refreshTimer = setInterval(() => void this.refresh(), DNS_REFRESH_MS).unref();
   }
 
   /** Brings the endpoints into line with an answer from DNS. */
-  #follow(ips: string[]): void {
+  #updateEndpoints(ips: string[]): void {
     if (this.#isClosed || ips.length === 0) return;
     const now = performance.now();
     const kept: Endpoint[] = [];

@@ -8,14 +8,14 @@ import { Counters, type PoolManagerStats } from '../stats';
 
 function hostKey({ host, ip, port, mode }: Address, settings: ConnectionSettings): string {
   const { connectTimeoutMs, timeoutMs, debug } = settings;
-  const pool = { ...settings.pool, serviceBindFirst: undefined }; // it chooses among an endpoint's pools
+  const pool = { ...settings.pool, serviceBindFirst: undefined }; // one host serves both of its values
   const tracer = typeof debug === 'function' ? functionId(debug) : debug;
-  const files = settings.tls.certificates?.paths ?? []; // equal files may be renewed apart
+  const files = settings.tls.certificates?.paths ?? []; // files with equal content may be renewed separately
   const limits = [connectTimeoutMs, timeoutMs, pool];
   return JSON.stringify([host, ip, port, mode, limits, tracer, trustKey(settings), files]);
 }
 
-/** Hands equal settings the same host, and closes it when its last holder lets go. */
+/** Shares one host among all holders with equal settings, and closes it when the last one releases it. */
 export class Hosts {
   readonly counters = new Counters();
   readonly #byKey = new Map<string, Host>();
@@ -32,7 +32,9 @@ export class Hosts {
 
   async release(host: Host): Promise<void> {
     const hold = this.#holds.get(host);
-    if (!hold || --hold.count > 0) return;
+    if (!hold) return;
+    hold.count--;
+    if (hold.count > 0) return;
     this.#holds.delete(host);
     this.#byKey.delete(hold.key);
     await this.#closing.track(host.close());
@@ -50,10 +52,11 @@ export class Hosts {
     };
   }
 
+  /** Hosts with one name and port share their refused passwords, whatever their other settings. */
   #create(address: Address, settings: ConnectionSettings): Host {
-    const twin = [...this.#holds.keys()].find(
+    const sameServer = [...this.#holds.keys()].find(
       (host) => host.address.host === address.host && host.address.port === address.port,
     );
-    return new Host(address, settings, this.counters, twin?.refusedPasswords ?? new RefusedPasswords());
+    return new Host(address, settings, this.counters, sameServer?.refusedPasswords ?? new RefusedPasswords());
   }
 }

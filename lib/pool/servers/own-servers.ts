@@ -10,7 +10,10 @@ import { type Ranked, ServerList } from './server-list';
 /** More than the ranks that one SRV list can give, so that the order of `url` counts first. */
 const RANKS_PER_SOURCE = 2 ** 17;
 
-/** A server that somebody else named must prove that name, whatever `tls.servername` says. */
+/**
+ * A server that an SRV record or a referral named must have that name in its certificate, whatever `tls.servername`
+ * says.
+ */
 export function withoutServername(settings: ConnectionSettings): ConnectionSettings {
   return { ...settings, tls: { ...settings.tls, servername: undefined } };
 }
@@ -35,6 +38,7 @@ export class OwnServers extends ServerList {
   readonly #settings: ConnectionSettings;
   readonly #holding: Holding;
   readonly #queries = new AbortController();
+  /** Set once the first SRV queries have ended. */
   #refreshTimer: NodeJS.Timeout | undefined;
   #refreshing: Promise<void> | undefined;
   #isClosed = false;
@@ -45,13 +49,14 @@ export class OwnServers extends ServerList {
     this.#srvLists = this.#sources.filter(isSrvList);
     this.#settings = settings;
     this.#holding = holding;
-    setMaxListeners(Infinity, this.#queries.signal); // each query listens
+    setMaxListeners(Infinity, this.#queries.signal); // each query adds a listener
     this.#update();
   }
 
   /** Whether DNS has yet to be asked for an SRV list, or has given no server at all so far. */
   get needsDns(): boolean {
-    return this.members.length === 0 || (this.#srvLists.length > 0 && !this.#refreshTimer && !this.#isClosed);
+    if (this.members.length === 0) return true;
+    return this.#srvLists.length > 0 && !this.#refreshTimer && !this.#isClosed;
   }
 
   /** Whether no server answers, as far as is known. */
@@ -60,7 +65,7 @@ export class OwnServers extends ServerList {
     return this.choose()?.health.state === 'down';
   }
 
-  /** Asks DNS if it must, and throws if there is no server to try. */
+  /** Fetches the SRV records if they are still needed, and throws if there is no server to try. */
   async ready(): Promise<void> {
     if (this.needsDns) await this.#refreshSrv();
     if (this.members.length > 0) return;
@@ -71,13 +76,14 @@ export class OwnServers extends ServerList {
     await Promise.all([this.#refreshSrv(), super.refresh()]);
   }
 
-  /** Keeps the work with an endpoint that has answered, unless that only stood in for a better one. */
+  /** Keeps the work on an endpoint that has answered, unless it only stood in for a preferred one. */
   noteAnswer(endpoint: Endpoint): void {
     if (endpoint !== this.serving && endpoint === this.choose() && !this.#isClosed) this.#serveFrom(endpoint);
   }
 
   async close(): Promise<void> {
-    if (!this.needsDns) this.#queries.abort(); // otherwise work in flight may be waiting for its first list
+    // The first query is left to finish, because work in flight may be waiting for it.
+    if (!this.needsDns) this.#queries.abort();
     this.#isClosed = true;
     clearInterval(this.#refreshTimer);
     this.#serveFrom(undefined);

@@ -29,8 +29,9 @@ export class ServerList {
   }
 
   /**
-   * The best endpoint that is not in `except`: one of the lowest rank that is not down, or else the first that is.
-   * Within a rank, work stays where it is. Those that are passed over for being down are watched for their return.
+   * Chooses among the endpoints that are not in `except`: one of the lowest rank that is not down, or else the first
+   * that is down. Within a rank, work stays where it is. Endpoints that are skipped for being down are watched for
+   * recovery.
    */
   choose(except = NONE): Endpoint | undefined {
     let best: Endpoint | undefined;
@@ -43,7 +44,7 @@ export class ServerList {
         if (endpoint.health.state === 'down') {
           firstDown ??= endpoint;
           if (this.hasSeveral) endpoint.health.watchForRecovery();
-        } else if (!best || this.#merit(endpoint) > this.#merit(best)) {
+        } else if (!best || this.#preference(endpoint) > this.#preference(best)) {
           best = endpoint;
           bestRank = rank;
         }
@@ -69,7 +70,7 @@ export class ServerList {
     await Promise.all(this.members.map(({ host }) => host.refresh()));
   }
 
-  #merit(endpoint: Endpoint): number {
+  #preference(endpoint: Endpoint): number {
     if (endpoint === this.serving) return 2;
     return endpoint.health.state === 'up' ? 1 : 0;
   }

@@ -11,7 +11,7 @@ import { OwnServers, withoutServername } from './own-servers';
 import type { Borrower } from '../connections/pool';
 import { isSameServer } from '../referrals/targets';
 import { ServerList } from './server-list';
-import type { Holder } from '../connections/service-pools';
+import type { Holder } from '../connections/account-pools';
 import type { Counters } from '../stats';
 import { createTrace, type Trace } from '../trace';
 
@@ -23,9 +23,9 @@ export interface Admission {
   admit(endpoint: Endpoint): Promise<void> | undefined;
 }
 
-/** A hold on a directory's servers, and on those that it refers to, under one set of settings. */
+/** A directory's servers, and those that it refers to, under one set of settings. */
 export class ServerSet {
-  /** As `url` gives them. One may stand for an SRV list. */
+  /** The addresses in `url`. One may stand for an SRV list. */
   readonly addresses: Address[];
   readonly settings: ConnectionSettings;
   readonly counters: Counters;
@@ -55,7 +55,7 @@ export class ServerSet {
       hold: (address, itsSettings) => hosts.hold(address, itsSettings),
       release: (host) => this.#release(host),
     });
-    for (const endpoint of this.own) endpoint.bindPools.poolOf(this.#bindHolder);
+    for (const endpoint of this.own) endpoint.pools.bind.poolOf(this.#bindHolder);
     this.#referred = new LRUCache({
       max: MAX_REFERRED_SERVERS,
       dispose: (held) => void this.#release(held),
@@ -85,6 +85,11 @@ export class ServerSet {
     return this.#isMember(endpoint.address);
   }
 
+  /** The service password is never sent to a referred server that is searched anonymously. */
+  mayHaveServicePassword(endpoint: Endpoint): boolean {
+    return this.settings.referrals.follow === true || this.isOwn(endpoint);
+  }
+
   /** Runs `attempt` on the servers at `elsewhere`, or else on the directory's own, until one answers. */
   run<T>(
     elsewhere: Address[] | undefined,
@@ -101,7 +106,7 @@ export class ServerSet {
     return this.list.needsDns ? this.list.ready().then(runHere) : runHere();
   }
 
-  /** Work in flight finishes. Connections close unless another set holds them. */
+  /** Closes the connections that no other set holds. Work in flight finishes first. */
   async close(): Promise<void> {
     if (this.#isClosed) return;
     this.#isClosed = true;
@@ -109,20 +114,20 @@ export class ServerSet {
     await this.list.close();
   }
 
-  /** Lends a connection for a user's bind. The service password goes to no server that is searched anonymously. */
+  /** Lends a connection for a user's bind. */
   lendForBind<T>(
     endpoint: Endpoint,
     borrower: Borrower,
     work: (connection: Connection) => Promise<T>,
   ): Promise<T> {
-    const isTrusted = this.settings.referrals.follow === true || this.isOwn(endpoint);
-    const holder = isTrusted ? this.#bindHolder : this.#anonymousHolder;
-    const running = endpoint.bindPools.poolOf(holder).use(work, false, borrower);
-    if (this.#isClosed) void endpoint.bindPools.release(holder); // the later steps of work that was in flight
+    const holder = this.mayHaveServicePassword(endpoint) ? this.#bindHolder : this.#anonymousHolder;
+    const running = endpoint.pools.bind.poolOf(holder).use(work, false, borrower);
+    // Work that was in flight at `close` may still borrow, and must not leave a pool behind.
+    if (this.#isClosed) void endpoint.pools.bind.release(holder);
     return running;
   }
 
-  /** A host and its endpoints share one Address, which no other host has. */
+  /** Compares by identity, since a host and its endpoints share one Address object that no other host has. */
   #isMember(address: Address): boolean {
     return this.list.members.some(({ host }) => host.address === address);
   }
@@ -130,8 +135,8 @@ export class ServerSet {
   async #release(host: Host): Promise<void> {
     const isStillUsed = !this.#isClosed && this.#isMember(host.address);
     const holders = isStillUsed ? [] : [this.#bindHolder, this.#anonymousHolder];
-    const releases = host.endpoints.flatMap(({ bindPools }) =>
-      holders.map((holder) => bindPools.release(holder)),
+    const releases = host.endpoints.flatMap(({ pools }) =>
+      holders.map((holder) => pools.bind.release(holder)),
     );
     await Promise.all([...releases, this.#hosts.release(host)]);
   }

@@ -3,7 +3,7 @@ import type { Connection } from '../../ldap/transport/connection';
 import type { Pool } from './pool';
 import { accountKey } from '../identities/service-bind';
 
-/** Whoever uses a pool whose new connections bind as `account`. Without one, they start anonymous. */
+/** A user of the pool whose new connections bind as `account`. Without an account, they start anonymous. */
 export interface Holder {
   readonly account: ServiceAccount | undefined;
 }
@@ -15,8 +15,8 @@ interface Share {
   pool?: Pool;
 }
 
-/** One server's pools of one kind. Equal accounts share one, and it goes with its last holder. */
-export class ServicePools {
+/** One server's pools of one kind, by account. Equal accounts share a pool, which closes with its last holder. */
+export class AccountPools {
   readonly #create: (account: ServiceAccount | undefined) => Pool;
   readonly #discard: (pool: Pool) => Promise<void>;
   readonly #byKey = new Map<string, Share>();
@@ -39,18 +39,22 @@ export class ServicePools {
   }
 
   poolOf(holder: Holder): Pool {
-    return (this.hold(holder).pool ??= this.#create(holder.account));
+    const share = this.hold(holder);
+    share.pool ??= this.#create(holder.account);
+    return share.pool;
   }
 
   retirePeersOf(holder: Holder, connection: Connection): void {
     this.#byHolder.get(holder)?.pool?.retirePeersOf(connection);
   }
 
-  /** Work in flight finishes. */
+  /** Closes the pool if this was its last holder. Work in flight finishes first. */
   async release(holder: Holder): Promise<void> {
     const share = this.#byHolder.get(holder);
+    if (!share) return;
     this.#byHolder.delete(holder);
-    if (!share || --share.holders > 0) return;
+    share.holders--;
+    if (share.holders > 0) return;
     this.#byKey.delete(share.key);
     if (share.pool) await this.#discard(share.pool);
   }
