@@ -1,8 +1,8 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { hasCode } from '../common/errors';
-import { withDeadline } from '../common/maybe-async';
+import { type IsWanted, MergedLoads } from './merged-loads';
 import { Revocations } from './revocations';
+import { shouldServeStale, type StalePolicy } from './stale-if-error';
 import type { CacheStats } from './stats';
 
 export interface CacheLimits {
@@ -10,11 +10,11 @@ export interface CacheLimits {
   ttlMs: number;
 }
 
-/** A value that rests on cached ones takes their lifetime, so that it cannot outlive them. */
+/** A value that is derived from cached ones takes their lifetime, so that it cannot outlive them. */
 export interface Lifetime {
   /** When the directory was asked, by `performance.now()`. */
   loadedAt?: number;
-  /** For a short-lived value, which a replica that lags may have given: when it stops answering. */
+  /** When the value stops answering, if it is short-lived because a lagging replica may have given it. */
   trustedUntil?: number;
 }
 
@@ -32,55 +32,40 @@ export interface Loaded<V> extends Lifetime {
 
 export interface CacheEntry<V> extends Loaded<V> {
   loadedAt: number;
-  /** See Revocations. */
+  /** The last invalidation that the entry is known to have survived. See Revocations. */
   epoch?: number;
-}
-
-/** Lets expired entries answer while their source is away. */
-export interface StalePolicy {
-  graceMs: number;
-  /** Whether the source is known to be away and, given an error, whether that is all that the error says. */
-  isOutage(error?: unknown): boolean;
 }
 
 export interface CacheHooks<V> {
   stale?: StalePolicy;
-  /** Loads wait for this, if there is anything to wait for. */
+  /** Loads wait for the promise that this returns, if any. */
   starting?: () => Promise<unknown> | undefined;
-  /** Whether a value has come to an end of its own, before its lifetime has. */
+  /** Whether a value is invalid before its lifetime is over, as when its account has expired. */
   hasEnded?: (value: V) => boolean;
-  /** For a value that must be short-lived: when it stops answering. Its load began at `startedAt`. */
+  /** When a value stops answering, if it must be short-lived. Its load began at `startedAt`. */
   trustUntil?: (loaded: Loaded<V>, startedAt: number) => number | undefined;
   onStore?: (entry: CacheEntry<V>) => void;
   onDrop?: (key: string, entry: CacheEntry<V>) => void;
-  /** The source has contradicted an expired entry. */
+  /** Called when the directory's answer has overruled an expired entry that was kept for outages. */
   onRefuted?: (value: V) => void;
 }
 
 export interface LoadOptions<V> {
-  /** Loads that must not share an answer, though they share a key, differ in this. */
+  /** Only loads with an equal `mergeKey` share an answer. It defaults to the key. */
   mergeKey?: string;
-  /** The entry that may stand in once it has expired, if not the one under the key, and a test of its value. */
+  /** The key of the expired entry that may answer in an outage, if it is not the load's own key. */
   staleKey?: string;
+  /** Whether the expired entry's value may answer this request. */
   accepts?: (value: V) => boolean;
+  /** Replaces `set` as the way to store the answer. */
   store?: (entry: CacheEntry<V>) => void;
   /** Whether the caller still waits. `fetch` is told whether any caller does. */
-  isWanted?: () => boolean;
+  isWanted?: IsWanted;
 }
 
-/** In a known outage, how long a request that has an expired entry to fall back on waits for a fresh one. */
-const OUTAGE_WAIT_MS = 1000;
-/** After that, how often it looks whether an outage has become known. */
-const OUTAGE_CHECK_MS = 100;
-const HANG_KNOWN_MS = 2500;
 const MAX_REVOKED_TAGS = 50_000;
 /** Working through more entries than this at once would hold up the event loop. */
 const SLICE = 2500;
-
-interface Load<V> {
-  outcome: Promise<CacheEntry<V> | undefined>;
-  callers: (() => boolean)[];
-}
 
 /** A bounded cache with fixed lifetimes and one load in flight per key. */
 export class Cache<V> {
@@ -90,18 +75,19 @@ export class Cache<V> {
   readonly #entries: LRUCache<string, CacheEntry<V>>;
   /** The same entries with their keys, for passes over all of them: the LRU list is many times slower to walk. */
   readonly #held = new Map<CacheEntry<V>, string>();
-  readonly #loads = new Map<string, Load<V>>();
+  readonly #loads: MergedLoads<CacheEntry<V> | undefined>;
   readonly #counts = { hits: 0, misses: 0, staleHits: 0, inserts: 0, removals: 0, evictions: 0, expiries: 0 };
   readonly #revocations = new Revocations();
   /** Loads that began before this epoch are not stored. */
-  #disownedAt = 0;
-  /** At this epoch, no entry was void. */
+  #invalidatedAt = 0;
+  /** The last epoch at which the cache was known to hold no void entry. */
   #sweptAt = 0;
 
   constructor(limits: CacheLimits, hooks: CacheHooks<V> = {}) {
     this.#limits = limits;
     this.#hooks = hooks;
     this.isEnabled = limits.entries > 0 && limits.ttlMs > 0;
+    this.#loads = new MergedLoads(this.isEnabled);
     this.#entries = new LRUCache({
       max: this.isEnabled ? limits.entries : 1,
       dispose: (entry, key, reason) => {
@@ -121,7 +107,7 @@ export class Cache<V> {
     return time - loadedAt < this.#limits.ttlMs && (trustedUntil === undefined || time < trustedUntil);
   }
 
-  /** Whether its full lifetime is over. Until then a short-lived entry is held, since it may be renewed. */
+  /** Whether the entry's full lifetime is over. A short-lived entry is kept until then, since it may be renewed. */
   hasExpired(entry: CacheEntry<V>, graceMs = 0): boolean {
     return performance.now() - entry.loadedAt >= this.#limits.ttlMs + graceMs;
   }
@@ -154,17 +140,16 @@ export class Cache<V> {
   /** Runs `fetch`, or joins an equal run in flight. The outcome is stored unless an invalidation overtook it. */
   load<L extends Loaded<V> | undefined>(
     key: string,
-    fetch: (isWanted: () => boolean) => Promise<L>,
+    fetch: (isWanted: IsWanted) => Promise<L>,
     options: LoadOptions<V> = {},
   ): Promise<CacheEntry<V> | Extract<L, undefined>> {
     const starting = this.#hooks.starting?.();
-    const load = starting
-      ? starting.then(() => this.#join(key, fetch, options))
-      : this.#join(key, fetch, options);
+    const fresh = starting
+      ? starting.then(() => this.#loadMerged(key, fetch, options))
+      : this.#loadMerged(key, fetch, options);
     const { stale } = this.#hooks;
-    return (stale ? this.#orStale(key, load, stale, options) : load) as Promise<
-      CacheEntry<V> | Extract<L, undefined>
-    >;
+    const outcome = stale ? this.#orStale(key, fresh, stale, options) : fresh;
+    return outcome as Promise<CacheEntry<V> | Extract<L, undefined>>;
   }
 
   set(key: string, entry: CacheEntry<V>): void {
@@ -182,15 +167,18 @@ export class Cache<V> {
   /** Drops the entries with these tags, or all. No load in flight is stored. */
   invalidate(tags?: Iterable<string>): void {
     this.evict(tags);
-    this.#disownedAt = this.#revocations.epoch;
+    this.#invalidatedAt = this.#revocations.epoch;
   }
 
-  /** Drops the entries with these tags, or all, but for `spared`. Loads in flight are still stored unless they carry one. */
+  /**
+   * Drops the entries with these tags, or all, except `spared`. A load in flight is still stored unless it has one of
+   * the tags.
+   */
   evict(tags?: Iterable<string>, spared: readonly CacheEntry<unknown>[] = []): void {
     const held = spared.filter((entry) => this.#held.has(entry as CacheEntry<V>));
     this.#revocations.add(tags);
     for (const entry of held) entry.epoch = this.#revocations.epoch;
-    this.#loads.clear();
+    this.#loads.closeToJoiners();
     if (this.#revocations.size <= MAX_REVOKED_TAGS) return;
     this.#sweep();
     this.#revocations.compact();
@@ -201,7 +189,7 @@ export class Cache<V> {
     for (const pair of this.#entries.entries()) if (!this.#revocations.voids(pair[1])) yield pair;
   }
 
-  /** The entries that could still answer, be it only in an outage: those held now, a slice at a time. */
+  /** The entries that could still answer, if only in an outage. They come in slices, so that the caller can yield. */
   *usable(): Iterable<CacheEntry<V>[]> {
     const oldest = performance.now() - this.#limits.ttlMs - (this.#hooks.stale?.graceMs ?? 0);
     const all = [...this.#held.keys()];
@@ -213,10 +201,10 @@ export class Cache<V> {
 
   stats(): CacheStats {
     const { entries, ttlMs } = this.#limits;
-    const left = this.#sweep();
-    const removals = this.#counts.removals + left;
+    const voidCount = this.#sweep();
+    const removals = this.#counts.removals + voidCount;
     return {
-      entries: this.#entries.size - left,
+      entries: this.#entries.size - voidCount,
       maxEntries: this.isEnabled ? entries : 0,
       ttlMs,
       ...this.#counts,
@@ -230,50 +218,38 @@ export class Cache<V> {
     return undefined;
   }
 
-  /** Judges every entry, deletes some of the void ones, and returns how many of those are left. */
+  /** Deletes up to one slice of the void entries, and returns how many void ones remain. */
   #sweep(): number {
     if (this.#sweptAt === this.#revocations.epoch) return 0;
-    const doomed: string[] = [];
-    this.#held.forEach((key, entry) => this.#revocations.voids(entry) && doomed.push(key));
-    for (const key of doomed.splice(0, SLICE)) this.#entries.delete(key);
-    if (doomed.length === 0) this.#sweptAt = this.#revocations.epoch;
-    return doomed.length;
+    const voidKeys: string[] = [];
+    this.#held.forEach((key, entry) => {
+      if (this.#revocations.voids(entry)) voidKeys.push(key);
+    });
+    for (const key of voidKeys.splice(0, SLICE)) this.#entries.delete(key);
+    if (voidKeys.length === 0) this.#sweptAt = this.#revocations.epoch;
+    return voidKeys.length;
   }
 
-  #join(
+  #loadMerged(
     key: string,
-    fetch: (isWanted: () => boolean) => Promise<Loaded<V> | undefined>,
+    fetch: (isWanted: IsWanted) => Promise<Loaded<V> | undefined>,
     { mergeKey = key, store = (entry) => this.set(key, entry), isWanted = () => true }: LoadOptions<V>,
   ): Promise<CacheEntry<V> | undefined> {
-    const inFlight = this.#loads.get(mergeKey);
-    inFlight?.callers.push(isWanted);
-    if (inFlight) return inFlight.outcome;
-
-    const [{ epoch }, startedAt, callers] = [this.#revocations, performance.now(), [isWanted]];
-    const disown = (): unknown =>
-      this.#loads.get(mergeKey)?.callers === callers && this.#loads.delete(mergeKey);
-    const isAnyWaiting = (): boolean => {
-      if (callers.some((isWaiting) => isWaiting())) return true;
-      disown(); // it is about to be given up, so nobody may join it
-      return false;
-    };
-    const run = async (): Promise<CacheEntry<V> | undefined> => {
-      const loaded = await fetch(isAnyWaiting);
+    return this.#loads.run(mergeKey, isWanted, async (isAnyWanted) => {
+      // Taken before the directory is asked, so that an invalidation during the load voids its answer.
+      const { epoch } = this.#revocations;
+      const startedAt = performance.now();
+      const loaded = await fetch(isAnyWanted);
       if (!loaded) return undefined;
       const { value, tags, loadedAt = startedAt } = loaded;
       const trustedUntil = this.trustUntil(loaded, startedAt);
       const entry = { value, tags, loadedAt: Math.min(startedAt, loadedAt), trustedUntil, epoch };
-      if (this.isEnabled && epoch >= this.#disownedAt && !this.#revocations.voids(entry)) store(entry);
+      if (this.isEnabled && epoch >= this.#invalidatedAt && !this.#revocations.voids(entry)) store(entry);
       return entry;
-    };
-    const outcome = run().finally(() => {
-      disown();
-      callers.length = 0; // a Map's discarded tables would keep their requests until a full garbage collection
     });
-    if (this.isEnabled) this.#loads.set(mergeKey, { outcome, callers });
-    return outcome;
   }
 
+  /** The outcome of `load`, or in an outage the expired entry. */
   async #orStale(
     key: string,
     load: Promise<CacheEntry<V> | undefined>,
@@ -283,7 +259,8 @@ export class Cache<V> {
     const expired = this.peek(staleKey);
     if (!expired || (accepts && !accepts(expired.value))) return load;
 
-    // Once the source has answered in any way, the expired entry is no longer the last thing known.
+    // Once the directory has answered in any way, the expired entry is not the latest knowledge, and must not be
+    // served.
     const forgetIf = (hasAnswered: boolean): void => {
       if (!hasAnswered || this.peek(staleKey) !== expired) return;
       this.#entries.delete(staleKey);
@@ -294,20 +271,11 @@ export class Cache<V> {
       (error: unknown) => forgetIf(!hasCode(error, 'UNAVAILABLE')),
     );
 
-    const impatience = new Error();
-    const startedAt = performance.now();
-    for (let waitMs = OUTAGE_WAIT_MS; ; waitMs = OUTAGE_CHECK_MS) {
-      try {
-        return await withDeadline(load, waitMs, () => impatience);
-      } catch (error) {
-        if (this.peek(staleKey) !== expired || !this.isLive(expired, policy.graceMs)) return load;
-        if (policy.isOutage(error === impatience ? undefined : error)) break;
-        if (error === impatience) continue;
-        // A hang fills the queue before it is known to be one.
-        if (performance.now() - startedAt > HANG_KNOWN_MS) throw error;
-        await sleep(OUTAGE_CHECK_MS);
-      }
-    }
+    const hasFallback = (): boolean =>
+      this.peek(staleKey) === expired && this.isLive(expired, policy.graceMs);
+    const isServed = await shouldServeStale(load, policy, hasFallback);
+    // An invalidation may have come between that decision and this line.
+    if (!isServed || !hasFallback()) return load;
     this.#counts.staleHits++;
     return expired;
   }

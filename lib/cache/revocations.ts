@@ -1,4 +1,7 @@
-/** What has been invalidated, and when. Entries are judged as they are read, so invalidating costs nothing per entry. */
+/**
+ * Which tags have been invalidated, and when. Entries are checked as they are read, so invalidating costs nothing per
+ * entry.
+ */
 export class Revocations {
   /** Counts invalidations. An entry notes the last one that it is known to have survived. */
   epoch = 0;
@@ -9,13 +12,14 @@ export class Revocations {
     return this.#tagsAt.size;
   }
 
-  /** Without `tags`, it voids everything. */
+  /** Voids the entries with these tags, or all entries. */
   add(tags: Iterable<string> | undefined): void {
     this.epoch++;
     if (tags) for (const tag of tags) this.#tagsAt.set(tag, this.epoch);
     else this.compact();
   }
 
+  /** Whether the entry has been invalidated. If not, its epoch is advanced, so that the next check is one comparison. */
   voids(entry: { epoch?: number; tags: readonly string[] }): boolean {
     const { epoch = 0 } = entry;
     if (epoch === this.epoch) return false;
@@ -25,7 +29,10 @@ export class Revocations {
     return false;
   }
 
-  /** Forgets the tags. Whatever has not been judged since the last invalidation is void from now on. */
+  /**
+   * Forgets the tags, to bound memory. Every entry that has not been checked since the last invalidation becomes
+   * void.
+   */
   compact(): void {
     this.#tagsAt.clear();
     this.#everythingAt = this.epoch;

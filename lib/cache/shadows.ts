@@ -1,9 +1,9 @@
 import type { NewPassword } from './shared/journal';
 
-/** With more tags than this in shadow, everything is. */
+/** Beyond this many tags, one shadow on everything replaces them. */
 const MAX_TAGS = 50_000;
 
-/** What is known of a change, by which an answer can be shown to include it. */
+/** What is known about a change. An answer that matches it is known to include the change. */
 export interface Evidence {
   /** The stamp of the entry after the change. */
   stamp?: string;
@@ -15,10 +15,12 @@ export interface Shadow extends Evidence {
   castAt: number;
 }
 
-/** The recent changes. For a while after each, a replica that lags may still give the old answer. */
+/**
+ * The recent changes, by tag. A change's shadow is the time in which a lagging replica may still give the old answer.
+ */
 export class Shadows {
   readonly #lengthMs: number;
-  /** Both maps are in the order of casting. */
+  /** Both maps are in order of insertion, so that pruning can stop at the first shadow that is not over. */
   readonly #byTag = new Map<string, Shadow>();
   readonly #byNewPassword = new Map<string, Shadow>();
   #onEverything: Shadow | undefined;
@@ -27,7 +29,7 @@ export class Shadows {
     this.#lengthMs = lengthMs;
   }
 
-  /** Without `tags`, the change may have touched anything. `ageMs` is how long ago another process learnt of it. */
+  /** Records a change to these tags, or to everything. `ageMs` is how long ago another process learnt of it. */
   cast(tags: Iterable<string> | undefined, { stamp, newPassword }: Evidence = {}, ageMs = 0): void {
     if (ageMs >= this.#lengthMs) return;
     const shadow = { castAt: performance.now() - ageMs, stamp, newPassword };
@@ -45,7 +47,10 @@ export class Shadows {
     return applies(this.#onEverything) || tags.some((tag) => applies(this.#byTag.get(tag)));
   }
 
-  /** The password that `changePassword` has just set, if it touched one of these tags. They are seldom needed. */
+  /**
+   * The password that `changePassword` has just set for one of the tags. Most logins never need the tags, so they are
+   * computed on demand.
+   */
   newPassword(findTags: () => string[]): NewPassword | undefined {
     if (this.#byNewPassword.size === 0) return undefined;
     const now = performance.now();
@@ -59,7 +64,7 @@ export class Shadows {
   }
 
   #add(shadows: Map<string, Shadow>, keys: Iterable<string>, shadow: Shadow): void {
-    // One that is over stays for as long again, for the loads that began under it.
+    // A shadow is kept for twice its length, because a load that began under it may end after it.
     this.#prune(shadows, performance.now() - this.#lengthMs);
     for (const key of keys) {
       shadows.delete(key);

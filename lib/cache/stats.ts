@@ -26,7 +26,7 @@ export interface SharedCacheStats {
   hits: number;
   misses: number;
   writes: number;
-  /** Records that did not open: damaged, forged or moved. Each is also a miss. */
+  /** Records that could not be decrypted: damaged, forged or moved to another key. Each is also a miss. */
   rejected: number;
   /** Store operations that failed or took too long. */
   errors: number;

@@ -17,14 +17,14 @@ import type { User } from './users/user';
 /** What the compare cache remembers: a verdict, or a list such as the groups that hold a group. */
 export type Fact = Verdict | string[];
 
-/** How a fact is known in the shared cache, whose keys are a stored format. */
+/** A fact's key in the shared cache, which is a stored format, and a test of the record that is found under it. */
 export interface SharedFact {
   key: string;
   accepts?: (entry: CacheEntry<unknown>) => boolean;
 }
 
 export interface ChangeDetails {
-  /** The changed entry's. */
+  /** The stamp of the entry after the change. */
   stamp?: string;
   /** Entries that are known to agree with the change, whatever their tags. */
   spared?: readonly CacheEntry<unknown>[];
@@ -69,15 +69,16 @@ export class Caches {
     const starting = (): Promise<unknown> | undefined =>
       watch?.start()?.then(() => shared?.starting) ?? shared?.starting;
 
-    const part = <V>(name: string, ttlMs: number, confirm?: Confirm<V>): SharedNamespace<V> | undefined =>
-      shared &&
-      new SharedNamespace(
-        shared,
-        `${name} ${sharedScope(settings, server.set.addresses, server.set.settings)}`,
-        ttlMs,
-        confirm,
-      );
-    const sharedUsers = part<User>(
+    const namespace = <V>(
+      name: string,
+      ttlMs: number,
+      confirm?: Confirm<V>,
+    ): SharedNamespace<V> | undefined => {
+      if (!shared) return undefined;
+      const scope = sharedScope(settings, server.set.addresses, server.set.settings);
+      return new SharedNamespace(shared, `${name} ${scope}`, ttlMs, confirm);
+    };
+    const sharedUsers = namespace<User>(
       'users',
       cache.ttlMs,
       watch && ((entry, key) => watch.confirmUser(entry, isSendable(key) ? key : undefined)),
@@ -104,7 +105,7 @@ export class Caches {
     this.compares = new Cache<Fact>(opCache, hooks);
     this.dnCompares = new Cache<string | null>(opCache, hooks);
     this.absences = new Cache<true>(cache, { ...hooks, stale: undefined });
-    this.#sharedFacts = part<Fact | string>('facts', opCache.ttlMs, watch?.confirmFact.bind(watch));
+    this.#sharedFacts = namespace<Fact | string>('facts', opCache.ttlMs, watch?.confirmFact.bind(watch));
     this.#watch = watch;
     this.all = [this.logins.records, this.compares, this.dnCompares, this.absences];
   }
@@ -119,32 +120,34 @@ export class Caches {
     for (const cache of this.all) cache.evict(tags);
   }
 
-  /** As `evict`, for a change in the directory, which other replicas may still lack. */
+  /** Evicts for a change in the directory, and casts a shadow, since other replicas may still lack the change. */
   noteChange(tags?: readonly string[], { stamp, spared }: ChangeDetails = {}): void {
     this.#shadows.cast(tags, { stamp });
     for (const cache of this.all) cache.evict(tags, spared);
   }
 
-  /** As `noteChange`, where the cached logins were made after the change and may stay. */
+  /** Like `noteChange`, but keeps the cached logins, which the caller knows to include the change. */
   noteSeenChange(tags: readonly string[], stamp: string | undefined): void {
     this.#shadows.cast(tags, { stamp });
     for (const cache of this.all) if (cache !== this.logins.records) cache.evict(tags);
   }
 
-  /** Fills a gap in one of the two compare caches: from the shared cache if it can, else by asking. */
+  /**
+   * After a miss in one of the two compare caches: loads the answer from the shared cache, or else from the
+   * directory.
+   */
   loadFact<V extends Fact | string>(
     cache: Cache<V>,
     key: string,
     ask: () => Promise<Loaded<V>>,
     sharedAs: SharedFact = { key },
   ): Promise<CacheEntry<V>> {
-    const [shared, watch] = [this.#sharedFacts as SharedNamespace<V> | undefined, this.#watch];
+    const shared = this.#sharedFacts as SharedNamespace<V> | undefined;
     // A server may derive any attribute from any other entry, so under `watch` every answer rests on the groups.
     const askWatched = async (): Promise<Loaded<V>> => {
       const loaded = await ask();
-      return watch && loaded.tags.length > 0 && !loaded.tags.includes(ANY_GROUP)
-        ? { ...loaded, tags: [...loaded.tags, ANY_GROUP] }
-        : loaded;
+      const lacksTag = this.#watch && loaded.tags.length > 0 && !loaded.tags.includes(ANY_GROUP);
+      return lacksTag ? { ...loaded, tags: [...loaded.tags, ANY_GROUP] } : loaded;
     };
     const askToShare = async (): Promise<Loaded<V>> => {
       const startedAt = performance.now();

@@ -37,7 +37,10 @@ export interface Login {
   profile: Profile;
 }
 
-/** What one strategy knows and asks of its directory. Cached answers come back at once, not as promises. */
+/**
+ * One strategy's way into its directory. Each method picks the route's view, and leaves the work to `users/`,
+ * `groups/` or `rules/`. A cached answer comes back as a plain value, not as a promise.
+ */
 export class Directory {
   readonly name: string;
   readonly settings: DirectorySettings;
@@ -45,7 +48,7 @@ export class Directory {
   readonly log: LoginLog;
   /** Differs between strategies that search different places. */
   readonly fingerprint: string;
-  /** Whether sessions rest on its logins. */
+  /** Whether the application makes sessions from this directory's logins. */
   keepsSessions = false;
   #stopListening: (() => void) | undefined;
   #isInUse = false;
@@ -57,30 +60,17 @@ export class Directory {
     this.log = new LoginLog(name, settings.bindAsUser === undefined);
     this.fingerprint = digest(JSON.stringify([settings.users.hosts, settings.users.bases]));
     this.views = new Views(settings);
-    this.views.for(); // settings that cannot work throw now, not at the first login
+    // Settings that cannot work throw here, not at the first login.
+    this.views.for();
     this.#register();
   }
 
-  get isClosed(): boolean {
-    return this.#isClosed;
-  }
-
-  /** The application relies on this directory, so it stays on the status page until it is closed. */
-  markInUse(): void {
-    if (this.#isInUse || this.#isClosed) return;
-    this.#isInUse = true;
-    this.#register();
-  }
-
-  /** Settings that are only being tried out may be wrong, and may never be closed. The first use undoes this. */
-  async setAsideIfUnused(): Promise<void> {
-    if (!this.#isInUse) await this.#unregister();
-  }
+  // Logging in
 
   /**
-   * The user whose name and password these are. Throws or rejects with an LdapError otherwise. Once `isWanted` is
-   * false, the password is not sent, unless another request waits for the same answer. `beforeAsking` runs when no
-   * cache can answer, and keeps the password from being sent by rejecting.
+   * The user whose name and password these are. Throws or rejects with an LdapError otherwise. The password is not
+   * sent once `isWanted` is false, unless another request waits for the same answer. `beforeAsking` runs when no
+   * cache can answer; if it rejects, the password is not sent.
    */
   login(
     route: Route | undefined,
@@ -111,42 +101,57 @@ export class Directory {
     return isPending(login) ? pools.track(login.then(succeed, fail)) : succeed(login);
   }
 
-  /** A user by name or as remembered, without a password. */
-  lookup(route: Route | undefined, who: string | UserReference): MaybeAsync<Subject | undefined> {
-    const view = this.viewFor(route);
-    const found = typeof who === 'string' ? view.lookup.byName(who) : view.lookup.byReference(who);
-    return andThen(tracked(found), (user) => user && new Subject(view.sources, user));
+  /** After a miss: tries the shared cache, and then the directory. */
+  async #loginAtServer(
+    view: View,
+    name: string,
+    password: string,
+    isWanted?: () => boolean,
+    beforeAsking?: () => Promise<void>,
+  ): Promise<Login> {
+    const startedAt = performance.now();
+    const user = await view.caches.logins.loadLogin(name, password, isWanted, async (attempt) => {
+      if (beforeAsking) await beforeAsking();
+      return view.authenticator.authenticate(name, new Secret(password), {
+        ...attempt,
+        isForSession: this.keepsSessions,
+      });
+    });
+    // Another route's cache may still hold the user's old password.
+    for (const other of this.views.all()) {
+      if (other !== view) other.caches.logins.dropOtherPasswords(user, password);
+    }
+    const login = await this.#admit(view, user, name, password);
+    const graceLogins = graceLoginsSince(user, startedAt);
+    if (graceLogins !== undefined) login.profile.graceLogins = graceLogins;
+    return login;
   }
 
-  /** The user whom a Kerberos ticket names. The caller has made sure that the realm is this directory's. */
-  lookupPrincipal(route: Route | undefined, principal: Principal): MaybeAsync<Subject | undefined> {
-    const view = this.viewFor(route);
-    const found = view.lookup.byPrincipal(principal);
-    return andThen(tracked(found), (user) => user && new Subject(view.sources, user));
+  /** Makes the subject and the profile of a user whose password has been accepted. */
+  #admit(view: View, user: User, name: string, password: string): MaybeAsync<Login> {
+    const asksAsUser = this.settings.searchAsUser || this.settings.compareAsUser;
+    const credentials = asksAsUser ? { name, password: new Secret(password) } : undefined;
+    const subject = new Subject(view.sources, user, credentials);
+    return andThen(this.profileOf(subject), (profile) => ({ subject, profile }));
+  }
+
+  profileOf(subject: Subject): MaybeAsync<Profile> {
+    const isCached = subject.sources.caches.logins.records.isEnabled;
+    const listing = this.settings.groups.baseDN === undefined ? undefined : this.groupsOf(subject);
+    return andThen(listing, (groups) => {
+      const profile = toProfile(subject.user, isCached, groups);
+      // This Subject has no credentials, because an application may keep a profile for long.
+      if (this.keepsSessions)
+        noteOrigin(profile, { directory: this, subject: new Subject(subject.sources, subject.user) });
+      return profile;
+    });
   }
 
   countTicket(attempt: TicketAttempt): void {
     if (!this.#isClosed) this.log.addTicket(this.views.for().server.trace, attempt);
   }
 
-  /** The user of a session, unless it has ended. */
-  resume(route: Route | undefined, session: Session): MaybeAsync<Subject | undefined> {
-    const view = this.viewFor(route);
-    return andThen(
-      tracked(view.lookup.bySession(session)),
-      (user) => user && new Subject(view.sources, user),
-    );
-  }
-
-  /** The caches and connections for a route. Throws once the strategy is closed. */
-  viewFor(route: Route | undefined): View {
-    return this.#open().for(route);
-  }
-
-  /** Whether a DN is under one of the bases. */
-  covers(dn: string): boolean {
-    return !this.#isClosed && this.views.for().sources.finder.isInScope(dn);
-  }
+  // Changing a password
 
   async changePassword(name: unknown, oldPassword: unknown, newPassword: unknown): Promise<Profile> {
     const view = this.viewFor(undefined);
@@ -172,6 +177,38 @@ export class Directory {
     return profile;
   }
 
+  /**
+   * Drops a user from the caches of every strategy, since others may hold the same user. A shared cache that is down
+   * is told when it returns.
+   */
+  async #forgetEverywhere(name: string, known: string[], newPassword?: NewPassword): Promise<void> {
+    const logins = this.views.all().map((view) => view.caches.logins);
+    const tags = [...known, ...tagsToForget(name, logins, spellingsFor(this.settings))];
+    const revocation = { tags, changedAt: Date.now(), newPassword };
+    await Promise.allSettled(Array.from(directories, ({ views }) => views.forget(revocation)));
+  }
+
+  // Finding a user without a password
+
+  /** A user by name, or by what a profile says of them. */
+  lookup(route: Route | undefined, who: string | UserReference): MaybeAsync<Subject | undefined> {
+    const view = this.viewFor(route);
+    const found = typeof who === 'string' ? view.lookup.byName(who) : view.lookup.byReference(who);
+    return toSubject(view, found);
+  }
+
+  /** The user whom a Kerberos ticket names. The caller has made sure that the realm is this directory's. */
+  lookupPrincipal(route: Route | undefined, principal: Principal): MaybeAsync<Subject | undefined> {
+    const view = this.viewFor(route);
+    return toSubject(view, view.lookup.byPrincipal(principal));
+  }
+
+  /** The user of a session, unless it has ended. */
+  resume(route: Route | undefined, session: Session): MaybeAsync<Subject | undefined> {
+    const view = this.viewFor(route);
+    return toSubject(view, view.lookup.bySession(session));
+  }
+
   /** The same user as seen by `route`, whose overrides may have been mounted after the login. */
   revisit(route: Route | undefined, subject: Subject): MaybeAsync<Subject | undefined> {
     const view = this.viewFor(route);
@@ -182,11 +219,15 @@ export class Directory {
       return andThen(again, (login) => (login.subject.user.id === user.id ? login.subject : undefined));
     }
     const reference = { provider: 'ldap', id: user.id, dn: user.dn, username: user.names[0] };
-    return andThen(
-      tracked(view.lookup.byReference(reference)),
-      (found) => found && new Subject(view.sources, found, credentials),
-    );
+    return toSubject(view, view.lookup.byReference(reference), credentials);
   }
+
+  /** Whether a DN is under one of the bases. */
+  covers(dn: string): boolean {
+    return !this.#isClosed && this.views.for().sources.finder.isInScope(dn);
+  }
+
+  // Judging rules
 
   judge(subject: Subject, judge: Judge): MaybeAsync<boolean> {
     return andThen(tracked(judge(subject)), (isMet) => {
@@ -200,19 +241,7 @@ export class Directory {
     return andThen(tracked(groupsOf(subject)), (entry) => entry.value);
   }
 
-  profileOf(subject: Subject): MaybeAsync<Profile> {
-    const isCached = subject.sources.caches.logins.records.isEnabled;
-    return andThen(
-      this.settings.groups.baseDN === undefined ? undefined : this.groupsOf(subject),
-      (groups) => {
-        const profile = toProfile(subject.user, isCached, groups);
-        // Without the password: a profile may be kept for long.
-        if (this.keepsSessions)
-          noteOrigin(profile, { directory: this, subject: new Subject(subject.sources, subject.user) });
-        return profile;
-      },
-    );
-  }
+  // Clearing the caches
 
   /** Forgets one user or group. The caches are clear by the time this returns its promise. */
   invalidate(nameOrDN: string): Promise<void> {
@@ -225,6 +254,8 @@ export class Directory {
   flush(): Promise<void> {
     return this.#open().forget({ changedAt: Date.now() });
   }
+
+  // Status
 
   /** Writes to the debug trace. */
   trace(line: string): void {
@@ -244,13 +275,41 @@ export class Directory {
   /** `undefined` without `watch`. */
   watchStats(): WatchStats | undefined {
     const { watch } = this.settings;
-    return (
-      watch &&
-      sumWatchStats(
-        watch.intervalMs,
-        this.views.all().flatMap((view) => view.watcher?.stats ?? []),
-      )
-    );
+    if (!watch) return undefined;
+    const watchers = this.views.all().flatMap((view) => view.watcher?.stats ?? []);
+    return sumWatchStats(watch.intervalMs, watchers);
+  }
+
+  // Opening and closing
+
+  /** The caches and connections for a route. Throws once the strategy is closed. */
+  viewFor(route: Route | undefined): View {
+    return this.#open().for(route);
+  }
+
+  #open(): Views {
+    if (this.#isClosed) throw new LdapError('UNAVAILABLE', `The strategy "${this.name}" has been closed.`);
+    this.markInUse();
+    return this.views;
+  }
+
+  get isClosed(): boolean {
+    return this.#isClosed;
+  }
+
+  /** The application relies on this directory, so it stays on the status page until it is closed. */
+  markInUse(): void {
+    if (this.#isInUse || this.#isClosed) return;
+    this.#isInUse = true;
+    this.#register();
+  }
+
+  /**
+   * Takes an unused directory off the status page: settings that are only being diagnosed may be wrong, and may never
+   * be closed. The first use puts it back.
+   */
+  async setAsideIfUnused(): Promise<void> {
+    if (!this.#isInUse) await this.#unregister();
   }
 
   async close(): Promise<void> {
@@ -269,54 +328,17 @@ export class Directory {
     this.#stopListening = undefined;
     await this.views.clear();
   }
-
-  #open(): Views {
-    if (this.#isClosed) throw new LdapError('UNAVAILABLE', `The strategy "${this.name}" has been closed.`);
-    this.markInUse();
-    return this.views;
-  }
-
-  async #loginAtServer(
-    view: View,
-    name: string,
-    password: string,
-    isWanted?: () => boolean,
-    beforeAsking?: () => Promise<void>,
-  ): Promise<Login> {
-    const startedAt = performance.now();
-    const user = await view.caches.logins.loadLogin(name, password, isWanted, async (attempt) => {
-      if (beforeAsking) await beforeAsking();
-      return view.authenticator.authenticate(name, new Secret(password), {
-        ...attempt,
-        isForSession: this.keepsSessions,
-      });
-    });
-    for (const other of this.views.all()) if (other !== view) other.caches.logins.keepOnly(user, password);
-    const login = await this.#admit(view, user, name, password);
-    const graceLogins = graceLoginsSince(user, startedAt);
-    if (graceLogins !== undefined) login.profile.graceLogins = graceLogins;
-    return login;
-  }
-
-  /** Other strategies may have the same user. A shared cache that is away is told when it returns. */
-  async #forgetEverywhere(name: string, known: string[], newPassword?: NewPassword): Promise<void> {
-    const logins = this.views.all().map((view) => view.caches.logins);
-    const tags = [...known, ...tagsToForget(name, logins, spellingsFor(this.settings))];
-    const revocation = { tags, changedAt: Date.now(), newPassword };
-    await Promise.allSettled(Array.from(directories, ({ views }) => views.forget(revocation)));
-  }
-
-  #admit(view: View, user: User, name: string, password: string): MaybeAsync<Login> {
-    const isNeeded = this.settings.searchAsUser || this.settings.compareAsUser;
-    const subject = new Subject(
-      view.sources,
-      user,
-      isNeeded ? { name, password: new Secret(password) } : undefined,
-    );
-    return andThen(this.profileOf(subject), (profile) => ({ subject, profile }));
-  }
 }
 
+function toSubject(
+  view: View,
+  found: MaybeAsync<User | undefined>,
+  credentials?: Subject['credentials'],
+): MaybeAsync<Subject | undefined> {
+  return andThen(tracked(found), (user) => user && new Subject(view.sources, user, credentials));
+}
+
+/** Makes the pool manager wait for this work before it closes its connections. */
 function tracked<T>(work: MaybeAsync<T>): MaybeAsync<T> {
   return isPending(work) ? pools.track(work) : work;
 }

@@ -9,11 +9,13 @@ import type { User } from './users/user';
 export function tagsToForget(nameOrDN: string, logins: LoginCache<User>[], spellings?: Spellings): string[] {
   const named = [nameTag(nameOrDN), nameTag(spellings?.accountOf(nameOrDN) ?? nameOrDN)];
   const held = (tag: string): User[] => logins.flatMap((cache) => cache.tagged(tag));
-  if (isDN(nameOrDN)) named.push(dnTag(nameOrDN), groupTag(nameOrDN));
-  if (isDN(nameOrDN) && held(dnTag(nameOrDN)).length === 0) named.push(ANY_GROUP);
+  if (isDN(nameOrDN)) {
+    named.push(dnTag(nameOrDN), groupTag(nameOrDN));
+    // A DN that is no cached user's may be a group's, and nested groups can make any answer depend on it.
+    if (held(dnTag(nameOrDN)).length === 0) named.push(ANY_GROUP);
+  }
 
-  // A name may have been typed in a way that only one entry knows of; the user's DN leads to the others.
-  return [
-    ...new Set([...named, ...named.flatMap(held).flatMap((user) => [dnTag(user.dn), identityTag(user)])]),
-  ];
+  // A name may match only one of a user's records. The DN and the identity lead to the others.
+  const ofUsers = named.flatMap(held).flatMap((user) => [dnTag(user.dn), identityTag(user)]);
+  return [...new Set([...named, ...ofUsers])];
 }

@@ -13,14 +13,14 @@ export interface Notice {
   message: string;
 }
 
-/** A rule that is made for each request can name any number of groups. */
+/** These limits are needed because a rule that is built for each request can name any number of groups. */
 const MAX_NOTICES = 20;
 const MAX_GROUPS = 1000;
 const LONGEST_MESSAGE = 1000;
 const RECHECK_MS = { sound: 600_000, faulty: 60_000 };
 const FEWEST_EVICTIONS = 32;
 
-const boards = processWide('notices', () => new WeakMap<DirectorySettings, Notices>());
+const bySettings = processWide('notices', () => new WeakMap<DirectorySettings, Notices>());
 
 /** One strategy's notices. Each is also a process warning, once. */
 export class Notices {
@@ -29,15 +29,18 @@ export class Notices {
   /** The groups that need no second look for a while. */
   readonly #inspected = new LRUCache<string, true>({ max: MAX_GROUPS, ttl: RECHECK_MS.sound });
   readonly #warned = new Set<string>();
-  #missesToGo = FEWEST_EVICTIONS;
+  #missesUntilCheck = FEWEST_EVICTIONS;
 
   static keepFor(settings: DirectorySettings): void {
-    boards.set(settings, new Notices(settings));
+    bySettings.set(settings, new Notices(settings));
   }
 
-  /** Only a strategy's own settings have any, so a diagnosis raises no warnings. */
+  /**
+   * The notices of a strategy's settings. Other settings, such as those of a diagnosis, have none, and so raise no
+   * warnings.
+   */
   static of(settings: DirectorySettings): Notices | undefined {
-    return boards.get(settings);
+    return bySettings.get(settings);
   }
 
   private constructor(settings: DirectorySettings) {
@@ -55,6 +58,7 @@ export class Notices {
     this.#set('group', group, problem);
   }
 
+  /** Whether the group has not been inspected lately. */
   isDue(group: string): boolean {
     return !this.#inspected.has(group);
   }
@@ -69,12 +73,16 @@ export class Notices {
     );
   }
 
-  /** A request has missed a cache. Reading the figures can mean a pass over every entry, so it is done seldom. */
+  /**
+   * Counts a cache miss, and now and then checks the caches' sizes. That can take a pass over every entry, so it is
+   * rare.
+   */
   noteMiss(all: () => Caches[]): void {
-    if (--this.#missesToGo > 0) return;
+    this.#missesUntilCheck--;
+    if (this.#missesUntilCheck > 0) return;
     const { cache, opCache } = this.#settings;
     const sizes = [cache.entries, opCache.entries].filter((entries) => entries > 0);
-    this.#missesToGo = Math.max(FEWEST_EVICTIONS, Math.min(...sizes) / 4);
+    this.#missesUntilCheck = Math.max(FEWEST_EVICTIONS, Math.min(...sizes) / 4);
     this.#checkSizes(all());
   }
 
@@ -110,7 +118,7 @@ export class Notices {
   }
 }
 
-/** A cache's worth of live entries has been dropped, and that is the fate of most. */
+/** Whether a whole cache's worth of live entries has been evicted, and more entries end that way than any other. */
 function isTooSmall({ evictions, expiries, removals, maxEntries }: CacheStats): boolean {
   return evictions >= Math.max(maxEntries, FEWEST_EVICTIONS) && evictions > expiries + removals;
 }

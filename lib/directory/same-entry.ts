@@ -11,7 +11,9 @@ export async function storedSpelling(
   dialect: Dialect,
   { dn, origin }: Member,
 ): Promise<string> {
-  const [base, filter] = [ancestorsOf(dn).at(-1), dialect.echoesDN && hasRDN(dn)];
+  if (!dialect.echoesDN) return dn;
+  const base = ancestorsOf(dn).at(-1);
+  const filter = hasRDN(dn);
   if (base === undefined || !filter) return dn;
   const search = { base, scope: 'one', filter, attributes: NO_ATTRIBUTES, derefAliases: 'never' } as const;
   const { entries } = await client.search(search, origin);
@@ -43,7 +45,7 @@ export async function isSameEntry(
   return first === null || second === null ? null : first === second;
 }
 
-/** Matches the entry at a DN among its siblings. */
+/** A filter that matches the entry at a DN among its siblings. */
 export function hasRDN(dn: string): Filter | undefined {
   const [only, ...more] = (parseDN(dn)?.[0] ?? []).map(({ type, value }) => equals(type, value));
   return only && more.length > 0 ? and(only, ...more) : only;

@@ -16,7 +16,7 @@ import type { Secret } from '../common/secret';
 import { ReplicaAdmission } from './replica-admission';
 import { assertUserBound } from './users/bind-outcome';
 
-/** Strategies and clients on the same connections detect once between them, for each service account. */
+/** The detected dialects, by service account. Strategies and clients on the same connections share one detection. */
 const detected = new WeakMap<Host, Map<string | undefined, Dialect>>();
 
 /** A directory server with its replicas, and the identities under which it is asked. */
@@ -42,40 +42,46 @@ export class DirectoryServer {
     this.#someBase = settings.users.bases[0] ?? '';
     this.serviceIdentity = new ServiceIdentity(settings.service, set.own);
     this.service = this.clientFor(this.serviceIdentity);
-    // Where users search for themselves, nobody may be allowed to read anything between their requests.
+    // With `bindAsUser` and no service account, there may be no identity that can check a replica between requests.
     const canRead = this.#someBase !== '' && (settings.service !== undefined || !settings.bindAsUser);
     this.admission = canRead ? new ReplicaAdmission(set, this.serviceIdentity, this.#someBase) : undefined;
     set.admission = this.admission;
   }
 
-  /** Detected once. An outage rejects, and the next caller tries again. */
+  /** The server's dialect, which is detected once. An outage rejects, and the next caller tries again. */
   dialect(): MaybeAsync<Dialect> {
     if (this.knownDialect) return this.knownDialect;
-    const first = this.set.list.members[0]?.host;
-    const byAccount = (first && detected.get(first)) ?? new Map<string | undefined, Dialect>();
-    if (first) detected.set(first, byAccount);
-    return (this.#detecting ??= Promise.resolve(byAccount.get(this.#bindDN) ?? this.#detect())
-      .then((dialect) => {
-        byAccount.set(this.#bindDN, dialect);
-        if (dialect === generic) this.#namingContexts = []; // the root DSE is hidden
-        this.trace?.(`the dialect is '${dialect.name}'`);
-        return (this.knownDialect = dialect);
-      })
-      .finally(() => (this.#detecting = undefined)));
+    this.#detecting ??= this.#learnDialect().finally(() => {
+      this.#detecting = undefined;
+    });
+    return this.#detecting;
+  }
+
+  async #learnDialect(): Promise<Dialect> {
+    const host = this.set.list.members[0]?.host;
+    const byAccount = (host && detected.get(host)) ?? new Map<string | undefined, Dialect>();
+    if (host) detected.set(host, byAccount);
+    const dialect = await (byAccount.get(this.#bindDN) ?? this.#detect());
+    byAccount.set(this.#bindDN, dialect);
+    if (dialect === generic) this.#namingContexts = []; // The root DSE is hidden.
+    this.trace?.(`the dialect is '${dialect.name}'`);
+    this.knownDialect = dialect;
+    return dialect;
   }
 
   /** The tops of the server's trees, as far as it shows them. */
   async namingContexts(client: BoundClient): Promise<string[]> {
     if (this.#namingContexts) return this.#namingContexts;
     const rootDSE = await readIfAllowed(client, '', { attributes: ['namingContexts'] });
-    return (this.#namingContexts = rootDSE ? [...textsOf(rootDSE, 'namingContexts')] : []);
+    this.#namingContexts = rootDSE ? [...textsOf(rootDSE, 'namingContexts')] : [];
+    return this.#namingContexts;
   }
 
   clientFor(identity: Identity): BoundClient {
     return new BoundClient(this.set, identity);
   }
 
-  /** Binds as a user when it is first used. */
+  /** A client that binds as this user when it is first used. */
   clientAs(name: string, password: Secret, dialect: Dialect): BoundClient {
     const asksPolicy = dialect.takesPolicyControl();
     return this.clientFor(new BorrowedIdentity(name, password, assertUserBound, { asksPolicy }));
@@ -92,9 +98,10 @@ export class DirectoryServer {
     await Promise.all([this.serviceIdentity.close(this.set.heldEndpoints), this.set.close()]);
   }
 
-  /** A server that fails on its root DSE both before and after another read has worked is hiding it. */
+  /** If reading the root DSE fails both before and after another read has worked, the server is taken to hide it. */
   async #detect(): Promise<Dialect> {
-    await this.service.connect(); // or an outage would be waited out a second time below
+    // Connecting first makes an outage fail here, and not a second time in the retry below.
+    await this.service.connect();
     try {
       return await detectDialect(this.service);
     } catch (error) {

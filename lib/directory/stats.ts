@@ -30,12 +30,14 @@ export interface WatchStats {
   changes: number;
 }
 
-/** Each view has a watcher of its own. The one that is worst off speaks for them all. */
+/**
+ * Each view has a watcher of its own. Their counts are added up, and the state is that of the one that is worst off.
+ */
 export function sumWatchStats(intervalMs: number, watchers: WatchStats[]): WatchStats {
   const inState = (state: WatchStats['state']): WatchStats | undefined =>
     watchers.find((stats) => stats.state === state);
   const sum = (key: 'polls' | 'changes'): number => watchers.reduce((total, stats) => total + stats[key], 0);
-  const speaker =
+  const worst =
     inState('failing') ??
     watchers.find(({ state, mode }) => state === 'watching' && mode === 'polling') ??
     inState('watching');
@@ -43,7 +45,7 @@ export function sumWatchStats(intervalMs: number, watchers: WatchStats[]): Watch
     intervalMs,
     state: 'idle',
     mode: 'polling',
-    ...speaker,
+    ...worst,
     polls: sum('polls'),
     changes: sum('changes'),
   };

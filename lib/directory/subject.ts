@@ -17,7 +17,9 @@ import type { User } from './users/user';
 /** The option that decides whether an operation runs as the user. */
 type AsUser = 'searchAsUser' | 'compareAsUser';
 
-/** One question's cache key for each user, since a long key takes longer to build and hash than to look up. */
+/**
+ * Remembers one question's cache key for each user, since a long key takes longer to build and hash than to look up.
+ */
 export type KeyMemo = WeakMap<User, string>;
 
 type Ask<V> = (client: BoundClient) => Promise<Loaded<V>>;
@@ -63,10 +65,11 @@ export class Subject {
     const { settings, server } = this.sources;
     if (!settings[asUser]) return server.service;
     if (!this.credentials) throw passwordRequired(asUser);
-    return (this.#ownClient ??= server.clientAs(this.user.dn, this.credentials.password, this.dialect));
+    this.#ownClient ??= server.clientAs(this.user.dn, this.credentials.password, this.dialect);
+    return this.#ownClient;
   }
 
-  /** For use while asking: `recall` has waited for it. */
+  /** The dialect, for use inside an `ask` function. `recall` waits for its detection before it calls one. */
   get dialect(): Dialect {
     return this.sources.server.knownDialect ?? generic;
   }
@@ -82,22 +85,22 @@ export class Subject {
     const isAboutUser = dn === user.dn || value === user.dn;
     let key = keys?.get(user);
     if (key === undefined) {
-      // What was learnt of a user holds for that entry, not for another at its DN; under `watch`, for one version.
-      key = [
-        this.#askedAs(asUser),
-        dn,
-        test,
-        isAboutUser ? (user.stamp ?? identityOfAccount(user)) : '',
-        value,
-      ].join('\0');
+      // An answer about a user holds only for that entry, not for a later one at its DN. Under `watch` it holds for
+      // one version.
+      const version = isAboutUser ? (user.stamp ?? identityOfAccount(user)) : '';
+      key = [this.#askedAs(asUser), dn, test, version, value].join('\0');
       keys?.set(user, key);
     }
     const { compares } = this.sources.caches;
-    return (this.#cached(compares, asUser, key) ??
-      this.#load(compares, asUser, key, ask, {
-        key: [this.#askedAs(asUser), dn, test, isAboutUser ? user.stamp : '', value].join('\0'),
-        accepts: ({ tags }) => !isAboutUser || mayBeAbout(tags, user),
-      })) as MaybeAsync<CacheEntry<F>>;
+    const cached = this.#cached(compares, asUser, key);
+    if (cached) return cached as CacheEntry<F>;
+
+    // The shared key is a stored format without the user's identity, so the record's tags are checked for that.
+    const shared: SharedFact = {
+      key: [this.#askedAs(asUser), dn, test, isAboutUser ? user.stamp : '', value].join('\0'),
+      accepts: ({ tags }) => !isAboutUser || mayBeAbout(tags, user),
+    };
+    return this.#load(compares, asUser, key, ask, shared) as Promise<CacheEntry<F>>;
   }
 
   /** The server's own spelling of a DN. */
@@ -109,13 +112,16 @@ export class Subject {
       this.#load(caches.dnCompares, 'searchAsUser', key, async (client) => {
         const value = await resolveDN(client, this.dialect, dn, settings.derefAliases);
         const tags = [dnTag(dn), dnTag(value ?? dn), groupTag(dn)];
-        // The server does not say through which aliases it got there.
+        // If an alias was followed, `watch` cannot cover the answer: the server does not say which aliases it passed.
         return { value, tags: tags[0] === tags[1] ? tags : [...tags, UNWATCHABLE] };
       })
     );
   }
 
-  /** What one user was allowed to see says nothing about what another may. */
+  /**
+   * Whose view a cached answer is, since what one user may see says nothing about another. Empty for the service
+   * account.
+   */
   #askedAs(asUser: AsUser): string {
     return this.sources.settings[asUser] ? this.user.dn : '';
   }
@@ -123,10 +129,11 @@ export class Subject {
   #cached<V>(cache: Cache<V>, asUser: AsUser, key: string): CacheEntry<V> | undefined {
     if (!this.credentials && this.sources.settings[asUser]) throw passwordRequired(asUser);
     const cached = cache.get(key);
-    if (cached) {
-      this.sources.server.trace?.(
-        `cache hit: ${Object.values(readQuestion(key)).slice(1).filter(Boolean).join(' ')} -> ${JSON.stringify(cached.value)}`,
-      );
+    const { trace } = this.sources.server;
+    if (cached && trace) {
+      const { dn, test, value } = readQuestion(key);
+      const question = [dn, test, value].filter(Boolean).join(' ');
+      trace(`cache hit: ${question} -> ${JSON.stringify(cached.value)}`);
     }
     return cached;
   }

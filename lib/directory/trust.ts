@@ -17,7 +17,9 @@ export interface Following {
   sourceSince(time: number): Source;
 }
 
-/** Under `watch` a shadow lasts one interval at least, while the server updates the `memberOf` values that follow. */
+/**
+ * Under `watch` a shadow lasts at least one interval, because a server updates `memberOf` some time after the group.
+ */
 export const shadowLengthOf = ({ replicaLagMs, watch }: DirectorySettings): number =>
   Math.max(replicaLagMs, watch?.intervalMs ?? 0);
 
@@ -66,13 +68,14 @@ export class Trust {
     return password && password.account === identityTag(account) ? password.time : undefined;
   }
 
-  /** Whether the user was read from a replica that lacks that password. */
+  /** Whether the user was read from a replica that lacks the password that `changePassword` has just set. */
   isSuperseded(user: User): boolean {
     const time = this.newPasswordTimeOf(user);
     return time !== undefined && predates(user, time);
   }
 }
 
+/** Whether a login or lookup is known to have been read after the change that cast this shadow. */
 function includesChange(record: LoginRecord<User>, { stamp, newPassword }: Shadow): boolean {
   if (!newPassword) return stamp !== undefined && stamp === knownStampOf(record);
   const { account, verifier } = record;

@@ -23,7 +23,7 @@ export class View {
   readonly sources: Sources;
   readonly watcher: Watcher | undefined;
 
-  /** `revoke` reaches the other views and processes too. */
+  /** `revoke` applies a revocation to every view and every process. */
   constructor(
     settings: DirectorySettings,
     set: ServerSet,
@@ -31,10 +31,11 @@ export class View {
     revoke: (revocation: Revocation) => void,
     shadows: Shadows,
   ) {
-    const server = (this.server = new DirectoryServer(settings, set));
+    const server = new DirectoryServer(settings, set);
+    this.server = server;
     const finder = new UserFinder(settings, server);
     if (settings.watch) {
-      // Required here, so that an application without `watch` does not load them.
+      // These are required here, so that an application without `watch` does not load them.
       const { Evictor } = require('./eviction/evictor') as typeof import('./eviction/evictor');
       const { Watcher } = require('./watch/watcher') as typeof import('./watch/watcher');
       const evictor = new Evictor(

@@ -17,7 +17,7 @@ export type Route = readonly Layer[];
 const NO_OVERRIDES: Route = [];
 const MAX_VIEWS = 256;
 
-/** A directory's views, one for each distinct set of settings that its routes come to. */
+/** A directory's views: one for each distinct set of settings that its routes' overrides add up to. */
 export class Views {
   readonly #settings: DirectorySettings;
   readonly #shadows: Shadows;
@@ -48,9 +48,10 @@ export class Views {
     await this.#sharedCache()?.revoke(revocation);
   }
 
-  /** Lets go of every view. They are made anew when next needed. */
+  /** Closes every view. Views are made again when they are next needed. */
   async clear(): Promise<void> {
-    const [views, shared] = [this.all(), this.#shared];
+    const views = this.all();
+    const shared = this.#shared;
     this.#shared = undefined;
     this.#byKey.clear();
     this.#byRoute = new WeakMap();
@@ -60,22 +61,26 @@ export class Views {
   #sharedCache(): SharedCache | undefined {
     const { sharedCache } = this.#settings;
     if (this.#shared || !sharedCache) return this.#shared;
-    // Required here, so that an application without `sharedCache` does not load it.
+    // This is required here, so that an application without `sharedCache` does not load it.
     const { SharedCache } =
       require('../cache/shared/shared-cache') as typeof import('../cache/shared/shared-cache');
-    return (this.#shared = new SharedCache(sharedCache.store, sharedCache.secret.reveal(), {
+    this.#shared = new SharedCache(sharedCache.store, sharedCache.secret.reveal(), {
       revoke: (revocation, isPast) => this.#revoke(revocation, isPast),
       noteProofs: (proofs) => this.#noteProofs(proofs, false),
-    }));
+    });
+    return this.#shared;
   }
 
   #revoke({ tags, proof, changedAt, newPassword }: Revocation, isPast = false): void {
-    // Only for a change that we were not there to hear of must another machine's clock be believed.
-    if (changedAt !== undefined)
-      this.#shadows.cast(tags, { newPassword }, isPast ? Math.max(Date.now() - changedAt, 0) : 0);
-    const doomed = tags && new Set(tags);
+    // A shadow starts when we hear of the change. Another machine's clock is trusted only for a change from before we
+    // listened.
+    if (changedAt !== undefined) {
+      const ageMs = isPast ? Math.max(Date.now() - changedAt, 0) : 0;
+      this.#shadows.cast(tags, { newPassword }, ageMs);
+    }
+    const tagSet = tags && new Set(tags);
     if (proof) this.#noteProofs([proof], true);
-    else for (const view of this.all()) view.caches.invalidate(doomed);
+    else for (const view of this.all()) view.caches.invalidate(tagSet);
   }
 
   #noteProofs(proofs: Proof[] | undefined, isKnownChange: boolean): void {
@@ -92,21 +97,7 @@ export class Views {
     const addresses = users.hosts.map((host) => addressOf(host, connection.tls.mode, activeDirectory?.site));
 
     const plain = addresses.find((address) => address.mode === 'none');
-    if (plain && expectsTls(layers)) {
-      throw new LdapError(
-        'TLS_FAILED',
-        `tls options are set, but tls.mode is 'none', so ${formatAddress(plain)} would get passwords in clear. ` +
-          "Use ldaps://, or set tls.mode to 'starttls'.",
-      );
-    }
-
-    const meantTls = layers.findLast(({ tls }) => tls?.mode ?? tls?.verifyServerCert)?.tls;
-    if (plain && meantTls?.verifyServerCert && !meantTls.mode) {
-      warnOnce(
-        `tls.verifyServerCert is set, but ${formatAddress(plain)} is not encrypted, so passwords travel in clear. ` +
-          "Use ldaps://, or set tls.mode to 'starttls'.",
-      );
-    }
+    if (plain) checkClearTextIsMeant(layers, formatAddress(plain));
 
     const key = JSON.stringify([addresses, trustKey(connection)]);
     if (!this.#byKey.has(key) && this.#byKey.size >= MAX_VIEWS) {
@@ -127,4 +118,18 @@ export class Views {
     this.#byRoute.set(route, view);
     return view;
   }
+}
+
+/** `server` is not encrypted. Throws or warns if the options suggest that the developer thinks it is. */
+function checkClearTextIsMeant(layers: Layer[], server: string): void {
+  const advice = "Use ldaps://, or set tls.mode to 'starttls'.";
+  if (expectsTls(layers)) {
+    const problem = `tls options are set, but tls.mode is 'none', so ${server} would get passwords in clear.`;
+    throw new LdapError('TLS_FAILED', `${problem} ${advice}`);
+  }
+  const lastTls = layers.findLast(({ tls }) => tls?.mode ?? tls?.verifyServerCert)?.tls;
+  if (lastTls?.verifyServerCert && !lastTls.mode)
+    warnOnce(
+      `tls.verifyServerCert is set, but ${server} is not encrypted, so passwords travel in clear. ${advice}`,
+    );
 }

@@ -18,7 +18,7 @@ export interface AccountHooks<A> extends Pick<
   CacheHooks<LoginRecord<A>>,
   'stale' | 'starting' | 'onStore' | 'trustUntil'
 > {
-  /** Whether a tag is one user's own, and so can be asked for with `tagged`. */
+  /** Whether a tag names a single user. Only such tags are indexed for `tagged`. */
   isUserTag: (tag: string) => boolean;
   /** Whether the account was read from a replica that is known to lack its new password. */
   isSuperseded: (account: A) => boolean;
@@ -41,7 +41,7 @@ export class AccountIndex<A extends Account> {
       hasEnded,
       onDrop: (key, entry) => {
         this.#byDN.remove([entry.value.account.dn], key);
-        this.#byTag.remove(this.#ownTags(entry), key);
+        this.#byTag.remove(this.#userTags(entry), key);
       },
       onRefuted: ({ account }) => {
         for (const key of this.keysOf(account)) if (!this.isLive(key)) this.records.delete(key);
@@ -54,7 +54,7 @@ export class AccountIndex<A extends Account> {
     return entry !== undefined && this.records.isLive(entry);
   }
 
-  /** The records with one of a user's own tags. */
+  /** The records with this tag, which must name a single user. */
   tagged(tag: string): LoginRecord<A>[] {
     return this.entriesTagged(tag).map(({ value }) => value);
   }
@@ -63,7 +63,7 @@ export class AccountIndex<A extends Account> {
     return this.#byTag.get(tag).flatMap((key) => this.records.peek(key) ?? []);
   }
 
-  /** Newest first. */
+  /** The keys of the records at this DN, newest first. */
   keysAt(dn: string): readonly string[] {
     return this.#byDN.get(dn);
   }
@@ -89,11 +89,14 @@ export class AccountIndex<A extends Account> {
     });
     this.records.set(key, entry);
     this.#byDN.add([account.dn], key);
-    this.#byTag.add(this.#ownTags(entry), key);
+    this.#byTag.add(this.#userTags(entry), key);
   }
 
-  /** A record that an earlier release shared has no identity among its tags. */
-  #ownTags({ value: { account }, tags }: Entry<A>): string[] {
+  /**
+   * The tags to index a record by. The identity tag is added if missing, as in a record that an earlier release
+   * shared.
+   */
+  #userTags({ value: { account }, tags }: Entry<A>): string[] {
     const own = tags.filter(this.#hooks.isUserTag);
     return own.some((tag) => tag.startsWith(IDENTITY_PREFIX)) ? own : [...own, identityTag(account)];
   }

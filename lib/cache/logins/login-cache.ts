@@ -21,14 +21,14 @@ const LOGIN_PREFIX = '\0\0';
 /** One login at the directory, which several requests may be waiting for. */
 export interface Attempt<A> {
   isWanted: () => boolean;
-  /** Where the account is not known, `who` is the tags that it may have. */
+  /** Reports a wrong password or a closed account. If the account is unknown, `who` is the tags that it may have. */
   onRefusal: (who: A | string[], isClosed: boolean) => void;
-  /** The account of a short-lived login with this very password, which is due to be checked. */
+  /** The account of a short-lived login with the same password, which may be renewed without a bind. */
   lapsed?: A;
 }
 
 export interface Proved<A> extends Loaded<A> {
-  /** The entry of the `lapsed` login is unchanged, so the password was not sent again. */
+  /** True if the entry is unchanged since the `lapsed` login, so that no bind was sent. */
   isRenewed?: boolean;
 }
 
@@ -54,25 +54,30 @@ export class LoginCache<A extends Account> {
     this.#shared = namespace && this.records.isEnabled ? new SharedLogins(namespace) : undefined;
   }
 
+  /** The account, if a live record under this name has this password. */
   getLogin(name: string, password: string): A | undefined {
-    return this.records.get(name, (record) => this.#holds(record, password))?.value.account;
+    return this.records.get(name, (record) => this.#hasPassword(record, password))?.value.account;
   }
 
-  /** `fetch` rejects a wrong password, so nothing is stored. */
+  /**
+   * After a miss: checks the password, and stores the login. `fetch` rejects a wrong password, and then nothing is
+   * stored.
+   */
   async loadLogin(name: string, password: string, isWanted = always, fetch: Fetch<A>): Promise<A> {
     // With the cache off nothing is merged either: a one-time password must not admit two requests.
     if (!this.records.isEnabled) return (await fetch({ isWanted, onRefusal: () => undefined })).value;
     const startedAt = performance.now();
     const entry = await this.records.load(
       name,
-      (isAnyWanted) => this.#check(name, password, isAnyWanted, fetch),
+      (isAnyWanted) => this.#checkPassword(name, password, isAnyWanted, fetch),
       {
         mergeKey: LOGIN_PREFIX + this.#verifiers.of(name, password),
-        accepts: (record) => this.#holds(record, password),
+        accepts: (record) => this.#hasPassword(record, password),
         isWanted,
         store: (loaded) => {
+          // While this login ran, another password may have been proved, here or in another process. The later one wins.
           if (this.#shared?.isOutdated(loaded.value, startedAt)) return;
-          const { kept } = this.keepOnly(loaded.value.account, password, loaded.loadedAt);
+          const { kept } = this.dropOtherPasswords(loaded.value.account, password, loaded.loadedAt);
           if (kept === 0) this.#index.store(name, loaded);
         },
       },
@@ -80,7 +85,7 @@ export class LoginCache<A extends Account> {
     return entry.value.account;
   }
 
-  /** The accounts that are held with one of a user's own tags. */
+  /** The cached accounts with this tag, which must name a single user. */
   tagged(tag: string): A[] {
     return this.#index.tagged(tag).map(({ account }) => account);
   }
@@ -91,65 +96,66 @@ export class LoginCache<A extends Account> {
 
   /** Whether there are records with these tags, and all are known to be of the entry's version with this stamp. */
   holdOnly(tags: string[], stamp: string | undefined): boolean {
+    if (stamp === undefined) return false;
     const records = tags.flatMap((tag) => this.#index.tagged(tag));
-    return (
-      stamp !== undefined && records.length > 0 && records.every((record) => knownStampOf(record) === stamp)
-    );
+    return records.length > 0 && records.every((record) => knownStampOf(record) === stamp);
   }
 
-  /** Drops the account's other passwords, under every name. Those that were proved after `provedAt` are kept. */
-  keepOnly(account: A, password: string, provedAt?: number): { dropped: number; kept: number } {
-    const isOther = (record: LoginRecord<A>): boolean => !this.#holds(record, password);
-    return this.#dropPasswords(this.#index.keysOf(account), isOther, provedAt);
+  /** Drops the account's other passwords, under every name, except those that were proved after `provedAt`. */
+  dropOtherPasswords(account: A, password: string, provedAt?: number): { dropped: number; kept: number } {
+    const isOther = (record: LoginRecord<A>): boolean => !this.#hasPassword(record, password);
+    return this.#dropRecords(this.#index.keysOf(account), isOther, provedAt);
   }
 
-  /** As `keepOnly`, for a password that some process has proved. */
+  /** Some process has proved a password: drops the account's other passwords here. */
   noteProof(proof: Proof, isKnownChange: boolean): void {
     const identity = IDENTITY_PREFIX + (proof.identity ?? proof.account);
-    this.#shared?.hear(proof);
+    this.#shared?.noteProof(proof);
     if (proof.verifier !== '') this.refusals.reset(identity);
     const isOther = ({ account, verifier = '' }: LoginRecord<A>): boolean =>
       contradicts(proofOf(account, verifier), proof);
-    const { dropped } = this.#dropPasswords(this.#index.keysFor(proof.dn, identity), isOther);
-    // The prover did not know that it was a change, so the old password's shared record may still be accepted.
+    const { dropped } = this.#dropRecords(this.#index.keysFor(proof.dn, identity), isOther);
+    // That process did not know of an older password, so it has not revoked the older one's shared record.
     if (dropped > 0 && !isKnownChange) this.#shared?.revokeAll(proof).catch(() => undefined);
   }
 
-  #holds({ account, verifier }: LoginRecord<A>, password: string): boolean {
+  #hasPassword({ account, verifier }: LoginRecord<A>, password: string): boolean {
     return verifier !== undefined && this.#verifiers.matches(verifier, account.dn, password);
   }
 
   /** Tries the shared cache, then the directory. A wrong password counts once, as soon as anything shows it wrong. */
-  async #check(
+  async #checkPassword(
     name: string,
     password: string,
     isWanted: () => boolean,
     fetch: Fetch<A>,
   ): Promise<Loaded<LoginRecord<A>>> {
-    let guessed: A | undefined;
-    const matches = (record: LoginRecord<A>): boolean => {
-      if (this.#holds(record, password)) return true;
-      if (record.verifier === undefined || guessed) return false;
-      guessed = record.account;
-      this.refusals.add(guessed, false, true);
+    // The account against which this password has been counted as wrong, because a cache holds another.
+    let countedFor: A | undefined;
+    const matchOrCount = (record: LoginRecord<A>): boolean => {
+      if (this.#hasPassword(record, password)) return true;
+      if (record.verifier === undefined || countedFor) return false;
+      countedFor = record.account;
+      this.refusals.add(countedFor, false, true);
       return false;
     };
     const held = this.records.peek(name);
-    const lapsed = held && matches(held.value) && !this.records.hasExpired(held) ? held : undefined;
-    const found = await this.#shared?.read(name, matches);
-    if (found) return found;
+    const isRenewable = held && matchOrCount(held.value) && !this.records.hasExpired(held);
+    const lapsed = isRenewable ? held : undefined;
+    const sharedLogin = await this.#shared?.read(name, matchOrCount);
+    if (sharedLogin) return sharedLogin;
 
     const position = this.#shared?.accounts.shared.position;
     const loadedAt = performance.now();
     const onRefusal: Attempt<A>['onRefusal'] = (who, isClosed) => {
-      if (guessed && !isClosed) return;
-      const account = Array.isArray(who) ? (guessed ?? held?.value.account) : who;
-      this.refusals.add(account ?? who, isClosed, guessed !== undefined);
+      if (countedFor && !isClosed) return;
+      const account = Array.isArray(who) ? (countedFor ?? held?.value.account) : who;
+      this.refusals.add(account ?? who, isClosed, countedFor !== undefined);
     };
     const proved = await fetch({ isWanted, onRefusal, lapsed: lapsed?.value.account });
     const { value: account, tags } = proved;
     const value = { account, verifier: this.#verifiers.of(account.dn, password) };
-    // A password's lifetime counts from its bind.
+    // A renewal sends no bind, so it does not extend the password's lifetime.
     if (proved.isRenewed && lapsed) return { value, tags, loadedAt: lapsed.loadedAt };
 
     const entry = { value, tags, loadedAt };
@@ -157,6 +163,7 @@ export class LoginCache<A extends Account> {
     return entry;
   }
 
+  /** The directory has accepted the password: resets the count of wrong ones, drops the old one, and shares the login. */
   #noteAccepted(
     name: string,
     password: string,
@@ -166,14 +173,15 @@ export class LoginCache<A extends Account> {
     const { account } = entry.value;
     this.refusals.reset(identityTag(account));
     // The old password goes now, even if an invalidation keeps the new one from being stored.
-    const { dropped } = this.keepOnly(account, password, entry.loadedAt);
+    const { dropped } = this.dropOtherPasswords(account, password, entry.loadedAt);
     if (!this.#shared) return;
     const trustedUntil = this.records.trustUntil(entry, entry.loadedAt);
     const writing = this.#shared.write(name, { ...entry, trustedUntil }, position, dropped > 0);
     this.#shared.accounts.shared.inBackground(writing);
   }
 
-  #dropPasswords(
+  /** Drops the logins under `keys` that pass `isOther`. Those loaded after `provedAt` are counted as kept instead. */
+  #dropRecords(
     keys: string[],
     isOther: (record: LoginRecord<A>) => boolean,
     provedAt = Infinity,

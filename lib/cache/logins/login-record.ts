@@ -1,22 +1,23 @@
 import { hash } from 'node:crypto';
 import type { Proof } from '../shared/journal';
 
+/** What the login cache needs to know about a user. */
 export interface Account {
   id: string;
-  /** What stays with the account when it moves, where `id` is something else. */
+  /** The entry's UUID or GUID, which survives a move. Absent if `id` is that already. */
   identity?: string;
   /** From this time on the account is closed, as `Date.now()` counts. */
   closesAt?: number;
-  /** Differs once the password has been set anew. Absent from the records that version 0.1 shares. */
+  /** When the password was set. Absent from the records that the first release shares. */
   passwordTime?: number;
-  /** In its place: when the password was proved, as `Date.now()` counts. */
+  /** Where `passwordTime` is absent: when the password was proved, as `Date.now()` counts. */
   provedAt?: number;
   /** From this time on only the directory can say whether the password still works. */
   passwordExpiresAt?: number;
-  /** The directory's own spelling, and so one identity for all the names that lead to it. */
+  /** In the directory's own spelling, so it is the same whichever name found the entry. */
   dn: string;
   tags: string[];
-  /** Differs between versions of the entry, where that is being watched. */
+  /** With `watch`: a hash of the entry's version. */
   stamp?: string;
   /** The stamp of the entry, if the password is known to belong to that very version, whichever replica took the bind. */
   provedStamp?: string;
@@ -24,7 +25,7 @@ export interface Account {
 
 export interface LoginRecord<A> {
   account: A;
-  /** Absent for a lookup, which proves no password. */
+  /** The keyed hash of the password. Absent for a lookup, which proves no password. */
   verifier?: string;
 }
 
@@ -35,7 +36,7 @@ export const knownStampOf = ({ account, verifier }: LoginRecord<Account>): strin
 export const identityOfAccount = ({ id, identity = id }: Pick<Account, 'id' | 'identity'>): string =>
   identity;
 
-/** Short enough for the journal, in which it names an account. */
+/** A short hash, by which the journal names an account. */
 export const digest = (id: string): string => hash('sha256', id, 'base64').slice(0, 11);
 
 export const IDENTITY_PREFIX = 'id:';
@@ -43,7 +44,7 @@ export const IDENTITY_PREFIX = 'id:';
 export const identityTag = (account: Pick<Account, 'id' | 'identity'>): string =>
   IDENTITY_PREFIX + digest(identityOfAccount(account));
 
-/** False if the tags name another account. Those that an earlier release wrote name none. */
+/** False if the tags name another account. Tags that an earlier release wrote name no account. */
 export function mayBeAbout(tags: readonly string[], account: Account): boolean {
   return tags.includes(identityTag(account)) || !tags.some((tag) => tag.startsWith(IDENTITY_PREFIX));
 }
@@ -53,12 +54,11 @@ export const hasClosed = ({ closesAt }: Account): boolean => closesAt !== undefi
 /** Whether the account has closed, or the password that the record proves has expired. */
 export function hasEnded({ account, verifier }: LoginRecord<Account>): boolean {
   const { passwordExpiresAt } = account;
-  if (verifier !== undefined && passwordExpiresAt !== undefined && passwordExpiresAt <= Date.now())
-    return true;
-  return hasClosed(account);
+  const hasPasswordExpired = passwordExpiresAt !== undefined && passwordExpiresAt <= Date.now();
+  return (verifier !== undefined && hasPasswordExpired) || hasClosed(account);
 }
 
-/** By id, since replicas agree on it, and two directories with the same DN do not. */
+/** A proof names the account by id: replicas agree on the id, and two directories with the same DN do not. */
 export function proofOf({ id, dn, identity }: Account, verifier: string): Proof {
   return {
     dn,

@@ -3,7 +3,7 @@ import type { Loaded } from '../cache';
 import { type Account, hasClosed, type LoginRecord } from './login-record';
 import type { SharedNamespace } from '../shared/namespace';
 
-// These keep other keys apart from names, which never hold this character.
+// A name never holds a NUL, so keys with these prefixes cannot collide with names.
 const DN_PREFIX = '\0';
 const RELOAD_PREFIX = '\0\0\0';
 
@@ -31,19 +31,23 @@ export class LookupCache<A extends Account> {
   /** `staleKey` names the record that may answer in an outage, if not the one under `name`. */
   async loadByName(name: string, fetch: Fetch<A>, staleKey?: string): Promise<A | undefined> {
     const index = this.#index;
-    const ask: Fetch<A> = async () => {
+    // Other processes must learn from the shared record itself that it is short-lived.
+    const fetchToShare: Fetch<A> = async () => {
       const startedAt = performance.now();
       const loaded = await fetch();
       return loaded && { ...loaded, trustedUntil: index.records.trustUntil(toRecord(loaded), startedAt) };
     };
     const load = async (): Promise<Loaded<LoginRecord<A>> | undefined> => {
-      const loaded = await (this.#shared?.through(name, ask, ({ value }) => !hasClosed(value)) ?? fetch());
+      const loaded = this.#shared
+        ? await this.#shared.through(name, fetchToShare, ({ value }) => !hasClosed(value))
+        : await fetch();
       return loaded && toRecord(loaded);
     };
     const entry = await index.records.load(name, load, {
       staleKey,
       store: (loaded) => {
-        if (!index.isLive(name)) index.store(name, loaded); // a login may have arrived meanwhile
+        // A login may have been stored meanwhile, and a lookup must not replace it.
+        if (!index.isLive(name)) index.store(name, loaded);
       },
     });
     return entry?.value.account;

@@ -3,7 +3,7 @@ import type { AccountIndex } from './account-index';
 import { type Account, identityTag, proofOf } from './login-record';
 import type { Revocation } from '../shared/journal';
 
-/** A cached login is no way round the directory's lockout: after this many wrong passwords it answers no more. */
+/** After this many wrong passwords an account's cached login is dropped, so that the cache cannot bypass a lockout. */
 const MAX_GUESSES = 5;
 const MIN_ACCOUNTS = 1024;
 /** An account that is known only by name has no count, so other processes are told of it at most this often. */
@@ -11,7 +11,7 @@ const REPEAT_MS = 1000;
 
 export interface RefusalHooks {
   isUserTag: (tag: string) => boolean;
-  /** Reaches every cache of the strategy, in every process. */
+  /** Applies a revocation to every cache of the strategy, in every process. */
   revoke: (revocation: Revocation) => void;
 }
 
@@ -31,22 +31,23 @@ export class Refusals<A extends Account> {
   }
 
   /**
-   * A password was wrong, or the account `isClosed`. Where the account is not known, `who` is the tags that it may
-   * have. `isCached`: the caller has just seen a record of its password, perhaps in the shared cache.
+   * Notes a wrong password, or that the account `isClosed`. If the account is unknown, `who` is the tags that it may
+   * have. `isCached` says that the caller has just seen a cached login of the account, perhaps in the shared cache.
    */
   add(who: A | string[], isClosed: boolean, isCached = false): void {
     if (!this.#index.records.isEnabled) return;
-    const tags = Array.isArray(who) ? who : [];
-    const [account] = Array.isArray(who)
-      ? tags.flatMap((tag) => this.#index.tagged(tag)[0]?.account ?? [])
-      : [who];
+    const account = Array.isArray(who) ? this.#accountTagged(who) : who;
     if (account) this.#count(account, isClosed, isCached);
-    else if (isClosed && tags.length > 0) this.#revokeUnknown(tags);
+    else if (isClosed && Array.isArray(who) && who.length > 0) this.#revokeUnknown(who);
   }
 
   /** The directory has accepted a password of the account with this identity tag. */
   reset(identity: string): void {
     this.#guesses.delete(identity);
+  }
+
+  #accountTagged(tags: string[]): A | undefined {
+    return tags.flatMap((tag) => this.#index.tagged(tag))[0]?.account;
   }
 
   #count(account: A, isClosed: boolean, isCached: boolean): void {
@@ -55,10 +56,11 @@ export class Refusals<A extends Account> {
     const count = isClosed ? MAX_GUESSES : before + 1;
     this.#guesses.set(tag, count);
     if (count < MAX_GUESSES) return;
-    // A flood of guesses must not flood the other processes, so they are told again only if a record is back.
+    // A flood of guesses must not flood the journal, so the revocation is repeated only if the account is cached
+    // again.
     if (before >= MAX_GUESSES && !isCached && !this.#holdsRecord(account, isClosed)) return;
 
-    // Guesses end the passwords alone, so that a stranger cannot end a session in an outage.
+    // Wrong passwords drop only logins. Lookups stay, so that a stranger cannot end a session during an outage.
     if (isClosed) this.#hooks.revoke({ tags: [tag, ...account.tags.filter(this.#hooks.isUserTag)] });
     else this.#hooks.revoke({ proof: proofOf(account, '') });
   }

@@ -16,7 +16,7 @@ export class Verifiers {
     return hash('sha256', `${this.#key}${owner.length}:${owner}${password}`, 'base64');
   }
 
-  /** Takes the same time wherever the two differ. */
+  /** Compares in constant time. */
   matches(verifier: string, owner: string, password: string): boolean {
     const offered = this.of(owner, password);
     let difference = offered.length ^ verifier.length;

@@ -29,7 +29,7 @@ export class GuardedStore {
     return this.stats.state === 'up';
   }
 
-  /** Rejects, and marks the store down, if `work` fails or is late. Background work does not hold the process. */
+  /** Rejects, and marks the store down, if `work` fails or is late. Background work does not keep the process alive. */
   run<T>(
     limitMs: number,
     work: (connection: StoreConnection) => Promise<T>,
@@ -37,7 +37,7 @@ export class GuardedStore {
   ): Promise<T> {
     let timer: NodeJS.Timeout;
     return new Promise<T>((resolve, reject) => {
-      // After a stall of our own event loop, an answer that is already waiting gets its turn first.
+      // If our own event loop has stalled, the answer may be waiting already. setImmediate lets it be read first.
       const giveUp = (): unknown => setImmediate(reject, new Error(`No answer within ${limitMs} ms.`));
       timer = setTimeout(giveUp, limitMs);
       if (isBackground) timer.unref();

@@ -21,16 +21,16 @@ const MAX_SWAPS = 20;
 
 /** The in-process caches, which must follow what other processes learn. */
 export interface JournalListener {
-  /** `isPast`: this process was not listening when it was sent. */
+  /** `isPast` says that this process was not listening when the revocation was published. */
   revoke(revocation: Revocation, isPast: boolean): void;
-  /** `undefined`: some proofs were missed. */
+  /** `proofs` is `undefined` if some were missed. */
   noteProofs(proofs: Proof[] | undefined): void;
 }
 
 /** Keeps this process's copy of the journal current, and sends what the process has to add. */
 export class JournalSync {
   journal = EMPTY_JOURNAL;
-  /** They stay here through an outage, and count against records meanwhile. */
+  /** The revocations that the store does not have yet. They outlast an outage, and void shared records meanwhile. */
   unsent: Revocation[] = [];
 
   readonly #store: GuardedStore;
@@ -61,13 +61,18 @@ export class JournalSync {
 
   /** Proofs are frequent, so they wait for the next poll. */
   announce(proof: Proof): void {
-    if (this.#unsentProofs.push(proof) >= MAX_PROOFS / 2) this.sync().catch(() => undefined);
+    this.#unsentProofs.push(proof);
+    if (this.#unsentProofs.length >= MAX_PROOFS / 2) this.sync().catch(() => undefined);
     this.#timer?.ref();
   }
 
-  /** One exchange with the store that begins after this call. Callers share it, and none overlaps another. */
+  /**
+   * Resolves after an exchange with the store that began after this call. Callers share exchanges, and no two
+   * overlap.
+   */
   sync(): Promise<void> {
-    return (this.#queued ??= this.#enqueue());
+    this.#queued ??= this.#enqueue();
+    return this.#queued;
   }
 
   async stop(): Promise<void> {
@@ -93,7 +98,7 @@ export class JournalSync {
   #schedule(): void {
     if (this.#isStopped) return;
     this.#timer = setTimeout(() => void this.sync().catch(() => undefined), POLL_MS);
-    // A script that logs in and ends still gets its news out, but never waits for a store that is down.
+    // The timer keeps a short script alive until its news is sent, but not while the store is down.
     if (!this.#hasNews || !this.#store.isUp) this.#timer.unref();
   }
 
@@ -103,21 +108,25 @@ export class JournalSync {
       const sealed = await this.#read();
       const readMs = performance.now() - startedAt;
       if (await this.#merge(sealed)) {
-        // The first read includes connecting.
-        if (readMs <= READ_LIMIT_MS || this.#store.stats.state === 'unknown') this.#store.markUp();
-        else
-          this.#store.markDown(
-            new Error(`A read took ${Math.round(readMs)} ms; the limit is ${READ_LIMIT_MS}.`),
-          );
+        this.#judgeSpeed(readMs);
         return;
       }
-      await sleep(Math.random() * 5 * attempt); // another process wrote first
+      // Another process wrote first, so back off and try again.
+      await sleep(Math.random() * 5 * attempt);
     }
     const error = new Error('Other processes keep changing the journal first.');
     this.#store.markDown(error);
     throw error;
   }
 
+  #judgeSpeed(readMs: number): void {
+    // The first read includes connecting, so it may be slow.
+    if (readMs <= READ_LIMIT_MS || this.#store.stats.state === 'unknown') this.#store.markUp();
+    else
+      this.#store.markDown(new Error(`A read took ${Math.round(readMs)} ms; the limit is ${READ_LIMIT_MS}.`));
+  }
+
+  /** Reads the stored journal. If its header is unchanged, the rest is not fetched. */
   #read(): Promise<Buffer | undefined> {
     const known = this.#sealed;
     return this.#store.run(
@@ -131,22 +140,24 @@ export class JournalSync {
     );
   }
 
-  /** Takes in what the store has and adds our own. Resolves to false if the store changed meanwhile. */
+  /** Adopts the stored journal, and appends our news to it. Resolves to false if another process wrote meanwhile. */
   async #merge(sealed: Buffer | undefined): Promise<boolean> {
-    const opened = sealed === this.#sealed ? this.journal : sealed && this.#sealer.open(this.#name, sealed);
-    const stored = sealed && opened ? (opened as Journal) : EMPTY_JOURNAL;
+    const stored = this.#open(sealed);
     // Revocations may have been lost with the journal, so no record from before can be trusted.
     const isLost = wasRolledBack(stored, this.journal);
     if (!isLost) this.#adopt(stored, sealed);
     if (!isLost && !this.#hasNews) return true;
 
-    const [revocations, proofs] = [this.unsent, [...this.#unsentProofs]];
+    const revocations = this.unsent;
+    const proofs = [...this.#unsentProofs];
     const next = extend(stored, this.journal, isLost ? [EVERYTHING, ...revocations] : revocations, proofs);
     const resealed = this.#sealer.seal(this.#name, next);
-    this.#sealed = undefined; // if the swap fails, even a header that looks the same must be read in full
+    // If the swap fails, the next exchange must read the whole journal, whatever its header.
+    this.#sealed = undefined;
     const swap = (store: StoreConnection): Promise<boolean> =>
       store.swapJournal(this.#name, sealed, resealed);
-    if (!(await this.#store.run(WRITE_LIMIT_MS, swap, !this.#hasNews))) return false;
+    const isSwapped = await this.#store.run(WRITE_LIMIT_MS, swap, !this.#hasNews);
+    if (!isSwapped) return false;
 
     this.unsent = this.unsent.filter((revocation) => !revocations.includes(revocation));
     this.#unsentProofs = this.#unsentProofs.slice(proofs.length);
@@ -154,13 +165,22 @@ export class JournalSync {
     return true;
   }
 
+  /** A journal that is missing or cannot be decrypted counts as empty. */
+  #open(sealed: Buffer | undefined): Journal {
+    if (!sealed) return EMPTY_JOURNAL;
+    if (sealed === this.#sealed) return this.journal;
+    return (this.#sealer.open(this.#name, sealed) as Journal | undefined) ?? EMPTY_JOURNAL;
+  }
+
+  /** Makes `journal` ours, and tells the listener what is new in it. */
   #adopt(journal: Journal, sealed: Buffer | undefined): void {
     const earlier = this.journal;
     this.journal = journal;
     this.#sealed = sealed;
     if (journal === earlier) return;
     const news = eventsAfter(journal, earlier.events.at(-1)?.id);
-    // Some events may have been missed, so everything goes. The changes that are left may still cast a shadow.
+    // Without `news`, events may have been missed, so everything is revoked. The remaining changes are replayed for
+    // their shadows.
     const events = news ?? [EVERYTHING, ...journal.events.filter(isChange)];
     for (const event of events) this.#listener.revoke(event, !news);
     if (earlier !== EMPTY_JOURNAL) this.#listener.noteProofs(proofsAfter(journal, earlier));
@@ -169,7 +189,7 @@ export class JournalSync {
 
 const isChange = ({ changedAt }: Revocation): boolean => changedAt !== undefined;
 
-/** One revocation that stands for all of these. */
+/** One revocation of everything, which replaces a backlog that has grown too long. */
 function everythingAfter(revocations: Revocation[]): Revocation {
   return { changedAt: revocations.findLast(isChange)?.changedAt };
 }

@@ -7,7 +7,7 @@ import { randomBytes } from 'node:crypto';
 export interface Proof {
   dn: string;
   account: string;
-  /** Where `account` does not outlast a move. */
+  /** A short hash of the lasting identity, where `account` would change with a move. */
   identity?: string;
   verifier: string;
 }
@@ -18,11 +18,17 @@ export interface NewPassword {
   time: number;
 }
 
-/** Voids what carries one of `tags`, or the user's passwords other than `proof`, or with neither, everything. */
+/**
+ * Voids the records with one of `tags`, or the user's passwords other than `proof`. With neither field, it voids
+ * everything.
+ */
 export interface Revocation {
   tags?: string[];
   proof?: Proof;
-  /** If the directory has changed: when we learnt of it, as `Date.now()` counts. Earlier releases ignore both fields. */
+  /**
+   * When we learnt of a change in the directory, as `Date.now()` counts. Earlier releases ignore this field and the
+   * next.
+   */
   changedAt?: number;
   newPassword?: NewPassword;
 }
@@ -35,7 +41,9 @@ export interface JournalEvent extends Revocation {
 
 export interface Journal {
   events: JournalEvent[];
-  /** Recent logins that are not known to have changed a password. Any process that holds another one speaks up. */
+  /**
+   * Recent logins that are not known to have changed a password. A process that holds another password revokes both.
+   */
   proofs: (Proof & { at: number })[];
   /** How many proofs there have ever been. */
   proofCount: number;
@@ -74,19 +82,22 @@ export function eventsAfter({ events }: Journal, id: string | undefined): Journa
 /** The proofs that `journal` has gained on `earlier`; `undefined` if some of them are gone already. */
 export function proofsAfter(journal: Journal, earlier: Journal): Proof[] | undefined {
   const gained = journal.proofCount - earlier.proofCount;
-  return gained < 0 || gained > journal.proofs.length
-    ? undefined
-    : journal.proofs.slice(journal.proofs.length - gained);
+  if (gained < 0 || gained > journal.proofs.length) return undefined;
+  return journal.proofs.slice(journal.proofs.length - gained);
 }
 
 /** Whether the store has lost events that it once had, as after a restore or a failover to a lagging replica. */
 export function wasRolledBack(journal: Journal, earlier: Journal): boolean {
-  const [first, lastSeen] = [journal.events[0], earlier.events.at(-1)];
+  const first = journal.events[0];
+  const lastSeen = earlier.events.at(-1);
   if (!first) return true;
   return lastSeen !== undefined && first.sequence <= lastSeen.sequence && !eventsAfter(journal, lastSeen.id);
 }
 
-/** `earlier` is the journal as last seen, whose numbering goes on even if the store has fallen behind it. */
+/**
+ * Appends to a journal, and trims it. Numbering continues from `earlier`, the journal as last seen, if the store has
+ * fallen behind that.
+ */
 export function extend(
   journal: Journal,
   earlier: Journal,
@@ -97,23 +108,32 @@ export function extend(
   let events = [...journal.events];
   for (const revocation of revocations) {
     const isTooLarge = JSON.stringify(revocation).length > MAX_EVENT_BYTES / 2;
+    sequence++;
     const event = {
+      // A revocation that is too large becomes one of everything.
       ...(isTooLarge ? { changedAt: revocation.changedAt } : revocation),
       id: randomBytes(9).toString('base64'),
-      sequence: ++sequence,
+      sequence,
     };
     events = voidsEverything(event) ? [event] : [...events, event];
   }
 
-  let bytes = 0;
-  const tooOld = events.findLastIndex((event) => (bytes += JSON.stringify(event).length) > MAX_EVENT_BYTES);
   const now = Date.now();
-  const expired = journal.proofs.findLastIndex(({ at }) => now - at > PROOF_LIFETIME_MS);
+  const lastExpired = journal.proofs.findLastIndex(({ at }) => now - at > PROOF_LIFETIME_MS);
+  const liveProofs = journal.proofs.slice(lastExpired + 1);
+  const newProofs = proofs.map((proof) => ({ ...proof, at: now }));
   return {
-    events: events.slice(tooOld + 1).slice(-MAX_EVENTS),
-    proofs: [...journal.proofs.slice(expired + 1), ...proofs.map((proof) => ({ ...proof, at: now }))].slice(
-      -MAX_PROOFS,
-    ),
+    events: newestThatFit(events),
+    proofs: [...liveProofs, ...newProofs].slice(-MAX_PROOFS),
     proofCount: journal.proofCount + proofs.length,
   };
+}
+
+function newestThatFit(events: JournalEvent[]): JournalEvent[] {
+  let bytes = 0;
+  const lastDropped = events.findLastIndex((event) => {
+    bytes += JSON.stringify(event).length;
+    return bytes > MAX_EVENT_BYTES;
+  });
+  return events.slice(lastDropped + 1).slice(-MAX_EVENTS);
 }

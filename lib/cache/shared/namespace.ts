@@ -11,7 +11,7 @@ export class SharedNamespace<V> {
   readonly #ttlMs: number;
   readonly #confirm: Confirm<V> | undefined;
 
-  /** Records cross only between namespaces of equal `scope`. `confirm` has the last word on each that is read. */
+  /** Only namespaces with an equal `scope` share records. `confirm` can veto each record that is read. */
   constructor(shared: SharedCache, scope: string, ttlMs: number, confirm?: Confirm<V>) {
     this.shared = shared;
     this.#scope = scope;
@@ -46,9 +46,12 @@ export class SharedNamespace<V> {
     fits: (entry: CacheEntry<V>) => boolean = () => true,
   ): Promise<Loaded<V> | L> {
     const found = await this.read(key);
-    if ((await this.accepts(key, found && fits(found) ? found : undefined)) && found) return found;
+    const candidate = found && fits(found) ? found : undefined;
+    const isHit = await this.accepts(key, candidate);
+    if (isHit && candidate) return candidate;
 
-    const [position, startedAt] = [this.shared.position, performance.now()];
+    const { position } = this.shared;
+    const startedAt = performance.now();
     const loaded = await fetch();
     if (loaded) {
       const entry = { ...loaded, loadedAt: Math.min(startedAt, loaded.loadedAt ?? startedAt) };

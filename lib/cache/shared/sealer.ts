@@ -33,7 +33,7 @@ export class Sealer {
     return createHmac('sha256', this.#nameKey).update(key).digest('base64url');
   }
 
-  /** The result opens only under the same name. */
+  /** Encrypts `content`. The name is authenticated too, so a record that is moved to another key does not open. */
   seal(name: string, content: unknown): Buffer {
     const json = Buffer.from(JSON.stringify(content, encodeBytes));
     const padding = Buffer.alloc(PADDING_BLOCK - (json.length % PADDING_BLOCK), ' ');
@@ -61,7 +61,8 @@ export class Sealer {
 }
 
 function encodeBytes(this: Record<string, unknown>, key: string, value: unknown): unknown {
-  const original = this[key]; // `value` has been through toJSON already
+  // JSON.stringify has already called toJSON on `value`.
+  const original = this[key];
   return Buffer.isBuffer(original) ? { $bytes: original.toString('base64') } : value;
 }
 

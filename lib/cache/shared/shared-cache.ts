@@ -12,7 +12,7 @@ import type { SharedStore } from '../../common/shared-store';
 
 /** How long after start-up a request may wait for the store's first answer. */
 const STARTUP_WAIT_MS = 1000;
-/** A record from further in the future than this shows a clock that cannot be trusted to end it. */
+/** A record dated further ahead than this is ignored: its writer's clock would make it live too long. */
 const MAX_CLOCK_SKEW_MS = 5000;
 
 /** The content of a stored record. */
@@ -21,11 +21,11 @@ interface SharedRecord<V> {
   tags: readonly string[];
   /** When the directory was asked, by the wall clock. */
   loadedAt: number;
-  /** On a short-lived record: for how long after `loadedAt` it answers. The store drops it then, too. */
+  /** For how long after `loadedAt` a short-lived record answers. The store drops it then, too. */
   trustedMs?: number;
-  /** The journal's last event at that time. */
+  /** The id of the journal's last event at `loadedAt`. */
   position: string;
-  /** On the record of a password. */
+  /** Present on the record of a password. */
   proof?: Proof;
 }
 
@@ -51,16 +51,21 @@ export class SharedCache {
     return { ...this.#store.stats };
   }
 
-  /** A wait for the store's first answer, if that is still worth it. It empties the in-process caches. */
+  /**
+   * At start-up, a wait for the store's first answer. That answer empties the in-process caches, so earlier loads
+   * would be wasted.
+   */
   get starting(): Promise<unknown> | undefined {
-    const waitMs =
-      this.#store.stats.state === 'unknown' ? this.#startedAt + STARTUP_WAIT_MS - performance.now() : 0;
-    return waitMs > 0
-      ? withDeadline(this.#started, waitMs, () => new Error()).catch(() => undefined)
-      : undefined;
+    if (this.#store.stats.state !== 'unknown') return undefined;
+    const waitMs = this.#startedAt + STARTUP_WAIT_MS - performance.now();
+    if (waitMs <= 0) return undefined;
+    return withDeadline(this.#started, waitMs, () => new Error()).catch(() => undefined);
   }
 
-  /** To be taken before the directory is asked, and given to `write`. `undefined` while the store is down. */
+  /**
+   * The id of the journal's last event; `undefined` while the store is down. Take it before asking the directory, and
+   * pass it to `write`.
+   */
   get position(): string | undefined {
     return this.#store.isUp ? this.#sync.journal.events.at(-1)?.id : undefined;
   }
@@ -81,8 +86,9 @@ export class SharedCache {
     const ageMs = Date.now() - record.loadedAt;
     if (ageMs >= Math.min(ttlMs, trustedMs) || ageMs < -MAX_CLOCK_SKEW_MS) return undefined;
     const later = eventsAfter(this.#sync.journal, record.position);
-    if (!later || [...later, ...this.#sync.unsent].some((event) => voids(event, tags, proof)))
-      return undefined;
+    if (!later) return undefined; // The journal does not reach back far enough to vouch for the record.
+    const isRevoked = [...later, ...this.#sync.unsent].some((event) => voids(event, tags, proof));
+    if (isRevoked) return undefined;
     const loadedAt = performance.now() - Math.max(ageMs, 0);
     return { value, tags, proof, loadedAt, trustedUntil: loadedAt + trustedMs };
   }

@@ -6,7 +6,7 @@ import type { SharedNamespace } from './namespace';
 
 const REMEMBERED_PROOFS = 4096;
 
-/** There is one for each user, so a new password replaces the old one under every spelling of the name. */
+/** Each user has one such record, so a new password replaces the old one under every spelling of the name. */
 interface PasswordRecord {
   verifier: string;
   /** Ties the password to the version of the entry that it was proved against. */
@@ -22,13 +22,14 @@ interface PasswordRecord {
 export class SharedLogins<A extends Account> {
   readonly accounts: SharedNamespace<A>;
   readonly #passwords: SharedNamespace<PasswordRecord>;
-  readonly #heard = new LRUCache<string, { proof: Proof; at: number }>({ max: REMEMBERED_PROOFS });
+  readonly #recentProofs = new LRUCache<string, { proof: Proof; at: number }>({ max: REMEMBERED_PROOFS });
 
   constructor(accounts: SharedNamespace<A>) {
     this.accounts = accounts;
     this.#passwords = accounts.sibling('passwords');
   }
 
+  /** The shared login under this name, if its two records agree with each other and `matches` accepts the password. */
   async read(
     name: string,
     matches: (record: LoginRecord<A>) => boolean,
@@ -36,27 +37,34 @@ export class SharedLogins<A extends Account> {
     const found = await this.accounts.read(name);
     const passwords = found ? await this.#passwordsOf(found.value) : [];
     const [password] = passwords;
-    const record = found && password && { account: found.value, verifier: password.value.verifier };
-    if (record && password.value.expiresAt !== undefined)
-      record.account.passwordExpiresAt = password.value.expiresAt;
+    if (!found || !password) {
+      this.accounts.shared.count('misses');
+      return undefined;
+    }
+
+    const account = found.value;
+    const { verifier, stamp, provedStamp, passwordTime, expiresAt } = password.value;
+    const record = { account, verifier };
+    if (expiresAt !== undefined) account.passwordExpiresAt = expiresAt;
     const isProved =
-      record &&
       !hasEnded(record) &&
-      passwords.every(({ value }) => value.verifier === record.verifier) &&
-      password.value.stamp === found.value.stamp &&
-      password.value.passwordTime === found.value.passwordTime &&
+      passwords.every(({ value }) => value.verifier === verifier) &&
+      stamp === account.stamp &&
+      passwordTime === account.passwordTime &&
       !this.isOutdated(record, password.loadedAt) &&
       matches(record);
-    if (!(await this.accounts.accepts(name, isProved ? found : undefined)) || !record) return undefined;
-    if (record.account.passwordTime === undefined)
-      record.account.provedAt = Math.round(Date.now() - (performance.now() - password.loadedAt));
-    record.account.provedStamp = password.value.provedStamp;
+    const isHit = await this.accounts.accepts(name, isProved ? found : undefined);
+    if (!isHit) return undefined;
+
+    if (account.passwordTime === undefined)
+      account.provedAt = Math.round(Date.now() - (performance.now() - password.loadedAt));
+    account.provedStamp = provedStamp;
     return { value: record, tags: found.tags, ...shortestOf(found, password) };
   }
 
   /**
    * Shares a login that the directory has just accepted, and makes sure that no process keeps another password.
-   * `isChange`: this process knew another one.
+   * `isChange` says that this process had cached another one.
    */
   async write(
     name: string,
@@ -69,55 +77,53 @@ export class SharedLogins<A extends Account> {
     const proof = proofOf(account, verifier);
 
     const others = (await this.#passwordsOf(account)).filter(({ value }) => value.verifier !== verifier);
-    if (
-      this.isOutdated(entry.value, entry.loadedAt) ||
-      others.some(({ loadedAt }) => loadedAt > entry.loadedAt)
-    ) {
+    const hasLaterRival = others.some(({ loadedAt }) => loadedAt > entry.loadedAt);
+    if (hasLaterRival || this.isOutdated(entry.value, entry.loadedAt)) {
       await this.revokeAll(proof);
       return;
     }
+    const password: PasswordRecord = {
+      verifier,
+      stamp: account.stamp,
+      provedStamp: account.provedStamp,
+      passwordTime: account.passwordTime,
+      expiresAt: account.passwordExpiresAt,
+    };
     const [isWritten] = await Promise.all([
-      this.#passwords.write(
-        identityOfAccount(account),
-        {
-          ...entry,
-          value: {
-            verifier,
-            stamp: account.stamp,
-            provedStamp: account.provedStamp,
-            passwordTime: account.passwordTime,
-            expiresAt: account.passwordExpiresAt,
-          },
-        },
-        position,
-        proof,
-      ),
+      this.#passwords.write(identityOfAccount(account), { ...entry, value: password }, position, proof),
       this.accounts.write(name, { ...entry, value: account }, position),
     ]);
     if (isChange || others.length > 0 || !isWritten) await shared.revoke({ proof });
     else shared.announce(proof);
   }
 
-  /** Where two passwords were proved and their order is in doubt, neither is kept. */
+  /**
+   * Revokes all of an account's passwords, for when two were proved and their order is in doubt. No password has an
+   * empty verifier.
+   */
   revokeAll(proof: Proof): Promise<void> {
     return this.accounts.shared.revoke({ proof: { ...proof, verifier: '' } });
   }
 
-  hear(proof: Proof): void {
+  /** Remembers a proof from the journal, for `isOutdated`. */
+  noteProof(proof: Proof): void {
     const heard = { proof, at: performance.now() };
-    this.#heard.set(proof.account, heard).set(proof.identity ?? proof.account, heard);
+    this.#recentProofs.set(proof.account, heard).set(proof.identity ?? proof.account, heard);
   }
 
   /** Whether some process has proved another password since `time`. */
   isOutdated({ account, verifier }: LoginRecord<A>, time: number): boolean {
     const proof = proofOf(account, verifier ?? '');
     return [proof.account, proof.identity ?? proof.account].some((key) => {
-      const heard = this.#heard.get(key);
+      const heard = this.#recentProofs.get(key);
       return heard !== undefined && heard.at >= time && contradicts(heard.proof, proof);
     });
   }
 
-  /** The record is filed by identity, so that it follows a user who moves. Version 0.1 files it by id and DN. */
+  /**
+   * An account's password records. One is keyed by identity, so that it follows a user who moves. The first release
+   * writes another, keyed by id and DN.
+   */
   async #passwordsOf(account: Account): Promise<CacheEntry<PasswordRecord>[]> {
     const keys = [identityOfAccount(account), `${account.id}\0${account.dn}`];
     const found = await Promise.all(keys.map((key) => this.#passwords.read(key)));

@@ -10,7 +10,7 @@ const MAX_MISSING_BYTES = 2 ** 30;
 
 export const DAMAGE = 'it is damaged, or not a cache file';
 
-/** LMDB's data file and its lock file. It maps them into memory, where a missing page would kill the process. */
+/** LMDB's data file and lock file. LMDB maps both into memory, where a missing page would kill the process. */
 export class LmdbFile {
   readonly path: string;
   readonly #identity: string;
@@ -23,22 +23,22 @@ export class LmdbFile {
     fs.mkdirSync(dirname(this.path), { recursive: true, mode: 0o700 });
     this.#prepare(this.path, (descriptor) => this.#checkContent(descriptor));
     this.#prepare(`${this.path}-lock`);
-    this.#identity = this.#look().identity;
+    this.#identity = this.#stat().identity;
   }
 
   get isNew(): boolean {
-    return this.#look().size === 0;
+    return this.#stat().size === 0;
   }
 
   /** False once either file was deleted, replaced or cut short, after which they must be opened anew. */
   get isIntact(): boolean {
-    const { identity, size } = this.#look();
+    const { identity, size } = this.#stat();
     const isIntact = identity === this.#identity && size >= this.#size;
     if (isIntact) this.#size = size;
     return isIntact;
   }
 
-  #look(): { identity: string; size: number } {
+  #stat(): { identity: string; size: number } {
     const [data, lock] = ['', '-lock'].map((suffix) =>
       fs.statSync(this.path + suffix, { throwIfNoEntry: false }),
     );

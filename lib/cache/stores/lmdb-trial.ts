@@ -17,8 +17,8 @@ const TRIAL = `
   }`;
 
 /**
- * LMDB trusts its pages, and a garbled one kills the process that reads it, at every start. So a child process
- * goes through the file first. Resolves to false where no child can be started.
+ * LMDB does not check its pages, and a garbled one kills the process that reads it, at every start. So a child
+ * process reads the whole file first. Resolves to false where no child can be started.
  */
 export function isDamaged(path: string): Promise<boolean> {
   // In a single-file application, the executable is the application itself.
@@ -26,8 +26,9 @@ export function isDamaged(path: string): Promise<boolean> {
   const env = { ...process.env, NODE_OPTIONS: '' };
   return new Promise<boolean>((resolve) => {
     const args = ['-e', TRIAL, pathOfPeer('lmdb'), path];
-    execFile(process.execPath, args, { env, timeout: TIME_LIMIT_MS, killSignal: 'SIGKILL' }, (error) =>
-      resolve(error?.code === DAMAGED || /^SIG(?:BUS|SEGV|ABRT|ILL|FPE|TRAP)$/.test(error?.signal ?? '')),
-    );
+    execFile(process.execPath, args, { env, timeout: TIME_LIMIT_MS, killSignal: 'SIGKILL' }, (error) => {
+      const hasCrashed = /^SIG(?:BUS|SEGV|ABRT|ILL|FPE|TRAP)$/.test(error?.signal ?? '');
+      resolve(hasCrashed || error?.code === DAMAGED);
+    });
   }).catch(() => false);
 }

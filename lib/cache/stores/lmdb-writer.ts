@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RootDatabase } from 'lmdb';
 
-/** A commit holds the event loop, so the next one waits this many times as long, up to the limit. */
+/** A commit blocks the event loop, so the next one waits this many times as long as it took, up to `MAX_REST_MS`. */
 const REST_FACTOR = 4;
 const MAX_REST_MS = 100;
 const UNUSED_KEY = ['turn'];
@@ -37,7 +37,8 @@ export class LmdbWriter<D extends Pick<RootDatabase, 'remove' | 'transactionSync
     if (this.#restMs >= 1) await sleep(this.#restMs);
     this.#next = undefined;
     return this.#use(async (database) => {
-      // A write without a callback waits for the lock on lmdb's thread, so a stuck process does not stop this one.
+      // This empty write waits for the file's lock on lmdb's thread, so another process that is stuck with the lock
+      // cannot block our event loop.
       await database.remove(UNUSED_KEY);
       const startedAt = performance.now();
       const results = database.transactionSync(() => writes.map((write) => write(database)));

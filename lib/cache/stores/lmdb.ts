@@ -72,8 +72,13 @@ export class LmdbConnection implements StoreConnection {
   async close(): Promise<void> {
     const database = this.#opened?.database;
     this.#opened = undefined;
-    const closeIt = (opened: Database): Promise<void> => opened.close();
-    await (this.#closing = database?.then(closeIt, () => undefined) ?? this.#closing);
+    if (database) {
+      this.#closing = database.then(
+        (opened) => opened.close(),
+        () => undefined,
+      );
+    }
+    await this.#closing;
   }
 
   /** Drops what has expired, and then what would expire first. Returns the size of the rest. */
@@ -99,10 +104,10 @@ export class LmdbConnection implements StoreConnection {
       if (this.#opened.damage) throw this.#opened.damage;
       return await work(await this.#opened.database);
     } catch (cause) {
-      // Damage does not heal, and lmdb writes to standard error each time that it meets some.
+      // Damage is remembered: it does not heal, and lmdb writes to standard error each time that it meets some.
       if (this.#opened && /MDB_(?:CORRUPTED|PAGE_NOTFOUND)/.test(messageOf(cause)))
         this.#opened.damage = cause as Error;
-      // lmdb hangs a second promise on a failed commit, which would end the process if nobody handled it.
+      // lmdb attaches a second promise to a failed commit, whose unhandled rejection would end the process.
       (cause as { commitError?: Promise<unknown> }).commitError?.catch(() => undefined);
       const advice = 'Check the disk and the permissions; if it is damaged, delete it and its -lock file.';
       throw new Error(`Cannot use ${this.#path}: ${messageOf(cause)}. ${advice}`, { cause });
@@ -110,7 +115,9 @@ export class LmdbConnection implements StoreConnection {
   }
 
   async #openDatabase(file: LmdbFile): Promise<Database> {
-    if (await (!file.isNew && isDamaged(file.path))) throw new Error(DAMAGE);
+    // Awaited even for a new file, so that the caller has set `#opened` before the catch below clears it.
+    const hasDamage = await (file.isNew ? false : isDamaged(file.path));
+    if (hasDamage) throw new Error(DAMAGE);
     try {
       return this.#open<Buffer, Key>({
         path: file.path,
@@ -119,7 +126,8 @@ export class LmdbConnection implements StoreConnection {
         overlappingSync: false,
       });
     } catch (error) {
-      this.#opened = undefined; // this may pass, so the next use tries again
+      // The failure may be temporary, so the next use tries again.
+      this.#opened = undefined;
       throw error;
     }
   }

@@ -4,7 +4,10 @@ import type { StoreConnection } from '../../common/shared-store';
 
 const PREFIX = 'ldap-pooled:';
 
-/** One key per script, so that it runs on Redis Cluster too. A value of another type counts as missing. */
+/**
+ * Compare-and-swap. The script touches one key, so it runs on Redis Cluster too. A value of another type counts as
+ * missing.
+ */
 const SWAP = `
 local current = redis.pcall('GET', KEYS[1])
 if type(current) ~= 'string' then current = '' end
@@ -25,11 +28,12 @@ type Send = <T>(command: (client: Redis) => Promise<T>) => Promise<T>;
 
 function redisConnection(send: Send, close: () => void): StoreConnection {
   const read = async (key: string, length?: number): Promise<Buffer | undefined> => {
-    const value = await send((client) =>
-      (length ? client.getrangeBuffer(PREFIX + key, 0, length - 1) : client.getBuffer(PREFIX + key)).catch(
-        absentIfWrongType,
-      ),
-    );
+    const value = await send((client) => {
+      const reply = length
+        ? client.getrangeBuffer(PREFIX + key, 0, length - 1)
+        : client.getBuffer(PREFIX + key);
+      return reply.catch(absentIfWrongType);
+    });
     return value?.length ? value : undefined;
   };
   return {
@@ -45,7 +49,7 @@ function redisConnection(send: Send, close: () => void): StoreConnection {
   };
 }
 
-/** The application's client: it connects, reconnects and closes as the application set it up. */
+/** Uses the application's client, which connects, reconnects and closes as the application set it up. */
 export function borrowClient(client: Redis): StoreConnection {
   let becomingReady: Promise<unknown> | undefined;
   const ready = async (): Promise<void> => {
@@ -53,9 +57,10 @@ export function borrowClient(client: Redis): StoreConnection {
     if (client.status === 'ready') return;
     if (client.status !== 'connecting' && client.status !== 'connect')
       throw new Error('Redis is not connected.');
-    await (becomingReady ??= new Promise((resolve) => client.once('ready', resolve)).then(
-      () => (becomingReady = undefined),
-    ));
+    becomingReady ??= new Promise((resolve) => client.once('ready', resolve)).then(() => {
+      becomingReady = undefined;
+    });
+    await becomingReady;
   };
   const send: Send = async (command) => {
     await ready();
@@ -69,8 +74,8 @@ export function borrowClient(client: Redis): StoreConnection {
 }
 
 /**
- * A client of our own, dropped after any failure or silence, since the address may lead to a better server by now.
- * The next command makes a new one: a retry timer would keep the process alive.
+ * Uses a client of our own. It is dropped after any failure or timeout, since the address may by then lead to a
+ * better server. The next command makes a new one, because a retry timer would keep the process alive.
  */
 export function ownClient(RedisClient: typeof Redis, url: string, timeoutMs: number): StoreConnection {
   let current: Connection | undefined;
@@ -121,7 +126,7 @@ function connect(RedisClient: typeof Redis, url: string, timeoutMs: number): Con
   client.on('error', (error) => (lastError = error));
   client.on('connect', () => client.stream.unref());
   const ready = client.connect().catch((error: unknown) => {
-    // Only the text: the error of a refused AUTH carries the password in its fields.
+    // Only the message is passed on, because the error of a refused AUTH carries the password in its fields.
     throw new Error(`Cannot connect to Redis: ${messageOf(lastError ?? error)}`);
   });
   return { client, ready };

@@ -31,7 +31,7 @@ export interface LdapEntry {
 export class LdapClient {
   readonly #views: Views;
   readonly #stopListening: () => void;
-  /** Where a referral led to an entry, since only that server knows its password. */
+  /** The server at which a referral found each entry. Only that server knows the entry's password. */
   readonly #origins = new WeakMap<LdapEntry, Origin>();
   readonly #work = new WorkInFlight();
   #isClosed = false;
@@ -39,7 +39,8 @@ export class LdapClient {
   /** Throws if an option is wrong or unknown. It connects when first used. */
   constructor(options: LdapClientOptions) {
     this.#views = new Views(resolveClientSettings(options));
-    this.#views.for(); // settings that cannot work throw now
+    // Settings that cannot work throw here, not at the first call.
+    this.#views.for();
     this.#stopListening = pools.onReset(() => void this.#views.clear());
   }
 
@@ -47,7 +48,7 @@ export class LdapClient {
   search(options: SearchOptions): Promise<LdapEntry[]> {
     return this.#run(async (view) => {
       const { search, bindAs: user } = resolveSearch(options);
-      const client = user ? await borrow(view.server, user.dn, user.password) : view.server.service;
+      const client = user ? await clientAs(view.server, user.dn, user.password) : view.server.service;
       const { result, entries, gap } = await client.search(search);
       assertSearched(result, search.base, 'base');
       if (gap) throw gap;
@@ -97,8 +98,11 @@ export class LdapClient {
   }
 }
 
-/** Some servers take an empty name or password for an anonymous bind, and answer "success". */
-async function borrow(server: DirectoryServer, name: unknown, password: unknown): Promise<BoundClient> {
+/**
+ * A client that runs as this user. An empty name or password is refused, since some servers accept it as an anonymous
+ * bind.
+ */
+async function clientAs(server: DirectoryServer, name: unknown, password: unknown): Promise<BoundClient> {
   if (!isSendable(name) || !isSendable(password)) throw refusal();
   return server.clientAs(name, new Secret(password), await server.dialect());
 }

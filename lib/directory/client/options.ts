@@ -58,7 +58,8 @@ const searchOptions = options({
   scope: oneOf('base', 'one', 'sub'),
   filter: text,
   attributes: listOf(string, { allowEmpty: true }),
-  bindAs: options({ dn: unchecked, password: unchecked }), // what a user typed is refused, not a TypeError
+  // These come from a user, so a bad value is a refusal later, not a TypeError here.
+  bindAs: options({ dn: unchecked, password: unchecked }),
 });
 
 export function resolveSearch(given: unknown): {

@@ -25,18 +25,19 @@ type BindAsUser = NonNullable<DirectorySettings['bindAsUser']>;
 export class BindThenSearch {
   readonly #sources: Sources;
   readonly #binder: Binder;
-  readonly #how: BindAsUser;
+  readonly #option: BindAsUser;
 
-  constructor(sources: Sources, binder: Binder, how: BindAsUser) {
+  constructor(sources: Sources, binder: Binder, option: BindAsUser) {
     this.#sources = sources;
     this.#binder = binder;
-    this.#how = how;
+    this.#option = option;
   }
 
-  /** Whom to bind as for a name. Rejects with a refusal if that is nobody. */
+  /** The name to bind as for a typed name. Rejects with a refusal if there is none. */
   async bindNameOf(name: string): Promise<string> {
-    const how = this.#how;
-    const bindName: unknown = typeof how === 'string' ? this.#fillBindName(how, name) : await how(name);
+    const option = this.#option;
+    const bindName: unknown =
+      typeof option === 'string' ? this.#fillBindName(option, name) : await option(name);
     if (!bindName) throw refusal();
     if (typeof bindName !== 'string') throw invalid('What bindAsUser returns', 'a string', bindName);
     return bindName;
@@ -55,32 +56,37 @@ export class BindThenSearch {
     const assertBound = (result: Result): void => {
       assertUserBound(result);
       warning = passwordWarningOf(result);
-      if (!pairing) binder.decoy.noteRealBind(startedAt); // only a success shows that the name was real
+      // Only a successful bind shows that the account exists.
+      if (!pairing) binder.decoy.noteRealBind(startedAt);
     };
     const options = { asksPolicy, isWanted, beforeBind: pairing?.beforeBind };
     const identity = new BorrowedIdentity(bindName, password, assertBound, options);
     try {
       const search = (): Promise<FoundEntry | undefined> => finder.byName(server.clientFor(identity), name);
-      const entry = await (pairing?.untilCaughtUp(search) ?? search());
+      // The identity binds when the search first uses it.
+      const entry = await (pairing ? pairing.untilCaughtUp(search) : search());
       if (!entry) throw refusal();
       const loaded = binder.read(entry, name);
       const user = loaded.value;
       // Only a replica that lags still accepts the password that `changePassword` has replaced.
       if (caches.trust.isSuperseded({ ...user, ...timesOf(entry) })) throw refusal();
 
-      // A session and `watch` take the entry for that of the password. It may have been reset since the bind.
+      // Sessions and `watch` assume that the password belongs to this version of the entry. But the entry was read
+      // after the bind, and a reset may have come between the two. A second bind rules that out.
       const isWatched = binder.isCached && settings.watch !== undefined;
       const needsPairing = (isForSession || isWatched) && binder.needsPairing(user, entry, attempt);
       const mayBeReset =
         isWatched || needsPairing || (isForSession && mayFollow(user.passwordTime ?? 0, startTime));
-      // The search may also have found somebody else than the bind was for.
+      // A second bind is also needed if the search may have found another entry than the bind was for.
       if (!mayBeReset && entry.dn === bindName) return binder.accept(loaded, entry, { asksPolicy, warning });
 
       if (isForSession) await waitOutSecond(user.passwordTime);
       const logInOn = (own: OwnConnection): Promise<Proved<User>> =>
         binder.logInOn(own, entry, name, password, isForSession);
       const paired = needsPairing ? await this.#onOneConnection(identity, entry, logInOn) : undefined;
-      return paired ?? binder.accept(loaded, entry, await binder.bindAs(entry, password, isWanted));
+      if (paired) return paired;
+      const bind = await binder.bindAs(entry, password, isWanted);
+      return binder.accept(loaded, entry, bind);
     } catch (error) {
       if (!isRefusal(error)) throw error;
       attempt.onRefusal([...finder.tagsOfName(name), dnTag(bindName)], error.code !== 'INVALID_CREDENTIALS');
@@ -92,9 +98,11 @@ export class BindThenSearch {
   /** After `changePassword`, a service account can keep the first bind away from the replicas that lack the change. */
   async #pairingFor(name: string): Promise<Pairing | undefined> {
     const { settings, server, finder, caches } = this.#sources;
-    const entry = settings.service && (await finder.byName(server.service, name));
-    const changedAt = entry && caches.trust.newPasswordTimeOf(this.#binder.read(entry, name).value);
-    return entry && changedAt !== undefined ? new Pairing(this.#sources, entry, changedAt) : undefined;
+    if (!settings.service) return undefined;
+    const entry = await finder.byName(server.service, name);
+    if (!entry) return undefined;
+    const changedAt = caches.trust.newPasswordTimeOf(this.#binder.read(entry, name).value);
+    return changedAt === undefined ? undefined : new Pairing(this.#sources, entry, changedAt);
   }
 
   /** Resolves to `undefined` if the connection does not last, as behind a proxy that takes one bind on each. */
@@ -115,7 +123,7 @@ export class BindThenSearch {
     return result;
   }
 
-  /** `undefined` for a name that would be syntax in the template. */
+  /** Fills in the template. Returns `undefined` for a name that would be read as syntax there. */
   #fillBindName(template: string, typed: string): string | undefined {
     const name = typed.trim();
     const account = this.#sources.finder.spellings?.accountOf(name) ?? name;

@@ -4,7 +4,7 @@ import { LdapError, messageOf } from '../../common/errors';
 import { type Entry, type Result, ResultCode, resultError } from '../../ldap/messages/results';
 import { directoryError } from '../../pool/operations/answers';
 
-/** These reach the person who is logging in. */
+/** These messages are shown to the person who is logging in. */
 const MESSAGES: Record<RefusalCode, string> = {
   INVALID_CREDENTIALS: 'Invalid username or password.',
   ACCOUNT_LOCKED: 'The account is locked.',
@@ -19,7 +19,7 @@ export function refusal(code: RefusalCode = 'INVALID_CREDENTIALS', cause?: Error
   return new LdapError(code, MESSAGES[code], { cause });
 }
 
-/** Why a user was refused, for an administrator. `isNameKnown`: a search had found the name before the bind. */
+/** Why a user was refused, for an administrator. `isNameKnown` says that a search found the name before the bind. */
 export function reasonFor({ code, message, cause }: LdapError, isNameKnown: boolean): string {
   const isCredentials = code === 'INVALID_CREDENTIALS';
   if (cause === undefined) return isCredentials ? 'The name matches no entry, or more than one.' : message;
@@ -40,7 +40,10 @@ function entryRefusal({ code, attribute }: Omit<Closure, 'at'>): LdapError {
   return refusal(code, new Error(`success, but the entry's ${attribute} forbids the login`));
 }
 
-/** A server may accept the password of a closed account. Call this after the bind, so that a stranger learns nothing. */
+/**
+ * Throws for a closed account, whose password some servers accept. Call it after the bind, so that a stranger learns
+ * nothing.
+ */
 export function assertOpen(entry: Entry): void {
   const closure = closureOf(entry);
   if (closure && closure.at <= Date.now()) throw entryRefusal(closure);

@@ -17,13 +17,16 @@ import { isYoung, latestPasswordTimeOf, waitOutSecond } from './password-time';
 import type { User } from './user';
 
 export interface LoginAttempt extends Attempt<User> {
-  /** A session will rest on the entry's password time, so the password must be proved for that very time. */
+  /**
+   * The login will start a session. That stores the entry's password time, so the password must be proved for that
+   * very time.
+   */
   isForSession?: boolean;
 }
 
 /** A bind that the directory has accepted. */
 export interface AcceptedBind {
-  /** Whether it carried the password policy control. */
+  /** Whether the bind carried the password policy control. */
   asksPolicy: boolean;
   warning: PasswordWarning | undefined;
   /** Whether the entry was read on the same connection, and so from the same replica. */
@@ -50,7 +53,8 @@ export class Binder {
     beforeBind?: BorrowOptions['beforeBind'],
   ): Promise<AcceptedBind> {
     const { server } = this.#sources;
-    if (entry.dn === '') throw refusal(); // some servers take an empty name for an anonymous bind
+    // Some servers take an empty name for an anonymous bind.
+    if (entry.dn === '') throw refusal();
     const asksPolicy = (await server.dialect()).takesPolicyControl(entry);
     const startedAt = performance.now();
     let warning: PasswordWarning | undefined;
@@ -68,7 +72,10 @@ export class Binder {
     return { asksPolicy, warning };
   }
 
-  /** Reads the entry and then binds, both on `own`, with a password that the directory has just accepted or set. */
+  /**
+   * Reads the entry and then binds, both on `own`. Use it only for a password that the directory has just accepted or
+   * set.
+   */
   async logInOn(
     own: OwnConnection,
     found: FoundEntry,
@@ -103,9 +110,11 @@ export class Binder {
   /** The last step of every login. Throws if the entry forbids it, and else notes on the user what the bind showed. */
   accept(loaded: Proved<User>, entry: FoundEntry, bind: AcceptedBind): Proved<User> {
     const user = loaded.value;
-    if (hasClosed(user)) assertOpen(entry); // the entry is read again only to name the reason
+    // `assertOpen` throws here, and names the reason.
+    if (hasClosed(user)) assertOpen(entry);
     assertPasswordCurrent(entry, bind.asksPolicy);
     noteWarning(user, bind.warning);
+    // A login can be renewed without a bind only if its password is known to belong to this version of the entry.
     if (this.isCached && (bind.isPaired || this.#hasReachedEveryReplica(entry)))
       user.provedStamp = user.stamp ?? stampOf(entry);
     return loaded;

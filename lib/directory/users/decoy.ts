@@ -22,12 +22,16 @@ export class Decoy {
     this.#dn = [`cn=no-such-user-${randomUUID()}`, base].filter(Boolean).join(',');
   }
 
-  /** The server has just answered the bind of an account that exists. */
+  /** Records how long the bind of an existing account took. */
   noteRealBind(startedAt: number): void {
-    if (this.#recentBindsMs.push(performance.now() - startedAt) > SAMPLES) this.#recentBindsMs.shift();
+    this.#recentBindsMs.push(performance.now() - startedAt);
+    if (this.#recentBindsMs.length > SAMPLES) this.#recentBindsMs.shift();
   }
 
-  /** Binds as nobody, for as long as a bind usually takes. It queues as `name`, as a real user's bind would. */
+  /**
+   * Binds as an entry that does not exist, and takes as long as a usual bind. It queues under `name`, as a real
+   * user's bind would.
+   */
   async bind(name?: string, isWanted?: () => boolean): Promise<void> {
     const startedAt = performance.now();
     const nobody = new BorrowedIdentity(
@@ -38,17 +42,18 @@ export class Decoy {
       },
       { asksPolicy: false, isWanted, queueAs: name && foldText(name) },
     );
-    // A fault that would meet every real name too must not make this one stand out.
+    // An error that a real name would meet too is passed on, so that an unknown name does not stand out.
     await nobody.prove(this.#serverSet, undefined).catch((error: unknown) => {
       if (!hasCode(error, 'REFERRAL_FAILED')) throw error;
     });
     await this.waitOut(startedAt);
   }
 
-  /** Waits out the time that the server would have spent on a slow password hash. */
+  /** Waits until a usual bind would have ended. A server spends no time on a password hash for an unknown entry. */
   async waitOut(startedAt: number): Promise<void> {
-    const usualMs = this.#recentBindsMs.toSorted((a, b) => a - b)[this.#recentBindsMs.length >> 1] ?? 0;
-    const pauseMs = Math.min(usualMs - (performance.now() - startedAt), LONGEST_PAUSE_MS);
+    const sorted = this.#recentBindsMs.toSorted((a, b) => a - b);
+    const medianMs = sorted[Math.floor(sorted.length / 2)] ?? 0;
+    const pauseMs = Math.min(medianMs - (performance.now() - startedAt), LONGEST_PAUSE_MS);
     if (pauseMs >= 1) await sleep(pauseMs);
   }
 }

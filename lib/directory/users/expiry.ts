@@ -1,15 +1,16 @@
 import type { PasswordWarning } from '../../ldap/messages/controls';
 import type { User } from './user';
 
-/** Kept beside the user and not in it, so that no cache passes a count on. Any other client's bind lowers it. */
+/** The counts are kept outside User so that they are never cached: any other client's bind lowers them. */
 const graceCounts = new WeakMap<User, { left: number; toldAt: number }>();
 
 /** Records what a successful bind has just said about the user's password. */
 export function noteWarning(user: User, warning: PasswordWarning | undefined): void {
-  // The bind has shown this time to be out of date: it came from a replica that lags, or our clock is ahead.
+  // The bind succeeded, so an expiry in the past is wrong: it came from a lagging replica, or our clock is ahead.
   if ((user.passwordExpiresAt ?? Infinity) <= Date.now()) delete user.passwordExpiresAt;
   if (warning?.secondsLeft !== undefined) {
-    const nowSeconds = Math.floor(Date.now() / 1000); // the server counts in whole seconds
+    // The server counts in whole seconds.
+    const nowSeconds = Math.floor(Date.now() / 1000);
     user.passwordExpiresAt = (nowSeconds + warning.secondsLeft) * 1000;
   }
   if (warning?.graceLogins !== undefined)

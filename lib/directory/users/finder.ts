@@ -18,12 +18,12 @@ import { AttributeSelection } from './selection';
 import { UserReader } from './user';
 
 /** Two entries are enough to know that a name is ambiguous. */
-const ENOUGH = 2;
+const SIZE_LIMIT = 2;
 
 /** Finds users' entries, by name or by DN. */
 export class UserFinder {
   readonly reader: UserReader;
-  /** Absent where a name has one spelling. */
+  /** How the server's forms of a name, such as `CORP\kim`, are searched for. Absent where a name has one form. */
   readonly spellings: Spellings | undefined;
   /** What an entry must match to be a user, whatever its name. */
   readonly anyUser: Filter;
@@ -51,10 +51,10 @@ export class UserFinder {
     return this.#selection.listsFor(this.#server.knownDialect).searched;
   }
 
-  /** The one entry that a name finds. None and several are alike: `undefined`. */
+  /** The one entry that a name finds; `undefined` if it finds none or several. */
   async byName(client: BoundClient, name: string): Promise<FoundEntry | undefined> {
-    const [entry, rival] = await this.allNamed(client, name);
-    if (rival) {
+    const [entry, second] = await this.allNamed(client, name);
+    if (second) {
       this.#server.trace?.(`"${name}" is ambiguous: more than one entry matches`);
       return undefined;
     }
@@ -70,8 +70,8 @@ export class UserFinder {
 
   /** The one user whom a filter finds. */
   async byFilter(client: BoundClient, filter: string): Promise<FoundEntry | undefined> {
-    const [entry, rival] = await this.#searchBases(client, and(parseFilter(filter), this.anyUser));
-    return entry && !rival ? this.#complete(client, entry) : undefined;
+    const [entry, second] = await this.#searchBases(client, and(parseFilter(filter), this.anyUser));
+    return entry && !second ? this.#complete(client, entry) : undefined;
   }
 
   /** The users that go by a name: none, one, or some of several. */
@@ -81,7 +81,7 @@ export class UserFinder {
       : this.#searchBases(client, this.#users.filterFor(name));
   }
 
-  /** By which the caches may know a user who has not been found. */
+  /** The tags under which the caches may hold a user of this name, for when the entry is not at hand. */
   tagsOfName(name: string): string[] {
     return [name, this.spellings?.accountOf(name) ?? name].map(nameTag);
   }
@@ -94,19 +94,20 @@ export class UserFinder {
     });
   }
 
-  /** Fetches what a server hands out only on further request. */
+  /** Fetches what a search does not return: attributes that need a read of their own, and further ranges of values. */
   #complete(client: BoundClient, entry: FoundEntry): MaybeAsync<FoundEntry> {
     const attributes = this.#selection.listsFor(this.#server.knownDialect).readAlone;
     if (attributes.length === 0 && !hasRanges(entry)) return entry;
-    return (async () => {
-      const more =
-        attributes.length > 0
-          ? await readEntry(client, entry.dn, { attributes, origin: entry.origin })
-          : undefined;
+    return this.#readRest(client, entry, attributes);
+  }
+
+  async #readRest(client: BoundClient, entry: FoundEntry, attributes: string[]): Promise<FoundEntry> {
+    if (attributes.length > 0) {
+      const more = await readEntry(client, entry.dn, { attributes, origin: entry.origin });
       for (const [description, values] of more?.attributes ?? []) entry.attributes.set(description, values);
-      await completeRanges(client, entry);
-      return entry;
-    })();
+    }
+    await completeRanges(client, entry);
+    return entry;
   }
 
   #restricted(nameFilter: string): Filter {
@@ -117,7 +118,7 @@ export class UserFinder {
     const meanings = await spellings.meanings(client, name);
     if (meanings.length === 0) this.#server.trace?.(`"${name}" is not a name in this domain`);
 
-    // All at once, so that a known name takes as long as an unknown one.
+    // The searches run together, so that a known name takes as long as an unknown one.
     const found = await Promise.all(
       meanings.map(({ filter, domainDN }) => this.#searchBases(client, this.#restricted(filter), domainDN)),
     );
@@ -127,10 +128,11 @@ export class UserFinder {
   async #searchBases(client: BoundClient, filter: Filter, domainDN?: string): Promise<FoundEntry[]> {
     if (!this.#server.knownDialect) await this.#server.dialect();
     const { bases, scope } = this.#users;
-    const [attributes, derefAliases] = [this.attributes, this.#derefAliases];
+    const { attributes } = this;
+    const derefAliases = this.#derefAliases;
 
     const searches = bases.map((base) =>
-      client.search({ base, scope, filter, attributes, derefAliases, sizeLimit: ENOUGH }),
+      client.search({ base, scope, filter, attributes, derefAliases, sizeLimit: SIZE_LIMIT }),
     );
     const [only, second] = searches;
     const answers = only && !second ? [await only] : await Promise.all(searches);
@@ -142,11 +144,14 @@ export class UserFinder {
 
     const entries: FoundEntry[] = [];
     answers.forEach((found, index) => {
-      const isCutByUs = found.result.code === ResultCode.sizeLimitExceeded && found.entries.length >= ENOUGH;
+      const isCutByUs =
+        found.result.code === ResultCode.sizeLimitExceeded && found.entries.length >= SIZE_LIMIT;
       if (!isCutByUs) assertSearched(found.result, bases[index] ?? '', 'url and baseDN');
       for (const entry of found.entries) entries.push(entry);
     });
-    if (entries.some(({ dn }) => dn !== entries[0]?.dn)) return entries;
+    // Bases that overlap return one entry twice, which is no ambiguity.
+    const isAmbiguous = entries.some(({ dn }) => dn !== entries[0]?.dn);
+    if (isAmbiguous) return entries;
     // The part that could not be searched may hold this user, or a second one of the same name.
     const gap = answers.find((found) => found.gap)?.gap;
     if (gap) throw gap;

@@ -11,7 +11,10 @@ export function isSendable(value: unknown): value is string {
   return isWellSized(value) && !value.includes('\0');
 }
 
-/** A name that was sliced from a form body would keep that body, password and all, alive in the cache. */
+/**
+ * Copies a name. V8 keeps the whole form body alive for a slice of it, so the cache would otherwise keep the password
+ * too.
+ */
 export function detached(name: string): string {
   return Buffer.from(name).toString();
 }

@@ -26,16 +26,16 @@ export class LoginLog {
   ticketLogins = 0;
   readonly #strategy: string;
   readonly #isFoundFirst: boolean;
-  /** Each is put into words only when somebody looks. */
+  /** The text of a refusal is built only when it is read. */
   readonly #refusals: { at: number; describe: () => Omit<Refusal, 'at'> }[] = [];
 
-  /** `isFoundFirst`: a bind is tried only for a name that a search has found. */
+  /** `isFoundFirst` says that a bind is tried only for a name that a search has found. */
   constructor(strategy: string, isFoundFirst: boolean) {
     this.#strategy = strategy;
     this.#isFoundFirst = isFoundFirst;
   }
 
-  /** `undefined` when nobody is listening, which spares a warm login the clock. */
+  /** The start of a login; `undefined` if nobody is listening, so that a cached login does not read the clock. */
   static startTime(trace: Trace): number | undefined {
     return trace !== undefined || loginChannel.hasSubscribers ? performance.now() : undefined;
   }
@@ -60,7 +60,7 @@ export class LoginLog {
   addFailure(trace: Trace, name: string, error: unknown, startedAt: number | undefined): void {
     const code = error instanceof LdapError ? error.code : 'DIRECTORY_ERROR';
     const answer = isRefusal(error) ? error.cause : undefined;
-    // A name that is nobody's may be a password in the wrong field.
+    // An unknown name is not recorded, since it may be a password that was typed into the wrong field.
     const isKnown = answer !== undefined && (this.#isFoundFirst || code !== 'INVALID_CREDENTIALS');
     const reason = isRefusal(error) ? reasonFor(error, this.#isFoundFirst) : messageOf(error);
     const refusal = { ...(isKnown && { username: name }), code, reason };
@@ -88,7 +88,8 @@ export class LoginLog {
   }
 
   #keep(describe: () => Omit<Refusal, 'at'>): void {
-    if (this.#refusals.push({ at: Date.now(), describe }) > REFUSALS_KEPT) this.#refusals.shift();
+    this.#refusals.push({ at: Date.now(), describe });
+    if (this.#refusals.length > REFUSALS_KEPT) this.#refusals.shift();
   }
 
   #report(trace: Trace, username: string, outcome: LoginOutcome, cached: boolean, startedAt?: number): void {

@@ -23,7 +23,7 @@ export class Authenticator {
   /** Present with `bindAsUser`. */
   readonly asUser: BindThenSearch | undefined;
   readonly #sources: Sources;
-  /** Absent with the cache off, when no two logins share anything. */
+  /** Absent with the cache off, when logins share no searches. */
   readonly #searches: SharedSearches<FoundEntry | undefined> | undefined;
 
   constructor(sources: Sources) {
@@ -38,7 +38,8 @@ export class Authenticator {
 
   /** Asks the directory who `name` is and whether this is their password. Rejects if it is not. */
   authenticate(name: string, password: Secret, attempt: LoginAttempt): Promise<Proved<User>> {
-    return this.asUser?.logIn(name, password, attempt) ?? this.#searchThenBind(name, password, attempt);
+    if (this.asUser) return this.asUser.logIn(name, password, attempt);
+    return this.#searchThenBind(name, password, attempt);
   }
 
   async #searchThenBind(name: string, password: Secret, attempt: LoginAttempt): Promise<Proved<User>> {
@@ -46,26 +47,31 @@ export class Authenticator {
     const entry = await (this.#searches?.find(name) ?? finder.byName(server.service, name));
     if (!entry) {
       attempt.onRefusal([], true);
-      await server.dialect(); // as for a name that exists
+      // An unknown name goes through the same steps as a known one, so that it takes as long.
+      await server.dialect();
       await this.decoy.bind(name, attempt.isWanted);
       throw refusal();
     }
     const loaded = this.binder.read(entry, name);
     const user = loaded.value;
-    if (attempt.lapsed && renew(user, entry, attempt.lapsed)) return { ...loaded, isRenewed: true };
+    if (attempt.lapsed && tryRenew(user, entry, attempt.lapsed)) return { ...loaded, isRenewed: true };
 
     if (attempt.isForSession) await waitOutSecond(user.passwordTime);
     try {
       const changedAt = caches.trust.newPasswordTimeOf(user);
       if (changedAt !== undefined || this.binder.needsPairing(user, entry, attempt))
         return await this.#bindPaired(entry, name, password, attempt, changedAt);
-      return this.binder.accept(loaded, entry, await this.binder.bindAs(entry, password, attempt.isWanted));
+      const bind = await this.binder.bindAs(entry, password, attempt.isWanted);
+      return this.binder.accept(loaded, entry, bind);
     } catch (error) {
-      if (isRefusal(error)) attempt.onRefusal(user, error.code !== 'INVALID_CREDENTIALS' || hasClosed(user));
+      if (!isRefusal(error)) throw error;
+      const isClosed = error.code !== 'INVALID_CREDENTIALS' || hasClosed(user);
+      attempt.onRefusal(user, isClosed);
       throw error;
     }
   }
 
+  /** For a recent password: reads the entry again on the bind's connection, and binds only if that replica has it. */
   async #bindPaired(
     found: FoundEntry,
     name: string,
@@ -80,13 +86,14 @@ export class Authenticator {
     };
     const bind = await pairing.untilCaughtUp(() => this.binder.bindAs(found, password, isWanted, beforeBind));
     const { entry, isPaired } = pairing;
-    assertOpen(found); // it may show a closure that the replica which took the bind has yet to receive
+    // The first read may show a closed account that the replica which took the bind has yet to learn of.
+    assertOpen(found);
     return this.binder.accept(this.binder.read(entry, name), entry, { ...bind, isPaired });
   }
 }
 
-/** Carries an earlier login's proof over to `user`, if the entry is still the very version that it was for. */
-function renew(user: User, entry: FoundEntry, { provedStamp, passwordExpiresAt }: User): boolean {
+/** Renews a short-lived login without a bind, if the entry is still the version that its password was proved for. */
+function tryRenew(user: User, entry: FoundEntry, { provedStamp, passwordExpiresAt }: User): boolean {
   if (provedStamp === undefined || provedStamp !== stampOf(entry) || hasClosed(user)) return false;
   user.provedStamp = provedStamp;
   user.passwordExpiresAt = passwordExpiresAt;

@@ -49,7 +49,7 @@ export class Lookup {
 
   byName(name: unknown): MaybeAsync<User | undefined> {
     if (!isSendable(name)) return undefined;
-    this.#client();
+    this.#assertPossible();
     const cached = this.#logins.lookups.getByName(name);
     if (cached) {
       this.#server.trace?.(`cache hit: "${name}" is "${cached.dn}"`);
@@ -59,7 +59,7 @@ export class Lookup {
     return this.#logins.lookups.loadByName(key, () => this.#fetchByName(key));
   }
 
-  /** The account of a Kerberos principal. Its key ends in a NUL, which no typed name has. */
+  /** The account of a Kerberos principal. Its cache key ends in a NUL, so it cannot collide with a typed name. */
   byPrincipal(principal: Principal): MaybeAsync<User | undefined> {
     const key = `${formatPrincipal(principal)}\0`;
     return (
@@ -71,28 +71,33 @@ export class Lookup {
   /** Finds a remembered user again. They must still be someone whom a login could find. */
   byReference(reference: UserReference): MaybeAsync<User | undefined> {
     const { dn, username, id } = reference;
-    return andThen(this.#at(dn, username), (held) => {
-      if (!held || !this.#isOther(reference, held)) return held;
-      // The cache may still hold the one who had this DN before.
+    return andThen(this.#userAt(dn, username), (held) => {
+      if (!held || !this.#isAnotherUser(reference, held)) return held;
+      // The cache may still hold a former owner of this DN, so the directory decides.
       const fetch = (): Promise<Loaded<User> | undefined> =>
         this.#finder.isInScope(dn) ? this.#fetchByDN(dn) : this.#fetchByName(username);
       return this.#logins.lookups.reload(JSON.stringify([dn, username, id]), fetch).then((user) => {
-        if (!user || (!this.#isOther(reference, user) && foldDN(user.dn) === foldDN(held.dn))) return user;
+        if (!user || (!this.#isAnotherUser(reference, user) && foldDN(user.dn) === foldDN(held.dn)))
+          return user;
         this.#server.trace?.(`"${dn}" is another entry than the one in the profile: its id differs`);
         return undefined;
       });
     });
   }
 
-  /** The user of a session that goes on. A cached entry may be older than the session, so it never ends one. */
+  /**
+   * The user of a session, unless it has ended. A cached entry may be older than the session, so only a fresh read
+   * can end one.
+   */
   bySession(session: Session): MaybeAsync<User | undefined> {
     const isCurrent = (user: User): boolean =>
       hasSamePassword(session, user) && !this.#trust.isSuperseded(user);
     const { replicaLagMs } = this.#settings;
+    // The user may have moved since the login, and the cache may know the new DN.
     const { dn } = this.#logins.tagged(identityTag(session))[0] ?? session;
-    return andThen(this.#at(dn, session.username), (held) => {
+    return andThen(this.#userAt(dn, session.username), (held) => {
       if (held && isSameAccount(session, held) && isCurrent(held)) return held;
-      const fetch = (): Promise<Loaded<User> | undefined> => this.#follow(session, held && dn);
+      const fetch = (): Promise<Loaded<User> | undefined> => this.#fetchForSession(session, held && dn);
       return this.#logins.lookups.reload(JSON.stringify(session), fetch).then((user) => {
         if (user && (isCurrent(user) || mayBeAheadOf(user, session, replicaLagMs))) return user;
         const reason = user ? 'the password has been changed' : 'the account is closed, gone or replaced';
@@ -102,21 +107,19 @@ export class Lookup {
     });
   }
 
-  /** An entry that an alias or a referral led to is outside the bases, and only its name finds it. */
-  #at(dn: string, username: unknown): MaybeAsync<User | undefined> {
-    this.#client();
-    return (
-      this.#logins.lookups.getByDN(dn) ??
-      (this.#finder.isInScope(dn)
-        ? this.#logins.lookups.loadByDN(dn, () => this.#fetchByDN(dn))
-        : andThen(this.byName(username), (user) =>
-            user && foldDN(user.dn) === foldDN(dn) ? user : undefined,
-          ))
+  /** The user at a DN. An entry that an alias or a referral led to is outside the bases, and only its name finds it. */
+  #userAt(dn: string, username: unknown): MaybeAsync<User | undefined> {
+    this.#assertPossible();
+    const cached = this.#logins.lookups.getByDN(dn);
+    if (cached) return cached;
+    if (this.#finder.isInScope(dn)) return this.#logins.lookups.loadByDN(dn, () => this.#fetchByDN(dn));
+    return andThen(this.byName(username), (user) =>
+      user && foldDN(user.dn) === foldDN(dn) ? user : undefined,
     );
   }
 
   /** Looks for a session's entry at a DN, then where it may have moved, then under any new name. */
-  async #follow(session: Session, dn: string | undefined): Promise<Loaded<User> | undefined> {
+  async #fetchForSession(session: Session, dn: string | undefined): Promise<Loaded<User> | undefined> {
     const places = [
       () => (dn !== undefined && this.#finder.isInScope(dn) ? this.#fetchByDN(dn) : undefined),
       () => this.#fetchByName(session.username),
@@ -141,7 +144,7 @@ export class Lookup {
     const search = principalSearch(principal, this.#settings, await this.#server.dialect());
     const entry = await this.#finder.byFilter(this.#client(), search.filter);
     if (!entry) return undefined;
-    // Read apart, so that the profile has the same attributes as after a password login.
+    // These attributes are read separately, so that the profile is the same as after a password login.
     const names = await readEntry(this.#client(), entry.dn, {
       attributes: search.attributes,
       origin: entry.origin,
@@ -160,9 +163,13 @@ export class Lookup {
     return this.#toUser(entry);
   }
 
-  /** Refuses even when the cache could answer, or sessions would work until the first entry expired. */
-  #client(): BoundClient {
+  /** Callers check this even when the cache could answer, or sessions would work only until the first entry expired. */
+  #assertPossible(): void {
     if (!this.isPossible) throw passwordRequired('bindAsUser');
+  }
+
+  #client(): BoundClient {
+    this.#assertPossible();
     return this.#server.service;
   }
 
@@ -179,8 +186,11 @@ export class Lookup {
     return undefined;
   }
 
-  /** The same DN in another directory, or given to a newcomer, is another person. */
-  #isOther({ provider, id }: UserReference, user: User): boolean {
+  /**
+   * Whether the reference's id shows that it means another person: one in another directory, or a former owner of the
+   * DN.
+   */
+  #isAnotherUser({ provider, id }: UserReference, user: User): boolean {
     if (provider !== 'ldap' || typeof id !== 'string' || id === user.id || id === user.identity) return false;
     return this.#settings.idAttribute ? !isDN(id) : isUUID(id) && isUUID(user.identity ?? user.id);
   }

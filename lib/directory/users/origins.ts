@@ -10,7 +10,7 @@ export interface ProfileOrigin {
   subject: Subject;
 }
 
-/** By a profile's `attributes`, which `{ ...profile }` keeps. */
+/** Keyed by a profile's `attributes` object, so that a copy made with `{ ...profile }` is still recognised. */
 const origins = processWide('profile origins', () => hiddenField<object, ProfileOrigin>());
 
 export function noteOrigin({ attributes }: Profile, origin: ProfileOrigin): void {

@@ -10,7 +10,9 @@ import { OwnConnection } from '../../pool/operations/own-connection';
 import type { Sources } from '../subject';
 import { latestPasswordTimeOf, predates, timesOf } from './password-time';
 
-/** Before each further try for a replica that has the password. Behind a balancer, the next connection may reach one. */
+/**
+ * The pauses between tries for a replica that has the password. Behind a balancer, the next connection may reach one.
+ */
 const PAUSES_MS = [0, 0, 100, 400, 900, 1200];
 
 /** How long to wait for a consumer, which has passed the change on, to receive it back. */
@@ -30,7 +32,10 @@ export async function readOn(
   return entry && { ...entry, dn, origin };
 }
 
-/** The entry once this connection shows a new password; `undefined` if it does not come in time, or has no time to tell it by. */
+/**
+ * Polls until this connection shows a new password, and resolves to the entry. Resolves to `undefined` if that takes
+ * too long, or if the entry has no time to tell it by.
+ */
 export async function waitForNewPassword(
   own: OwnConnection,
   parts: Parts,
@@ -48,14 +53,15 @@ export async function waitForNewPassword(
 
 /**
  * Pairs a bind with a read of the entry on the same connection, and so on the same replica. A replica that lacks the
- * newest password is sent none. It would accept the old one. It would also refuse the new one, and OpenLDAP would
- * copy its note of that failure, with the whole old entry, over the change.
+ * newest password is sent no bind. It would accept the old password and refuse the new one. OpenLDAP records that
+ * refusal in the entry, and replication can then copy the whole old entry over the change.
  */
 export class Pairing {
-  /** As the replica that takes the bind shows it, if `isPaired`. */
+  /** The entry. If `isPaired`, it was read from the replica that takes the bind. */
   entry: FoundEntry;
   isPaired = false;
   readonly #parts: Parts;
+  /** The time of the newest password that we know of. */
   readonly #newestTime: number;
   #wasDeclined = false;
   #wasBindSent = false;
@@ -69,7 +75,7 @@ export class Pairing {
     this.#newestTime = Math.max(changedAt, foundTime ?? 0);
   }
 
-  /** Runs `bind`, and again while it meets only replicas that lag. `bind` must call `beforeBind`. */
+  /** Runs `bind`, and repeats it while it meets only lagging replicas. `bind` must call `beforeBind`. */
   async untilCaughtUp<T>(bind: () => Promise<T>): Promise<T> {
     for (const pauseMs of PAUSES_MS) {
       try {
@@ -90,7 +96,8 @@ export class Pairing {
     const own = new OwnConnection(server.set, endpoint, connection);
     this.isPaired = false;
     if (!bindsServiceFirst(server.set.settings)) {
-      // The last bind got no answer, perhaps from a proxy that takes only one on each connection.
+      // The last bind got no answer, perhaps from a proxy that takes one bind on each connection. So this try goes
+      // unpaired.
       if (this.#wasBindSent) return;
       connection.wasLent = true;
       await own.bindAsService(settings.service);
@@ -101,9 +108,11 @@ export class Pairing {
       if (hasCode(error, 'DIRECTORY_ERROR') || hasCode(error, 'REFERRAL_FAILED')) return undefined;
       throw error;
     });
-    // A missing entry may be new. But some gateways read none by DN, and a server that was referred to may hide it.
+    // A missing entry may not have been replicated yet. But some gateways read no entry by DN, and a server that was
+    // referred to may hide it. So the last try, and any at such a server, goes ahead unpaired.
     const mayStillCome = server.set.isOwn(endpoint) && !this.#isLastTry;
-    if (entry ? predates(timesOf(entry), this.#newestTime) : mayStillCome) {
+    const isBehind = entry ? predates(timesOf(entry), this.#newestTime) : mayStillCome;
+    if (isBehind) {
       this.#wasDeclined = true;
       connection.close();
       const message = `${endpoint.label} has not yet received the latest change to "${this.entry.dn}". Try again shortly.`;

@@ -11,7 +11,6 @@ import { formatAddress } from '../../ldap/syntax/url';
 import type { MaybeAsync } from '../../common/maybe-async';
 import type { FoundEntry } from '../../pool/operations/bound-client';
 import { chase } from '../../pool/referrals/chase';
-import { Declined } from '../../pool/servers/declined';
 import type { Endpoint } from '../../pool/connections/endpoint';
 import { BorrowedIdentity } from '../../pool/identities/identity';
 import { OwnConnection } from '../../pool/operations/own-connection';
@@ -23,6 +22,7 @@ import { assertOpen, assertUserBound, refusal } from './bind-outcome';
 import type { Authenticator } from './login';
 import { Pairing, waitForNewPassword } from './pairing';
 import { isYoung, latestPasswordTimeOf, waitOutSecond } from './password-time';
+import { ReadOnlyServers } from './read-only-servers';
 import { changeError, tooLate } from './rejection';
 import type { User } from './user';
 
@@ -38,7 +38,9 @@ export interface ChangeRequest {
   forget(tags: string[], newPassword?: NewPassword): Promise<void>;
 }
 
-/** The refusals that a server gives only for the right password. */
+/**
+ * Whether a bind was refused only because the password must be changed. A server says so only for the right password.
+ */
 const needsPasswordChange = (bind: Result): boolean =>
   ['PASSWORD_EXPIRED', 'PASSWORD_MUST_CHANGE'].includes(refusalOf(bind) ?? '');
 
@@ -51,15 +53,15 @@ export class PasswordChange {
   readonly #authenticator: Authenticator;
   readonly #request: ChangeRequest;
   #bindName = '';
-  /** From before the change. Without a service account, that of a user who must change the password cannot be read. */
+  /** The entry from before the change. Without a service account it stays unknown for a user who cannot bind. */
   #entry: FoundEntry | undefined;
   /** Whether the caches may hold a password that the directory has replaced. */
   #mustForget = false;
-  /** The servers that take no writes, and their refusals. */
-  readonly #readOnly = new Map<Endpoint, LdapError>();
+  readonly #readOnly = new ReadOnlyServers();
   #wasReferred = false;
   /** Whether the server has shown the new password's time. */
   #isChangeSeen = false;
+  /** The outcome of the login with the new password. */
   #login: { user: User } | { error: unknown } = { error: undefined };
 
   constructor(sources: Sources, authenticator: Authenticator, request: ChangeRequest) {
@@ -70,9 +72,8 @@ export class PasswordChange {
 
   /** Resolves once the password has been changed. */
   async run(): Promise<void> {
-    const { settings, server, finder, caches } = this.#sources;
+    const { server, finder, caches } = this.#sources;
     const { name } = this.#request;
-    const { decoy, asUser } = this.#authenticator;
     const plain = server.set.addresses.find(({ mode }) => mode === 'none');
     if (plain) {
       const problem = `A password is changed only over TLS, and ${formatAddress(plain)} is not encrypted.`;
@@ -81,73 +82,35 @@ export class PasswordChange {
     const dialect = await server.dialect();
     const startedAt = performance.now();
     try {
-      if (asUser) this.#bindName = await asUser.bindNameOf(name);
-      if (!asUser || settings.service) {
-        this.#entry = await finder.byName(server.service, name);
-        if (!this.#entry?.dn) {
-          await decoy.bind(name);
-          throw refusal();
-        }
-        this.#bindName ||= this.#entry.dn;
-      }
+      await this.#findUser();
       await this.#bindAndChange(dialect);
     } catch (error) {
       if (!isRefusal(error)) throw error;
-      // This form is no way round the count of wrong passwords either.
+      // A refusal here counts like one at a login, or this method would bypass the count of wrong passwords.
       caches.logins.refusals.add(this.#user ?? finder.tagsOfName(name), error.code !== 'INVALID_CREDENTIALS');
-      if (!this.#entry) await decoy.waitOut(startedAt);
+      if (!this.#entry) await this.#authenticator.decoy.waitOut(startedAt);
       throw error;
     } finally {
       if (this.#mustForget) await this.#forget();
     }
   }
 
-  /** After `run`, hands `admit` the user. An error says that the password has been changed all the same. */
-  async finish<T>(admit: (user: User) => MaybeAsync<T>): Promise<T> {
-    try {
-      return await admit(
-        'user' in this.#login ? this.#login.user : this.#userWithoutLogin(this.#login.error),
-      );
-    } catch (cause) {
-      const hasOwnCode = cause instanceof LdapError && cause.code !== 'INVALID_CREDENTIALS';
-      const message = `The password has been changed, but a login with it failed: ${messageOf(cause)}`;
-      throw new LdapError(hasOwnCode ? cause.code : 'UNAVAILABLE', message, { cause });
+  /** Learns whom to bind as, and reads the entry if that is possible before the bind. */
+  async #findUser(): Promise<void> {
+    const { settings, server, finder } = this.#sources;
+    const { name } = this.#request;
+    const { decoy, asUser } = this.#authenticator;
+    if (asUser) this.#bindName = await asUser.bindNameOf(name);
+    if (asUser && !settings.service) return;
+    this.#entry = await finder.byName(server.service, name);
+    if (!this.#entry?.dn) {
+      await decoy.bind(name);
+      throw refusal();
     }
+    this.#bindName ||= this.#entry.dn;
   }
 
-  get #user(): User | undefined {
-    return this.#entry && this.#sources.finder.reader.read(this.#entry, this.#request.name).value;
-  }
-
-  /** The login with the new password failed. Unless it found fault with the account, the user from before has to do. */
-  #userWithoutLogin(error: unknown): User {
-    const user = this.#user;
-    const isWrongPassword = hasCode(error, 'INVALID_CREDENTIALS');
-    if (!user || (isRefusal(error) && !isWrongPassword)) throw error;
-    // Somebody has set yet another password, so a session must end when that is seen.
-    if (isWrongPassword && this.#isChangeSeen) return user;
-    return { ...user, passwordTime: undefined, provedAt: Date.now() };
-  }
-
-  #forget(newPasswordTime = 0): Promise<void> {
-    const user = this.#user;
-    this.#mustForget = false;
-    if (!user) return this.#request.forget(isDN(this.#bindName) ? [dnTag(this.#bindName)] : []);
-    const account = identityTag(user);
-    const newPassword = newPasswordTime > 0 ? { account, time: newPasswordTime } : undefined;
-    return this.#request.forget([dnTag(user.dn), account], newPassword);
-  }
-
-  /** An old password that is itself new must not be sent to a replica that lacks it. */
-  #newPairing(): Pairing | undefined {
-    const [entry, user] = [this.#entry, this.#user];
-    if (!entry || !user) return undefined;
-    const { settings, caches } = this.#sources;
-    const changedAt = caches.trust.newPasswordTimeOf(user);
-    const isNew = user.passwordTime !== 0 && isYoung(latestPasswordTimeOf(entry), settings.replicaLagMs);
-    return isNew || changedAt !== undefined ? new Pairing(this.#sources, entry, changedAt) : undefined;
-  }
-
+  /** Binds with the old password and sends the change, at the first server that takes writes. */
   async #bindAndChange(dialect: Dialect): Promise<void> {
     const { set } = this.#sources.server;
     const pairing = this.#newPairing();
@@ -164,16 +127,13 @@ export class PasswordChange {
     const identity = new BorrowedIdentity(this.#bindName, this.#request.oldPassword, assertProved, options);
 
     const changeAt = (endpoint: Endpoint): Promise<Result> => {
-      const refused = this.#readOnly.get(endpoint);
-      if (refused) this.#passOn(endpoint, refused);
+      this.#readOnly.passOverIfKnown(endpoint);
       const change = async (connection: Connection): Promise<Result> => {
         try {
           const own = new OwnConnection(set, endpoint, connection);
           const result =
             bind.code === ResultCode.referral ? bind : await this.#change(own, bind, dialect, asksPolicy);
-          if (result.code !== ResultCode.referral) return result;
-          this.#assertMayFollow(result, endpoint);
-          this.#wasReferred = true;
+          if (result.code === ResultCode.referral) this.#noteReferral(result, endpoint);
           return result;
         } finally {
           connection.close(); // A password change can alter the connection's identity, so it is not reused.
@@ -184,31 +144,36 @@ export class PasswordChange {
     // A read-only replica refers the change to its provider, and has then changed nothing itself.
     const start = { origin: this.#entry?.origin, dn: this.#bindName, trail: undefined };
     const send = (): Promise<unknown> => chase(set, start, changeAt);
-    await (pairing?.untilCaughtUp(send) ?? send()).catch((error: unknown) => {
-      // The refusal stands only if no server that might have taken the change was away.
-      const [readOnlyError] = this.#readOnly.values();
-      const isElsewhere = this.#wasReferred || start.origin !== undefined;
-      const isFinal = isElsewhere || set.own.every((endpoint) => this.#readOnly.has(endpoint));
-      throw readOnlyError && isFinal && !this.#mustForget && hasCode(error, 'UNAVAILABLE')
-        ? readOnlyError
-        : error;
-    });
+    try {
+      await (pairing ? pairing.untilCaughtUp(send) : send());
+    } catch (error) {
+      if (this.#mustForget) throw error; // The change may have been made, which no earlier refusal must hide.
+      const isHeldElsewhere = this.#wasReferred || start.origin !== undefined;
+      throw this.#readOnly.explain(error, isHeldElsewhere ? [] : set.own);
+    }
   }
 
-  #assertMayFollow({ referrals }: Result, endpoint: Endpoint): void {
+  /** A server whose referral may not be followed is passed over, like one that refuses the write. */
+  #noteReferral({ referrals }: Result, endpoint: Endpoint): void {
     const { address } = endpoint;
     const { addresses, settings } = this.#sources.server.set;
     if (!allowedTarget(referrals, address, addresses, settings.referrals))
-      this.#passOn(endpoint, referralRefused(referrals, address, settings.referrals));
+      this.#readOnly.passOver(endpoint, referralRefused(referrals, address, settings.referrals));
+    this.#wasReferred = true;
   }
 
-  /** Leaves the change to the next server in `url`. */
-  #passOn(endpoint: Endpoint, error: LdapError): never {
-    this.#readOnly.set(endpoint, error);
-    throw new Declined('UNAVAILABLE', `${endpoint.label} did not take the change.`, { cause: error });
+  /** If the old password was itself set recently, it must not be sent to a replica that lacks it. */
+  #newPairing(): Pairing | undefined {
+    const entry = this.#entry;
+    const user = this.#user;
+    if (!entry || !user) return undefined;
+    const { settings, caches } = this.#sources;
+    const changedAt = caches.trust.newPasswordTimeOf(user);
+    const isNew = user.passwordTime !== 0 && isYoung(latestPasswordTimeOf(entry), settings.replicaLagMs);
+    return isNew || changedAt !== undefined ? new Pairing(this.#sources, entry, changedAt) : undefined;
   }
 
-  /** Resolves to a success or a referral. */
+  /** Sends the change on a connection whose bind gave `bind`. Resolves to a success or a referral. */
   async #change(
     own: OwnConnection,
     bind: Result,
@@ -216,8 +181,8 @@ export class PasswordChange {
     asksPolicy: boolean,
   ): Promise<Result> {
     const { settings, server } = this.#sources;
-    const isDue = needsPasswordChange(bind);
-    if (!this.#entry && !isDue)
+    const mustChange = needsPasswordChange(bind);
+    if (!this.#entry && !mustChange)
       this.#entry = await this.#findAsUser(own, this.#request.oldPassword, asksPolicy);
     if (this.#entry) assertOpen(this.#entry);
 
@@ -230,7 +195,7 @@ export class PasswordChange {
     // After a failed bind, a change that names nobody could be taken for the service account's.
     if (!request || (!isBound && (passwords.isExpiredChangedByService || dn === undefined)))
       throw tooLate(new Error('The user cannot bind, so the change needs bindDN and bindPassword.'));
-    // Only a later time tells a replica that has the change from one that lacks it.
+    // The new password must get a later time than the old, since only that shows which replicas have the change.
     if (this.#entry && settings.replicaLagMs > 0) await waitOutSecond(latestPasswordTimeOf(this.#entry));
 
     this.#mustForget = true;
@@ -238,33 +203,38 @@ export class PasswordChange {
     server.trace?.(`password change for "${this.#bindName}": result ${result.code}`);
     if (result.code === ResultCode.success) {
       // No error may get out from here, or the change would be tried again at another server.
-      this.#login = await this.#logIn(own, isDue, asksPolicy).then(
+      this.#login = await this.#logIn(own, mustChange, asksPolicy).then(
         (user) => ({ user }),
         (error: unknown) => ({ error }),
       );
       return result;
     }
-    const error =
-      result.code === ResultCode.referral
-        ? undefined
-        : changeError(passwords, result, isBound, [oldPassword, newPassword]);
+    if (result.code === ResultCode.referral) {
+      this.#mustForget = false;
+      return result;
+    }
+    const error = changeError(passwords, result, isBound, [oldPassword, newPassword]);
+    // Only a refusal that we understand shows that nothing was changed.
     this.#mustForget = hasCode(error, 'DIRECTORY_ERROR');
-    if (!error) return result;
     const mayBeReadOnly =
       result.code === ResultCode.unwillingToPerform && passwordPolicyError(result) === undefined;
-    if (mayBeReadOnly && isBound && !isRefusal(error)) this.#passOn(own.endpoint, error);
+    if (mayBeReadOnly && isBound && !isRefusal(error)) this.#readOnly.passOver(own.endpoint, error);
     throw error;
   }
 
-  /** Logs in with the new password, once this connection shows it. The caches then hold it, so no replica is asked. */
-  async #logIn(own: OwnConnection, wasDue: boolean, asksPolicy: boolean): Promise<User> {
+  /**
+   * Logs in with the new password once this connection shows it. The caches then hold it, so the next login asks no
+   * replica.
+   */
+  async #logIn(own: OwnConnection, hadToChange: boolean, asksPolicy: boolean): Promise<User> {
     const { settings, caches } = this.#sources;
     const { name, newPassword, isForSession } = this.#request;
     if (!settings.bindAsUser) await own.bindAsSearcher(settings.service);
-    else if (wasDue) assertUserBound(await own.bindAsUser(this.#bindName, newPassword, asksPolicy));
+    else if (hadToChange) assertUserBound(await own.bindAsUser(this.#bindName, newPassword, asksPolicy));
 
     const entry = this.#entry ? await waitForNewPassword(own, this.#sources, this.#entry) : undefined;
-    const found = (this.#entry ??= await this.#findAsUser(own, newPassword, asksPolicy));
+    const found = this.#entry ?? (await this.#findAsUser(own, newPassword, asksPolicy));
+    this.#entry = found;
     this.#isChangeSeen = entry !== undefined;
     await this.#forget(entry && passwordTimeOf(entry));
     return caches.logins.loadLogin(name, newPassword.reveal(), undefined, () =>
@@ -272,11 +242,54 @@ export class PasswordChange {
     );
   }
 
-  /** The bind was for a name, and the search may find somebody else under it. The change then proves the password. */
+  /** Called after `run`, to hand `admit` the user. Any error says that the password has been changed all the same. */
+  async finish<T>(admit: (user: User) => MaybeAsync<T>): Promise<T> {
+    try {
+      const user = 'user' in this.#login ? this.#login.user : this.#userWithoutLogin(this.#login.error);
+      return await admit(user);
+    } catch (cause) {
+      const hasOwnCode = cause instanceof LdapError && cause.code !== 'INVALID_CREDENTIALS';
+      const message = `The password has been changed, but a login with it failed: ${messageOf(cause)}`;
+      throw new LdapError(hasOwnCode ? cause.code : 'UNAVAILABLE', message, { cause });
+    }
+  }
+
+  /**
+   * The user to report when the login with the new password has failed: the one from before the change, unless the
+   * account itself was refused.
+   */
+  #userWithoutLogin(error: unknown): User {
+    const user = this.#user;
+    const isWrongPassword = hasCode(error, 'INVALID_CREDENTIALS');
+    if (!user || (isRefusal(error) && !isWrongPassword)) throw error;
+    // This replica had our change and still refused the new password, so somebody has set another since. The user
+    // keeps the old password time, which ends any session made from it.
+    if (isWrongPassword && this.#isChangeSeen) return user;
+    return { ...user, passwordTime: undefined, provedAt: Date.now() };
+  }
+
+  /** Drops the user from every cache. With the new password's time, logins also avoid the replicas that lack it. */
+  #forget(newPasswordTime = 0): Promise<void> {
+    const user = this.#user;
+    this.#mustForget = false;
+    if (!user) return this.#request.forget(isDN(this.#bindName) ? [dnTag(this.#bindName)] : []);
+    const account = identityTag(user);
+    const newPassword = newPasswordTime > 0 ? { account, time: newPasswordTime } : undefined;
+    return this.#request.forget([dnTag(user.dn), account], newPassword);
+  }
+
+  /**
+   * Searches as the user. The search may find another entry than the bind was for, but the change itself then checks
+   * the old password.
+   */
   async #findAsUser(own: OwnConnection, password: Secret, asksPolicy: boolean): Promise<FoundEntry> {
     const elsewhere = new BorrowedIdentity(this.#bindName, password, assertUserBound, { asksPolicy });
     const entry = await this.#sources.finder.byName(own.client(elsewhere), this.#request.name);
     if (!entry) throw refusal();
     return entry;
+  }
+
+  get #user(): User | undefined {
+    return this.#entry && this.#sources.finder.reader.read(this.#entry, this.#request.name).value;
   }
 }

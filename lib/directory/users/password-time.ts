@@ -6,7 +6,7 @@ import type { User } from './user';
 // All times here are the server's, as `Date.now()` counts. Most servers note whole seconds.
 
 const SECOND_MS = 1000;
-/** A server reads the time of day from a clock that ticks coarsely. */
+/** A margin for the server's clock, which may advance in coarse ticks. */
 const TICK_MS = 20;
 
 type Times = Pick<User, 'passwordTime' | 'modifiedAt'>;
@@ -37,8 +37,8 @@ export function predates({ passwordTime = 0, modifiedAt = Infinity }: Times, tim
 }
 
 /**
- * Two passwords that are set within one second have the same time. Once that second is over, only the last of them
- * passes a bind, and any further one gets another time.
+ * Waits until the second of a password's `time` is over. Two passwords that are set within one second get the same
+ * time. After that second, only the last of them passes a bind, and any further one gets a later time.
  */
 export async function waitOutSecond(time = 0): Promise<void> {
   const waitMs = time + SECOND_MS + TICK_MS - Date.now();

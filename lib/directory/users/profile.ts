@@ -31,8 +31,8 @@ export interface Profile {
 }
 
 /**
- * Profiles begin as a copy of this. Passport keeps a new process's requests alive for long, from which V8 learns to
- * put whatever a plain literal makes for them in the old heap for good. That costs a cached login 7% of its speed.
+ * Profiles are spread from this object to avoid V8's pretenuring. Passport keeps a new process's requests alive for
+ * long, so V8 would allocate a plain literal in the old heap from then on. That costs a cached login 7% of its speed.
  */
 const BLANK = { provider: 'ldap' } as const;
 

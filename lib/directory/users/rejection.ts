@@ -5,7 +5,10 @@ import { directoryError } from '../../pool/operations/answers';
 import { refusal } from './bind-outcome';
 import { isSendable, MAX_CREDENTIAL_BYTES } from './input';
 
-/** These reach the person who is changing their password. Some servers call a short password a simple one. */
+/**
+ * These messages are shown to the person who is changing their password. Some servers report a short password as too
+ * simple.
+ */
 const MESSAGES: Record<RejectionReason, string> = {
   TOO_SHORT: 'The new password is too short.',
   TOO_SIMPLE: 'The new password is too simple. Make it longer, with more kinds of characters.',
@@ -32,7 +35,10 @@ export function assertUsable(password: unknown): asserts password is string {
   }
 }
 
-/** Why a change failed. `isBound`: the server let the user in. `secrets` are kept out of the error. */
+/**
+ * The error for a failed change. `isBound` says that the bind before it succeeded. `secrets` are kept out of the
+ * error.
+ */
 export function changeError(
   passwords: Passwords,
   result: Result,
@@ -45,9 +51,10 @@ export function changeError(
   const cause = resultError({ ...result, diagnostic });
   const fault = passwords.faultOf?.(result);
   if (fault) return new LdapError('DIRECTORY_ERROR', fault, { cause });
-  const [code, reason] = [passwords.refusalOf(result), passwords.rejectionOf(result)];
+  const code = passwords.refusalOf(result);
+  const reason = passwords.rejectionOf(result);
 
-  // The bind has shown that the password is right, so it is its age that the server minds.
+  // The bind has shown that the old password is right, so the server refuses it because it has expired or been reset.
   if (!isBound && (code === 'INVALID_CREDENTIALS' || reason === 'NOT_ALLOWED')) return tooLate(cause);
   if (code) return refusal(code, cause);
   if (reason) return rejection(reason, undefined, cause);

@@ -9,7 +9,7 @@ const PROFILE_ATTRIBUTES = ['cn', 'displayName', 'mail'];
 export interface AttributeLists {
   /** What the search for a user asks for. */
   searched: string[];
-  /** What a search cannot bring along, and a read of the one entry has to fetch. */
+  /** What a search cannot return, so that it takes a separate read of the entry. */
   readAlone: string[];
 }
 
@@ -20,11 +20,11 @@ const distinct = (names: string[]): string[] =>
 export class AttributeSelection {
   /** What the profile shows. */
   readonly wanted: string[];
-  /** The profile keys of those that are fetched for our own use, and left out of the profile. */
+  /** The profile keys of the attributes that are fetched for our own use, and left out of the profile. */
   readonly hidden: ReadonlySet<string>;
   /** What names, identifies and shows a user. */
   readonly #basics: string[];
-  /** What tells an account's state, in the words of every kind of server. */
+  /** The attributes that hold an account's state, on every kind of server. */
   readonly #state: string[];
   /** What the options add. */
   readonly #extras: string[];
@@ -33,7 +33,7 @@ export class AttributeSelection {
   #dialect: Dialect | undefined;
   #readsExtrasAlone = false;
 
-  /** `nameAttributes`: those by which a name finds an entry. */
+  /** `nameAttributes` are the attributes by which a name finds an entry. */
   constructor(settings: DirectorySettings, nameAttributes: string[]) {
     const { users, attributes, binaryAttributes, idAttribute, watch } = settings;
     const { ordinary, operational, computed } = accountAttributes(settings);
@@ -54,7 +54,7 @@ export class AttributeSelection {
     this.hidden = new Set(unasked.map(profileKey).filter((key) => !wantedKeys.has(key)));
   }
 
-  /** The same arrays each time, so that they are encoded once. */
+  /** Returns the same arrays each time, so that their encoding can be reused. */
   listsFor(dialect: Dialect | undefined): AttributeLists {
     if (this.#lists && dialect === this.#dialect) return this.#lists;
 
@@ -62,10 +62,14 @@ export class AttributeSelection {
     const isAlone = (name: string): boolean => this.#readsExtrasAlone || needsOwnRead(name);
     const searched = distinct([...this.#basics, ...this.#extras.filter((name) => !isAlone(name)), ...state]);
     this.#dialect = dialect;
-    return (this.#lists = { searched, readAlone: distinct(this.#extras.filter(isAlone)) });
+    this.#lists = { searched, readAlone: distinct(this.#extras.filter(isAlone)) };
+    return this.#lists;
   }
 
-  /** The server has refused a search for one of the options' attributes, without saying which. */
+  /**
+   * Moves the options' attributes to a separate read, after the server has refused a search for one of them without
+   * saying which.
+   */
   readExtrasAlone(): void {
     if (!this.#readsExtrasAlone) this.#lists = undefined;
     this.#readsExtrasAlone = true;

@@ -18,7 +18,7 @@ export function sessionOf({ id, identity, dn, names, passwordTime, provedAt }: U
   };
 }
 
-/** Where the login saw no lasting identity, the DN has to do. */
+/** Compares lasting identities, or DNs if the login saw no such identity. */
 export function isSameAccount(session: Session, user: User): boolean {
   const identity = identityOfAccount(session);
   return identity === session.dn

@@ -4,8 +4,8 @@ interface Turn<T> {
 }
 
 /**
- * Keeps a flood of guesses at one name from being a flood of searches. Whoever comes while a name is being searched
- * for shares the search after that one, so nobody gets an answer that is older than their request.
+ * Keeps a flood of guesses at one name from becoming a flood of searches. Requests that arrive during a search for
+ * the name share the next search, so no request gets an answer that is older than itself.
  */
 export class SharedSearches<T> {
   readonly #search: (name: string) => Promise<T>;
@@ -23,6 +23,7 @@ export class SharedSearches<T> {
       return running;
     }
     const again = (): Promise<T> => this.find(name);
-    return (turn.next ??= turn.running.then(again, again));
+    turn.next ??= turn.running.then(again, again);
+    return turn.next;
   }
 }

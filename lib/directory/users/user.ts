@@ -31,13 +31,16 @@ import type { AttributeSelection } from './selection';
 /** A user's entry as the cache keeps it. Applications only ever see copies, as profiles. */
 export interface User {
   id: string;
-  /** The entry's lasting identity, where `id` is something else. */
+  /** The entry's UUID or GUID, which survives a move. Absent if `id` is that already. */
   identity?: string;
   /** From this time on the account is closed, as `Date.now()` counts. */
   closesAt?: number;
-  /** See `passwordTimeOf`. It was read before the password was proved. Version 0.1 shares users without it. */
+  /**
+   * When the password was set (see `passwordTimeOf`), as read before the bind. Absent from the users that the first
+   * release shares.
+   */
   passwordTime?: number;
-  /** In its place, and where a new password's time could not be read: when the password was proved. */
+  /** Where `passwordTime` is absent: when the password was proved. */
   provedAt?: number;
   /** When the password expires, if the entry or the bind said so. */
   passwordExpiresAt?: number;
@@ -53,16 +56,17 @@ export interface User {
   origin: Origin;
   /** Read them with `tagsOf`. */
   tags: string[];
-  /** Stands in for `tags` in a user who is not cached, and whom no rule may ever ask about. */
+  /** Computes `tags` on demand for a user who is not cached, since most uncached logins never need them. */
   findTags?: () => string[];
-  /** With `watch`: differs once the entry has changed. */
+  /** With `watch`: a hash of the entry's version. */
   stamp?: string;
   /** After a login: the stamp of the entry, if the password is known to belong to that very version. */
   provedStamp?: string;
 }
 
 export function tagsOf(user: User): string[] {
-  return user.tags.length === 0 && user.findTags ? (user.tags = user.findTags()) : user.tags;
+  if (user.tags.length === 0 && user.findTags) user.tags = user.findTags();
+  return user.tags;
 }
 
 /** What becomes of an attribute in a profile. */
@@ -83,14 +87,15 @@ export class UserReader {
   /** Fetched for our own use, and left out of the profile. */
   readonly #hidden: ReadonlySet<string>;
   readonly #binary: Set<string>;
-  /** A change to a group can change who is found, or the profile. */
+  /** Whether a change to a group can change who is found, or the profile. */
   readonly #dependsOnGroups: boolean;
   readonly #profileTags: ProfileTags;
   readonly #isWatched: boolean;
+  /** The wildcards, `*` and `+`, among the wanted attributes. */
   readonly #selectors: string[];
   readonly #treatments = new Map<string, Treatment>();
 
-  /** `matched`: the attributes by which a name finds an entry. */
+  /** `matched` are the attributes by which a name finds an entry. */
   constructor(settings: DirectorySettings, matched: string[], { wanted, hidden }: AttributeSelection) {
     const { users, binaryAttributes, idAttribute, watch } = settings;
     this.#hidden = hidden;
@@ -128,19 +133,21 @@ export class UserReader {
       passwordTime: passwordTimeOf(entry),
       tags: [],
     };
-    const [identity = id, closure] = [identityOf(entry), closureOf(entry)];
+    const identity = identityOf(entry) ?? id;
     if (identity !== id) user.identity = identity;
+    const closure = closureOf(entry);
     if (closure) user.closesAt = Math.max(closure.at, 0);
     const passwordEnd = passwordEndOf(entry);
     if (passwordEnd !== undefined) user.passwordExpiresAt = passwordEnd;
     if (this.#isWatched) user.stamp = stampOf(entry);
-    // Taken now, so that a request does not keep the entry, and with it a network buffer.
-    const [known, selector] = [this.namesOf(entry), membershipSelector(entry)];
+    // These are read at once, so that `findTags` does not keep the entry, and with it a network buffer, alive.
+    const known = this.namesOf(entry);
+    const selector = membershipSelector(entry);
     const findTags = (): string[] => this.#findTags(user, typedName ?? name, known, selector);
     if (isUncached) user.findTags = findTags;
     else user.tags = findTags();
-    if (isUncached || !this.#isWatched) return { value: user, tags: user.tags };
-    if (!user.tags.includes(ANY_GROUP)) return { value: user, tags: user.tags };
+    const needsGroupTags = !isUncached && this.#isWatched && user.tags.includes(ANY_GROUP);
+    if (!needsGroupTags) return { value: user, tags: user.tags };
     const ofGroups = this.#profileTags.of(user.dn, attributes, this.#selectors.includes(selector));
     return { value: user, tags: [...user.tags, ...ofGroups] };
   }
