@@ -4,8 +4,8 @@ import type { Command } from './arguments';
 const LOOPBACK = /^(?:localhost|127(?:\.\d+){3}|\[::1\])(?::\d+)?(?:\/|$)/i;
 
 /**
- * The options that reach the server. For an address without a scheme, the port is asked what it speaks. Anyone on the
- * way could forge its answer, so that never leads to a password in clear, unless the server is on this machine.
+ * Works out the URL and TLS mode. For an address without a scheme, it probes the port. An attacker could
+ * forge the answer, so the result never sends a password in clear, unless the server is on this machine.
  */
 export async function optionsToReach(command: Command): Promise<StrategyOptions> {
   const { settings, bindDN, logsIn } = command;
@@ -20,11 +20,11 @@ export async function optionsToReach(command: Command): Promise<StrategyOptions>
   if (!answer.includes('speaks plain LDAP')) return ldaps;
   if (!answer.includes('no StartTLS')) return { ...plain, tls: { mode: 'starttls', ...settings.tls } };
   const isPasswordAtRisk = (bindDN !== undefined || logsIn) && !LOOPBACK.test(address);
-  // The diagnosis of ldaps:// fails, and says what the choices are.
+  // Diagnosing ldaps:// fails here, and its finding lists the choices.
   return isPasswordAtRisk || settings.tls ? ldaps : plain;
 }
 
-/** A name may have several addresses, of which only some answer. */
+/** Joins all the messages, since a name may have several addresses of which only some answer. */
 async function findingsAt(url: string): Promise<string> {
   const { findings } = await new LdapPooledStrategy({ url }).diagnose();
   return findings.map(({ message }) => message).join('\n');

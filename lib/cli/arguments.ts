@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import type { StrategyOptions } from '../index';
-import { parseSettings } from './settings';
+import { NO_PASSWORD_ARGUMENTS, parseSettings } from './settings';
 
 const USAGE = `Usage: passport-ldap-pooled check <url or host:port> [options]
 
@@ -64,14 +64,12 @@ export interface Command {
   isJson: boolean;
 }
 
-/** Returns text where that is all that was asked for. Errors quote no value, since it may be a password. */
+/** Returns the text to print for --help and --version. Errors quote no value, since it may be a password. */
 export function parseCommand(args: string[]): Command | string {
   for (const token of parseArgs({ args, options: OPTIONS, strict: false, tokens: true }).tokens) {
     if (token.kind !== 'option' || Object.hasOwn(OPTIONS, token.name)) continue;
-    const isPassword = /^w$|pass|pw/i.test(token.name);
-    throw new Error(
-      `There is no option ${token.rawName}.${isPassword ? ' Passwords come from the environment or a prompt, where others cannot see them.' : ''}`,
-    );
+    const advice = /^w$|pass|pw/i.test(token.name) ? ` ${NO_PASSWORD_ARGUMENTS}` : '';
+    throw new Error(`There is no option ${token.rawName}.${advice}`);
   }
   const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true });
   const [verb, address, extra] = positionals;

@@ -11,11 +11,12 @@ export async function check(command: Command): Promise<boolean> {
   const shown = await optionsToReach(command);
   const passphrase = shown.tls?.cert || shown.tls?.pfx ? process.env.LDAP_KEY_PASSPHRASE : undefined;
   const link = passphrase ? { ...shown, tls: { ...shown.tls, passphrase } } : shown;
-  await new LdapPooledStrategy(link).close(); // a wrong URL or file should not cost the typing of a password
+  // The options are checked first, so that nobody types a password only to learn of a wrong URL or file.
+  await new LdapPooledStrategy(link).close();
 
   const bindPassword = bindDN && (await readPassword('LDAP_BIND_PASSWORD', bindDN));
   const password = logsIn && username ? await readPassword('LDAP_USER_PASSWORD', username) : undefined;
-  // As a function, a flawed password is a finding and not a process warning as well.
+  // The password is given as a function, so a flaw in it is only a finding and not a process warning too.
   const ldap = new LdapPooledStrategy({
     ...link,
     ...(bindPassword && { bindDN, bindPassword: () => bindPassword }),

@@ -24,13 +24,12 @@ export function configuration(options: StrategyOptions, groups: string[], hasPas
   ].join('\n');
 }
 
-/** Some of the text is the directory's, and must stay text in the program that it is pasted into. */
+/** Writes a value as JavaScript. Strings are escaped, since some come from the directory. */
 function source(value: unknown): string {
   if (value === PASSPHRASE) return 'process.env.LDAP_KEY_PASSPHRASE';
   if (typeof value === 'string') return `'${printable(value.replace(/['\\]/g, '\\$&'))}'`;
   if (Array.isArray(value)) return `[${value.map(source).join(', ')}]`;
   if (typeof value !== 'object' || value === null) return String(value);
-  return `{ ${Object.entries(value)
-    .map(([name, each]) => `${name}: ${source(each)}`)
-    .join(', ')} }`;
+  const properties = Object.entries(value).map(([name, each]) => `${name}: ${source(each)}`);
+  return `{ ${properties.join(', ')} }`;
 }

@@ -1,4 +1,4 @@
-// Messages name a strategy's options. Hints say how to give the same to the command.
+// Findings name the strategy's options. A hint says how to give such an option on the command line.
 
 const OPTION =
   /(?<![\w./-])(?:(?:tls|groups|referrals|activeDirectory|pool|watch)(?:\.[a-zA-Z]+)+|idAttribute|userFilter|connectTimeoutMs|timeoutMs|(?<=[Ss]et )(?:dialect|activeDirectory))(?![\w-]|\.\w|:\d)/g;
@@ -14,7 +14,7 @@ const OWN_FLAGS = new Map([
   ['tls.passphrase', 'LDAP_KEY_PASSPHRASE'],
 ]);
 
-/** One is an object, and the other a secret. */
+/** No flag can give these: one is an object, and the other a secret. */
 const ONLY_IN_A_PROGRAM = ['tls.secureContext', 'tls.nss.password'];
 
 const OTHER_HINTS: [RegExp, string][] = [
@@ -25,7 +25,7 @@ const OTHER_HINTS: [RegExp, string][] = [
 
 /** Lines to print after these messages. Empty if they name no option. */
 export function flagHints(messages: string[]): string {
-  // What stands in double quotes is a name from the directory or the user.
+  // Quoted text is a name from the directory or the user, and is never an option.
   const advice = messages.map((message) => message.replace(/"[^"]*"/g, '')).join('\n');
   const hints = [
     ...Array.from(new Set(advice.match(OPTION)), (option) => `${wayToGive(option)} for ${option}`),

@@ -23,6 +23,6 @@ async function main(): Promise<number> {
   }
 }
 
-// A reader such as `head` may leave early.
+// A reader such as `head` may close the pipe early.
 process.stdout.on('error', () => undefined);
 void main().then((code) => (process.exitCode = code));

@@ -8,7 +8,7 @@ export async function readPassword(variable: string, owner: string): Promise<str
   if (given) return given;
   if (!process.stdin.isTTY) throw new Error(`Set ${variable}, since there is no terminal to ask on.`);
 
-  // Readline turns the terminal's echo off and does its own, which goes nowhere.
+  // Readline turns off the terminal's echo and writes its own to `output`, which discards it.
   const output = new Writable({ write: (_chunk, _encoding, done) => done() });
   const reader = createInterface({ input: process.stdin, output, terminal: true, historySize: 0 });
   process.stderr.write(`Password for ${printable(owner)}: `);

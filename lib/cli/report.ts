@@ -2,7 +2,7 @@ import type { Finding } from '../index';
 import { flagHints } from './hints';
 
 export interface Screen {
-  /** 0 where lines are not to be broken. */
+  /** With 0, lines are not wrapped. */
   width: number;
   hasColors: boolean;
 }
@@ -16,22 +16,21 @@ export function report(findings: Finding[], { width, hasColors }: Screen): strin
   const indent = LEVEL_WIDTH + STEP_WIDTH;
   const room = width > 0 ? Math.max(width - indent - 1, NARROWEST_TEXT) : Infinity;
   const rows = findings.map(({ level, step, message }) => {
-    const label = level.padEnd(LEVEL_WIDTH);
+    const plain = level.padEnd(LEVEL_WIDTH);
+    const label = hasColors ? `\x1b[${COLORS[level]}m${plain}\x1b[0m` : plain;
     const text = wrap(message, room).join(`\n${' '.repeat(indent)}`);
-    return `${hasColors ? `\x1b[${COLORS[level]}m${label}\x1b[0m` : label}${step.padEnd(STEP_WIDTH)}${text}\n`;
+    return `${label}${step.padEnd(STEP_WIDTH)}${text}\n`;
   });
 
   const troubles = findings.filter(({ level }) => level !== 'ok');
   const hints = flagHints(troubles.map(({ message }) => message));
   const errors = troubles.filter(({ level }) => level === 'error').length;
-  return [
-    ...rows,
-    hints && `\n${hints}`,
-    errors > 0 ? `\n${errors === 1 ? 'One step' : `${errors} steps`} failed.\n` : '',
-  ].join('');
+  if (hints) rows.push(`\n${hints}`);
+  if (errors > 0) rows.push(errors === 1 ? '\nOne step failed.\n' : `\n${errors} steps failed.\n`);
+  return rows.join('');
 }
 
-/** What stands in quotes stays on one line, so that it can be copied. */
+/** Quoted text stays on one line, so that it can be copied. */
 function wrap(text: string, room: number): string[] {
   const lines: string[] = [];
   for (const word of text.match(/(?:"[^"]*"|(?<!\w)'[^']*'|\S)+/g) ?? []) {

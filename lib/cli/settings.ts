@@ -5,6 +5,8 @@ type Tree = Record<string, unknown>;
 
 const ASSIGNMENT = /^([a-z]+(?:\.[a-z]+)*)=(.*)$/is;
 const SECRET_OPTION = /password|passphrase|secret/i;
+export const NO_PASSWORD_ARGUMENTS =
+  'Passwords come from the environment or a prompt, where others cannot see them.';
 
 /** The options that the TLS flags and each `--set` stand for. The strategy checks their names and values. */
 export function parseSettings(tls: TlsOptions, assignments: string[]): Settings {
@@ -14,8 +16,7 @@ export function parseSettings(tls: TlsOptions, assignments: string[]): Settings 
   for (const assignment of assignments) {
     const [, option, text = ''] = ASSIGNMENT.exec(assignment) ?? [];
     if (!option) throw new Error('Write --set option=value, as in: --set tls.minVersion=TLSv1.1');
-    if (SECRET_OPTION.test(option))
-      throw new Error('Passwords come from the environment or a prompt, where others cannot see them.');
+    if (SECRET_OPTION.test(option)) throw new Error(NO_PASSWORD_ARGUMENTS);
     if (option === 'url' || option === 'bindDN') throw new Error(`${option} is not given with --set.`);
     add(settings, option.split('.'), valueOf(text));
   }

@@ -16,7 +16,7 @@ export interface Credentials {
   password: Secret;
 }
 
-/** Checks what a profile and a session are made of. Without `username`, the entry is only a sample. */
+/** Checks the attributes that a profile and a session need. Without `username`, the entry is only a sample. */
 export async function checkAccount(
   visit: Visit,
   entry: FoundEntry,
@@ -69,11 +69,11 @@ export async function checkAccount(
   return user;
 }
 
-/** Logs in as a request would, but past the caches. `'unfound'`: the bind passed, and then the search found nobody. */
+/** Logs in as a request would, but without the caches. `'not-found'`: the bind passed, and the search found nobody. */
 export async function checkPassword(
   { findings, settings, server, sources }: Visit,
   { name, password }: Credentials,
-): Promise<'accepted' | 'unfound' | 'failed'> {
+): Promise<'accepted' | 'not-found' | 'failed'> {
   try {
     const authenticator = new Authenticator(sources);
     await authenticator.authenticate(name, password, { onRefusal: () => undefined, isWanted: () => true });
@@ -82,7 +82,7 @@ export async function checkPassword(
   } catch (error) {
     const answer = isRefusal(error) ? error.cause : undefined;
     if (settings.bindAsUser && !settings.service && !answer && (await server.connect()).boundBy)
-      return 'unfound';
+      return 'not-found';
     findings.add(
       'password',
       'error',

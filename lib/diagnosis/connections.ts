@@ -13,13 +13,13 @@ import type { Borrower } from '../pool/connections/pool';
 import { ServerSet } from '../pool/servers/server-set';
 import { assertServiceBound, assertServiceUsable, currentPassword } from '../pool/identities/service-bind';
 
-// A pool binds each connection that it opens. A diagnosis is to send a password once, so it uses no pool: it keeps
+// A pool binds each connection that it opens, but a diagnosis must send a password only once. So it keeps
 // one connection for the service account and one for the user, and shares nothing with the running strategy.
 
 export const LONGEST_WAIT_MS = 10_000;
 
-/** One connection to each server, bound as `account` if there is one. It is replaced only if the server hangs up. */
-export class SoleConnection implements Identity {
+/** One connection to each server, bound as `account` if there is one. It is reopened only if the server closes it. */
+export class SingleConnection implements Identity {
   readonly #account: ServiceAccount | undefined;
   readonly #connections = new Map<Endpoint, Promise<Connection>>();
 
@@ -27,7 +27,7 @@ export class SoleConnection implements Identity {
     this.#account = account;
   }
 
-  /** Rejects for good once the bind has failed. */
+  /** After a failed bind this always rejects, so the password is not sent again. */
   async to(endpoint: Endpoint): Promise<Connection> {
     const known = this.#connections.get(endpoint);
     if (known && (await known).isOpen) return known;
@@ -66,14 +66,15 @@ export class SoleConnection implements Identity {
   }
 }
 
-/** One server, asked once and not waited for long. */
-export class SoleServerSet extends ServerSet {
+/** A set of one server, with no retries and short timeouts. */
+export class SingleServerSet extends ServerSet {
   readonly endpoint: Endpoint;
-  readonly userConnection = new SoleConnection();
+  readonly userConnection = new SingleConnection();
 
   constructor(address: Address, settings: ConnectionSettings) {
     const bounded = (ms: number): number => Math.min(ms || Infinity, LONGEST_WAIT_MS);
-    const [timeoutMs, connectTimeoutMs] = [bounded(settings.timeoutMs), bounded(settings.connectTimeoutMs)];
+    const timeoutMs = bounded(settings.timeoutMs);
+    const connectTimeoutMs = bounded(settings.connectTimeoutMs);
     super([address], { ...settings, retries: 0, timeoutMs, connectTimeoutMs }, new Hosts());
     this.endpoint = this.own[0] as Endpoint;
   }
@@ -92,20 +93,20 @@ export class SoleServerSet extends ServerSet {
   }
 }
 
-export class SoleServer extends DirectoryServer {
+export class SingleServer extends DirectoryServer {
   override readonly service: BoundClient;
-  readonly #set: SoleServerSet;
-  readonly #serviceConnection: SoleConnection;
+  readonly #set: SingleServerSet;
+  readonly #serviceConnection: SingleConnection;
 
   /** With `bindAsUser` and no service account, everything is asked as the user. */
-  constructor(settings: DirectorySettings, set: SoleServerSet, account: ServiceAccount | undefined) {
+  constructor(settings: DirectorySettings, set: SingleServerSet, account: ServiceAccount | undefined) {
     super(settings, set);
-    set.admission = undefined; // it would use a pool
+    set.admission = undefined; // The admission check would use a pool.
     this.#set = set;
     this.#serviceConnection =
-      settings.bindAsUser && !account ? set.userConnection : new SoleConnection(account);
+      settings.bindAsUser && !account ? set.userConnection : new SingleConnection(account);
     this.service = this.clientFor(this.#serviceConnection);
-    // A poll and the stream of change notices would each bind a connection of their own.
+    // Otherwise a poll and the stream of changes would each bind a connection of their own.
     this.serviceIdentity.use = (endpoint, work) => this.#serviceConnection.use(endpoint, work);
     set.endpoint.dialAs = () => this.connect();
   }
@@ -114,7 +115,7 @@ export class SoleServer extends DirectoryServer {
     return this.#serviceConnection.to(this.#set.endpoint);
   }
 
-  /** The user has logged in on this connection already. */
+  /** The user's connection is already bound, by the login. */
   override clientAs(): BoundClient {
     return this.clientFor(this.#set.userConnection);
   }

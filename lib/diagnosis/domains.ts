@@ -10,7 +10,7 @@ import { checkDiagnoseOptions } from './options';
 import type { DiagnoseOptions, Diagnosis } from './types';
 import type { GivenOptions } from './visit';
 
-/** Diagnoses each domain. A user is tried in their own domain alone, and a group where it lies. */
+/** Diagnoses each domain. A user or a group is tried only in the domain that holds it. */
 export async function diagnoseDomains(
   users: DomainUsers,
   domains: readonly { directory: Directory; options: Secret<GivenOptions> }[],

@@ -11,12 +11,12 @@ export class Findings {
     return this.all.some(({ level }) => level === 'error');
   }
 
-  /** Messages quote the directory and the user, and end up in terminals and logs. */
+  /** Control characters are escaped, since messages quote the directory and end up in terminals and logs. */
   add(step: Step, level: Finding['level'], ...sentences: (string | false | undefined)[]): void {
     this.all.push({ step, level, message: printable(sentences.filter(Boolean).join(' ')) });
   }
 
-  /** Runs a step. What it throws is its finding. */
+  /** Runs a step, and records what it throws as an error. */
   async attempt<T>(step: Step, work: () => Promise<T>): Promise<T | undefined> {
     try {
       return await work();
@@ -31,15 +31,11 @@ const MAX_LISTED = 5;
 
 export function quoteSome(texts: string[]): string {
   const rest = texts.length > MAX_LISTED ? ` and ${texts.length - MAX_LISTED} more` : '';
-  return (
-    texts
-      .slice(0, MAX_LISTED)
-      .map((text) => `"${text}"`)
-      .join(', ') + rest
-  );
+  const quoted = texts.slice(0, MAX_LISTED).map((text) => `"${text}"`);
+  return quoted.join(', ') + rest;
 }
 
-/** As it would be written in JavaScript. */
+/** Writes a value as a JavaScript literal. */
 export function literal(value: string | string[]): string {
   return Array.isArray(value) ? `[${value.map(literal).join(', ')}]` : `'${value.replace(/['\\]/g, '\\$&')}'`;
 }

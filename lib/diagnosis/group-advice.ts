@@ -11,7 +11,7 @@ const MAX_BROWSED = 1000;
 export const nameIn = (dn: string): string => parseDN(dn)?.[0]?.[0]?.value ?? dn;
 
 /** The groups of this name anywhere on the server. */
-export async function namesakes(
+export async function findByName(
   { trees, settings }: Visit,
   client: BoundClient,
   name: string,
@@ -31,9 +31,9 @@ export async function groupsUnder(visit: Visit, client: BoundClient, bases: stri
   return [...new Set(found)];
 }
 
-/** Which group may have been meant by a name that leads to none. */
+/** Suggests the group that may have been meant by a name that matches none. */
 export async function suggestGroup(visit: Visit, client: BoundClient, name: string): Promise<string> {
-  const elsewhere = await namesakes(visit, client, name);
+  const elsewhere = await findByName(visit, client, name);
   if (elsewhere.length > 0)
     return `A group of that name is in another folder. Write ${quoteSome(elsewhere)}.`;
 

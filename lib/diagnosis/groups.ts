@@ -5,7 +5,7 @@ import { isDN } from '../ldap/syntax/dn';
 import { ResultCode } from '../ldap/messages/results';
 import type { BoundClient } from '../pool/operations/bound-client';
 import { literal, quoteSome } from './findings';
-import { groupsUnder, nameIn, namesakes, suggestGroup } from './group-advice';
+import { groupsUnder, nameIn, findByName, suggestGroup } from './group-advice';
 import { commonFolder } from './locate';
 import { type Candidate, tryRule } from './rules';
 import type { Visit } from './visit';
@@ -14,7 +14,7 @@ import type { Visit } from './visit';
 export interface WantedGroup {
   group: string;
   isNegated: boolean;
-  /** The caller named it, and so expects the user to be in it. */
+  /** Set if the caller named the group, and so expects the user to be in it. */
   isExpected?: boolean;
 }
 
@@ -26,7 +26,7 @@ export async function discoverGroupBase(visit: Visit, wanted: WantedGroup[]): Pr
   if (!visit.discovered || visit.settings.groups.baseDN !== undefined) return;
   const found: string[] = [];
   for (const { group } of wanted)
-    if (isGroupName(group)) found.push(...(await namesakes(visit, clientOf(visit), group)));
+    if (isGroupName(group)) found.push(...(await findByName(visit, clientOf(visit), group)));
   const baseDN = commonFolder(found);
   if (baseDN !== undefined) visit.adopt({ groups: { baseDN } });
 }
@@ -42,11 +42,11 @@ export async function checkGroup(
   const problem = await inspect(visit, dn);
   const trial = candidate && (await tryRule(visit, { group: dn }, candidate));
 
-  // A server may let us test a group that it does not let us search.
+  // A server may allow a compare on a group that it hides from searches.
   const mayWork =
     problem &&
     ['hidden', 'missing'].includes(problem.kind) &&
-    (trial?.isMet === true || (await takesCompare(visit, dn)));
+    (trial?.isMet === true || (await allowsCompare(visit, dn)));
   if (problem && !mayWork)
     findings.add('group', 'error', problem.message, await adviceOn(visit, problem, dn));
   else if (trial?.failure) findings.add('group', 'error', trial.failure);
@@ -67,28 +67,31 @@ export async function checkGroup(
 
 /** Resolves to the DN, or adds a finding that says why there is none. */
 async function findGroup(visit: Visit, group: string): Promise<string | undefined> {
-  const [{ findings, settings }, client] = [visit, clientOf(visit)];
   if (isDN(group)) return group;
-  const { baseDN } = settings.groups;
-  const isName = isGroupName(group);
-  const found = !isName
-    ? []
-    : await (baseDN ? groupsNamed(client, settings.groups, baseDN, group) : namesakes(visit, client, group));
-  if (found.length === 1 && baseDN) return found[0];
-
-  if (!isName)
+  const { findings, settings } = visit;
+  if (!isGroupName(group)) {
     findings.add(
       'group',
       'error',
       `"${group}" is not a DN, such as "cn=admins,ou=groups,dc=example,dc=com".`,
     );
-  else if (found.length === 1)
+    return undefined;
+  }
+  const client = clientOf(visit);
+  const { baseDN } = settings.groups;
+  const found = baseDN
+    ? await groupsNamed(client, settings.groups, baseDN, group)
+    : await findByName(visit, client, group);
+  if (found.length === 1 && baseDN) return found[0];
+
+  if (found.length === 1) {
+    const folder = literal(commonFolder(found) ?? '');
     findings.add(
       'group',
       'error',
-      `To write "${group}" for ${quoteSome(found)}, set groups.baseDN to ${literal(commonFolder(found) ?? '')}.`,
+      `To write "${group}" for ${quoteSome(found)}, set groups.baseDN to ${folder}.`,
     );
-  else {
+  } else {
     const problem = nameProblem(group, baseDN ?? visit.trees.join('" or "'), found);
     findings.add('group', 'error', problem, found.length === 0 && (await suggestGroup(visit, client, group)));
   }
@@ -103,14 +106,11 @@ async function inspect(visit: Visit, dn: string): Promise<GroupProblem | undefin
   return inspectGroup(clientOf(visit), visit.settings.groups, dn, visit.settings.derefAliases);
 }
 
-async function takesCompare({ settings, server, client }: Visit, dn: string): Promise<boolean> {
+async function allowsCompare({ settings, server, client }: Visit, dn: string): Promise<boolean> {
   if (!(await server.dialect()).trustsCompare) return false;
+  const comparer = settings.compareAsUser ? server.clientAs() : client;
   for (const attribute of settings.groups.attributes) {
-    const { code } = await (settings.compareAsUser ? server.clientAs() : client).compare({
-      dn,
-      attribute,
-      value: dn,
-    });
+    const { code } = await comparer.compare({ dn, attribute, value: dn });
     if (code === ResultCode.compareFalse || code === ResultCode.compareTrue) return true;
   }
   return false;

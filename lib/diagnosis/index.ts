@@ -8,7 +8,7 @@ import { LdapError } from '../common/errors';
 import { currentPassword } from '../pool/identities/service-bind';
 import { Secret } from '../common/secret';
 import { checkAccount, checkPassword, type Credentials } from './account';
-import { SoleServer } from './connections';
+import { SingleServer } from './connections';
 import { Findings } from './findings';
 import { checkGroup, discoverGroupBase, type WantedGroup } from './groups';
 import { checkLinks } from './link';
@@ -28,7 +28,7 @@ interface Plan {
   rules: CompiledRule[];
 }
 
-/** Walks through what a login does. It rejects only if `asked` is wrong: whatever else fails is a finding. */
+/** Tries each step of a login. It rejects only if `asked` is invalid; any other failure is a finding. */
 export async function diagnose(
   directory: Directory,
   given: GivenOptions,
@@ -46,7 +46,7 @@ export async function diagnose(
     if (directory.isClosed) throw new LdapError('UNAVAILABLE', 'The strategy has been closed.');
     const { addresses, settings, list } = directory.views.for().server.set;
     const { serving } = list;
-    // Reading the settings has made a view again.
+    // `views.for()` created a view, which an unused strategy must not keep.
     await directory.setAsideIfUnused();
     const domainAdvice = adviceOnDomains(addresses);
     const sets = await findServers(addresses, settings, findings);
@@ -54,17 +54,16 @@ export async function diagnose(
     const set = await checkLinks(sets, serving, findings);
     for (const advice of await domainAdvice) findings.add('connection', 'warning', advice);
     if (!set && !findings.hasError) throw new LdapError('UNAVAILABLE', 'DNS lists no server.');
-    const account =
-      set &&
-      (await findings.attempt('service account', () =>
-        withPassword(directory.settings.service, set.settings.connectTimeoutMs),
-      ));
-    if (!set || findings.hasError) return undefined;
+    if (!set) return undefined;
+    const account = await findings.attempt('service account', () =>
+      withPassword(directory.settings.service, set.settings.connectTimeoutMs),
+    );
+    if (findings.hasError) return undefined;
 
-    const server = new SoleServer(directory.settings, set, account);
+    const server = new SingleServer(directory.settings, set, account);
     opened.unshift(server);
     const visit = new Visit(findings, given, server, discover);
-    if (await checkServiceAccount(visit, account)) await walk(visit, plan);
+    if (await checkServiceAccount(visit, account)) await checkLogin(visit, plan);
     return visit;
   });
   for (const each of opened) await each.close();
@@ -79,12 +78,12 @@ export async function diagnose(
   };
 }
 
-async function walk(visit: Visit, plan: Plan): Promise<void> {
+async function checkLogin(visit: Visit, plan: Plan): Promise<void> {
   const { findings } = visit;
   const { username, credentials } = plan;
   const { bindAsUser, service, searchAsUser, compareAsUser } = visit.settings;
 
-  // Without a service account, `bindAsUser` leaves nobody but the user to ask anything.
+  // With `bindAsUser` and no service account, every search runs as the user, so the login comes first.
   const logsInFirst = bindAsUser !== undefined && !service;
   if (logsInFirst && !credentials) {
     findings.add(
@@ -110,7 +109,7 @@ async function walk(visit: Visit, plan: Plan): Promise<void> {
       );
   } else await checkRules(visit, plan, user && { user, name: username, credentials });
 
-  // Last, since its search for changes never ends.
+  // This step is last, since its search for changes never ends and so ties up the connection.
   if (entry && !logsInFirst) {
     const { level, message } = await surveyWatch(visit.sources);
     findings.add('watch', level, message);
@@ -147,7 +146,7 @@ function wantedGroups(rules: CompiledRule[], asked: string[]): WantedGroup[] {
   return [...wanted.values()];
 }
 
-/** Calls a `bindPassword` function once, so that what it returns can be looked at if it is refused. */
+/** Calls a `bindPassword` function once, so that its result can be inspected if the bind is refused. */
 async function withPassword(
   account: ServiceAccount | undefined,
   timeoutMs: number,

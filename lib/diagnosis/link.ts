@@ -8,7 +8,7 @@ import { type Request, searchRequest } from '../ldap/messages/requests';
 import { textsOf } from '../ldap/messages/results';
 import { type Address, formatAddress } from '../ldap/syntax/url';
 import type { Endpoint } from '../pool/connections/endpoint';
-import { SoleServerSet } from './connections';
+import { SingleServerSet } from './connections';
 import { type Findings, quoteSome } from './findings';
 
 // No password is sent from this file, so it may try other TLS settings than those that were asked for.
@@ -31,16 +31,16 @@ interface Link extends Pick<Connection, 'tlsVersion' | 'certificateExpiry'> {
   offersStartTls: boolean;
   /** The trees that the server says it holds. */
   trees?: string[];
-  /** A few servers hang up on a stranger's question, and so do balancers with no server behind them. */
+  /** Set if the server closed the connection on an anonymous search, as a balancer with no backend does. */
   hungUp?: unknown;
 }
 
 /** Tries every server. Returns the one that the strategy is `serving` from, or else the first that answers. */
 export async function checkLinks(
-  sets: SoleServerSet[],
+  sets: SingleServerSet[],
   serving: Endpoint | undefined,
   findings: Findings,
-): Promise<SoleServerSet | undefined> {
+): Promise<SingleServerSet | undefined> {
   const outcomes = await Promise.all(sets.map(async (set) => ({ set, link: await tryLink(set) })));
   const open = outcomes.filter(({ link }) => typeof link !== 'string');
   const sound = open.filter(({ link }) => typeof link !== 'string' && !link.hungUp);
@@ -68,39 +68,40 @@ export async function checkLinks(
 }
 
 /** Servers that have no tree in common are not replicas of each other. */
-function checkTrees(outcomes: { set: SoleServerSet; link: Link | string }[], findings: Findings): void {
+function checkTrees(outcomes: { set: SingleServerSet; link: Link | string }[], findings: Findings): void {
   const [first, ...others] = outcomes.flatMap(({ set, link }) =>
     typeof link !== 'string' && link.trees?.length ? { name: set.endpoint.label, trees: link.trees } : [],
   );
   if (!first) return;
   const isShared = (tree: string): boolean =>
     first.trees.some((other) => depthBelow(tree, other) >= 0 || depthBelow(other, tree) >= 0);
-  const stranger = others.find(({ trees }) => !trees.some(isShared));
-  if (!stranger) return;
+  const unrelated = others.find(({ trees }) => !trees.some(isShared));
+  if (!unrelated) return;
   findings.add(
     'connection',
     'error',
-    `${first.name} holds ${quoteSome(first.trees)}, but ${stranger.name} holds ${quoteSome(stranger.trees)}.`,
+    `${first.name} holds ${quoteSome(first.trees)}, but ${unrelated.name} holds ${quoteSome(unrelated.trees)}.`,
     'The servers in url must be replicas of one directory.',
     'Make a strategy for each domain, and join them with ldapDomains.',
   );
 }
 
-/** Resolves to the problem, in words, if there is no link. */
-async function tryLink(set: SoleServerSet): Promise<Link | string> {
-  const link = await greet(set).catch((error: unknown) => ({ error }));
+/** Resolves to a description of the problem if the connection fails. */
+async function tryLink(set: SingleServerSet): Promise<Link | string> {
+  const link = await probe(set).catch((error: unknown) => ({ error }));
   const failure = 'error' in link ? link.error : link.hungUp;
-  const mixUp = failure ? await explainPort(set, failure) : undefined;
-  return mixUp ?? ('error' in link ? messageOf(link.error) + adviceOn(link.error) : link);
+  const wrongPort = failure ? await explainPort(set, failure) : undefined;
+  if (wrongPort !== undefined) return wrongPort;
+  return 'error' in link ? messageOf(link.error) + adviceOn(link.error) : link;
 }
 
-/** Any answer will do. Some servers hang up on a read of the root alone. */
-async function greet(set: SoleServerSet): Promise<Link> {
+/** Any answer shows that the server speaks LDAP. Some hang up on a read of the root DSE, so a second is tried. */
+async function probe(set: SingleServerSet): Promise<Link> {
   const link = await ask(set, read(''));
   return link.hungUp ? ask(set, read('cn=no-such-entry')) : link;
 }
 
-async function ask({ endpoint, settings }: SoleServerSet, question: Request): Promise<Link> {
+async function ask({ endpoint, settings }: SingleServerSet, question: Request): Promise<Link> {
   const connection = await endpoint.dial();
   const { tlsVersion, certificateExpiry } = connection;
   try {
@@ -125,26 +126,28 @@ function adviceOn(error: unknown): string {
   return ' Nothing listens there: check the host and port in url. The usual ports are 389 for ldap:// and 636 for ldaps://.';
 }
 
-/** Finds out whether the port is of the other kind. */
+/** Finds out whether the port expects TLS where the URL has none, or the reverse. */
 async function explainPort(
-  { endpoint, settings }: SoleServerSet,
+  { endpoint, settings }: SingleServerSet,
   failure: unknown,
 ): Promise<string | undefined> {
   if (adviceOn(failure) !== '') return undefined;
   const { address } = endpoint;
   const other: Address = { ...address, mode: address.mode === 'ssl' ? 'none' : 'ssl' };
-  const set = new SoleServerSet(other, {
+  const set = new SingleServerSet(other, {
     ...settings,
     tls: { ...settings.tls, verifyServerCert: false },
     timeoutMs: OTHER_MODE_LIMIT_MS,
     connectTimeoutMs: OTHER_MODE_LIMIT_MS,
   });
-  const link = await greet(set).catch(() => undefined);
+  const link = await probe(set).catch(() => undefined);
   await set.close();
 
   const write = `Write ${formatAddress(other)} in url`;
-  if (link && other.mode === 'ssl')
-    return `Port ${address.port} expects TLS from the first byte. ${write}${address.mode === 'starttls' ? ', and leave StartTLS off' : ''}.`;
+  if (link && other.mode === 'ssl') {
+    const more = address.mode === 'starttls' ? ', and leave StartTLS off' : '';
+    return `Port ${address.port} expects TLS from the first byte. ${write}${more}.`;
+  }
   if (!link || link.hungUp) return undefined;
   const ways = link.offersStartTls
     ? `${write} and set tls.mode to 'starttls', or use the TLS port, usually 636.`
@@ -152,7 +155,7 @@ async function explainPort(
   return `Port ${address.port} speaks plain LDAP, not ldaps://. ${ways}`;
 }
 
-function checkTls({ endpoint, settings }: SoleServerSet, link: Link, findings: Findings): void {
+function checkTls({ endpoint, settings }: SingleServerSet, link: Link, findings: Findings): void {
   const { tlsVersion, certificateExpiry, offersStartTls } = link;
   if (!tlsVersion) {
     const advice = offersStartTls

@@ -8,12 +8,12 @@ import { formatHost } from '../ldap/syntax/url';
 import type { Visit } from './visit';
 
 const SAMPLE_SIZE = 200;
-const MAX_NAMESAKES = 10;
+const MAX_MATCHES = 10;
 const MAY_LOG_IN = or(isOfClass([...PERSON_CLASSES, ...ACCOUNT_CLASSES]), has('uid'));
 
 /** A base and a login attribute that would find users. */
 export interface Place {
-  /** Absent where the configured bases will do. */
+  /** Unset if the configured bases already cover the users. */
   base?: string;
   attribute: string;
   /** The entry of the user who was asked for. */
@@ -39,27 +39,24 @@ const attributesOf = ({ settings, isActiveDirectory }: Visit): string[] => [
   ]),
 ];
 
-/** Where the one user of this name is. Each attribute is asked for alone: some servers void a filter over an unknown one. */
+/** Finds the one user with this name. Each attribute has its own search, as an unknown one can void a filter. */
 export async function locateUser(visit: Visit, username: string): Promise<Place | undefined> {
   for (const { root, isOwn } of rootsOf(visit)) {
     for (const attribute of attributesOf(visit)) {
-      const found = await visit.browse(
-        root,
-        and(MAY_LOG_IN, equals(attribute, username)),
-        ['objectClass'],
-        MAX_NAMESAKES,
-      );
-      const [entry, rival] = found.length > 1 ? found.filter(isPerson) : found;
-      if (!entry || rival) continue;
+      const filter = and(MAY_LOG_IN, equals(attribute, username));
+      const found = await visit.browse(root, filter, ['objectClass'], MAX_MATCHES);
+      const [entry, second] = found.length > 1 ? found.filter(isPerson) : found;
+      if (!entry || second) continue;
       const { dn } = entry;
       if (found.length > 1) return { base: ancestorsOf(dn).at(-1), attribute, dn };
-      return { base: isOwn ? undefined : baseFor(visit, root, await sample(visit, root), dn), attribute, dn };
+      if (isOwn) return { attribute, dn };
+      return { base: baseFor(visit, root, await sample(visit, root), dn), attribute, dn };
     }
   }
   return undefined;
 }
 
-/** Where users in general are. */
+/** Finds where users are, from a sample of entries. */
 export async function locateUsers(visit: Visit): Promise<Place | undefined> {
   for (const { root, isOwn } of rootsOf(visit)) {
     const people = await sample(visit, root);
@@ -77,7 +74,7 @@ async function sample(visit: Visit, root: string): Promise<Entry[]> {
   return found.filter(({ dn }) => foldDN(dn) !== service);
 }
 
-/** The folder that holds them all, if we have seen them all. A domain's users are spread over its units. */
+/** The folder that holds all the users, if the sample is complete. Active Directory keeps the whole domain. */
 function baseFor({ isActiveDirectory }: Visit, root: string, people: Entry[], ...others: string[]): string {
   if (isActiveDirectory || people.length === 0 || people.length >= SAMPLE_SIZE - 1) return root;
   return commonFolder([...people.map(({ dn }) => dn), ...others]) ?? root;
@@ -87,7 +84,7 @@ export function commonFolder(dns: string[]): string | undefined {
   return ancestorsOf(dns[0] ?? '').findLast((folder) => dns.every((dn) => depthBelow(dn, folder) > 0));
 }
 
-/** `activeDirectory` takes a principal name as well as an account's. */
+/** The option `activeDirectory` accepts both a sAMAccountName and a userPrincipalName. */
 export const wantsActiveDirectory = ({ isActiveDirectory }: Visit, { attribute }: Place): boolean =>
   isActiveDirectory && ['sAMAccountName', 'userPrincipalName'].includes(attribute);
 
@@ -109,7 +106,7 @@ export function urlFor(visit: Visit, place: Place): string | string[] {
   return urls.length === 1 ? urls.join() : urls;
 }
 
-/** What to write so that logins look in this place. */
+/** Says which options to change so that logins search this place. */
 export function adviceFor(visit: Visit, place: Place | undefined): string | undefined {
   if (!place) return undefined;
   const { given, settings, isActiveDirectory } = visit;

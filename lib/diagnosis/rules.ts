@@ -11,7 +11,7 @@ import type { Visit } from './visit';
 /** The user on whom rules are tried. */
 export interface Candidate {
   user: User;
-  /** Absent for a user who was picked only to try the rights on. */
+  /** Unset for a sample user, who serves only to test the access rights. */
   name: string | undefined;
   credentials: Credentials | undefined;
 }
@@ -20,7 +20,7 @@ interface Trial {
   isMet: boolean;
   /** A request would end in this error. */
   failure?: string;
-  /** The "no" is one that the directory would give to a member too. */
+  /** Set if a member would get the same "no", for example for lack of access rights. */
   doubt?: string;
 }
 

@@ -15,7 +15,7 @@ const NAMES = {
   generic: 'A standard LDAP server',
 };
 
-/** Resolves to whether the later steps can ask anything. */
+/** Resolves to whether the later steps can search the directory. */
 export async function checkServiceAccount(
   { findings, server, settings }: Visit,
   account: ServiceAccount | undefined,
@@ -58,9 +58,8 @@ export async function checkServer(visit: Visit): Promise<true> {
   visit.isActiveDirectory = name === 'active-directory';
   const vendor =
     rootDSE && ['vendorName', 'vendorVersion'].flatMap((type) => textsOf(rootDSE, type)).join(', ');
-  const found = rootDSE
-    ? `${NAMES[name]}${vendor ? ` (${vendor})` : ''}.`
-    : 'It does not say what kind it is.';
+  const product = vendor ? `${NAMES[name]} (${vendor}).` : `${NAMES[name]}.`;
+  const found = rootDSE ? product : 'It does not say what kind it is.';
 
   if (name === inUse.name || inUse.name === 'generic') findings.add('server', 'ok', found);
   else {
@@ -75,7 +74,7 @@ export async function checkServer(visit: Visit): Promise<true> {
   return true;
 }
 
-/** For a server that does not list its trees: the domains of the names that we have been given. */
+/** Guesses the naming contexts of a server that lists none, from the configured DNs and principal names. */
 function guessTrees(names: string[]): string[] {
   const guesses = names.flatMap((name) => {
     if (isDN(name))
@@ -83,14 +82,9 @@ function guessTrees(names: string[]): string[] {
         .filter((above) => depthBelow(above, domainOf(name) ?? '') >= 0)
         .slice(0, 2);
     const [, domain] = name.split('@');
-    return domain
-      ? [
-          domain
-            .split('.')
-            .map((label) => `dc=${escapeDN(label)}`)
-            .join(','),
-        ]
-      : [];
+    if (!domain) return [];
+    const components = domain.split('.').map((label) => `dc=${escapeDN(label)}`);
+    return components.join(',');
   });
   return [...new Set(guesses)];
 }

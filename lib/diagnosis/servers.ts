@@ -5,10 +5,10 @@ import { lookUp } from '../ldap/transport/tcp';
 import { type Address, formatHost } from '../ldap/syntax/url';
 import { withDeadline } from '../common/maybe-async';
 import { withoutServername } from '../pool/servers/own-servers';
-import { LONGEST_WAIT_MS, SoleServerSet } from './connections';
+import { LONGEST_WAIT_MS, SingleServerSet } from './connections';
 import { type Findings, quoteSome } from './findings';
 
-/** A large domain has hundreds. */
+/** The most SRV targets to try. A large domain has hundreds. */
 const MAX_TARGETS = 10;
 
 const hostsOf = ({ targets }: SrvList): string[] => targets.map(({ address }) => address.host);
@@ -18,7 +18,7 @@ export async function findServers(
   addresses: Address[],
   settings: ConnectionSettings,
   findings: Findings,
-): Promise<SoleServerSet[]> {
+): Promise<SingleServerSet[]> {
   const sets = addresses.map(async (address) => {
     if (!address.srv) return setsAt(address, settings);
     const targets = await checkSrv(address, addresses.length > 1, findings);
@@ -27,11 +27,11 @@ export async function findServers(
   return (await Promise.all(sets)).flat();
 }
 
-/** A name that cannot be looked up is dialled all the same, which says what is wrong. */
-async function setsAt(address: Address, settings: ConnectionSettings): Promise<SoleServerSet[]> {
+/** A name that does not resolve is still dialled, so that the connection's error explains it. */
+async function setsAt(address: Address, settings: ConnectionSettings): Promise<SingleServerSet[]> {
   const ips = await withDeadline(lookUp(address.host), LONGEST_WAIT_MS, () => new Error()).catch(() => []);
-  if (ips.length < 2) return [new SoleServerSet(address, settings)];
-  return ips.map((ip) => new SoleServerSet({ ...address, ip }, settings));
+  if (ips.length < 2) return [new SingleServerSet(address, settings)];
+  return ips.map((ip) => new SingleServerSet({ ...address, ip }, settings));
 }
 
 async function checkSrv(address: Address, hasOthers: boolean, findings: Findings): Promise<Address[]> {
@@ -67,7 +67,7 @@ export async function adviceOnDomains(addresses: Address[]): Promise<string[]> {
     await list.refresh();
     if (!hostsOf(list).some((target) => target !== host)) return [];
     const isUsualPort = port === 389 || port === 636;
-    // Without a port to go by, LDAPS is the advice for a URL in clear too.
+    // On a standard port, an unencrypted URL is advised to use LDAPS too.
     const ldaps = mode === 'ssl' || (mode === 'none' && isUsualPort);
     const url = formatHost({ host, port: isUsualPort ? undefined : port, ldaps, srv: true });
     return `${host} is a domain, whose servers are ${quoteSome(hostsOf(list))}. Write ${url} in url: they are then taken from DNS, and each is verified under its own name.`;

@@ -23,7 +23,7 @@ async function locate(visit: Visit, username: string | undefined): Promise<Place
   return (username === undefined ? undefined : await locateUser(visit, username)) ?? locateUsers(visit);
 }
 
-/** Fills in only what was left out. What was given, and is wrong, stays an error. */
+/** Fills in only the options that were left out. A wrong option that was given stays an error. */
 async function discover(visit: Visit, username: string | undefined): Promise<void> {
   const { given, settings } = visit;
   const { bases, urlAttributes, loginAttribute } = settings.users;
@@ -46,18 +46,11 @@ async function discover(visit: Visit, username: string | undefined): Promise<voi
 async function checkBases(visit: Visit, username: string | undefined): Promise<boolean> {
   const { findings, settings, client, trees } = visit;
   const { bases, scope, filterFor } = settings.users;
+  const search = { scope, attributes: NO_ATTRIBUTES, derefAliases: settings.derefAliases, sizeLimit: 2 };
   for (const base of bases) {
     try {
       const filter = filterFor(username ?? `no-such-user-${randomUUID()}`);
-      const { derefAliases } = settings;
-      const { result, entries } = await client.search({
-        base,
-        scope,
-        filter,
-        attributes: NO_ATTRIBUTES,
-        derefAliases,
-        sizeLimit: 2,
-      });
+      const { result, entries } = await client.search({ ...search, base, filter });
       if (entries.length === 0) assertSearched(result, base, 'url and baseDN');
     } catch (error) {
       const isMisplaced = base === '' || hasCode(error, 'BAD_BASE') || hasCode(error, 'REFERRAL_FAILED');
@@ -91,9 +84,9 @@ async function checkFilter(visit: Visit, username: string | undefined): Promise<
   const { findings, settings, client } = visit;
   const list: Lister = async (search) => {
     const found = await client.search(search).catch(() => undefined);
-    return found && (found.entries.length > 0 || (found.result.code === ResultCode.success && !found.gap))
-      ? found.entries
-      : undefined;
+    if (!found) return undefined;
+    const isComplete = found.result.code === ResultCode.success && !found.gap;
+    return found.entries.length > 0 || isComplete ? found.entries : undefined;
   };
   const isFound =
     username !== undefined && (await visit.sources.finder.allNamed(client, username)).length > 0;
@@ -103,12 +96,12 @@ async function checkFilter(visit: Visit, username: string | undefined): Promise<
   const place = await locate(visit, username);
   const advice = place && !isAsConfigured(visit, place) ? adviceFor(visit, place) : undefined;
   const step = problem.code === 'BAD_BASE' ? 'base' : 'login attribute';
-  if (step === 'base') findings.all.pop(); // that the base exists is no good news now
+  if (step === 'base') findings.all.pop(); // The base's "ok" would contradict this error.
   findings.add(step, 'error', problem.message, advice, !place && !settings.service && IF_ANONYMOUS);
   return false;
 }
 
-/** If so, it is the filter that keeps users out. */
+/** Whether logins already search this place. If they do, only the filter can keep the user out. */
 function isAsConfigured(
   { settings, sources, isActiveDirectory }: Visit,
   { base, attribute, dn }: Place,
@@ -156,12 +149,12 @@ async function isOfAnotherDomain({ sources, client }: Visit, username: string): 
 async function namedUser(visit: Visit, username: string): Promise<FoundEntry | undefined> {
   const { findings, settings, client, sources } = visit;
   const found = await sources.finder.allNamed(client, username);
-  const [entry, rival] = found;
-  if (entry && !rival) {
+  const [entry, second] = found;
+  if (entry && !second) {
     findings.add('login attribute', 'ok', `Users are found by ${filterOf(visit)}.`);
     return entry;
   }
-  if (rival) {
+  if (second) {
     const dns = quoteSome(found.map(({ dn }) => dn));
     findings.add(
       'user',

@@ -5,7 +5,7 @@ import { UserFinder } from '../directory/users/finder';
 import type { Filter } from '../ldap/syntax/filter';
 import type { Entry } from '../ldap/messages/results';
 import type { BoundClient } from '../pool/operations/bound-client';
-import type { SoleServer } from './connections';
+import type { SingleServer } from './connections';
 import type { Findings } from './findings';
 import type { DiscoveredOptions } from './types';
 
@@ -16,15 +16,15 @@ export type GivenOptions = Parameters<typeof resolveDirectorySettings>[0];
 export class Visit {
   readonly findings: Findings;
   readonly given: GivenOptions;
-  readonly server: SoleServer;
+  readonly server: SingleServer;
   /** `undefined` without `discover`. */
   discovered: DiscoveredOptions | undefined;
   sources: Sources;
-  /** The tops of the trees that may hold users and groups. */
+  /** The naming contexts that may hold users and groups. */
   trees: string[] = [];
   isActiveDirectory = false;
 
-  constructor(findings: Findings, given: GivenOptions, server: SoleServer, discovers: boolean) {
+  constructor(findings: Findings, given: GivenOptions, server: SingleServer, discovers: boolean) {
     this.findings = findings;
     this.given = given;
     this.server = server;
@@ -47,7 +47,7 @@ export class Visit {
     this.sources = this.#newSources();
   }
 
-  /** As many matches as the server will give, up to `sizeLimit`. It is for advice, so a refusal is no error. */
+  /** Searches a subtree for up to `sizeLimit` entries. The result is only for advice, so errors are ignored. */
   async browse(
     base: string,
     filter: Filter,
@@ -60,19 +60,13 @@ export class Visit {
   }
 
   #newSources(): Sources {
-    const { given, server } = this;
-    const {
-      url = given.url ?? [],
-      activeDirectory,
-      idAttribute = given.idAttribute,
-      groups,
-    } = this.discovered ?? {};
+    const { given, server, discovered = {} } = this;
     const settings = resolveDirectorySettings({
       ...given,
-      url: [url].flat(),
-      idAttribute,
-      ...(activeDirectory && { activeDirectory: {} }),
-      groups: { ...given.groups, ...groups },
+      url: [discovered.url ?? given.url ?? []].flat(),
+      idAttribute: discovered.idAttribute ?? given.idAttribute,
+      ...(discovered.activeDirectory && { activeDirectory: {} }),
+      groups: { ...given.groups, ...discovered.groups },
     });
     const caches = new Caches(settings, server, () => undefined);
     return { settings, server, finder: new UserFinder(settings, server), caches };

@@ -10,22 +10,22 @@ import type { Messages, Options, VerifyDoneCallback } from './types';
 import type { PlainEntry } from './user';
 
 /** A strategy as Passport runs it. The names are passport-ldapauth's, which subclasses rely on. */
-export interface Running extends Pick<PassportStrategy, 'success' | 'error'> {
+export interface RunningStrategy extends Pick<PassportStrategy, 'success' | 'error'> {
   options: Options | null;
   getOptions: ((...args: unknown[]) => unknown) | null;
   verify: ((...args: unknown[]) => unknown) | undefined;
-  /** Our own. Passport runs a strategy through Object.create, which #private members do not survive. */
+  /** Not a #private field, because Passport runs a strategy through Object.create. */
   _pooledCache: { logins?: LoginCache };
   fail(challenge: unknown, status?: number): void;
 }
 
-export function authenticate(this: Running, req: IncomingMessage, messages?: Messages): void {
+export function authenticate(this: RunningStrategy, req: IncomingMessage, messages?: Messages): void {
   const proceed = (error: unknown, options: Options | null): void => {
     if (error) {
       this.fail(error);
       return;
     }
-    // For `verify`. Passport gives each request its own `this`.
+    // Subclasses read `this.options`. Passport gives each request its own `this`, so requests do not mix.
     if (options !== this.options)
       Object.defineProperty(this, 'options', { value: options, writable: true, configurable: true });
     guarded(this, () => answer(this, req, options, messages));
@@ -35,8 +35,8 @@ export function authenticate(this: Running, req: IncomingMessage, messages?: Mes
   else guarded(this, () => getOptions.apply(this, getOptions.length === 1 ? [proceed] : [req, proceed]));
 }
 
-/** What `work` throws or rejects with goes to Passport, where it would otherwise end the process. */
-function guarded(strategy: Running, work: () => unknown): void {
+/** Passes whatever `work` throws or rejects with to Passport. Otherwise it would end the process. */
+function guarded(strategy: RunningStrategy, work: () => unknown): void {
   new Promise((resolve) => resolve(work())).catch((error: unknown) =>
     // Express takes a falsy error, or 'route', for permission to go on.
     strategy.error(typeof error === 'object' && error ? (error as Error) : new Error(String(error))),
@@ -44,7 +44,7 @@ function guarded(strategy: Running, work: () => unknown): void {
 }
 
 async function answer(
-  strategy: Running,
+  strategy: RunningStrategy,
   req: IncomingMessage,
   options: Options | null,
   messages: Messages | undefined,
@@ -56,25 +56,31 @@ async function answer(
     return;
   }
   const settings = readSettings(options.server);
-  const cache = settings.isCached ? (strategy._pooledCache.logins ??= new LoginCache()) : undefined;
+  if (settings.isCached) strategy._pooledCache.logins ??= new LoginCache();
+  const cache = settings.isCached ? strategy._pooledCache.logins : undefined;
 
   await logIn(settings, credentials, cache).then(
     (user) => admit(strategy, options.passReqToCallback ? [req] : [], user),
-    (error: unknown) => turnAway(strategy, error, options, messages),
+    (error: unknown) => refuse(strategy, error, options, messages),
   );
 }
 
-function admit(strategy: Running, leading: unknown[], user: PlainEntry): unknown {
+function admit(strategy: RunningStrategy, leading: unknown[], user: PlainEntry): unknown {
   const done: VerifyDoneCallback = (error, verified, info) => {
     if (error) strategy.error(error as Error);
     else if (verified) strategy.success(verified, info);
     else strategy.fail(info);
   };
-  if (!strategy.verify) strategy.success(user);
-  return strategy.verify?.(...leading, user, done);
+  if (strategy.verify) return strategy.verify(...leading, user, done);
+  return strategy.success(user);
 }
 
-function turnAway(strategy: Running, error: unknown, options: Options, messages: Messages | undefined): void {
+function refuse(
+  strategy: RunningStrategy,
+  error: unknown,
+  options: Options,
+  messages: Messages | undefined,
+): void {
   const reason = reasonOf(error);
   if (reason) {
     strategy.fail(failure(reason, messages), 401);

@@ -15,12 +15,12 @@ import { passTlsThrough, translateTls } from './tls-options';
 
 const MAX_SERVERS = 256;
 const MAX_POOLED_ACCOUNTS = 16;
-/** Less than the second for which Jest waits for a run to exit. */
+/** Jest warns if a run has not exited after one second, so this is shorter. */
 const OWN_SERVER_IDLE_MS = 500;
 
 /** The clients for one set of connection options. */
 export class Clients {
-  /** Has no account of its own: it checks passwords, and searches anonymously or on borrowed credentials. */
+  /** This client has no service account. It checks passwords, and searches anonymously or with `bindAs`. */
   readonly anonymous: LdapClient;
   readonly #connection: LdapClientOptions;
   readonly #byAccount = new Map<string, LdapClient>();
@@ -34,7 +34,7 @@ export class Clients {
     this.#discard = discard;
   }
 
-  /** Searches as a service account. The first few get pools of their own, and any others bind for each search. */
+  /** Searches as a service account. The first few accounts get their own pools; others bind for each search. */
   async searchAs(account: Account | undefined, search: SearchOptions): Promise<LdapEntry[]> {
     const client = account ? this.#pooledClient(account) : this.anonymous;
     if (client) return client.search(search);
@@ -70,7 +70,7 @@ export class Clients {
   }
 }
 
-/** Shared by all strategies, because some programs make a new one for each request, and none closes them. */
+/** All strategies share these, because some programs make a strategy for each request and never close it. */
 const byConnection = new LRUCache<string, Clients>({
   max: MAX_SERVERS,
   dispose: (clients) => void clients.close(),
@@ -78,8 +78,8 @@ const byConnection = new LRUCache<string, Clients>({
 
 /** Options are compared by content, since an options function makes new ones every time. */
 export function clientsFor(settings: Settings): Clients {
-  const { connection, tls, hasIdleTlsOptions } = settings;
-  const key = digest(connection, tls, hasIdleTlsOptions);
+  const { connection, tls, hasUnusedTlsOptions } = settings;
+  const key = digest(connection, tls, hasUnusedTlsOptions);
   const known = byConnection.get(key);
   if (known) return known;
 
@@ -89,7 +89,7 @@ export function clientsFor(settings: Settings): Clients {
   };
   const clients = createClients(settings, discard);
   byConnection.set(key, clients);
-  if (hasIdleTlsOptions) {
+  if (hasUnusedTlsOptions) {
     process.emitWarning(
       `server.tlsOptions do not turn TLS on for ${String(connection.url)}. Use ldaps://, or set server.starttls.`,
       { code: 'LDAP_TLS_OPTIONS_IGNORED' },
@@ -98,7 +98,7 @@ export function clientsFor(settings: Settings): Clients {
   return clients;
 }
 
-/** Node puts up with more than our `tls` does, such as an empty list of CAs or a certificate with no key. */
+/** Node accepts more than our `tls` option does, such as an empty list of CAs or a certificate with no key. */
 function createClients({ connection, tls }: Settings, discard: () => void): Clients {
   if (!tls) return new Clients(connection, discard);
   const asNodeWould = (): Clients => new Clients({ ...connection, tls: passTlsThrough(tls) }, discard);
@@ -106,15 +106,15 @@ function createClients({ connection, tls }: Settings, discard: () => void): Clie
   if (!translated) return asNodeWould();
   try {
     return new Clients({ ...connection, tls: translated }, discard);
-  } catch (objection) {
+  } catch (error) {
     let clients: Clients;
     try {
       clients = asNodeWould();
     } catch {
-      throw objection; // it says more than OpenSSL does
+      throw error; // Our message is clearer than OpenSSL's.
     }
     if (tls.link.verifyServerCert !== false)
-      warnOnce(`server.tlsOptions go to Node as they are, but check them: ${(objection as Error).message}`);
+      warnOnce(`server.tlsOptions go to Node as they are, but check them: ${(error as Error).message}`);
     return clients;
   }
 }

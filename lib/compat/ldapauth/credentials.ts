@@ -10,18 +10,18 @@ export interface Credentials {
 
 export const isText = (value: unknown): value is string => typeof value === 'string' && value !== '';
 
-/** `undefined` unless the request has both, as text. */
+/** `undefined` unless the request has both a name and a password, as non-empty strings. */
 export function readCredentials(req: IncomingMessage, options: Options): Credentials | undefined {
   const [username, password] = candidates(req, options).map((values) => values.find(Boolean));
   return isText(username) && isText(password) ? { username, password } : undefined;
 }
 
-/** Whether these could be anybody's, and so are worth a search. */
+/** Whether the credentials could be valid at all, and so are worth a search. */
 export function arePlausible({ username, password }: Credentials): boolean {
   return [username, password].every((text) => !text.includes('\0') && Buffer.byteLength(text) <= MAX_BYTES);
 }
 
-/** The places where the name may be, and those where the password may be, best first. */
+/** The values that could be the name, and those that could be the password, in order of preference. */
 function candidates(req: IncomingMessage, options: Options): unknown[][] {
   if (typeof options.credentialsLookup === 'function') {
     const { username, name, password, pass } = options.credentialsLookup(req) ?? {};

@@ -5,13 +5,13 @@ const KEY = randomBytes(32);
 const serials = new WeakMap<object, number>();
 let lastSerial = 0;
 
-/** A value that cannot be compared by content. In a digest it equals only itself. */
-export class Identity<T> {
+/** Wraps a value that cannot be compared by content, so that a digest compares it by reference. */
+export class ByReference<T> {
   readonly serial: number | undefined;
   readonly #value: T;
 
-  static of<T>(value: T): Identity<T> | undefined {
-    return value ? new Identity(value) : undefined;
+  static of<T>(value: T): ByReference<T> | undefined {
+    return value ? new ByReference(value) : undefined;
   }
 
   private constructor(value: T) {
@@ -26,7 +26,7 @@ export class Identity<T> {
   }
 }
 
-/** Equal for equal data. It is keyed, so it says nothing about a password among the parts. */
+/** Equal data gives equal digests. The hash is keyed, so it reveals nothing about a password among the parts. */
 export function digest(...parts: unknown[]): string {
   return createHmac('sha256', KEY)
     .update(JSON.stringify(compact(parts)))

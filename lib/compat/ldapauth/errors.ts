@@ -3,16 +3,16 @@ import { LdapError, type LdapErrorCode } from '../../index';
 // Programs written for passport-ldapauth show an error's message to whoever tries to log in. So no message from here
 // names a server, an account or an entry. Those are in `cause`.
 
-/** Its message is fit to be shown as it is. */
-export class DiscreetError extends LdapError {}
+/** An error whose message may be shown to the user. */
+export class PublicError extends LdapError {}
 
-export class UnknownUser extends DiscreetError {
+export class UnknownUser extends PublicError {
   constructor() {
     super('INVALID_CREDENTIALS', 'Invalid username or password.');
   }
 }
 
-export class AmbiguousName extends DiscreetError {
+export class AmbiguousName extends PublicError {
   constructor(username: string, count: number) {
     super(
       'DIRECTORY_ERROR',
@@ -39,7 +39,7 @@ interface Cause {
 
 /** Moves a fault's message into its `cause`, which keeps its `code` or `resultCode`. */
 export function withoutNames(error: unknown): unknown {
-  if (!(error instanceof LdapError) || error instanceof DiscreetError || error.status < 500) return error;
+  if (!(error instanceof LdapError) || error instanceof PublicError || error.status < 500) return error;
   const { resultCode, code, library, reason } = (error.cause ?? {}) as Cause;
   const cause = Object.assign(new Error(error.message, { cause: error.cause }), code && { code });
   if (resultCode !== undefined) Object.assign(cause, { resultCode });
@@ -47,5 +47,5 @@ export function withoutNames(error: unknown): unknown {
   const detail = library ? reason : code;
   const summary = MESSAGES[error.code] ?? 'The directory could not answer';
   const message = detail && detail !== error.code ? `${summary} (${detail}).` : `${summary}.`;
-  return new DiscreetError(error.code, message, { cause });
+  return new PublicError(error.code, message, { cause });
 }

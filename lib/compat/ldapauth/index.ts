@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { inherits } from 'node:util';
 import { Strategy as PassportStrategy } from 'passport-strategy';
-import type { Running } from './authenticate';
+import type { RunningStrategy } from './authenticate';
 import type * as Types from './types';
 
 interface Strategy {
@@ -22,12 +22,12 @@ interface StrategyClass {
   Strategy: StrategyClass;
 }
 
-// A function, because `class` refuses the `Strategy.call(this, …)` of a subclass made with util.inherits.
+// This is a function because a `class` refuses the `Strategy.call(this, …)` of a util.inherits subclass.
 function LdapauthStrategy(this: Strategy, options: unknown, verify: unknown): void {
   if (!options) throw new Error('LDAP authentication strategy requires options');
   const isFunction = typeof options === 'function';
   Object.assign(this, { name: 'ldapauth', getOptions: isFunction ? options : null, verify });
-  // Not enumerable, which keeps the service password out of logs.
+  // The options are not enumerable, which keeps the service password out of logs.
   Object.defineProperties(this, {
     options: { value: isFunction ? null : options, writable: true, configurable: true },
     _pooledCache: { value: {} },
@@ -37,8 +37,8 @@ inherits(LdapauthStrategy, PassportStrategy);
 
 /** A stand-in for the strategy of passport-ldapauth, on pooled connections. */
 const Strategy = LdapauthStrategy as unknown as StrategyClass;
-Strategy.prototype.authenticate = function (this: Running, req, messages) {
-  // Required here, since many applications load the strategy whether or not LDAP is turned on.
+Strategy.prototype.authenticate = function (this: RunningStrategy, req, messages) {
+  // The login code loads at first use, since many applications load the strategy with LDAP turned off.
   const { authenticate } = require('./authenticate') as typeof import('./authenticate');
   authenticate.call(this, req, messages);
 };

@@ -15,9 +15,9 @@ export interface Login {
   groups?: { filter: string; entries: LdapEntry[] };
 }
 
-interface Remembered {
+interface CachedLogin {
   login: Login;
-  /** The same for every spelling of the user's name. */
+  /** A digest of the servers and the DN, which is equal for every spelling of the user's name. */
   owner: string;
   verifier: Buffer;
 }
@@ -25,9 +25,9 @@ interface Remembered {
 const keyOf = (settings: Settings, username: string): string => digest(settings, username);
 const verifierOf = (owner: string, password: string): Buffer => Buffer.from(digest(owner, password));
 
-/** What `server.cache` turns on. A login answers only for the settings, service account included, that it ran under. */
+/** The cache behind `server.cache`. A login is reused only under the same settings and service account. */
 export class LoginCache {
-  readonly #logins = new LRUCache<string, Remembered>({ max: MAX_LOGINS });
+  readonly #logins = new LRUCache<string, CachedLogin>({ max: MAX_LOGINS });
 
   get(settings: Settings, { username, password }: Credentials): Login | undefined {
     const known = this.#logins.get(keyOf(settings, username));
@@ -35,15 +35,15 @@ export class LoginCache {
     return timingSafeEqual(known.verifier, verifierOf(known.owner, password)) ? known.login : undefined;
   }
 
-  /** Of two passwords for one user, only the one that was proved later stays. */
+  /** Of two passwords for one user, only the one whose login started later is kept. */
   set(settings: Settings, { username, password }: Credentials, login: Login): void {
     const owner = digest(settings.connection.url, login.entry.dn);
     const verifier = verifierOf(owner, password);
-    const rivals = [...this.#logins].filter(
+    const otherPasswords = [...this.#logins].filter(
       ([, other]) => other.owner === owner && !timingSafeEqual(other.verifier, verifier),
     );
-    if (rivals.some(([, rival]) => rival.login.startedAt > login.startedAt)) return;
-    for (const [key] of rivals) this.#logins.delete(key);
+    if (otherPasswords.some(([, other]) => other.login.startedAt > login.startedAt)) return;
+    for (const [key] of otherPasswords) this.#logins.delete(key);
     this.#logins.set(keyOf(settings, username), { login, owner, verifier });
   }
 }

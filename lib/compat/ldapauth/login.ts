@@ -5,9 +5,9 @@ import { arePlausible, type Credentials } from './credentials';
 import { AmbiguousName, UnknownUser, withoutNames } from './errors';
 import { fillFilter } from './filters';
 import type { Login, LoginCache } from './login-cache';
-import { asWanted, mustChangePassword, withPwdReset } from './password-reset';
+import { withoutPwdReset, mustChangePassword, withPwdReset } from './password-reset';
 import type { Settings } from './settings';
-import { type PlainEntry, soleValue, toPlainEntry } from './user';
+import { type PlainEntry, singleValue, toPlainEntry } from './user';
 
 /** Resolves to the user whose credentials these are, or rejects. */
 export async function logIn(
@@ -50,14 +50,14 @@ async function askDirectory(clients: Clients, settings: Settings, credentials: C
   if (matches.length > 1) throw new AmbiguousName(username, matches.length);
   const [found] = matches;
   if (!found) {
-    // This is refused, after as long as a wrong password takes.
+    // A dummy bind makes an unknown name take as long as a wrong password.
     await clients.anonymous.verifyPassword(undefined, password).catch((error: unknown) => {
       if (!isRefusal(error)) throw error;
     });
     throw new UnknownUser();
   }
-  const entry = asWanted(found, wanted);
-  const name = soleValue(toPlainEntry(entry, false), settings.bindProperty);
+  const entry = withoutPwdReset(found, wanted);
+  const name = singleValue(toPlainEntry(entry, false), settings.bindProperty);
   const isProvedBySearch = bindsAsUser && name === account.dn;
   if (!isProvedBySearch) await clients.anonymous.verifyPassword(name, password);
   if (mustChangePassword(found)) throw new LdapError('PASSWORD_MUST_CHANGE', 'The password must be changed.');

@@ -18,7 +18,7 @@ const DEFAULTS = {
 
 type Reason = keyof typeof DEFAULTS;
 
-/** By the "data" field of the diagnostic, which tells more apart than an LdapError's code does. */
+/** The keys are the diagnostic's "data" field, which is more specific than an LdapError's code. */
 const ACTIVE_DIRECTORY_REASONS = new Map<string | undefined, Reason>([
   ['530', 'invalidLogonHours'],
   ['531', 'invalidWorkstation'],
@@ -38,7 +38,7 @@ export function failure(reason: Reason, messages: Messages | undefined): { messa
   return { message: messages?.[reason] || DEFAULTS[reason] };
 }
 
-/** Why a login is answered with 401; `undefined` for an error that is no such answer. */
+/** Why a login gets 401, or `undefined` if the error is not a refusal. */
 export function reasonOf(error: unknown): Reason | undefined {
   if (!(error instanceof LdapError)) return undefined;
   const { resultCode = SUCCESS, message = '' } = (error.cause ?? {}) as {

@@ -6,7 +6,7 @@ import type { Socket } from 'node:net';
 /** The ports on which this process has accepted a connection from its own machine. */
 let ports: Set<number | undefined> | undefined;
 
-/** Call it before connecting. */
+/** Starts recording those ports. It must run before the first connection. */
 export function noteOwnServers(): void {
   if (ports) return;
   ports = new Set();
@@ -16,7 +16,7 @@ export function noteOwnServers(): void {
   });
 }
 
-/** It goes by the port alone, since a wrong yes costs only a new connection. */
+/** Only the port is compared, since a false match costs only a new connection. */
 export function isOwnServer(url: string): boolean {
   const port = /:(\d+)\s*$/.exec(url)?.[1] ?? (/^\s*ldaps:/i.test(url) ? 636 : 389);
   return ports?.has(Number(port)) === true;

@@ -19,8 +19,8 @@ export function mustChangePassword({ attributes }: LdapEntry): boolean {
   );
 }
 
-/** The entry as the program asked for it. */
-export function asWanted(entry: LdapEntry, wanted: readonly string[]): LdapEntry {
+/** Removes `pwdReset` unless the program asked for it. */
+export function withoutPwdReset(entry: LdapEntry, wanted: readonly string[]): LdapEntry {
   if (includesPwdReset(wanted)) return entry;
   const attributes = Object.entries(entry.attributes).filter(([name]) => !isPwdReset(name));
   return { dn: entry.dn, attributes: Object.fromEntries(attributes) };

@@ -4,7 +4,7 @@ import { isText } from './credentials';
 import { fillFilter, standardFilter } from './filters';
 import { type NodeTlsOptions, readTlsOptions, withoutBlanks } from './tls-options';
 import type { Scope, ServerOptions } from './types';
-import { type PlainEntry, soleValue } from './user';
+import { type PlainEntry, singleValue } from './user';
 
 export type Account = NonNullable<SearchOptions['bindAs']>;
 type Place = Pick<SearchOptions, 'base' | 'scope' | 'attributes'>;
@@ -14,7 +14,7 @@ export interface Settings {
   connection: LdapClientOptions & { url: string[] };
   tls: NodeTlsOptions | undefined;
   /** Whether `tlsOptions` are set although nothing turns TLS on. */
-  hasIdleTlsOptions: boolean;
+  hasUnusedTlsOptions: boolean;
   account: Account | undefined;
   users: Place & { filter: string };
   bindProperty: string;
@@ -31,7 +31,7 @@ export function assertRequired(server: Partial<ServerOptions> | undefined): asse
   if (!server.searchFilter) throw new TypeError('Search filter not defined (opts.searchFilter)');
 }
 
-/** Reads the options and changes none of them. Throws a TypeError for those that cannot work. */
+/** Reads the options without changing them. Throws a TypeError if they cannot work. */
 export function readSettings(server: Partial<ServerOptions> | undefined): Settings {
   assertRequired(server);
   const { searchBase, searchFilter, searchAttributes } = server;
@@ -45,13 +45,13 @@ export function readSettings(server: Partial<ServerOptions> | undefined): Settin
   return {
     connection: {
       url: urls,
-      dialect: 'generic', // passport-ldapauth sends no control and reads no root DSE
-      referrals: { follow: false }, // as in ldapjs
+      dialect: 'generic', // passport-ldapauth sends no control and reads no root DSE.
+      referrals: { follow: false }, // ldapjs follows none.
       timeoutMs: milliseconds(server.timeout),
       connectTimeoutMs: milliseconds(server.connectTimeout),
     },
     tls: usesTls ? readTlsOptions(tlsOptions, starttls) : undefined,
-    hasIdleTlsOptions: !usesTls && Object.keys(tlsOptions).length > 0,
+    hasUnusedTlsOptions: !usesTls && Object.keys(tlsOptions).length > 0,
     account: readAccount(server),
     users: {
       base: searchBase,
@@ -76,13 +76,13 @@ function addressOf(url: unknown, tlsOptions: { host?: unknown; port?: unknown })
   return `ldaps://${isIPv6(host) ? `[${host}]` : host}:${port}`;
 }
 
-/** ldapjs takes the protocol's numbers too; but 0, for `base`, counts as unset. */
+/** ldapjs accepts the protocol's numbers too, but treats 0 (`base`) as unset. */
 function scopeOf(scope: Scope | 1 | 2 | undefined): Scope {
   if (scope === 1) return 'one';
   return !scope || scope === 2 ? 'sub' : scope;
 }
 
-/** ldapjs's DN and filter objects print as what they stand for. */
+/** Converts ldapjs's DN and filter objects to strings, and leaves other values alone. */
 function asText(value: unknown): unknown {
   const text =
     typeof value === 'object' && value !== null ? (value as { toString(): string }).toString() : '';
@@ -120,8 +120,8 @@ function readGroups(server: Partial<ServerOptions>, dnProperty: string): Setting
     filterFor(user) {
       if (typeof filter === 'string')
         return fillFilter(filter, {
-          dn: () => soleValue(user, dnProperty),
-          username: () => soleValue(user, 'uid'),
+          dn: () => singleValue(user, dnProperty),
+          username: () => singleValue(user, 'uid'),
         });
       const made = asText(filter(user));
       // No filter at all would put the user in every group.

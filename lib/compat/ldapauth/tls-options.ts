@@ -1,29 +1,21 @@
 import { createSecureContext } from 'node:tls';
 import type { TlsOptions } from '../../index';
-import { Identity } from './digest';
+import { ByReference } from './digest';
 
-/** Those of `server.tlsOptions` that have an effect. */
+/** The parts of `server.tlsOptions` that have an effect. */
 export interface NodeTlsOptions {
   /** What Node makes a secure context from. */
   context: Record<string, unknown>;
-  secureContext: Identity<TlsOptions['secureContext']> | undefined;
-  checkServerIdentity: Identity<TlsOptions['checkServerIdentity']> | undefined;
+  secureContext: ByReference<TlsOptions['secureContext']> | undefined;
+  checkServerIdentity: ByReference<TlsOptions['checkServerIdentity']> | undefined;
   link: Pick<TlsOptions, 'mode' | 'verifyServerCert' | 'servername'>;
 }
 
 const TRANSLATED = ['ca', 'cert', 'key', 'pfx', 'passphrase', 'minVersion', 'ciphers'];
 const CONTEXT_OPTIONS = [
   ...TRANSLATED,
-  ...[
-    'secureProtocol',
-    'maxVersion',
-    'secureOptions',
-    'crl',
-    'ecdhCurve',
-    'sigalgs',
-    'allowPartialTrustChain',
-  ],
-  ...['clientCertEngine', 'privateKeyEngine', 'privateKeyIdentifier'],
+  ...['secureProtocol', 'maxVersion', 'secureOptions', 'crl', 'ecdhCurve', 'sigalgs'],
+  ...['allowPartialTrustChain', 'clientCertEngine', 'privateKeyEngine', 'privateKeyIdentifier'],
 ];
 /** These change where a connection leads or what it accepts, and a pool has no way to honour them. */
 const REFUSED = ['path', 'socket', 'lookup', 'minDHSize', 'pskCallback'];
@@ -35,12 +27,12 @@ const VERSION_BY_METHOD = new Map<unknown, TlsOptions['minVersion']>([
   ['TLSv1_2_client_method', 'TLSv1.2'],
 ]);
 
-/** The source, without spaces, of a function such as `() => undefined`. */
+/** Matches the source of a function such as `() => undefined`, with its spaces removed. */
 const EMPTY_FUNCTION =
   /^(?!async)\w*\([\w,]*\)(?:=>)?(?:undefined|null|void0|\{(?:return(?:undefined|null|void0)?;?)?\})$/;
 const acceptAnyName = (): undefined => undefined;
 
-/** Programs fill these from settings that may be blank. Node takes anything but an object for no options. */
+/** Drops empty values, which come from unset settings. Like Node, it treats a non-object as no options. */
 export function withoutBlanks(tlsOptions: unknown): Record<string, unknown> {
   const entries = typeof tlsOptions === 'object' ? Object.entries(tlsOptions ?? {}) : [];
   return Object.fromEntries(entries.filter(([, value]) => (value ?? '') !== ''));
@@ -55,13 +47,15 @@ export function readTlsOptions(given: Record<string, unknown>, starttls: boolean
     );
   }
   const { rejectUnauthorized, servername, host, secureContext, checkServerIdentity } = given;
-  // The client checks the types.
+  // The cast is safe because LdapClient checks the types.
   return {
     context: Object.fromEntries(
       CONTEXT_OPTIONS.filter((name) => given[name]).map((name) => [name, given[name]]),
     ),
-    secureContext: Identity.of(secureContext),
-    checkServerIdentity: Identity.of(rejectUnauthorized === false ? undefined : shared(checkServerIdentity)),
+    secureContext: ByReference.of(secureContext),
+    checkServerIdentity: ByReference.of(
+      rejectUnauthorized === false ? undefined : sharedIfEmpty(checkServerIdentity),
+    ),
     link: {
       mode: starttls ? 'starttls' : undefined,
       verifyServerCert: rejectUnauthorized === undefined ? undefined : rejectUnauthorized !== false,
@@ -70,13 +64,13 @@ export function readTlsOptions(given: Record<string, unknown>, starttls: boolean
   } as NodeTlsOptions;
 }
 
-/** An options function makes its `() => undefined` anew each time, and each would get its own connections. */
-function shared(check: unknown): unknown {
+/** Replaces every empty check with one function. Otherwise each new closure would get its own connections. */
+function sharedIfEmpty(check: unknown): unknown {
   const isEmpty = typeof check === 'function' && EMPTY_FUNCTION.test(String(check).replace(/\s/g, ''));
   return isEmpty ? acceptAnyName : check;
 }
 
-/** As our own options, which read more kinds of file than Node does; `undefined` if they cannot say it all. */
+/** Converts to our `tls` option, which reads more file formats than Node. `undefined` if a setting would be lost. */
 export function translateTls(options: NodeTlsOptions): TlsOptions | undefined {
   const { context } = options;
   const { ca, cert, key, pfx, passphrase, ciphers, secureProtocol, maxVersion } = context;
@@ -98,13 +92,9 @@ export function translateTls(options: NodeTlsOptions): TlsOptions | undefined {
   } as TlsOptions;
 }
 
-/** With a context that Node makes, and so with just the meaning that the options had for passport-ldapauth. */
-export function passTlsThrough({
-  context,
-  secureContext,
-  checkServerIdentity,
-  link,
-}: NodeTlsOptions): TlsOptions {
+/** Lets Node make the secure context, so the options mean exactly what they did in passport-ldapauth. */
+export function passTlsThrough(options: NodeTlsOptions): TlsOptions {
+  const { context, secureContext, checkServerIdentity, link } = options;
   try {
     return {
       ...link,

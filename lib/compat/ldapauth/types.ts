@@ -12,7 +12,7 @@ export interface ServerOptions {
   /** The service account. Without it, searches are anonymous. */
   bindDN?: string | undefined;
   bindCredentials?: string | undefined;
-  /** Another name for `bindDN`, and wins over it. */
+  /** Another name for `bindDN`, which it overrides. */
   bindDn?: string | undefined;
   /** Another name for `bindDN`. */
   adminDn?: string | undefined;
@@ -54,7 +54,7 @@ export interface ServerOptions {
   /** The limit for connecting, in ms. */
   connectTimeout?: number | undefined;
 
-  /** Ignored, like the options below it: the pool looks after connections. */
+  /** This option and those below it are ignored, since the pool manages connections. */
   reconnect?: any;
   idleTimeout?: number | undefined;
   queueSize?: number | undefined;

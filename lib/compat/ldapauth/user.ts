@@ -1,11 +1,11 @@
 import type { LdapEntry } from '../../index';
 import { isText } from './credentials';
-import { DiscreetError } from './errors';
+import { PublicError } from './errors';
 
 /** A user or a group: `dn`, `controls`, and each attribute as one value or a list of several. */
 export type PlainEntry = Record<string, unknown>;
 
-/** Shares nothing with `entry`, which may be in the cache. */
+/** The result shares no object with `entry`, which may be in the cache. */
 export function toPlainEntry(entry: LdapEntry, includeRaw: boolean): PlainEntry {
   const plain = flatten(entry, (value, name) => value.toString(name.endsWith(';binary') ? 'base64' : 'utf8'));
   if (includeRaw) plain._raw = flatten(entry, (value) => Buffer.from(value));
@@ -21,10 +21,10 @@ function flatten({ dn, attributes }: LdapEntry, read: (value: Buffer, name: stri
 }
 
 /** Throws rather than guess: an empty value in `(member={{dn}})` would match the placeholder of every empty group. */
-export function soleValue(user: PlainEntry, property: string): string {
+export function singleValue(user: PlainEntry, property: string): string {
   const value = user[property];
   if (isText(value)) return value;
-  throw new DiscreetError(
+  throw new PublicError(
     'DIRECTORY_ERROR',
     `The user must have exactly one ${property}. Check the name's letter case, and searchAttributes.`,
     { cause: new Error(`The entry is ${JSON.stringify(user.dn)}.`) },

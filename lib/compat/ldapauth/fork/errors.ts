@@ -6,7 +6,7 @@ import { AmbiguousName, UnknownUser } from '../errors';
 const INVALID_CREDENTIALS = 49;
 const OTHER = 80;
 
-/** ldapjs's words for the results that a bind or search can have. It makes an error's name from them. */
+/** ldapjs's descriptions of the results of a bind or search. It derives an error's name from them. */
 const RESULTS = new Map([
   [1, 'Operations Error'],
   [2, 'Protocol Error'],
@@ -37,13 +37,13 @@ type Cause = Error & { resultCode?: number; code?: unknown; kind?: string };
 export const isConnectionFault = (error: unknown): boolean =>
   error instanceof LdapError && (error.code === 'UNAVAILABLE' || error.code === 'TLS_FAILED');
 
-/** The error that ldapauth-fork gives where the drop-in has this one. Two of them are strings. */
+/** Converts an error to the one that ldapauth-fork would give. Two of those are strings. */
 export function toForkError(error: unknown, username: string): Error | string {
   if (error instanceof UnknownUser) return `no such user: "${username}"`;
   if (error instanceof AmbiguousName) return error.message;
   // A falsy error would pass for a login.
   if (!(error instanceof LdapError)) return (error as Error | undefined) || new Error(String(error));
-  // As an InvalidCredentialsError, it would pass for the user's wrong password.
+  // As an InvalidCredentialsError, a refused service account would look like the user's wrong password.
   if (error.code === 'SERVICE_BIND_FAILED') return error;
   if (isConnectionFault(error)) return connectionError(error);
 
@@ -72,7 +72,7 @@ function ldapjsError(name: string, code: number, message: string, cause: LdapErr
   return Object.assign(new Error(message, { cause }), { name, code, lde_message: message });
 }
 
-/** The server's own words, in which Active Directory says why it refused. */
+/** The server's diagnostic message, in which Active Directory says why it refused. */
 function diagnosticIn(answer: Error): string | undefined {
   return /^result \d+(?: \(\w+\))?: (.+)/.exec(answer.message)?.[1];
 }

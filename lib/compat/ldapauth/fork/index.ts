@@ -10,7 +10,7 @@ import { isConnectionFault, toForkError } from './errors';
 
 /** A stand-in for ldapauth-fork. All instances share pooled connections, so making one for each login costs nothing. */
 class LdapAuth extends EventEmitter {
-  /** Read at each login. */
+  /** The options, which are read again at each login. */
   declare opts: LdapAuth.Options;
   #cache: LoginCache | undefined;
 
@@ -18,13 +18,13 @@ class LdapAuth extends EventEmitter {
   constructor(opts: LdapAuth.Options) {
     super();
     assertRequired(opts);
-    // Not enumerable, which keeps the service password out of logs.
+    // The property is not enumerable, which keeps the service password out of logs.
     Object.defineProperty(this, 'opts', { value: opts, writable: true, configurable: true });
   }
 
   /** Calls back once, with the user or an error. A failed connection is also an `error` event, if anyone listens. */
   authenticate(username: string, password: string, callback: LdapAuth.Callback): void {
-    // On the next tick, so that what the program throws is not taken for a rejected promise.
+    // The callback runs on the next tick, so what it throws does not become a rejected promise.
     this.#logIn(username, password).then(
       (user) => process.nextTick(callback, null, user),
       (error: unknown) => {
@@ -45,8 +45,8 @@ class LdapAuth extends EventEmitter {
     if (!isText(password)) throw new Error('no password given');
     if (!isText(username)) throw new Error('empty username');
     const settings = readSettings(this.opts);
-    const cache = settings.isCached ? (this.#cache ??= new LoginCache()) : undefined;
-    return logIn(settings, { username, password }, cache);
+    if (settings.isCached) this.#cache ??= new LoginCache();
+    return logIn(settings, { username, password }, settings.isCached ? this.#cache : undefined);
   }
 
   /** An `error` event that nobody listens to would end the process. */
