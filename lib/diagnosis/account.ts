@@ -9,7 +9,7 @@ import { valuesOf } from '../ldap/messages/results';
 import { readIfAllowed } from '../pool/operations/answers';
 import type { FoundEntry } from '../pool/operations/bound-client';
 import type { Secret } from '../common/secret';
-import type { Visit } from './visit';
+import type { DiagnosisRun } from './run';
 
 export interface Credentials {
   name: string;
@@ -18,12 +18,12 @@ export interface Credentials {
 
 /** Checks the attributes that a profile and a session need. Without `username`, the entry is only a sample. */
 export async function checkAccount(
-  visit: Visit,
+  run: DiagnosisRun,
   entry: FoundEntry,
   username: string | undefined,
 ): Promise<User> {
-  const { findings, settings } = visit;
-  const read = (): User => visit.sources.finder.reader.read(entry, username).value;
+  const { findings, settings } = run;
+  const read = (): User => run.sources.finder.reader.read(entry, username).value;
   const user = read();
   if (username !== undefined) {
     const closed = hasClosed(user) && refusal(closureOf(entry)?.code).message;
@@ -47,13 +47,13 @@ export async function checkAccount(
     findings.add('id', 'ok', `profile.id is lasting: "${user.id}".`);
     return user;
   }
-  const ids = await readIfAllowed(visit.client, entry.dn, {
+  const ids = await readIfAllowed(run.client, entry.dn, {
     attributes: ID_ATTRIBUTES,
     origin: entry.origin,
   });
   const idAttribute = ID_ATTRIBUTES.find((name) => ids && valuesOf(ids, name).length === 1);
-  if (idAttribute && visit.discovered) {
-    visit.adopt({ idAttribute });
+  if (idAttribute && run.discovered) {
+    run.adopt({ idAttribute });
     findings.add('id', 'ok', `profile.id is lasting: it is the ${idAttribute}.`);
   } else {
     const advice = idAttribute
@@ -71,7 +71,7 @@ export async function checkAccount(
 
 /** Logs in as a request would, but without the caches. `'not-found'`: the bind passed, and the search found nobody. */
 export async function checkPassword(
-  { findings, settings, server, sources }: Visit,
+  { findings, settings, server, sources }: DiagnosisRun,
   { name, password }: Credentials,
 ): Promise<'accepted' | 'not-found' | 'failed'> {
   try {

@@ -8,7 +8,7 @@ import { Findings } from './findings';
 import { diagnose } from './index';
 import { checkDiagnoseOptions } from './options';
 import type { DiagnoseOptions, Diagnosis } from './types';
-import type { GivenOptions } from './visit';
+import type { GivenOptions } from './run';
 
 /** Diagnoses each domain. A user or a group is tried only in the domain that holds it. */
 export async function diagnoseDomains(

@@ -4,7 +4,7 @@ import { foldText, parseDN } from '../ldap/syntax/dn';
 import { NO_ATTRIBUTES } from '../ldap/messages/requests';
 import type { BoundClient } from '../pool/operations/bound-client';
 import { quoteSome } from './findings';
-import type { Visit } from './visit';
+import type { DiagnosisRun } from './run';
 
 const MAX_BROWSED = 1000;
 
@@ -12,7 +12,7 @@ export const nameIn = (dn: string): string => parseDN(dn)?.[0]?.[0]?.value ?? dn
 
 /** The groups of this name anywhere on the server. */
 export async function findByName(
-  { trees, settings }: Visit,
+  { trees, settings }: DiagnosisRun,
   client: BoundClient,
   name: string,
 ): Promise<string[]> {
@@ -22,22 +22,25 @@ export async function findByName(
   return [...new Set(found)];
 }
 
-export async function groupsUnder(visit: Visit, client: BoundClient, bases: string[]): Promise<string[]> {
-  const isGroup = isOfClass([...GROUP_CLASSES, ...visit.settings.groups.subGroupClasses]);
+export async function groupsUnder(
+  run: DiagnosisRun,
+  client: BoundClient,
+  bases: string[],
+): Promise<string[]> {
+  const isGroup = isOfClass([...GROUP_CLASSES, ...run.settings.groups.subGroupClasses]);
   const found: string[] = [];
   for (const base of bases)
-    for (const { dn } of await visit.browse(base, isGroup, NO_ATTRIBUTES, MAX_BROWSED, client))
-      found.push(dn);
+    for (const { dn } of await run.browse(base, isGroup, NO_ATTRIBUTES, MAX_BROWSED, client)) found.push(dn);
   return [...new Set(found)];
 }
 
 /** Suggests the group that may have been meant by a name that matches none. */
-export async function suggestGroup(visit: Visit, client: BoundClient, name: string): Promise<string> {
-  const elsewhere = await findByName(visit, client, name);
+export async function suggestGroup(run: DiagnosisRun, client: BoundClient, name: string): Promise<string> {
+  const elsewhere = await findByName(run, client, name);
   if (elsewhere.length > 0)
     return `A group of that name is in another folder. Write ${quoteSome(elsewhere)}.`;
 
-  const all = await groupsUnder(visit, client, visit.trees);
+  const all = await groupsUnder(run, client, run.trees);
   if (all.length === 0) return 'No group at all is visible: let bindDN read the groups.';
   const ranked = all
     .map((dn) => ({ dn, distance: editDistance(foldText(name), foldText(nameIn(dn))) }))

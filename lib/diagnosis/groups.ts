@@ -8,7 +8,7 @@ import { literal, quoteSome } from './findings';
 import { groupsUnder, nameIn, findByName, suggestGroup } from './group-advice';
 import { commonFolder } from './locate';
 import { type Candidate, tryRule } from './rules';
-import type { Visit } from './visit';
+import type { DiagnosisRun } from './run';
 
 /** A group from a mounted rule or from the caller. */
 export interface WantedGroup {
@@ -18,37 +18,36 @@ export interface WantedGroup {
   isExpected?: boolean;
 }
 
-const clientOf = ({ settings, server, client }: Visit): BoundClient =>
+const clientOf = ({ settings, server, client }: DiagnosisRun): BoundClient =>
   settings.searchAsUser ? server.clientAs() : client;
 
 /** With `discover`, sets `groups.baseDN` to the folder that holds the groups which are given by name. */
-export async function discoverGroupBase(visit: Visit, wanted: WantedGroup[]): Promise<void> {
-  if (!visit.discovered || visit.settings.groups.baseDN !== undefined) return;
+export async function discoverGroupBase(run: DiagnosisRun, wanted: WantedGroup[]): Promise<void> {
+  if (!run.discovered || run.settings.groups.baseDN !== undefined) return;
   const found: string[] = [];
   for (const { group } of wanted)
-    if (isGroupName(group)) found.push(...(await findByName(visit, clientOf(visit), group)));
+    if (isGroupName(group)) found.push(...(await findByName(run, clientOf(run), group)));
   const baseDN = commonFolder(found);
-  if (baseDN !== undefined) visit.adopt({ groups: { baseDN } });
+  if (baseDN !== undefined) run.adopt({ groups: { baseDN } });
 }
 
 export async function checkGroup(
-  visit: Visit,
+  run: DiagnosisRun,
   wanted: WantedGroup,
   candidate: Candidate | undefined,
 ): Promise<void> {
-  const { findings } = visit;
-  const dn = await findGroup(visit, wanted.group);
+  const { findings } = run;
+  const dn = await findGroup(run, wanted.group);
   if (dn === undefined) return;
-  const problem = await inspect(visit, dn);
-  const trial = candidate && (await tryRule(visit, { group: dn }, candidate));
+  const problem = await inspect(run, dn);
+  const trial = candidate && (await tryRule(run, { group: dn }, candidate));
 
   // A server may allow a compare on a group that it hides from searches.
   const mayWork =
     problem &&
     ['hidden', 'missing'].includes(problem.kind) &&
-    (trial?.isMet === true || (await allowsCompare(visit, dn)));
-  if (problem && !mayWork)
-    findings.add('group', 'error', problem.message, await adviceOn(visit, problem, dn));
+    (trial?.isMet === true || (await allowsCompare(run, dn)));
+  if (problem && !mayWork) findings.add('group', 'error', problem.message, await adviceOn(run, problem, dn));
   else if (trial?.failure) findings.add('group', 'error', trial.failure);
   else if (problem)
     findings.add(
@@ -66,9 +65,9 @@ export async function checkGroup(
 }
 
 /** Resolves to the DN, or adds a finding that says why there is none. */
-async function findGroup(visit: Visit, group: string): Promise<string | undefined> {
+async function findGroup(run: DiagnosisRun, group: string): Promise<string | undefined> {
   if (isDN(group)) return group;
-  const { findings, settings } = visit;
+  const { findings, settings } = run;
   if (!isGroupName(group)) {
     findings.add(
       'group',
@@ -77,11 +76,11 @@ async function findGroup(visit: Visit, group: string): Promise<string | undefine
     );
     return undefined;
   }
-  const client = clientOf(visit);
+  const client = clientOf(run);
   const { baseDN } = settings.groups;
   const found = baseDN
     ? await groupsNamed(client, settings.groups, baseDN, group)
-    : await findByName(visit, client, group);
+    : await findByName(run, client, group);
   if (found.length === 1 && baseDN) return found[0];
 
   if (found.length === 1) {
@@ -92,21 +91,21 @@ async function findGroup(visit: Visit, group: string): Promise<string | undefine
       `To write "${group}" for ${quoteSome(found)}, set groups.baseDN to ${folder}.`,
     );
   } else {
-    const problem = nameProblem(group, baseDN ?? visit.trees.join('" or "'), found);
-    findings.add('group', 'error', problem, found.length === 0 && (await suggestGroup(visit, client, group)));
+    const problem = nameProblem(group, baseDN ?? run.trees.join('" or "'), found);
+    findings.add('group', 'error', problem, found.length === 0 && (await suggestGroup(run, client, group)));
   }
   return undefined;
 }
 
-async function inspect(visit: Visit, dn: string): Promise<GroupProblem | undefined> {
-  const { settings } = groupingFor(visit.settings, await visit.server.dialect());
-  const problem = await inspectGroup(clientOf(visit), settings, dn, visit.settings.derefAliases);
-  if (!problem?.attributes || !visit.discovered || visit.given.groups?.attributes) return problem;
-  visit.adopt({ groups: { attributes: problem.attributes } });
-  return inspectGroup(clientOf(visit), visit.settings.groups, dn, visit.settings.derefAliases);
+async function inspect(run: DiagnosisRun, dn: string): Promise<GroupProblem | undefined> {
+  const { settings } = groupingFor(run.settings, await run.server.dialect());
+  const problem = await inspectGroup(clientOf(run), settings, dn, run.settings.derefAliases);
+  if (!problem?.attributes || !run.discovered || run.given.groups?.attributes) return problem;
+  run.adopt({ groups: { attributes: problem.attributes } });
+  return inspectGroup(clientOf(run), run.settings.groups, dn, run.settings.derefAliases);
 }
 
-async function allowsCompare({ settings, server, client }: Visit, dn: string): Promise<boolean> {
+async function allowsCompare({ settings, server, client }: DiagnosisRun, dn: string): Promise<boolean> {
   if (!(await server.dialect()).trustsCompare) return false;
   const comparer = settings.compareAsUser ? server.clientAs() : client;
   for (const attribute of settings.groups.attributes) {
@@ -116,8 +115,8 @@ async function allowsCompare({ settings, server, client }: Visit, dn: string): P
   return false;
 }
 
-async function adviceOn(visit: Visit, { kind }: GroupProblem, dn: string): Promise<string | undefined> {
-  if (kind === 'missing') return suggestGroup(visit, clientOf(visit), nameIn(dn));
-  const inside = kind === 'not-a-group' ? await groupsUnder(visit, clientOf(visit), [dn]) : [];
+async function adviceOn(run: DiagnosisRun, { kind }: GroupProblem, dn: string): Promise<string | undefined> {
+  if (kind === 'missing') return suggestGroup(run, clientOf(run), nameIn(dn));
+  const inside = kind === 'not-a-group' ? await groupsUnder(run, clientOf(run), [dn]) : [];
   return inside.length > 0 ? `It holds ${quoteSome(inside)}.` : undefined;
 }

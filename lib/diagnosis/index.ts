@@ -18,7 +18,7 @@ import { checkServer, checkServiceAccount } from './server';
 import { adviceOnDomains, findServers } from './servers';
 import type { DiagnoseOptions, Diagnosis } from './types';
 import { findUser } from './users';
-import { type GivenOptions, Visit } from './visit';
+import { type GivenOptions, DiagnosisRun } from './run';
 
 /** What a diagnosis is to try. */
 interface Plan {
@@ -42,7 +42,7 @@ export async function diagnose(
 
   const findings = new Findings();
   const opened: { close(): Promise<void> }[] = [];
-  const visit = await findings.attempt('connection', async () => {
+  const run = await findings.attempt('connection', async () => {
     if (directory.isClosed) throw new LdapError('UNAVAILABLE', 'The strategy has been closed.');
     const { addresses, settings, list } = directory.views.for().server.set;
     const { serving } = list;
@@ -62,9 +62,9 @@ export async function diagnose(
 
     const server = new SingleServer(directory.settings, set, account);
     opened.unshift(server);
-    const visit = new Visit(findings, given, server, discover);
-    if (await checkServiceAccount(visit, account)) await checkLogin(visit, plan);
-    return visit;
+    const run = new DiagnosisRun(findings, given, server, discover);
+    if (await checkServiceAccount(run, account)) await checkLogin(run, plan);
+    return run;
   });
   for (const each of opened) await each.close();
 
@@ -74,14 +74,14 @@ export async function diagnose(
   return {
     ok: !findings.hasError,
     findings: findings.all,
-    ...(discover && { discovered: visit?.discovered ?? {} }),
+    ...(discover && { discovered: run?.discovered ?? {} }),
   };
 }
 
-async function checkLogin(visit: Visit, plan: Plan): Promise<void> {
-  const { findings } = visit;
+async function checkLogin(run: DiagnosisRun, plan: Plan): Promise<void> {
+  const { findings } = run;
   const { username, credentials } = plan;
-  const { bindAsUser, service, searchAsUser, compareAsUser } = visit.settings;
+  const { bindAsUser, service, searchAsUser, compareAsUser } = run.settings;
 
   // With `bindAsUser` and no service account, every search runs as the user, so the login comes first.
   const logsInFirst = bindAsUser !== undefined && !service;
@@ -93,12 +93,12 @@ async function checkLogin(visit: Visit, plan: Plan): Promise<void> {
     );
     return;
   }
-  let login = logsInFirst && credentials ? await checkPassword(visit, credentials) : undefined;
-  if (login === 'failed' || !(await findings.attempt('server', () => checkServer(visit)))) return;
+  let login = logsInFirst && credentials ? await checkPassword(run, credentials) : undefined;
+  if (login === 'failed' || !(await findings.attempt('server', () => checkServer(run)))) return;
 
-  const entry = await findings.attempt('user', () => findUser(visit, username));
-  const user = entry && (await findings.attempt('id', () => checkAccount(visit, entry, username)));
-  if (user && credentials && !findings.hasError) login ??= await checkPassword(visit, credentials);
+  const entry = await findings.attempt('user', () => findUser(run, username));
+  const user = entry && (await findings.attempt('id', () => checkAccount(run, entry, username)));
+  if (user && credentials && !findings.hasError) login ??= await checkPassword(run, credentials);
 
   if (login !== 'accepted' && (searchAsUser || compareAsUser)) {
     if (!findings.hasError && plan.groups.length + plan.rules.length > 0)
@@ -107,33 +107,33 @@ async function checkLogin(visit: Visit, plan: Plan): Promise<void> {
         'warning',
         'Rules are asked as the user, so they can be checked only with a username and password.',
       );
-  } else await checkRules(visit, plan, user && { user, name: username, credentials });
+  } else await checkRules(run, plan, user && { user, name: username, credentials });
 
   // This step is last, since its search for changes never ends and so ties up the connection.
   if (entry && !logsInFirst) {
-    const { level, message } = await surveyWatch(visit.sources);
+    const { level, message } = await surveyWatch(run.sources);
     findings.add('watch', level, message);
   }
 }
 
 async function checkRules(
-  visit: Visit,
+  run: DiagnosisRun,
   { groups, rules }: Plan,
   candidate: Candidate | undefined,
 ): Promise<void> {
-  const { findings } = visit;
-  await discoverGroupBase(visit, groups);
+  const { findings } = run;
+  await discoverGroupBase(run, groups);
   const faulty = new Set<string>();
   for (const wanted of groups) {
-    await findings.attempt('group', () => checkGroup(visit, wanted, candidate));
+    await findings.attempt('group', () => checkGroup(run, wanted, candidate));
     if (findings.all.at(-1)?.level === 'error') faulty.add(wanted.group);
   }
   if (!candidate) return;
-  await findings.attempt('group', () => checkGroupList(visit, candidate, groups.length === 0));
+  await findings.attempt('group', () => checkGroupList(run, candidate, groups.length === 0));
   for (const { rule, groups: named } of rules) {
     const isCovered =
       rule === 'valid-user' || 'group' in rule || named.some(({ group }) => faulty.has(group));
-    if (!isCovered) await checkRule(visit, rule, candidate);
+    if (!isCovered) await checkRule(run, rule, candidate);
   }
 }
 

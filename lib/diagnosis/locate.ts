@@ -5,7 +5,7 @@ import { and, equals, or } from '../ldap/syntax/filter';
 import { type Entry, textsOf, valuesOf } from '../ldap/messages/results';
 import { literal } from './findings';
 import { formatHost } from '../ldap/syntax/url';
-import type { Visit } from './visit';
+import type { DiagnosisRun } from './run';
 
 const SAMPLE_SIZE = 200;
 const MAX_MATCHES = 10;
@@ -26,12 +26,12 @@ const isPerson = (entry: Entry): boolean =>
   );
 
 /** The configured bases, and then the whole of the server's trees. */
-function rootsOf({ settings, trees }: Visit): { root: string; isOwn: boolean }[] {
+function rootsOf({ settings, trees }: DiagnosisRun): { root: string; isOwn: boolean }[] {
   const own = settings.users.bases.filter(Boolean).map((root) => ({ root, isOwn: true }));
   return [...own, ...trees.map((root) => ({ root, isOwn: false }))];
 }
 
-const attributesOf = ({ settings, isActiveDirectory }: Visit): string[] => [
+const attributesOf = ({ settings, isActiveDirectory }: DiagnosisRun): string[] => [
   ...new Set([
     ...(isActiveDirectory ? LOGIN_ATTRIBUTES.slice(0, 1) : []),
     settings.users.loginAttribute,
@@ -40,42 +40,47 @@ const attributesOf = ({ settings, isActiveDirectory }: Visit): string[] => [
 ];
 
 /** Finds the one user with this name. Each attribute has its own search, as an unknown one can void a filter. */
-export async function locateUser(visit: Visit, username: string): Promise<Place | undefined> {
-  for (const { root, isOwn } of rootsOf(visit)) {
-    for (const attribute of attributesOf(visit)) {
+export async function locateUser(run: DiagnosisRun, username: string): Promise<Place | undefined> {
+  for (const { root, isOwn } of rootsOf(run)) {
+    for (const attribute of attributesOf(run)) {
       const filter = and(MAY_LOG_IN, equals(attribute, username));
-      const found = await visit.browse(root, filter, ['objectClass'], MAX_MATCHES);
+      const found = await run.browse(root, filter, ['objectClass'], MAX_MATCHES);
       const [entry, second] = found.length > 1 ? found.filter(isPerson) : found;
       if (!entry || second) continue;
       const { dn } = entry;
       if (found.length > 1) return { base: ancestorsOf(dn).at(-1), attribute, dn };
       if (isOwn) return { attribute, dn };
-      return { base: baseFor(visit, root, await sample(visit, root), dn), attribute, dn };
+      return { base: baseFor(run, root, await sample(run, root), dn), attribute, dn };
     }
   }
   return undefined;
 }
 
 /** Finds where users are, from a sample of entries. */
-export async function locateUsers(visit: Visit): Promise<Place | undefined> {
-  for (const { root, isOwn } of rootsOf(visit)) {
-    const people = await sample(visit, root);
-    const attribute = attributesOf(visit).find((name) =>
+export async function locateUsers(run: DiagnosisRun): Promise<Place | undefined> {
+  for (const { root, isOwn } of rootsOf(run)) {
+    const people = await sample(run, root);
+    const attribute = attributesOf(run).find((name) =>
       people.some((entry) => valuesOf(entry, name).length > 0),
     );
-    if (attribute) return { base: isOwn ? undefined : baseFor(visit, root, people), attribute };
+    if (attribute) return { base: isOwn ? undefined : baseFor(run, root, people), attribute };
   }
   return undefined;
 }
 
-async function sample(visit: Visit, root: string): Promise<Entry[]> {
-  const service = foldDN(visit.settings.service?.dn ?? '');
-  const found = await visit.browse(root, MAY_LOG_IN, attributesOf(visit), SAMPLE_SIZE);
+async function sample(run: DiagnosisRun, root: string): Promise<Entry[]> {
+  const service = foldDN(run.settings.service?.dn ?? '');
+  const found = await run.browse(root, MAY_LOG_IN, attributesOf(run), SAMPLE_SIZE);
   return found.filter(({ dn }) => foldDN(dn) !== service);
 }
 
 /** The folder that holds all the users, if the sample is complete. Active Directory keeps the whole domain. */
-function baseFor({ isActiveDirectory }: Visit, root: string, people: Entry[], ...others: string[]): string {
+function baseFor(
+  { isActiveDirectory }: DiagnosisRun,
+  root: string,
+  people: Entry[],
+  ...others: string[]
+): string {
   if (isActiveDirectory || people.length === 0 || people.length >= SAMPLE_SIZE - 1) return root;
   return commonFolder([...people.map(({ dn }) => dn), ...others]) ?? root;
 }
@@ -85,17 +90,17 @@ export function commonFolder(dns: string[]): string | undefined {
 }
 
 /** The option `activeDirectory` accepts both a sAMAccountName and a userPrincipalName. */
-export const wantsActiveDirectory = ({ isActiveDirectory }: Visit, { attribute }: Place): boolean =>
+export const wantsActiveDirectory = ({ isActiveDirectory }: DiagnosisRun, { attribute }: Place): boolean =>
   isActiveDirectory && ['sAMAccountName', 'userPrincipalName'].includes(attribute);
 
 /** The strategy's `url` with this place in it. Its filter is kept. */
-export function urlFor(visit: Visit, place: Place): string | string[] {
-  const { users, activeDirectory } = visit.settings;
+export function urlFor(run: DiagnosisRun, place: Place): string | string[] {
+  const { users, activeDirectory } = run.settings;
   const { base = users.bases[0] ?? '' } = place;
-  const attribute = wantsActiveDirectory(visit, place) ? 'sAMAccountName' : place.attribute;
+  const attribute = wantsActiveDirectory(run, place) ? 'sAMAccountName' : place.attribute;
   const [filter = ''] = users.restrictions.slice(activeDirectory ? 1 : 0);
   const isInScope =
-    place.base === undefined && place.dn !== undefined && visit.sources.finder.isInScope(place.dn);
+    place.base === undefined && place.dn !== undefined && run.sources.finder.isInScope(place.dn);
   const scope = isInScope && users.scope !== 'sub' ? users.scope : '';
   const search = [base, [attribute, ...users.urlAttributes.slice(1)].join(), scope, filter]
     .map((part) => part.replace(/[%?]/g, encodeURIComponent))
@@ -107,18 +112,18 @@ export function urlFor(visit: Visit, place: Place): string | string[] {
 }
 
 /** Says which options to change so that logins search this place. */
-export function adviceFor(visit: Visit, place: Place | undefined): string | undefined {
+export function adviceFor(run: DiagnosisRun, place: Place | undefined): string | undefined {
   if (!place) return undefined;
-  const { given, settings, isActiveDirectory } = visit;
+  const { given, settings, isActiveDirectory } = run;
   const isOtherAttribute = place.attribute !== settings.users.loginAttribute;
   const more = [
     given.baseDN && place.base !== undefined && 'remove baseDN',
     given.userFilter && isOtherAttribute && `set userFilter to '(${place.attribute}={{username}})'`,
-    wantsActiveDirectory(visit, place) && !given.activeDirectory && 'set activeDirectory: true',
+    wantsActiveDirectory(run, place) && !given.activeDirectory && 'set activeDirectory: true',
     !isActiveDirectory &&
       given.activeDirectory &&
       place.attribute !== 'sAMAccountName' &&
       'remove activeDirectory',
   ];
-  return `${[`Write url: ${literal(urlFor(visit, place))}`, ...more].filter(Boolean).join(', and ')}.`;
+  return `${[`Write url: ${literal(urlFor(run, place))}`, ...more].filter(Boolean).join(', and ')}.`;
 }

@@ -6,7 +6,7 @@ import type { User } from '../directory/users/user';
 import { messageOf } from '../common/errors';
 import type { Credentials } from './account';
 import { quoteSome } from './findings';
-import type { Visit } from './visit';
+import type { DiagnosisRun } from './run';
 
 /** The user on whom rules are tried. */
 export interface Candidate {
@@ -24,12 +24,12 @@ interface Trial {
   doubt?: string;
 }
 
-const subjectOf = ({ sources }: Visit, { user, credentials }: Candidate): Subject =>
+const subjectOf = ({ sources }: DiagnosisRun, { user, credentials }: Candidate): Subject =>
   new Subject(sources, user, credentials);
 
-export async function tryRule(visit: Visit, rule: Rule, candidate: Candidate): Promise<Trial> {
+export async function tryRule(run: DiagnosisRun, rule: Rule, candidate: Candidate): Promise<Trial> {
   const judge = async (asked: Rule): Promise<boolean> =>
-    compileRule(asked, visit.settings)(subjectOf(visit, candidate));
+    compileRule(asked, run.settings)(subjectOf(run, candidate));
   try {
     if (await judge(rule)) return { isMet: true };
   } catch (error) {
@@ -42,27 +42,25 @@ export async function tryRule(visit: Visit, rule: Rule, candidate: Candidate): P
   );
 }
 
-export async function checkRule(visit: Visit, rule: Rule, candidate: Candidate): Promise<void> {
-  const { isMet, failure, doubt } = await tryRule(visit, rule, candidate);
+export async function checkRule(run: DiagnosisRun, rule: Rule, candidate: Candidate): Promise<void> {
+  const { isMet, failure, doubt } = await tryRule(run, rule, candidate);
   const text = JSON.stringify(rule);
-  if (failure ?? doubt)
-    visit.findings.add('rule', failure ? 'error' : 'warning', `${text}:`, failure ?? doubt);
-  else if (candidate.name === undefined)
-    visit.findings.add('rule', 'ok', `The directory can answer ${text}.`);
-  else visit.findings.add('rule', 'ok', `"${candidate.name}" ${isMet ? 'meets' : 'does not meet'} ${text}.`);
+  if (failure ?? doubt) run.findings.add('rule', failure ? 'error' : 'warning', `${text}:`, failure ?? doubt);
+  else if (candidate.name === undefined) run.findings.add('rule', 'ok', `The directory can answer ${text}.`);
+  else run.findings.add('rule', 'ok', `"${candidate.name}" ${isMet ? 'meets' : 'does not meet'} ${text}.`);
 }
 
 /** With `groups.baseDN`, each login lists the user's groups, and fails if it cannot. */
-export async function checkGroupList(visit: Visit, candidate: Candidate, shows: boolean): Promise<void> {
+export async function checkGroupList(run: DiagnosisRun, candidate: Candidate, shows: boolean): Promise<void> {
   try {
-    const { value: groups } = await groupsOf(subjectOf(visit, candidate));
+    const { value: groups } = await groupsOf(subjectOf(run, candidate));
     if (!shows || candidate.name === undefined) return;
-    visit.findings.add(
+    run.findings.add(
       'group',
       'ok',
       `"${candidate.name}" is in ${groups.length > 0 ? quoteSome(groups) : 'no group that rules can see'}.`,
     );
   } catch (error) {
-    if (visit.settings.groups.baseDN !== undefined) throw error;
+    if (run.settings.groups.baseDN !== undefined) throw error;
   }
 }

@@ -6,7 +6,7 @@ import { ancestorsOf, depthBelow, domainOf, escapeDN, isDN } from '../ldap/synta
 import { textsOf } from '../ldap/messages/results';
 import { readIfAllowed } from '../pool/operations/answers';
 import { flawOf } from '../config/password-flaw';
-import type { Visit } from './visit';
+import type { DiagnosisRun } from './run';
 
 const NAMES = {
   openldap: 'OpenLDAP',
@@ -17,7 +17,7 @@ const NAMES = {
 
 /** Resolves to whether the later steps can search the directory. */
 export async function checkServiceAccount(
-  { findings, server, settings }: Visit,
+  { findings, server, settings }: DiagnosisRun,
   account: ServiceAccount | undefined,
 ): Promise<boolean> {
   if (!account) {
@@ -45,17 +45,16 @@ export async function checkServiceAccount(
   }
 }
 
-export async function checkServer(visit: Visit): Promise<true> {
-  const { findings, server, settings, client } = visit;
+export async function checkServer(run: DiagnosisRun): Promise<true> {
+  const { findings, server, settings, client } = run;
   const inUse = await server.dialect();
   const rootDSE = await readIfAllowed(client, '', { attributes: ROOT_ATTRIBUTES }).catch(() => undefined);
   const isGiven = settings.dialect !== 'auto' || settings.activeDirectory !== undefined;
   const { name } = rootDSE && isGiven ? await detectDialect(client) : inUse;
   const listed = rootDSE ? userTreesOf(rootDSE) : [];
 
-  visit.trees =
-    listed.length > 0 ? listed : guessTrees([settings.service?.dn ?? '', ...settings.users.bases]);
-  visit.isActiveDirectory = name === 'active-directory';
+  run.trees = listed.length > 0 ? listed : guessTrees([settings.service?.dn ?? '', ...settings.users.bases]);
+  run.isActiveDirectory = name === 'active-directory';
   const vendor =
     rootDSE && ['vendorName', 'vendorVersion'].flatMap((type) => textsOf(rootDSE, type)).join(', ');
   const product = vendor ? `${NAMES[name]} (${vendor}).` : `${NAMES[name]}.`;

@@ -8,28 +8,31 @@ import type { FoundEntry } from '../pool/operations/bound-client';
 import { anyLoginFilter, type Lister, whyNoUsers } from '../status/census';
 import { quoteSome } from './findings';
 import { adviceFor, locateUser, locateUsers, type Place, urlFor, wantsActiveDirectory } from './locate';
-import type { Visit } from './visit';
+import type { DiagnosisRun } from './run';
 
 const IF_ANONYMOUS = 'The server may hide its entries from anonymous searches: set bindDN and bindPassword.';
 
 /** Checks the base, the login attribute and the filter. Resolves to the named user's entry, or without a name to any user's. */
-export async function findUser(visit: Visit, username: string | undefined): Promise<FoundEntry | undefined> {
-  if (visit.discovered) await discover(visit, username);
-  if (!(await checkBases(visit, username)) || !(await checkFilter(visit, username))) return undefined;
-  return username === undefined ? anyUser(visit) : namedUser(visit, username);
+export async function findUser(
+  run: DiagnosisRun,
+  username: string | undefined,
+): Promise<FoundEntry | undefined> {
+  if (run.discovered) await discover(run, username);
+  if (!(await checkBases(run, username)) || !(await checkFilter(run, username))) return undefined;
+  return username === undefined ? anyUser(run) : namedUser(run, username);
 }
 
-async function locate(visit: Visit, username: string | undefined): Promise<Place | undefined> {
-  return (username === undefined ? undefined : await locateUser(visit, username)) ?? locateUsers(visit);
+async function locate(run: DiagnosisRun, username: string | undefined): Promise<Place | undefined> {
+  return (username === undefined ? undefined : await locateUser(run, username)) ?? locateUsers(run);
 }
 
 /** Fills in only the options that were left out. A wrong option that was given stays an error. */
-async function discover(visit: Visit, username: string | undefined): Promise<void> {
-  const { given, settings } = visit;
+async function discover(run: DiagnosisRun, username: string | undefined): Promise<void> {
+  const { given, settings } = run;
   const { bases, urlAttributes, loginAttribute } = settings.users;
   const lacksBase = !given.baseDN && bases[0] === '';
   const lacksAttribute = urlAttributes.length === 0 && !given.userFilter;
-  const found = await locate(visit, username);
+  const found = await locate(run, username);
   if (!found) return;
 
   const place = {
@@ -37,14 +40,14 @@ async function discover(visit: Visit, username: string | undefined): Promise<voi
     base: lacksBase ? found.base : undefined,
     attribute: lacksAttribute ? found.attribute : loginAttribute,
   };
-  const isDomain = wantsActiveDirectory(visit, place) && !given.activeDirectory;
-  if (lacksBase || lacksAttribute) visit.adopt({ url: urlFor(visit, place) });
-  if (isDomain && visit.settings.users.loginAttribute === 'sAMAccountName')
-    visit.adopt({ activeDirectory: true });
+  const isDomain = wantsActiveDirectory(run, place) && !given.activeDirectory;
+  if (lacksBase || lacksAttribute) run.adopt({ url: urlFor(run, place) });
+  if (isDomain && run.settings.users.loginAttribute === 'sAMAccountName')
+    run.adopt({ activeDirectory: true });
 }
 
-async function checkBases(visit: Visit, username: string | undefined): Promise<boolean> {
-  const { findings, settings, client, trees } = visit;
+async function checkBases(run: DiagnosisRun, username: string | undefined): Promise<boolean> {
+  const { findings, settings, client, trees } = run;
   const { bases, scope, filterFor } = settings.users;
   const search = { scope, attributes: NO_ATTRIBUTES, derefAliases: settings.derefAliases, sizeLimit: 2 };
   for (const base of bases) {
@@ -54,7 +57,7 @@ async function checkBases(visit: Visit, username: string | undefined): Promise<b
       if (entries.length === 0) assertSearched(result, base, 'url and baseDN');
     } catch (error) {
       const isMisplaced = base === '' || hasCode(error, 'BAD_BASE') || hasCode(error, 'REFERRAL_FAILED');
-      const advice = isMisplaced && adviceFor(visit, await locate(visit, username));
+      const advice = isMisplaced && adviceFor(run, await locate(run, username));
       const noUsers = settings.service ? 'No user is visible there: let bindDN read them.' : IF_ANONYMOUS;
       findings.add(
         'base',
@@ -69,7 +72,7 @@ async function checkBases(visit: Visit, username: string | undefined): Promise<b
     }
   }
   if (bases.includes('') && !trees.includes('')) {
-    const advice = adviceFor(visit, await locate(visit, username));
+    const advice = adviceFor(run, await locate(run, username));
     findings.add(
       'base',
       'warning',
@@ -80,21 +83,20 @@ async function checkBases(visit: Visit, username: string | undefined): Promise<b
   return true;
 }
 
-async function checkFilter(visit: Visit, username: string | undefined): Promise<boolean> {
-  const { findings, settings, client } = visit;
+async function checkFilter(run: DiagnosisRun, username: string | undefined): Promise<boolean> {
+  const { findings, settings, client } = run;
   const list: Lister = async (search) => {
     const found = await client.search(search).catch(() => undefined);
     if (!found) return undefined;
     const isComplete = found.result.code === ResultCode.success && !found.gap;
     return found.entries.length > 0 || isComplete ? found.entries : undefined;
   };
-  const isFound =
-    username !== undefined && (await visit.sources.finder.allNamed(client, username)).length > 0;
+  const isFound = username !== undefined && (await run.sources.finder.allNamed(client, username)).length > 0;
   const problem = isFound ? undefined : await whyNoUsers(settings, list);
   if (!problem) return true;
 
-  const place = await locate(visit, username);
-  const advice = place && !isAsConfigured(visit, place) ? adviceFor(visit, place) : undefined;
+  const place = await locate(run, username);
+  const advice = place && !isAsConfigured(run, place) ? adviceFor(run, place) : undefined;
   const step = problem.code === 'BAD_BASE' ? 'base' : 'login attribute';
   if (step === 'base') findings.all.pop(); // The base's "ok" would contradict this error.
   findings.add(step, 'error', problem.message, advice, !place && !settings.service && IF_ANONYMOUS);
@@ -103,7 +105,7 @@ async function checkFilter(visit: Visit, username: string | undefined): Promise<
 
 /** Whether logins already search this place. If they do, only the filter can keep the user out. */
 function isAsConfigured(
-  { settings, sources, isActiveDirectory }: Visit,
+  { settings, sources, isActiveDirectory }: DiagnosisRun,
   { base, attribute, dn }: Place,
 ): boolean {
   const isInScope = dn === undefined ? settings.users.scope === 'sub' : sources.finder.isInScope(dn);
@@ -111,10 +113,11 @@ function isAsConfigured(
   return base === undefined && attribute === settings.users.loginAttribute && isInScope && !isFalseDomain;
 }
 
-const filterOf = ({ settings: { users } }: Visit): string => restrict(users.nameFilter, users.restrictions);
+const filterOf = ({ settings: { users } }: DiagnosisRun): string =>
+  restrict(users.nameFilter, users.restrictions);
 
-async function anyUser(visit: Visit): Promise<FoundEntry | undefined> {
-  const { findings, settings, client, sources } = visit;
+async function anyUser(run: DiagnosisRun): Promise<FoundEntry | undefined> {
+  const { findings, settings, client, sources } = run;
   const { users, derefAliases } = settings;
   const search = {
     scope: users.scope,
@@ -126,32 +129,32 @@ async function anyUser(visit: Visit): Promise<FoundEntry | undefined> {
   for (const base of users.bases) {
     const entry = (await client.search({ ...search, base }).catch(() => undefined))?.entries[0];
     if (!entry) continue;
-    findings.add('login attribute', 'ok', `Users are found by ${filterOf(visit)}, such as "${entry.dn}".`);
+    findings.add('login attribute', 'ok', `Users are found by ${filterOf(run)}, such as "${entry.dn}".`);
     return entry;
   }
   findings.add(
     'login attribute',
     'warning',
-    `The server lists no users, so ${filterOf(visit)} is untried. Give a username to try it.`,
+    `The server lists no users, so ${filterOf(run)} is untried. Give a username to try it.`,
     !settings.service && IF_ANONYMOUS,
   );
   return undefined;
 }
 
 /** Whether a name has a prefix or suffix under which this domain does not look for its own accounts. */
-async function isOfAnotherDomain({ sources, client }: Visit, username: string): Promise<boolean> {
+async function isOfAnotherDomain({ sources, client }: DiagnosisRun, username: string): Promise<boolean> {
   const { spellings } = sources.finder;
   if (!spellings || ['', username.trim()].includes(spellings.accountOf(username))) return false;
   const meanings = await spellings.meanings(client, username);
   return meanings.every(({ domainDN }) => domainDN === undefined);
 }
 
-async function namedUser(visit: Visit, username: string): Promise<FoundEntry | undefined> {
-  const { findings, settings, client, sources } = visit;
+async function namedUser(run: DiagnosisRun, username: string): Promise<FoundEntry | undefined> {
+  const { findings, settings, client, sources } = run;
   const found = await sources.finder.allNamed(client, username);
   const [entry, second] = found;
   if (entry && !second) {
-    findings.add('login attribute', 'ok', `Users are found by ${filterOf(visit)}.`);
+    findings.add('login attribute', 'ok', `Users are found by ${filterOf(run)}.`);
     return entry;
   }
   if (second) {
@@ -165,9 +168,9 @@ async function namedUser(visit: Visit, username: string): Promise<FoundEntry | u
     return undefined;
   }
 
-  const place = await locateUser(visit, username);
-  const missed = `${filterOf(visit)} does not find "${username}".`;
-  if (!place && (await isOfAnotherDomain(visit, username))) {
+  const place = await locateUser(run, username);
+  const missed = `${filterOf(run)} does not find "${username}".`;
+  if (!place && (await isOfAnotherDomain(run, username))) {
     findings.add(
       'user',
       'error',
@@ -180,9 +183,9 @@ async function namedUser(visit: Visit, username: string): Promise<FoundEntry | u
     const advice = settings.service ? 'Check the spelling, and that bindDN may see the user.' : IF_ANONYMOUS;
     findings.add('user', 'error', missed, 'Nobody else on the server goes by that name either.', advice);
   } else {
-    const advice = isAsConfigured(visit, place)
+    const advice = isAsConfigured(run, place)
       ? 'The rest of the filter keeps that entry out: check it in url and userFilter.'
-      : adviceFor(visit, place);
+      : adviceFor(run, place);
     findings.add('user', 'error', missed, `That is the ${place.attribute} of "${place.dn ?? ''}".`, advice);
   }
   return undefined;

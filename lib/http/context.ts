@@ -1,5 +1,5 @@
 import { isRecord } from '../config/checks';
-import type { GivenOptions } from '../diagnosis/visit';
+import type { GivenOptions } from '../diagnosis/run';
 import type { Directory } from '../directory/directory';
 import type { Subject } from '../directory/subject';
 import type { Route } from '../directory/views';

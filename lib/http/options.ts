@@ -6,7 +6,7 @@ import {
   type DirectorySettings,
   resolveDirectorySettings,
 } from '../config/directory-settings';
-import type { GivenOptions } from '../diagnosis/visit';
+import type { GivenOptions } from '../diagnosis/run';
 import { sureFlawOf } from '../config/password-flaw';
 import { warnOnce } from '../common/warning';
 

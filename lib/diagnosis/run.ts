@@ -13,7 +13,7 @@ import type { DiscoveredOptions } from './types';
 export type GivenOptions = Parameters<typeof resolveDirectorySettings>[0];
 
 /** What the steps of one diagnosis share, once the server has been reached. */
-export class Visit {
+export class DiagnosisRun {
   readonly findings: Findings;
   readonly given: GivenOptions;
   readonly server: SingleServer;
