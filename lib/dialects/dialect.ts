@@ -2,9 +2,7 @@ import type { DialectName } from '../config/directory-options';
 import type { RejectionReason } from '../common/errors';
 import type { Request } from '../ldap/messages/requests';
 import type { Entry, Result } from '../ldap/messages/results';
-import type { MaybeAsync } from '../common/maybe-async';
 import type { BoundClient, FoundEntry } from '../pool/operations/bound-client';
-import type { Endpoint } from '../pool/connections/endpoint';
 import type { Changes } from './changes';
 
 /** All that is true of one kind of directory server. */
