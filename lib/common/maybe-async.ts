@@ -40,10 +40,7 @@ export function settle<T>(
   else onValue(result);
 }
 
-/**
- * Wraps a thrown primitive. Express takes `next(undefined)` and `next('route')` for "go on", which would let a request
- * in.
- */
+/** A thrown primitive could let a request in, as Express takes `next(undefined)` and `next('route')` for "go on". */
 export function asError(thrown: unknown): unknown {
   return typeof thrown === 'object' && thrown !== null ? thrown : new Error(String(thrown));
 }

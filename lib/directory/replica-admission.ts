@@ -10,9 +10,7 @@ import { PROBE_TIMEOUT_MS } from '../pool/health/prober';
 import type { Admission, ServerSet } from '../pool/servers/server-set';
 import type { ServiceIdentity } from '../pool/identities/service-identity';
 
-/**
- * How long a check holds with `pool.ttlMs: 0`, where no connection stays open to show that a server has not restarted.
- */
+/** How long a check holds with `pool.ttlMs: 0`, where no open connection shows that a server has not restarted. */
 const UNPOOLED_MS = 1000;
 /** A replica that is given work although it may be loading is checked again after this long. */
 const DOUBTED_MS = 10_000;
@@ -69,10 +67,7 @@ export class ReplicaAdmission implements Admission {
       .catch((error: unknown) => this.#rethrow(endpoint, error));
   }
 
-  /**
-   * Checks a replica for a health probe, outside the pools. It does nothing unless some replica has shown a
-   * `contextCSN`.
-   */
+  /** Checks a replica for a health probe, outside the pools, if some replica has shown a `contextCSN`. */
   async checkUnlessAdmitted(endpoint: Endpoint, signal: AbortSignal): Promise<void> {
     if (this.#markedTrees.size > 0 && !this.#replica(endpoint).isAdmitted?.())
       await this.#checkReturn(endpoint, signal);
@@ -147,9 +142,7 @@ export class ReplicaAdmission implements Admission {
     }
   }
 
-  /**
-   * A replica that is loading may not have the service account yet, so its refusal may fail over. Any other is final.
-   */
+  /** A replica that is loading may lack the service account, so its refusal may fail over. Any other is final. */
   #rethrow(endpoint: Endpoint, error: unknown): never {
     if (!hasCode(error, 'SERVICE_BIND_FAILED') || this.#markedTrees.size === 0) throw error;
     this.#replica(endpoint).isDoubted = true;

@@ -14,9 +14,7 @@ export interface CertificateFile {
 
 const NETSCAPE_NAME = /^(?:cert\d\.db|key\d\.db|secmod(?:\.db)?)$/i;
 const NETSCAPE_CONTENT = /^(?:SQLite format 3|\0\x06\x15a|a\x15\x06\0)/; // eslint-disable-line no-control-regex
-/**
- * Matches PEM that has lost its header or was base64-encoded again. An error must not quote that as if it were a path.
- */
+/** Matches PEM that has lost its header or was base64-encoded again. No error may quote that as a path. */
 const KEY_MATERIAL = /\n|-----END |^[\s"']*(?:M|LS0t)[A-Za-z\d+/]{60}/;
 const PEM_BLOCK = /-----BEGIN ([A-Z\d #]+)-----([^]*?)-----END \1-----/g;
 const CERTIFICATE_TYPES = /^(?:(?:X509 |TRUSTED )?CERTIFICATE|PKCS7|PKCS #7 SIGNED DATA|CMS)$/;
@@ -62,9 +60,7 @@ function netscapeError(label: string, directory: string): TypeError {
   );
 }
 
-/**
- * Decodes a text file. Windows tools write UTF-16 or a byte-order mark, and environment variables hold a literal "\n".
- */
+/** Windows tools write UTF-16 or a byte-order mark, and environment variables hold a literal "\n". */
 function textOf(bytes: Buffer): string {
   return bytes
     .toString('latin1')

@@ -29,17 +29,12 @@ export type Material = SecureContextOptions & { ca: string[] | undefined };
 
 /** Checked TLS material. */
 export interface Certificates {
-  /**
-   * A hash of the material at start-up, equal in every process. A renewal keeps it, so that cached answers stay valid.
-   */
+  /** A hash of the material at start-up, equal in every process. A renewal keeps it, and so the cached answers. */
   fingerprint: string;
   hasClientCertificate: boolean;
   /** The files that are read again when they change. */
   paths: string[];
-  /**
-   * Returns the same object until a file changes. It is a function so that printing the settings does not print the
-   * key.
-   */
+  /** Returns the same object until a file changes. Being a function keeps the key out of printed settings. */
   material: () => Material;
 }
 

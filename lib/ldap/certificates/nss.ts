@@ -105,10 +105,7 @@ function nicknamesWith(letter: string, listed: Listed[]): string[] {
   ].sort();
 }
 
-/**
- * The trusted certificates under a nickname. A nickname covers all certificates of one subject, each with its own
- * trust.
- */
+/** A nickname covers all certificates of one subject, each with its own trust. This returns the trusted ones. */
 function trusted(database: Database, nickname: string): X509Certificate[] {
   const namesakes = parseCertificates({
     label: `"${nickname}"`,
@@ -132,9 +129,7 @@ function isWritable(path: string): boolean {
   }
 }
 
-/**
- * pk12util opens a database for writing even to export, and upgrades a cert7.db. In those cases it gets a private copy.
- */
+/** pk12util needs write access even to export, and upgrades a cert7.db. In those cases it gets a private copy. */
 function withWritable<T>({ kind, folder, files }: Database, work: (address: string) => T): T {
   const paths = [folder, ...files.map((file) => join(folder, file))];
   if (paths.every(isWritable) && !files.includes('cert7.db')) return work(`${kind}:${folder}`);

@@ -114,9 +114,7 @@ function readResult(reader: ReplyReader, end: number): Result {
   return { code, diagnostic, referrals, controls: readControls(reader) };
 }
 
-/**
- * Whether a notice ends the connection. One with no name does, as Active Directory puts the name outside the response.
- */
+/** A notice with no name counts as a disconnection, since Active Directory puts the name outside the response. */
 function isDisconnection(reader: BerReader, end: number): boolean {
   const start = reader.offset;
   let name: string | undefined;

@@ -66,9 +66,7 @@ export const ANONYMOUS_BIND: Request = {
 const SCOPES: Scope[] = ['base', 'one', 'sub'];
 const DEREFS: DerefAliases[] = ['never', 'search', 'find', 'always'];
 
-/**
- * Every login asks for the same attributes, so each list is encoded once. A list must not change after its first use.
- */
+/** Every login asks for the same attributes, so each list is encoded once. A list must not change afterwards. */
 const encodedLists = new WeakMap<string[], Buffer>();
 
 function encodeList(attributes: string[]): Buffer {

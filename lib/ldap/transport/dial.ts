@@ -27,9 +27,7 @@ export interface DialOptions {
   /** The name that the certificate must carry, if not the host dialled. */
   servername: string | undefined;
   connectTimeoutMs: number;
-  /**
-   * Set for work that nobody waits for. Such a connection does not keep the process alive, and ends when this aborts.
-   */
+  /** Set for background work. The connection then does not keep the process alive, and ends when this aborts. */
   background?: AbortSignal;
 }
 

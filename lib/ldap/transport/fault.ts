@@ -72,9 +72,7 @@ export function reasonOf(error: unknown): string {
 
 const codeOf = (error: Error): string => String((error as { code?: string }).code);
 
-/**
- * Lists the names in a mismatched certificate. Node's message has only DNS names or only addresses, and may have none.
- */
+/** Lists all names in a mismatched certificate. Node's message has only the DNS names or only the addresses. */
 function nameMismatchOf(error: Error): { host: string; names: string[] } | undefined {
   const { host, cert } = error as { host?: string; cert?: Partial<PeerCertificate> };
   if (codeOf(error) !== 'ERR_TLS_CERT_ALTNAME_INVALID' || !host || !cert) return undefined;

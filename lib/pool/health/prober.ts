@@ -44,9 +44,7 @@ export class Prober {
     }
   }
 
-  /**
-   * Pings a busy connection. A hang-up would lose its work, so "Who am I?" is used only if the server has answered it.
-   */
+  /** A hang-up would lose the connection's work, so "Who am I?" is used only if the server has answered it before. */
   ping(connection: Connection): void {
     connection.ping(this.#answersWhoAmI ? WHO_AM_I : READ_ROOT);
   }
@@ -59,10 +57,7 @@ export class Prober {
     );
   }
 
-  /**
-   * Resolves if a server that was down answers. Even result 52 counts, as some gateways give it for any unknown
-   * request.
-   */
+  /** Resolves if the server answers. Even result 52 counts, as some gateways give it for any unknown request. */
   async checkRecovery(signal: AbortSignal): Promise<void> {
     await this.#askOnNewConnection(signal, PROBE_TIMEOUT_MS);
   }

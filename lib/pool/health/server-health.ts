@@ -26,9 +26,7 @@ export class ServerHealth {
     this.#onState = onState;
   }
 
-  /**
-   * Only real work resets the back-off, so a server that passes checks but fails requests is tried ever more rarely.
-   */
+  /** Only real work resets the back-off, so a server that passes checks but fails requests is tried less often. */
   answered(): void {
     this.#delayMs = FIRST_CHECK_MS;
     this.#becomeUp();
@@ -39,9 +37,7 @@ export class ServerHealth {
     this.#onState();
   }
 
-  /**
-   * Marks the server down without calling `onState`, for an address that never had work, such as an unused IPv6 one.
-   */
+  /** Does not call `onState`. This is for an address that never had work, such as an unused IPv6 one. */
   markDown(error: Error): void {
     this.lastError = { message: error.message, at: new Date().toISOString() };
     this.state = 'down';

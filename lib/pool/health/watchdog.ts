@@ -51,9 +51,7 @@ interface Probe {
  * - hung: it answers on none. Its work is aborted if another server may be up.
  */
 export class Watchdog {
-  /**
-   * Each operation in flight that knows other servers adds a function here, which tells whether one of them may be up.
-   */
+  /** Each operation in flight may add a function here, which tells whether it has another server to go to. */
   readonly failoverChecks = new Set<() => boolean>();
   /** How long the latest connection took to make. A distant server gets that much longer to answer. */
   dialMs = 0;

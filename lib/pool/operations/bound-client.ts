@@ -18,9 +18,7 @@ import { compareOperation, searchOperation } from './operation';
 import { searchInPages } from './paging';
 import { allowedTarget, Trail } from '../referrals/targets';
 
-/**
- * A server that answers a search but fails this often on its first page cannot page. That does not count as an outage.
- */
+/** A server that answers a search but fails this often on its first page cannot page. That is not an outage. */
 const PAGING_TRIES = 2;
 
 export interface FoundEntry extends Entry {
@@ -38,9 +36,7 @@ export interface Found {
   gap?: LdapError;
 }
 
-/**
- * Keeps the first entry with each DN, so that a referred server cannot replace an entry of the one that referred to it.
- */
+/** Keeps the first entry with each DN, so that a referred server cannot replace one of the referring server's. */
 function firstOfEachDN(entries: FoundEntry[]): FoundEntry[] {
   const byDN = new Map<string, FoundEntry>();
   for (const entry of entries) if (!byDN.has(entry.dn)) byDN.set(entry.dn, entry);

@@ -15,10 +15,7 @@ interface Listing {
   onEntry?: (entry: Entry) => void;
 }
 
-/**
- * A reference could not be searched. This is thrown so that it is never cached, and it carries the groups that were
- * found.
- */
+/** The groups that were found when a reference could not be searched. It is thrown, so that it is never cached. */
 class PartialList extends LdapError {
   readonly groups: string[];
 

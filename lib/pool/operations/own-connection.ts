@@ -18,10 +18,7 @@ import type { Identity } from '../identities/identity';
 import { bindOperation, type Operation } from './operation';
 import type { ServerSet } from '../servers/server-set';
 
-/**
- * A borrowed connection, for operations that must all reach one replica. Behind a load balancer, nothing else ensures
- * that.
- */
+/** Runs operations on one borrowed connection. Behind a load balancer, nothing else keeps them on one replica. */
 export class OwnConnection {
   readonly #serverSet: ServerSet;
   readonly endpoint: Endpoint;
@@ -77,10 +74,7 @@ export class OwnConnection {
     }
   }
 
-  /**
-   * The pool repeats a stuck read on a spare connection. Such an answer is refused here, as it may be another
-   * replica's.
-   */
+  /** Refuses an answer that came on a spare connection after this one got stuck, as it may be another replica's. */
   async #send(operation: Operation): Promise<SearchResult> {
     const connection = this.#connection;
     const before = connection.answersFromElsewhere;

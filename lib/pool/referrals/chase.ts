@@ -18,9 +18,7 @@ export interface Position {
 
 export type Answer<T> = Position & Answered<T>;
 
-/**
- * Runs an operation, and follows each referral (result 10). With `home`, no other replica of the directory is tried.
- */
+/** Runs an operation, and follows each referral (result 10). With `home`, no other replica is tried. */
 export async function chase<T extends Result>(
   serverSet: ServerSet,
   start: Position,

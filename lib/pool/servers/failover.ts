@@ -30,10 +30,7 @@ interface FailoverContext {
 const OWN_ADVICE = 'Check url, and that the directory is running.';
 const REFERRED_ADVICE = 'A referral leads there: bring that server back, or see referrals.allowHosts.';
 const MAX_FAULTS_QUOTED = 8;
-/**
- * The most servers known to be down that one round tries. A domain may have hundreds, and background checks cover the
- * rest.
- */
+/** A domain may have hundreds of servers. A round tries only this many that are known to be down. */
 const MAX_DOWN_TRIED = 8;
 /** How long work that no server has answered waits for DNS to name another. */
 const DNS_WAIT_MS = 1000;
@@ -44,9 +41,7 @@ const HEAD_START_MS = 100;
 const mayTryNext = (error: unknown): error is LdapError =>
   error instanceof ServerFault || error instanceof PoolOverload || error instanceof Declined;
 
-/**
- * Only an outage is retried. A refused certificate or a garbled reply would recur, and a full queue would only grow.
- */
+/** Only an outage is retried. A refused certificate or a garbled reply would recur, and a full queue would grow. */
 const isRetryable = (fault: LdapError): boolean =>
   fault instanceof ServerFault && fault.code === 'UNAVAILABLE';
 

@@ -9,9 +9,7 @@ import type { RefusedPasswords } from '../identities/refused-passwords';
 import { type AddressStats, type Counters, listPools, type ServerStats } from '../stats';
 
 export const DNS_REFRESH_MS = 30_000;
-/**
- * DNS may list only some of a name's addresses each time. An address that works is kept this long without being listed.
- */
+/** DNS may list only some of a name's addresses each time, so one that works is kept this long while unlisted. */
 const UNLISTED_MS = 120_000;
 
 const byAddress = (one: AddressStats, other: AddressStats): number => (one.address < other.address ? -1 : 1);

@@ -10,10 +10,7 @@ import { type Ranked, ServerList } from './server-list';
 /** More than the ranks that one SRV list can give, so that the order of `url` counts first. */
 const RANKS_PER_SOURCE = 2 ** 17;
 
-/**
- * A server that an SRV record or a referral named must have that name in its certificate, whatever `tls.servername`
- * says.
- */
+/** `tls.servername` does not apply to a server that an SRV record or a referral named. It must prove that name. */
 export function withoutServername(settings: ConnectionSettings): ConnectionSettings {
   return { ...settings, tls: { ...settings.tls, servername: undefined } };
 }
