@@ -7,9 +7,9 @@ import { requirePeer } from './common/optional-peer';
 
 /** The options of `fileStore`. */
 export interface FileStoreOptions {
-  /** The cache file, on a local disk, or an existing folder to keep it in. A `-lock` file goes beside it. */
+  /** The cache file, on a local disk, or an existing folder to keep it in. A `-lock` file is created beside it. */
   path: string;
-  /** The most that the entries may take. Those nearest to expiry make room. @defaultValue 500000 */
+  /** The size limit for all entries together. Those nearest to expiry are dropped first. @defaultValue 500000 */
   maxBytes?: number | undefined;
 }
 

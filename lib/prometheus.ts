@@ -68,10 +68,15 @@ interface Fillable {
 
 let report: StatusReport | undefined;
 
-/** A scrape collects every family in one go, so they share a report. */
+/** A scrape collects all families in one tick, so they share one report until that tick ends. */
 function currentReport(): StatusReport {
-  if (!report) void Promise.resolve().then(() => (report = undefined));
-  return (report ??= statusReport());
+  if (!report) {
+    report = statusReport();
+    void Promise.resolve().then(() => {
+      report = undefined;
+    });
+  }
+  return report;
 }
 
 function fill(metric: Fillable, family: Family): void {

@@ -9,7 +9,7 @@ import { requirePeer } from './common/optional-peer';
 export type RedisStoreOptions =
   /** `redis://[user:password@]host[:port][/db]`, or `rediss://` for TLS. */
   | { url: string; client?: undefined }
-  /** An ioredis `Redis` or `Cluster`, which is also the way to Sentinel. You close it. */
+  /** Your own ioredis `Redis` or `Cluster` client, such as one for Sentinel. The store never closes it. */
   | { client: { readonly status: string; getBuffer(key: string): Promise<Buffer | null> }; url?: undefined };
 
 const redisOptions = options({

@@ -65,15 +65,18 @@ export class PassportLogin implements SignInHandlers {
 
     // After Negotiate, a Basic challenge would put the browser's pop-up in front of the form.
     const isFormNext = credentials !== 'basic' && negotiateFailure.get(req) !== undefined;
-    if (complaint || credentials === 'form' || isFormNext)
-      this.#fail({ message: isForUser ? PROMPT : (complaint ?? 'Missing credentials.') }, 400);
-    else if (isForUser) {
+    if (complaint || credentials === 'form' || isFormNext) {
+      const message = isForUser ? PROMPT : (complaint ?? 'Missing credentials.');
+      this.#fail({ message }, 400);
+    } else if (isForUser) {
       if (!options.failureRedirect) this.#setChallenge();
       this.#fail({ message: PROMPT }, 401);
-    } else this.#fail(challenge, 401);
+    } else {
+      this.#fail(challenge, 401);
+    }
   }
 
-  /** Passport sends a challenge only in place of the reason, and callers need both. */
+  /** Passport's `fail` takes either a challenge or a reason. Both are needed, so the header is set here. */
   #setChallenge(): void {
     const { res } = this.req;
     if (res?.headersSent === false) res.setHeader('WWW-Authenticate', this.context.settings.challenge);
@@ -86,8 +89,8 @@ export class PassportLogin implements SignInHandlers {
   }
 
   /**
-   * Passport can throw, as when it redirects a request that has timed out, and so can a custom callback. Inside a
-   * promise, that would end the process.
+   * Passport throws when it redirects a request that has timed out, and a custom callback can throw too. Inside a
+   * promise, an uncaught throw would end the process.
    */
   #safely(tell: () => void): void {
     try {

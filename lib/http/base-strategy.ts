@@ -11,7 +11,7 @@ import { PassportLogin } from './authenticate';
 import { CONTEXT, domainOfUser, type StrategyContext } from './context';
 import { isUserReference } from './current-user';
 import { basicAuth, type GuardOptions, type GuardOrHook, requireRule, type RuleSource } from './guards';
-import { noteIfMiss } from './misses';
+import { trackCacheMiss } from './cache-misses';
 import {
   deserializer,
   type DeserializeUser,
@@ -37,25 +37,34 @@ export abstract class BaseStrategy extends Strategy {
     new PassportLogin(this, this[CONTEXT], req, options).run();
   }
 
-  /** Middleware that admits a user who meets the rule. It answers 401 if there is no user, and 403 if it is not met. */
+  /**
+   * Returns middleware that admits a user who meets the rule. It answers 401 if nobody is logged in, and 403 if the
+   * rule is not met. Throws a TypeError if a fixed rule is invalid.
+   */
   require(rule: RuleSource, options: GuardOptions = {}): GuardOrHook {
-    return requireRule(inUse(this[CONTEXT]), rule, options);
+    return requireRule(markInUse(this[CONTEXT]), rule, options);
   }
 
-  /** Middleware that admits a member of any of these groups: DNs or, with `groups.baseDN`, names. */
+  /**
+   * Returns middleware that admits a member of any of these groups. Each is a DN or, with `groups.baseDN`, a name.
+   */
   requireGroup(...groups: string[]): GuardOrHook {
-    return requireRule(inUse(this[CONTEXT]), { group: groups }, {});
+    return requireRule(markInUse(this[CONTEXT]), { group: groups }, {});
   }
 
-  /** Basic login, `verify` and a rule in one middleware that sets `req.user`. It needs neither Passport nor Express. */
+  /**
+   * Returns middleware that logs a user in by HTTP Basic, calls `verify`, sets `req.user` and checks the rule. It
+   * needs neither Passport nor Express.
+   */
   basicAuth(rule: RuleSource = 'valid-user', options: GuardOptions = {}): GuardOrHook {
-    return basicAuth(inUse(this[CONTEXT]), rule, options);
+    return basicAuth(markInUse(this[CONTEXT]), rule, options);
   }
 
-  /** Resolves to the profile, or rejects with an `LdapError`. `verify` is not called. */
+  /** Checks a name and password. Resolves to the profile, or rejects with an `LdapError`. `verify` is not called. */
   async login(username: string, password: string): Promise<Profile> {
     const context = this[CONTEXT];
-    return (await noteIfMiss(context, context.users.login(undefined, username, password))).profile;
+    const login = await trackCacheMiss(context, context.users.login(undefined, username, password));
+    return login.profile;
   }
 
   /**
@@ -72,7 +81,7 @@ export abstract class BaseStrategy extends Strategy {
    * @example passport.serializeUser(ldap.serializeUser());
    */
   serializeUser(): SerializeUser {
-    return serializer(inUse(this[CONTEXT]));
+    return serializer(markInUse(this[CONTEXT]));
   }
 
   /**
@@ -84,14 +93,14 @@ export abstract class BaseStrategy extends Strategy {
    */
   deserializeUser(restore?: RestoreUser): DeserializeUser {
     if (restore !== undefined) callback()(restore, 'restore');
-    return deserializer(inUse(this[CONTEXT]), restore);
+    return deserializer(markInUse(this[CONTEXT]), restore);
   }
 
   /**
-   * The profile without a password; `undefined` for an unknown or disabled user.
+   * Finds a user without a password. Resolves to the profile, or to `undefined` for an unknown or disabled user.
    *
-   * @param user A name as it is typed at login, or a profile. A profile's `provider`, `id`, `dn` and
-   * `username` are enough: unlike a name, they cannot come to mean somebody else.
+   * @param user A name as it is typed at login, or a profile. A profile's `provider`, `id`, `dn` and `username` are
+   * enough: unlike a name, they cannot come to mean somebody else.
    */
   async lookup(user: string | Pick<Profile, 'dn'>): Promise<Profile | undefined> {
     const context = this[CONTEXT];
@@ -100,19 +109,24 @@ export abstract class BaseStrategy extends Strategy {
     return subject && domainOfUser(context, subject).directory.profileOf(subject);
   }
 
-  /** Whether a user meets a rule. An unknown or disabled user meets none. Rejects if the directory cannot say. */
+  /**
+   * Resolves to whether a user meets a rule. An unknown or disabled user meets none. Rejects if the directory cannot
+   * answer.
+   */
   async check(user: string | Pick<Profile, 'dn'>, rule: Rule): Promise<boolean> {
     const context = this[CONTEXT];
     const judge = context.compile(rule, false);
     const subject = await findSubject(context, user);
-    return subject !== undefined && noteIfMiss(context, judge(subject, undefined));
+    return subject !== undefined && trackCacheMiss(context, judge(subject, undefined));
   }
 
-  /** The DNs of a user's groups, nested ones included. An unknown or disabled user has none. */
+  /** Resolves to the DNs of a user's groups, nested ones included. An unknown or disabled user has none. */
   async groupsOf(user: string | Pick<Profile, 'dn'>): Promise<string[]> {
     const context = this[CONTEXT];
     const subject = await findSubject(context, user);
-    return subject ? [...(await domainOfUser(context, subject).directory.groupsOf(subject))] : [];
+    if (!subject) return [];
+    const groups = await domainOfUser(context, subject).directory.groupsOf(subject);
+    return [...groups];
   }
 
   /**
@@ -123,38 +137,44 @@ export abstract class BaseStrategy extends Strategy {
    */
   abstract diagnose(options?: DiagnoseOptions): Promise<Diagnosis>;
 
-  /** Forgets one user, by name or DN, or one group, by DN or by its name in a rule, under every spelling. */
+  /**
+   * Removes one user or group from the caches, under every spelling.
+   *
+   * @param usernameOrDN A user's name or DN, a group's DN, or a group's name as a rule gives it.
+   */
   async invalidate(usernameOrDN: string): Promise<void> {
     const wanted = text(usernameOrDN, 'usernameOrDN');
     await inEachDirectory(this[CONTEXT], (directory) => forget(directory, wanted));
   }
 
-  /** Forgets everything. */
+  /** Empties this strategy's caches, including its entries in a shared cache. */
   async flush(): Promise<void> {
     await inEachDirectory(this[CONTEXT], (directory) => directory.flush());
   }
 
-  /** Stops background work, lets go of connections and leaves the status page. Later logins fail as `UNAVAILABLE`. */
+  /** Stops background work, releases connections and leaves the status page. Later logins fail as `UNAVAILABLE`. */
   async close(): Promise<void> {
     await inEachDirectory(this[CONTEXT], (directory) => directory.close());
   }
 }
 
-/** `passport.use(ldap)` reads the name. Nothing else tells a strategy that it has been given to Passport. */
+/** Makes `name` a getter, because reading it is the only sign that `passport.use` has been given the strategy. */
 function defineName(strategy: BaseStrategy, context: StrategyContext): void {
   let { name } = context.settings;
   Object.defineProperty(strategy, 'name', {
     enumerable: true,
     configurable: true,
     get() {
-      inUse(context);
+      markInUse(context);
       return name;
     },
-    set: (newName: string) => (name = newName),
+    set(newName: string) {
+      name = newName;
+    },
   });
 }
 
-function inUse(context: StrategyContext): StrategyContext {
+function markInUse(context: StrategyContext): StrategyContext {
   for (const { directory } of context.domains) directory.markInUse();
   return context;
 }
@@ -162,7 +182,7 @@ function inUse(context: StrategyContext): StrategyContext {
 async function findSubject(context: StrategyContext, user: unknown): Promise<Subject | undefined> {
   if (typeof user !== 'string' && !isUserReference(user))
     throw invalid('user', 'a user name or a profile', user);
-  return noteIfMiss(context, context.users.lookup(undefined, user));
+  return trackCacheMiss(context, context.users.lookup(undefined, user));
 }
 
 async function inEachDirectory(

@@ -8,42 +8,42 @@ import type { Secret } from '../common/secret';
 import type { HttpSettings } from './options';
 import type { Verifier } from './verify';
 
-/** One directory, and what its own strategy was told to do with its users. */
+/** One directory, with the settings and the `verify` of the `LdapPooledStrategy` that owns it. */
 export interface Domain {
   directory: Directory;
   settings: HttpSettings;
   verify: Verifier;
-  /** For `diagnose`, which tries variations of them. They hold passwords. */
+  /** The options as given, for `diagnose` to try variations of. They hold passwords. */
   options: Secret<GivenOptions>;
 }
 
-/** Whether a user meets a rule, on a request with these overrides. */
-export type RouteJudge = (subject: Subject, route: Route | undefined) => MaybeAsync<boolean>;
+/** A compiled rule. It tells whether a user meets the rule, under the route's overrides. */
+type RouteJudge = (subject: Subject, route: Route | undefined) => MaybeAsync<boolean>;
 
 /** Everything that a strategy's middleware works with. `LdapPooledStrategy` has one domain, `ldapDomains` several. */
 export interface StrategyContext {
   settings: HttpSettings;
   domains: readonly [Domain, ...Domain[]];
-  /** Takes a name or a remembered user to the domain that it belongs to. */
+  /** Logs users in and looks them up, each in their own domain. */
   users: Pick<Directory, 'login' | 'lookup' | 'changePassword'>;
-  /** Throws a TypeError for a faulty rule. A rule that is mounted is kept for `diagnose` and `invalidate`. */
+  /** Throws a TypeError for an invalid rule. A mounted rule is also recorded for `diagnose` and `invalidate`. */
   compile(rule: unknown, isMounted: boolean): RouteJudge;
 }
 
-/** Passport runs a strategy through Object.create(strategy), which #private members do not survive. */
+/** A symbol key, because Passport runs a strategy through Object.create, which hides #private members. */
 export const CONTEXT = Symbol('context');
 
-/** `undefined` for anything but a strategy of this package. */
+/** Returns `undefined` for anything but a strategy of this package. */
 export function contextOf(strategy: unknown): StrategyContext | undefined {
   return isRecord(strategy) ? (strategy as { [CONTEXT]?: StrategyContext })[CONTEXT] : undefined;
 }
 
-/** The domain that found a user; `undefined` for another strategy's user. */
+/** Returns the domain that found a user, or `undefined` for another strategy's user. */
 export function findDomain({ domains }: StrategyContext, { sources }: Subject): Domain | undefined {
   return domains.find(({ directory }) => directory.settings === sources.settings);
 }
 
-/** The same for a user who is known to be this strategy's. */
+/** Like `findDomain`, but throws for another strategy's user. */
 export function domainOfUser(context: StrategyContext, subject: Subject): Domain {
   const domain = findDomain(context, subject);
   if (!domain) throw new Error(`"${subject.user.dn}" is a user of another strategy`);

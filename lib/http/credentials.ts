@@ -6,7 +6,9 @@ import { isWellSized, MAX_CREDENTIAL_BYTES } from '../directory/users/input';
 import { andThen, type MaybeAsync } from '../common/maybe-async';
 import type { Credentials, HttpSettings } from './options';
 
-/** What a request offers: a name and password, a user's slip, a program's mistake, or nothing. */
+/**
+ * The credentials in a request. `mistyped` is a user's mistake, such as an empty field; `malformed` is a program's.
+ */
 export type Offer =
   | { kind: 'basic' | 'form'; username: string; password: string }
   | { kind: 'mistyped'; message: string }
@@ -37,30 +39,30 @@ export function readBasic(req: IncomingMessage): Offer {
   if (encoded === undefined) return NONE;
   const pair = decodeBase64(encoded);
   const colon = pair.indexOf(':');
-  return colon < 0
-    ? NONE
-    : { kind: 'basic', username: pair.slice(0, colon), password: pair.slice(colon + 1) };
+  if (colon < 0) return NONE;
+  return { kind: 'basic', username: pair.slice(0, colon), password: pair.slice(colon + 1) };
 }
 
 /** Browsers send UTF-8, and some older clients Latin-1. */
 function decodeBase64(encoded: string): string {
   try {
-    const text = atob(encoded); // spares the usual request a Buffer
+    const text = atob(encoded); // avoids allocating a Buffer for ASCII credentials
     if (!NOT_ASCII.test(text)) return text;
   } catch {
-    // Buffer forgives wrong padding and the URL alphabet.
+    // atob rejects wrong padding and the URL-safe alphabet. Buffer accepts both.
   }
   const bytes = Buffer.from(encoded, 'base64');
   return bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
 }
 
+/** Reads `field` as a key of the body, or else as a path such as `user[name]`. */
 function readField(body: unknown, field: string): unknown {
   const own = (parent: unknown, key: string): unknown =>
     isRecord(parent) && Object.hasOwn(parent, key) ? parent[key] : undefined;
   const flat = own(body, field);
-  return flat !== undefined || !field.includes('[')
-    ? flat
-    : field.replaceAll(']', '').split('[').reduce(own, body);
+  if (flat !== undefined || !field.includes('[')) return flat;
+  const path = field.replaceAll(']', '').split('[');
+  return path.reduce(own, body);
 }
 
 function fromFields(
@@ -70,14 +72,14 @@ function fromFields(
 ): Offer {
   if (username === undefined && password === undefined) return NONE;
   if (isWellSized(username) && isWellSized(password)) return { kind: 'form', username, password };
-  const [value, label, field] = isWellSized(username)
-    ? [password, 'password', passwordField]
-    : [username, 'username', usernameField];
-  if (typeof value === 'string')
-    return {
-      kind: 'mistyped',
-      message: value === '' ? `Enter your ${label}.` : `That ${label} is too long.`,
-    };
+  return isWellSized(username)
+    ? describeBadField(password, 'password', passwordField)
+    : describeBadField(username, 'username', usernameField);
+}
+
+function describeBadField(value: unknown, label: string, field: string): Offer {
+  if (value === '') return { kind: 'mistyped', message: `Enter your ${label}.` };
+  if (typeof value === 'string') return { kind: 'mistyped', message: `That ${label} is too long.` };
   return {
     kind: 'malformed',
     message: `The field "${field}" must be text of 1 to ${MAX_CREDENTIAL_BYTES} bytes.`,

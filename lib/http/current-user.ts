@@ -5,19 +5,25 @@ import type { Subject } from '../directory/subject';
 import { andThen, type MaybeAsync } from '../common/maybe-async';
 import { domainOfUser, findDomain, type StrategyContext } from './context';
 import { lastLogin, routeOf } from './request-state';
-import { knownAs } from './sessions';
+import { findUserLink } from './user-links';
 
 export function isUserReference(value: unknown): value is UserReference {
   return isRecord(value) && typeof value.dn === 'string' && value.dn !== '';
 }
 
-/** Whom a rule judges: the user logged in on this request, else the one `identify` names, else the session's. */
+/**
+ * Finds the user whom a rule judges: the one who logged in on this request, else the one whom `identify` names, else
+ * `req.user`.
+ */
 export function currentUser(context: StrategyContext, req: Request): MaybeAsync<Subject | undefined> {
   const loggedIn = lastLogin(req, context.domains);
   return loggedIn ? revisit(context, req, loggedIn) : identifiedUser(context, req);
 }
 
-/** Each domain's `identify` is asked in turn, and can name only that domain's users. */
+/**
+ * Asks each domain's `identify` in turn. Each can name only the users of its own domain. Once any has given a name,
+ * `req.user` is not considered.
+ */
 function identifiedUser(
   context: StrategyContext,
   req: Request,
@@ -40,14 +46,14 @@ function identifiedUser(
 
 function sessionUser(context: StrategyContext, req: Request): MaybeAsync<Subject | undefined> {
   const { user } = req as { user?: unknown };
-  const known = knownAs(req, user);
+  const known = findUserLink(req, user);
   if (known && findDomain(context, known.subject)) return revisit(context, req, known.subject);
   if (!isUserReference(user)) {
     const problem = 'req.user has no dn, so a rule has nobody to judge: keep dn, or set identify';
     if (user) context.domains[0].directory.trace(problem);
     return undefined;
   }
-  // Another strategy's directory may have its own entry at this DN. The entry's id tells them apart.
+  // If another strategy found this user, our directory may have a different entry at that DN. The id tells.
   const other = (lastLogin(req) ?? known?.subject)?.user;
   const reference = other?.dn === user.dn ? { ...user, dn: other.dn, provider: 'ldap', id: other.id } : user;
   return context.users.lookup(routeOf(req), reference);

@@ -15,14 +15,14 @@ export interface DomainsOptions {
 }
 
 const domainsOptions = options({ name: text });
-/** These are needed before the domain is known. */
+/** These options apply before the user's domain is known, so they come from the first strategy. */
 const FORM_OPTIONS = ['credentials', 'usernameField', 'passwordField'] as const;
 
 interface DomainsContext extends StrategyContext {
   users: DomainUsers;
 }
 
-/** What `ldapDomains` returns. */
+/** A Passport strategy over several domains. `ldapDomains` makes one. */
 export class LdapDomains extends BaseStrategy {
   declare protected readonly [CONTEXT]: DomainsContext;
 
@@ -68,17 +68,17 @@ function domainsOf(strategies: unknown): StrategyContext['domains'] {
   });
   if (!first) throw invalid('strategies', 'a list of LdapPooledStrategy objects', strategies);
   const domains = [first, ...others] as const;
-  // A session names its domain by these two.
-  const marks = new Set(domains.map(({ directory }) => `${directory.fingerprint} ${directory.name}`));
-  if (marks.size < domains.length)
+  // A session identifies its domain by fingerprint and name, so each pair must be unique.
+  const identities = new Set(domains.map(({ directory }) => `${directory.fingerprint} ${directory.name}`));
+  if (identities.size < domains.length)
     throw new TypeError(
       'Two of the strategies have the same name, servers and base. Give each a name of its own.',
     );
-  warnOfOtherForms(first, others);
+  warnOfIgnoredFormOptions(first, others);
   return domains;
 }
 
-function warnOfOtherForms(first: Domain, others: Domain[]): void {
+function warnOfIgnoredFormOptions(first: Domain, others: Domain[]): void {
   for (const { options: given, settings } of others) {
     const ignored = FORM_OPTIONS.find(
       (key) => key in given.reveal() && settings[key] !== first.settings[key],
@@ -106,7 +106,8 @@ function createContext(
     domains,
     users,
     compile(rule, isMounted) {
-      // A rule may ask another domain than the user's, and must do so with the route's overrides.
+      // A rule may query a domain other than the user's, and needs the route's overrides for that. So it is compiled
+      // once for each route.
       const usual = compileWith(rule, nameTestsAcross(users, undefined, isMounted));
       const byRoute = new WeakMap<Route, Judge>();
       const judgeFor = (route: Route): Judge => {

@@ -3,7 +3,7 @@ import { isRecord } from '../config/checks';
 import { warnOnce } from '../common/warning';
 import type { HttpSettings } from './options';
 
-/** The options of `passport.authenticate` that put a failure before a person. */
+/** The options of `passport.authenticate` that show a failure to a person. */
 export interface FailureOptions {
   failureMessage?: unknown;
   failureFlash?: unknown;

@@ -7,7 +7,7 @@ import { andThen, type MaybeAsync } from '../common/maybe-async';
 import type { StrategyContext } from './context';
 import { readBasic } from './credentials';
 import { currentUser } from './current-user';
-import { noteIfMiss } from './misses';
+import { trackCacheMiss } from './cache-misses';
 import { type Next, Reply } from './reply';
 import { routeOf } from './request-state';
 import { signIn } from './sign-in';
@@ -44,7 +44,7 @@ export function requireRule(context: StrategyContext, rule: RuleSource, given: G
     const reply = new Reply(req, res, next, failWithError, undefined);
     const verdict = (): MaybeAsync<boolean | undefined> =>
       andThen(
-        noteIfMiss(context, currentUser(context, req as Request)),
+        trackCacheMiss(context, currentUser(context, req as Request)),
         (subject) => subject && judge(subject, req as Request),
       );
     reply.run(() => reply.decideBy(verdict));
@@ -79,12 +79,15 @@ export function basicAuth(context: StrategyContext, rule: RuleSource, given: Gua
   return guard as GuardOrHook;
 }
 
-/** A fixed rule is compiled now, so that a mistake in it stops the application from starting. */
+/** Compiles a fixed rule at once, so that a mistake in it stops the application from starting. */
 function judgeFor(context: StrategyContext, rule: RuleSource): RequestJudge {
   if (typeof rule === 'function') {
     return (subject, req) =>
-      andThen(rule(req), (made) => noteIfMiss(context, context.compile(made, false)(subject, routeOf(req))));
+      andThen(rule(req), (requestRule) => {
+        const judgeOnce = context.compile(requestRule, false);
+        return trackCacheMiss(context, judgeOnce(subject, routeOf(req)));
+      });
   }
   const judge = context.compile(rule, true);
-  return (subject, req) => noteIfMiss(context, judge(subject, routeOf(req)));
+  return (subject, req) => trackCacheMiss(context, judge(subject, routeOf(req)));
 }

@@ -10,7 +10,7 @@ import type { GivenOptions } from '../diagnosis/run';
 import { sureFlawOf } from '../config/password-flaw';
 import { warnOnce } from '../common/warning';
 
-/** A name and password as a `credentials` function finds them. They are checked before use. */
+/** What a `credentials` function returns. Both values are validated before use. */
 export interface Credentials {
   username?: unknown;
   password?: unknown;
@@ -22,15 +22,15 @@ type Eventually<T> = T | null | undefined | Promise<T | null | undefined>;
 export interface StrategyOptions extends DirectoryOptions {
   /** The name for `passport.authenticate`. @defaultValue `'ldap'` */
   name?: string | undefined;
-  /** The realm in the Basic challenge. What is not ASCII is percent-encoded. @defaultValue `'LDAP'` */
+  /** The realm in the Basic challenge. Characters outside ASCII are percent-encoded. @defaultValue `'LDAP'` */
   realm?: string | undefined;
   /** Where to find the name and password. @defaultValue a Basic header, or else the form or JSON body */
   credentials?: 'form' | 'basic' | ((req: Request) => Eventually<Credentials>) | undefined;
-  /** The body's field, or a path such as `user[name]`. @defaultValue `'username'` */
+  /** The body field that holds the name, or a path such as `user[name]`. @defaultValue `'username'` */
   usernameField?: string | undefined;
-  /** @defaultValue `'password'` */
+  /** The body field that holds the password, or a path such as `user[password]`. @defaultValue `'password'` */
   passwordField?: string | undefined;
-  /** Names the user whom another strategy logged in, so that rules can judge them. */
+  /** Returns the login name of a user whom another strategy logged in, so that rules can judge that user. */
   identify?: ((req: Request) => Eventually<string>) | undefined;
   /** Passes the request to `verify`, before the profile. @defaultValue `false` */
   passReqToCallback?: boolean | undefined;

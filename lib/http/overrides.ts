@@ -15,7 +15,7 @@ export function ldapOverrides(overrides: RouteOverrides): RequestHandler {
   return overrideWith(overrides, '');
 }
 
-/** `name` says where the settings were given, for error messages. */
+/** `name` is the option's path, for error messages. */
 export function overrideWith(overrides: RouteOverrides, name: string): RequestHandler {
   const layer = options(ROUTE_CHECKS)(overrides, name);
   const alone: Route = [layer];

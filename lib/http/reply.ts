@@ -7,7 +7,7 @@ import { type AnyResponse, isAnswered, rawOf, sendText, setHeader } from './resp
 
 export type Next = (error?: unknown) => void;
 
-/** Where `next` is the handler itself, it may return a promise. */
+/** `next` may be the application's own handler, which can return a promise. */
 type Handler = (error?: unknown) => unknown;
 
 const DENIALS = {
@@ -21,8 +21,9 @@ const ignore = (): void => {};
 const attempt = (work: () => unknown, onFailure: (error: unknown) => void): void =>
   settle(work, ignore, onFailure);
 
-/** Ends a guard's work on one request. No method throws: inside a promise, that would end the process. */
+/** Answers one request for a guard. No method throws, since a throw inside a promise would end the process. */
 export class Reply {
+  /** Whether `run` has returned. Only then can the client have hung up since the guard began. */
   #hasWaited = false;
 
   constructor(
@@ -58,24 +59,27 @@ export class Reply {
     const code = isMet === false ? 'ACCESS_DENIED' : 'LOGIN_REQUIRED';
     this.#safely(() => {
       if (isMet === true) return this.next();
-      if (this.failWithError) return this.#pass(new LdapError(code, DENIALS[code]));
+      if (this.failWithError) return this.#passToNext(new LdapError(code, DENIALS[code]));
       this.#send(isMet === false ? 403 : 401);
       return undefined;
     });
   }
 
   error(error: unknown): void {
-    this.#safely(() => (isRefusal(error) && !this.failWithError ? this.#send(401) : this.#pass(error)));
+    this.#safely(() => (isRefusal(error) && !this.failWithError ? this.#send(401) : this.#passToNext(error)));
   }
 
-  #pass(error: unknown): unknown {
+  #passToNext(error: unknown): unknown {
     const status = error instanceof LdapError ? error.status : 500;
-    // A `next` that takes no error is often the handler itself, and would run as if all were well.
-    // It may also be a tracer's wrapper, so under Express the error goes to the router's own.
+    // A `next` without parameters is often the route's handler, which would ignore the error and serve the request.
+    // It may also be a tracer's wrapper, so under Express the error goes to the router's own `next`.
     const next = this.next.length > 0 ? this.next : this.#routersNext();
-    if (next) this.#challengeIf(status);
-    else this.#send(status);
-    return next?.(error);
+    if (!next) {
+      this.#send(status);
+      return undefined;
+    }
+    this.#challengeIf401(status);
+    return next(error);
   }
 
   #routersNext(): Handler | undefined {
@@ -83,28 +87,28 @@ export class Reply {
   }
 
   #send(status: number): void {
-    if (isAnswered(this.res)) return; // a timeout middleware answered while the directory was thinking
-    this.#challengeIf(status);
+    if (isAnswered(this.res)) return; // a timeout middleware answered while the guard was waiting
+    this.#challengeIf401(status);
     sendText(this.res, status, STATUS_CODES[status] ?? '');
   }
 
-  #challengeIf(status: number): void {
+  #challengeIf401(status: number): void {
     if (status === 401 && this.challenge && !isAnswered(this.res))
       setHeader(this.res, 'WWW-Authenticate', this.challenge);
   }
 
-  /** What the application's code throws goes to Express's error handler, if there is one. */
+  /** Passes whatever the application's code throws to Express's error handler, if there is one. */
   #safely(answer: () => unknown): void {
-    attempt(answer, (error) =>
-      attempt(
-        () => {
-          const next = this.#routersNext();
-          if (!next) throw error;
-          return next(error);
-        },
-        () => this.#giveUp(error),
-      ),
-    );
+    attempt(answer, (error) => this.#passToRouter(error));
+  }
+
+  #passToRouter(error: unknown): void {
+    const pass = (): unknown => {
+      const next = this.#routersNext();
+      if (!next) throw error;
+      return next(error);
+    };
+    attempt(pass, () => this.#giveUp(error));
   }
 
   #giveUp(reason: unknown): void {
@@ -112,7 +116,7 @@ export class Reply {
     const hangUp = (): void => attempt(() => this.req.socket.destroy(), ignore);
     attempt(() => {
       if (!isAnswered(this.res)) this.#send(500);
-      else if (!rawOf(this.res).writableEnded) hangUp(); // half an answer must not pass for a whole one
+      else if (!rawOf(this.res).writableEnded) hangUp(); // a partial response must not look complete
     }, hangUp);
   }
 }

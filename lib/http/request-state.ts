@@ -7,9 +7,9 @@ import { hiddenField } from '../common/hidden-field';
 import { processWide, sharedKey } from '../common/process-wide';
 import type { Domain } from './context';
 
-// Express gives each request a shape of its own, so every property that is added to one, or missed on it, is slow.
+// Express gives each request its own V8 shape, so adding a property to one, or reading a missing one, is slow.
 
-/** A class, for the reason given at BLANK in profile.ts. */
+/** A class, because V8 learns to allocate a request's object literals in the old heap, which slows cached logins. */
 class RequestLogin {
   constructor(
     readonly directory: Directory,
@@ -19,6 +19,7 @@ class RequestLogin {
 }
 
 class Requests {
+  /** False until any request has met an override, so that most applications skip the slow read of ROUTE. */
   haveRoutes = false;
   readonly logins = hiddenField<IncomingMessage, RequestLogin>();
 }
@@ -26,15 +27,19 @@ class Requests {
 const ROUTE = sharedKey('route');
 const requests = processWide('requests.2', () => new Requests());
 
-/** Set once `NegotiateStrategy` has failed on a request. Passport may show it as the reason, being the first. */
+/**
+ * Set once `NegotiateStrategy` has failed on a request. Passport shows only the first strategy's reason, so the
+ * password strategy copies its own reason into this object.
+ */
 export const negotiateFailure = hiddenField<IncomingMessage, object>();
 
-/** A function, so that a logged request shows no settings. */
+/** The route is wrapped in a function, so that logging a request does not print its TLS settings. */
 type Routed = Partial<Record<symbol, () => Route>>;
 
-/** Fastify gives its hooks a wrapper, and middleware the request inside it. */
+/** Fastify passes a wrapper to hooks and the raw request to middleware. State is kept on the raw request. */
 function unwrapped(req: IncomingMessage): IncomingMessage {
-  return req instanceof Readable ? req : ((req as { raw?: IncomingMessage }).raw ?? req);
+  if (req instanceof Readable) return req;
+  return (req as { raw?: IncomingMessage }).raw ?? req;
 }
 
 /** The overrides that a request has passed through. */
@@ -52,7 +57,7 @@ export function recordLogin(req: IncomingMessage, directory: Directory, subject:
   requests.logins.set(key, new RequestLogin(directory, subject, requests.logins.get(key)));
 }
 
-/** The user whom one of `domains`, or else any strategy, last logged in on this request. */
+/** The user who last logged in on this request, through one of `domains` if they are given. */
 export function lastLogin(req: IncomingMessage, domains?: readonly Domain[]): Subject | undefined {
   for (let login = requests.logins.get(unwrapped(req)); login; login = login.earlier) {
     const { directory, subject } = login;

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 
-/** As much of Fastify's reply as a guard uses. */
+/** The part of Fastify's reply that a guard uses. */
 interface FastifyReply {
   raw: ServerResponse;
   sent: boolean;
@@ -9,7 +9,7 @@ interface FastifyReply {
   send(body: string): unknown;
 }
 
-/** Node's response, or Fastify's wrapper, which must do the sending for its hooks and headers to apply. */
+/** Node's response, or Fastify's reply. Fastify applies its hooks and headers only if its reply does the sending. */
 export type AnyResponse = ServerResponse | FastifyReply;
 
 const isWrapped = (res: AnyResponse): res is FastifyReply => 'raw' in res && !('setHeader' in res);

@@ -21,7 +21,7 @@ const mountPath = check<string>(
   (value) => isText(value) && value.startsWith('/'),
 );
 
-/** Per-route overrides and the status page in one Router. Mount it before the routes that it is to affect. */
+/** Returns one Router with per-route overrides and the status page. Mount it before the routes that it affects. */
 export function ldapRouter(given: RouterOptions): Router {
   const { status, overrides = {} } = routerOptions(given, '');
   const express = require('express') as typeof import('express');

@@ -6,22 +6,22 @@ import type { Subject } from '../directory/subject';
 import { originOf } from '../directory/users/origins';
 import type { Profile } from '../directory/users/profile';
 import { type Session, sessionOf } from '../directory/users/session';
-import { hiddenField } from '../common/hidden-field';
 import { andThen, asError, type MaybeAsync, settle } from '../common/maybe-async';
 import { processWide } from '../common/process-wide';
 import { domainOfUser, findDomain, type StrategyContext } from './context';
-import { noteIfMiss } from './misses';
+import { trackCacheMiss } from './cache-misses';
 import { lastLogin, routeOf } from './request-state';
+import { findUserLink, withUserLink } from './user-links';
 import type { Verifier, VerifyDone } from './verify';
 
-/** For `passport.serializeUser`. */
+/** The function to give to `passport.serializeUser`. */
 export type SerializeUser = (
   req: IncomingMessage,
   user: unknown,
   done: (error: unknown, stored?: object) => void,
 ) => void;
 
-/** For `passport.deserializeUser`. */
+/** The function to give to `passport.deserializeUser`. */
 export type DeserializeUser = (
   req: IncomingMessage,
   stored: unknown,
@@ -36,48 +36,20 @@ const VERSION = 1;
 /** Tells Passport to try its next function. */
 const PASS = 'pass';
 
-/** A stored format. With `provider`, it is also what `lookup` takes. */
+/** What a session stores. Later versions must still read it. `lookup` accepts it as a profile. */
 interface StoredSession extends Session {
   provider: 'ldap';
   v: typeof VERSION;
   strategy: string;
-  /** Tells strategies of one name apart. */
+  /** The directory's fingerprint, which tells strategies of the same name apart. */
   directory: string;
 }
 
-/** One of the application's users, and the directory user whom it was made from. */
-interface Known {
-  user: unknown;
-  directory: Directory;
-  subject: Subject;
-}
-
-const knownByRequest = processWide('session users', () => hiddenField<IncomingMessage, Known[]>());
 /** Numbers the calls of `deserializeUser`, since Passport tries their functions in that order. */
 const deserializers = processWide('session deserializers', () => ({
   count: 0,
   lastPositionOf: new WeakMap<Directory, number>(),
 }));
-
-function remember(req: IncomingMessage, known: Known): void {
-  knownByRequest.set(req, [known, ...(knownByRequest.get(req) ?? [])]);
-}
-
-/** Whom `verify` or a session made this user from, on this request. */
-export function knownAs(req: IncomingMessage, user: unknown): Known | undefined {
-  return knownByRequest.get(req)?.find((known) => known.user === user);
-}
-
-/** Notes what `verify` makes of a profile, so that the application's user needs no field of ours. */
-export function remembering(verify: Verifier, directory: Directory): Verifier {
-  return (req, profile, done) => {
-    const origin = directory.keepsSessions ? originOf(profile) : undefined;
-    verify(req, profile, (error, user, info) => {
-      if (origin && !error && user) remember(req, { user, directory, subject: origin.subject });
-      done(error, user, info);
-    });
-  };
-}
 
 export function serializer(context: StrategyContext): SerializeUser {
   for (const { directory } of context.domains) directory.keepsSessions = true;
@@ -99,13 +71,16 @@ export function serializer(context: StrategyContext): SerializeUser {
     );
 }
 
-/** The entry as it was before the password was proved, if that can be told. `undefined` for another strategy's user. */
+/**
+ * Finds the directory user to store, or `undefined` for another strategy's user. The entry from the login is
+ * preferred to a new lookup, which could show a password reset that came after the login.
+ */
 function subjectOf(
   context: StrategyContext,
   req: IncomingMessage,
   user: unknown,
 ): MaybeAsync<Subject | undefined> {
-  const known = knownAs(req, user) ?? originOf(user);
+  const known = findUserLink(req, user) ?? originOf(user);
   if (known) return findDomain(context, known.subject) ? known.subject : undefined;
   if (!isRecord(user) || typeof user.dn !== 'string') return undefined;
 
@@ -121,7 +96,7 @@ export function deserializer(context: StrategyContext, restore: RestoreUser | un
     directory.keepsSessions = true;
     deserializers.lastPositionOf.set(directory, position);
   }
-  const restoreAs: Verifier = (req, profile, done) =>
+  const callRestore: Verifier = (req, profile, done) =>
     settle(
       () => restore?.(profile, req),
       (user) => done(undefined, user),
@@ -131,7 +106,8 @@ export function deserializer(context: StrategyContext, restore: RestoreUser | un
     andThen(domainOfUser(context, subject).directory.profileOf(subject), (profile) => ({ subject, profile }));
   const toUser = (req: Request, { subject, profile }: Login, done: VerifyDone): void => {
     const { directory, verify } = domainOfUser(context, subject);
-    (restore ? remembering(restoreAs, directory) : verify)(req, profile, done);
+    const makeUser = restore ? withUserLink(callRestore, directory) : verify;
+    makeUser(req, profile, done);
   };
 
   const restoreFrom = (req: Request, stored: LdapUser, done: Parameters<DeserializeUser>[2]): void => {
@@ -141,16 +117,18 @@ export function deserializer(context: StrategyContext, restore: RestoreUser | un
       else done(null, false);
     };
     settle(
-      () =>
-        andThen(noteIfMiss(context, find(context, req, stored)), (subject) => subject && toLogin(subject)),
+      () => {
+        const found = trackCacheMiss(context, findStoredUser(context, req, stored));
+        return andThen(found, (subject) => subject && toLogin(subject));
+      },
       (login) => (login ? toUser(req, login, finish) : finish(undefined)),
       done,
     );
   };
-  return (req, stored, done) =>
-    isLdapUser(stored) && !isForAnother(context, position, stored)
-      ? restoreFrom(req as Request, stored, done)
-      : done(PASS);
+  return (req, stored, done) => {
+    if (!isLdapUser(stored) || isForAnother(context, position, stored)) done(PASS);
+    else restoreFrom(req as Request, stored, done);
+  };
 }
 
 type LdapUser = Record<string, unknown> & { dn: string };
@@ -159,7 +137,10 @@ function isLdapUser(value: unknown): value is LdapUser {
   return isRecord(value) && value.provider === 'ldap' && typeof value.dn === 'string' && value.dn !== '';
 }
 
-/** What a strategy does not recognise may be its own from before a change of `url`, unless a later one does. */
+/**
+ * Whether to pass a session on to Passport's next function. A session that fits none of this strategy's directories
+ * may date from before a change of `url`, so it is passed on only if a later strategy fits it.
+ */
 function isForAnother({ settings, domains }: StrategyContext, position: number, stored: LdapUser): boolean {
   const own = domains.map(({ directory }) => directory);
   const isVersioned = stored.v !== undefined;
@@ -174,26 +155,31 @@ function isForAnother({ settings, domains }: StrategyContext, position: number, 
   return [...directories].filter(comesLater).some(fits);
 }
 
-/** A session with no version holds a profile's `provider`, `id`, `dn` and `username`. One that cannot be read ends. */
-function find(
+/** A session with no version holds a profile's `provider`, `id`, `dn` and `username`. A damaged session ends. */
+function findStoredUser(
   context: StrategyContext,
   req: IncomingMessage,
   stored: LdapUser,
 ): MaybeAsync<Subject | undefined> {
   if (stored.v === undefined) return context.users.lookup(routeOf(req), stored);
-  return isSession(stored) ? directoryOf(context, stored)?.resume(routeOf(req), stored) : undefined;
+  if (!isSession(stored)) return undefined;
+  return directoryOf(context, stored)?.resume(routeOf(req), stored);
 }
 
-/** Which domain a session is from, though its strategy's `url` or `name` may have changed. In doubt, none. */
+/**
+ * Picks a session's domain, whose `url` or `name` may have changed since. Each clue narrows the candidates, unless
+ * it fits none of them. If several remain, the session ends.
+ */
 function directoryOf({ domains }: StrategyContext, stored: LdapUser): Directory | undefined {
-  const signs: ((directory: Directory) => boolean)[] = [
+  const clues: ((directory: Directory) => boolean)[] = [
     ({ fingerprint }) => fingerprint === stored.directory,
     ({ name }) => name === stored.strategy,
     (directory) => directory.covers(stored.dn),
   ];
   let candidates = domains.map(({ directory }) => directory);
-  for (const sign of signs) {
-    const fitting = candidates.length > 1 ? candidates.filter(sign) : [];
+  for (const clue of clues) {
+    if (candidates.length === 1) break;
+    const fitting = candidates.filter(clue);
     if (fitting.length > 0) candidates = fitting;
   }
   return candidates.length === 1 ? candidates[0] : undefined;

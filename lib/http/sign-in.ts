@@ -4,10 +4,10 @@ import type { Subject } from '../directory/subject';
 import { isRefusal, type LdapError } from '../common/errors';
 import { asError, settle } from '../common/maybe-async';
 import { type Domain, domainOfUser, type StrategyContext } from './context';
-import { noteIfMiss } from './misses';
+import { trackCacheMiss } from './cache-misses';
 import { hasHungUp, recordLogin, routeOf } from './request-state';
 
-/** One of these is called, unless the client has hung up. */
+/** Exactly one handler is called, or none if the client has hung up. */
 export interface SignInHandlers {
   success(user: unknown, info: unknown, subject: Subject): void;
   /** `info` is `{ message, code }` from the directory, or whatever `verify` gave with its `false`. */
@@ -15,17 +15,18 @@ export interface SignInHandlers {
   error(error: unknown): void;
 }
 
-/** The login path: the directory, then the application's `verify`. */
+/** Checks the name and password with the directory or its cache, and then calls the application's `verify`. */
 export function signIn(
   context: StrategyContext,
   req: Request,
   { username, password }: { username: string; password: string },
   handlers: SignInHandlers,
 ): void {
+  // A cached login is answered before this function returns, and skips the look at the socket.
   let wasDeferred = false;
   const isWanted = (): boolean => !wasDeferred || !hasHungUp(req);
   settle(
-    () => noteIfMiss(context, context.users.login(routeOf(req), username, password, isWanted)),
+    () => trackCacheMiss(context, context.users.login(routeOf(req), username, password, isWanted)),
     (login) => {
       if (isWanted()) admit(domainOfUser(context, login.subject), req, login, handlers);
     },
@@ -38,7 +39,7 @@ export function signIn(
   wasDeferred = true;
 }
 
-/** Asks `verify` about a user who has proved who they are, and notes the login for guards and sessions. */
+/** Calls `verify` for an authenticated user, and records the login for guards and sessions. */
 export function admit(
   { directory, verify }: Domain,
   req: Request,

@@ -8,7 +8,7 @@ import { Secret } from '../common/secret';
 import { BaseStrategy } from './base-strategy';
 import { CONTEXT, type Domain, type StrategyContext } from './context';
 import { resolveOptions, type StrategyOptions } from './options';
-import { remembering } from './sessions';
+import { withUserLink } from './user-links';
 import { createVerifier, type Verify, type VerifyWithRequest } from './verify';
 
 /**
@@ -44,7 +44,7 @@ function createContext(options: unknown, verify: Verify | VerifyWithRequest | un
   const domain: Domain = {
     directory,
     settings: http,
-    verify: remembering(verifier, directory),
+    verify: withUserLink(verifier, directory),
     options: new Secret(checked),
   };
   return {

@@ -9,13 +9,14 @@ interface Kerberos {
   ): Promise<{ username: string; step(token: string): Promise<string | null> }>;
 }
 
-// The package gives no error codes, so these are MIT Kerberos's words. Any other failure is the token's.
+// The package has no error codes, so these patterns match MIT Kerberos's messages. Any other failure is blamed on
+// the token.
 const OUTDATED_KEYTAB = /keytab is likely out of date|Key version is not available/;
-/** A damaged ticket fails in the same way, so the keytab is blamed only until it has worked. */
+/** A damaged ticket gives these messages too, so the keytab is blamed only until it has accepted a ticket. */
 const WRONG_KEY = /cannot decrypt ticket|but not with enctype|Cannot find key for/i;
 const BROKEN_REPLAY_CACHE = /\(filename: |replay cache/i;
 
-/** Strategies for one service share a function, and with it what a request's token has proved. */
+/** Strategies for one service share an acceptor, so that `acceptOnce` checks a request's token once for all. */
 const acceptors = new Map<string, Accept>();
 
 /** Accepts tokens with the `kerberos` package and the keytab in KRB5_KTNAME. Throws if the package is missing. */
@@ -53,7 +54,7 @@ function createAcceptor(kerberos: Kerberos, service: string): Accept {
   }
 
   return async (token) => {
-    // A server object takes one token. Each new one reads the keytab, so a renewed file needs no restart.
+    // A server object takes one token. Each new object reads the keytab, so a renewed file needs no restart.
     const server = await kerberos.initializeServer(service).catch((error: unknown) => {
       throw keytabFault(service, messageOf(error));
     });

@@ -3,16 +3,17 @@ import { isSendable } from '../directory/users/input';
 import type { Domain } from '../http/context';
 import { dnsNameOf } from '../ldap/syntax/dn';
 
-/** A slash marks a service or a role, and a final `$` a computer. A backslash escapes the `@` of an enterprise name. */
+/** Excludes services and roles (a slash), computers (a final `$`) and enterprise names (an escaped `@`). */
 const USER_PRINCIPAL = /^([^@/\\\p{Cc}\p{Cs}]+)(?<!\$)@([^@]+)$/u;
 
-/** `undefined` for anything but a person's plain `name@REALM`. */
+/** Returns `undefined` for anything but a person's plain `name@REALM`. */
 export function parsePrincipal(text: string): Principal | undefined {
-  const [, name, realm] = (isSendable(text) && USER_PRINCIPAL.exec(text)) || [];
+  if (!isSendable(text)) return undefined;
+  const [, name, realm] = USER_PRINCIPAL.exec(text) ?? [];
   return name && realm ? { name, realm } : undefined;
 }
 
-/** Knows which directory holds the accounts of each realm that is accepted. */
+/** Maps each accepted realm to the domain that holds its accounts. */
 export class Realms {
   readonly #domains = new Map<string, Domain>();
 
@@ -46,7 +47,8 @@ export class Realms {
 
   #add(realm: string, domain: Domain): void {
     const { directory } = domain;
-    if ((this.#domains.get(realm) ?? domain) !== domain)
+    const existing = this.#domains.get(realm);
+    if (existing && existing !== domain)
       throw new TypeError(
         `Two strategies serve the realm ${realm}. Make them one, with a list as its baseDN.`,
       );
@@ -66,7 +68,7 @@ function dnsNamesOf({ directory }: Domain): string[] {
   return directory.settings.users.bases.map(dnsNameOf).filter((name) => name !== '');
 }
 
-/** The only candidate, or else the one whose base spells the realm. */
+/** Picks the only candidate, or else the one whose base DN spells the realm. */
 function directoryFor(realm: string, candidates: Domain[]): Domain {
   if (candidates.length === 0) {
     throw new TypeError(

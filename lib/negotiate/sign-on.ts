@@ -7,7 +7,7 @@ import { PassportLogin } from '../http/authenticate';
 import type { Domain, StrategyContext } from '../http/context';
 import { readCredentials } from '../http/credentials';
 import type { FailureOptions } from '../http/form-hints';
-import { noteIfMiss } from '../http/misses';
+import { trackCacheMiss } from '../http/cache-misses';
 import { negotiateFailure, hasHungUp, routeOf } from '../http/request-state';
 import { admit } from '../http/sign-in';
 import { isPending } from '../common/maybe-async';
@@ -20,7 +20,7 @@ export interface SignOnSettings {
   accept: Accept;
 }
 
-interface Proved extends Pick<Accepted, 'reply'> {
+interface TicketLogin extends Pick<Accepted, 'reply'> {
   domain: Domain;
   login: Login;
 }
@@ -30,7 +30,7 @@ const REFUSED = 'Single sign-on did not work. Enter your username and password.'
 
 /** Logs one request in by its ticket, or leaves it to the password form. */
 export class SignOn {
-  /** Tells Passport the outcome, as for a password. */
+  /** Reports the outcome to Passport in the same way as for a password. */
   readonly #outcome: PassportLogin;
 
   constructor(
@@ -52,20 +52,20 @@ export class SignOn {
     // A challenge would make the browser post its password again, and a wrong one would count twice.
     if (await this.#leaveToPassword()) return;
     this.#setHeader(CHALLENGE);
-    // Passport takes a string for a challenge to send, but also for a message to show.
+    // Passport sends a string as the challenge, but these two options would also show it to the user.
     const isShown = Boolean(this.options.failureMessage) || Boolean(this.options.failureFlash);
     this.#refuse(isShown ? {} : CHALLENGE);
   }
 
   async #useTicket(token: string): Promise<void> {
-    const proved = await this.#prove(token);
+    const ticketLogin = await this.#authenticate(token);
     if (hasHungUp(this.req)) return;
-    if (!proved) {
-      // No new challenge, which the browser would answer with the same kind of token again and again.
+    if (!ticketLogin) {
+      // No new challenge is sent, or the browser would answer with the same kind of token in a loop.
       if (!(await this.#leaveToPassword())) this.#refuse({ message: REFUSED, code: 'INVALID_CREDENTIALS' });
       return;
     }
-    const { domain, login, reply } = proved;
+    const { domain, login, reply } = ticketLogin;
     admit(domain, this.req, login, {
       success: (user, info) => {
         if (reply) this.#setHeader(`${CHALLENGE} ${reply}`);
@@ -76,11 +76,11 @@ export class SignOn {
     });
   }
 
-  /** Finds the token's user, and counts the attempt. `undefined` is a refusal. */
-  async #prove(token: string): Promise<Proved | undefined> {
+  /** Finds the token's user, and counts the attempt. Resolves to `undefined` if the token is refused. */
+  async #authenticate(token: string): Promise<TicketLogin | undefined> {
     const { context, realms, accept } = this.settings;
     const attempt: TicketAttempt = { startedAt: performance.now(), isCached: false };
-    // The first directory counts what has no realm of ours.
+    // An attempt that fails before its domain is known is counted under the first directory.
     let { directory } = context.domains[0];
     try {
       const { principal: name, reply } = await acceptOnce(this.req, token, accept);
@@ -91,7 +91,7 @@ export class SignOn {
       if (!domain) throw ticketRefusal(`The realm is not among ${realms.names.join(', ')}.`);
 
       directory = domain.directory;
-      const found = noteIfMiss(context, directory.lookupPrincipal(routeOf(this.req), principal));
+      const found = trackCacheMiss(context, directory.lookupPrincipal(routeOf(this.req), principal));
       attempt.isCached = !isPending(found);
       const subject = await found;
       if (!subject) throw ticketRefusal('The principal matches no open account, or more than one.');
@@ -105,13 +105,13 @@ export class SignOn {
     }
   }
 
-  /** If the request offers a password, fails with no status or message, so that the next strategy's stand. */
+  /** If the request has a password, fails without a status or message, so that Passport uses the next strategy's. */
   async #leaveToPassword(): Promise<boolean> {
     const offer = await readCredentials(this.req, this.settings.context.settings);
     if (offer.kind === 'none' || offer.kind === 'malformed') return false;
     const reason = {};
     negotiateFailure.set(this.req, reason);
-    this.passport.fail(reason, undefined as never); // Its types demand a status, but Passport does not.
+    this.passport.fail(reason, undefined as never); // only Passport's types require a status
     return true;
   }
 

@@ -10,11 +10,11 @@ import type { Accept } from './tokens';
 
 /** The options of `NegotiateStrategy`. */
 export interface NegotiateOptions {
-  /** An `LdapPooledStrategy` or `ldapDomains(…)`. Its users, `verify`, guards and sessions serve tickets too. */
+  /** An `LdapPooledStrategy` or `ldapDomains(…)`. Its `verify`, guards and sessions apply to ticket logins too. */
   ldap: BaseStrategy;
-  /** The name in the keytab, with `@` for the slash, such as `'HTTP@web.corp.example'`. Required without `accept`. */
+  /** The SPN, with `@` for its slash and no realm, such as `'HTTP@web.corp.example'`. Required without `accept`. */
   service?: string | undefined;
-  /** The realms whose users the directory holds. An Active Directory domain's own need not be listed. */
+  /** The Kerberos realms whose users the directory holds. An Active Directory domain's own realm is implied. */
   realms?: string | readonly string[] | undefined;
   /** Checks tokens in place of the `kerberos` package, as with SSPI on Windows. */
   accept?: Accept | undefined;
@@ -39,7 +39,7 @@ const negotiateOptions = options({
   name: text,
 });
 
-// Passport runs a strategy through Object.create(strategy), which #private members do not survive.
+// A symbol key, because Passport runs a strategy through Object.create, which hides #private members.
 const SETTINGS = Symbol('settings');
 
 /**

@@ -3,7 +3,7 @@ import { isRecord, isText } from '../config/checks';
 import { LdapError, messageOf, printable } from '../common/errors';
 import { hiddenField } from '../common/hidden-field';
 
-/** What a valid token proves. */
+/** What `accept` returns for a valid token. */
 export interface Accepted {
   /** The client's name in Kerberos's own form, such as `kim@CORP.EXAMPLE`. */
   principal: string;
@@ -13,10 +13,13 @@ export interface Accepted {
 
 type Verdict = Accepted | false | null | undefined;
 
-/** Checks a client's token, given in base64. It returns nothing for one that is not valid, and throws for a fault. */
+/**
+ * Checks a client's token, given in base64. It returns nothing for an invalid or replayed token, and throws if it
+ * cannot check.
+ */
 export type Accept = (token: string) => Verdict | Promise<Verdict>;
 
-/** Why a ticket lets nobody in. The message is for operators. */
+/** Makes the error for a refused ticket. Its message is for operators, not for the user. */
 export const ticketRefusal = (reason: string): LdapError =>
   new LdapError('INVALID_CREDENTIALS', printable(reason));
 
@@ -25,10 +28,10 @@ export const ticketFault = (problem: string): LdapError =>
 
 const NEGOTIATE = /^negotiate(?: +|$)/i;
 const BASE64 = /^[a-z\d+/]+={0,2}$/i;
-/** Starts every NTLM message, also one that is wrapped in SPNEGO. */
+/** Every NTLM message starts with this, even inside SPNEGO. */
 const NTLM_SIGNATURE = 'NTLMSSP\0';
 
-/** A second acceptance of a token would be taken for a replay, so the first is kept with its request. */
+/** Kerberos would refuse a second check of a token as a replay, so the first outcome is kept with the request. */
 const acceptances = hiddenField<IncomingMessage, { by: unknown; outcome: Promise<Accepted> }>();
 
 /** What follows `Authorization: Negotiate`, or `undefined` without such a header. */
@@ -37,7 +40,7 @@ export function readToken(req: IncomingMessage): string | undefined {
   return NEGOTIATE.test(authorization) ? authorization.replace(NEGOTIATE, '') : undefined;
 }
 
-/** Rejects with an LdapError, which never holds the token. */
+/** Checks a request's token at most once. Rejects with an LdapError, which never holds the token. */
 export function acceptOnce(req: IncomingMessage, token: string, accept: Accept): Promise<Accepted> {
   const earlier = acceptances.get(req);
   if (earlier?.by === accept) return earlier.outcome;
@@ -59,7 +62,7 @@ async function acceptToken(token: string, accept: Accept): Promise<Accepted> {
     verdict = await accept(token);
   } catch (error) {
     if (error instanceof LdapError) throw error;
-    // Not kept as the cause, since any of its fields may quote the token.
+    // The error is not kept as the cause, since any of its fields may quote the token.
     throw ticketFault(`accept failed: ${messageOf(error).replaceAll(token, '…')}`);
   }
   if (!verdict) throw ticketRefusal('accept did not take the token.');

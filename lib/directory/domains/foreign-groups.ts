@@ -19,8 +19,8 @@ import { tagsOf } from '../users/user';
 import type { Route } from '../views';
 import { isSameServer, type Trees } from './trees';
 
-/** A group that lies in another domain than the user who is judged. */
-export interface ForeignGroup {
+/** A group in a different domain from the user who is judged. */
+interface ForeignGroup {
   /** Its DN, or its name under the owner's `groups.baseDN`. */
   group: string;
   owner: Directory;
@@ -29,17 +29,21 @@ export interface ForeignGroup {
   mustProveNo: boolean;
 }
 
-/** A digest of each list of principals, which can be long. */
+/** A list of principals can be long, so its digest stands for it in cache keys. */
 const digests = new WeakMap<string[], string>();
 
-/** The user's own domain says who they are, and the group's domain whether it holds any of that. Each caches its part. */
+/**
+ * Tests membership in two steps, each cached by its own domain. The user's domain lists their principals, and the
+ * group's domain says whether the group holds any of them.
+ */
 export function inForeignGroup(wanted: ForeignGroup): Test {
   const { group, owner, route, mustProveNo } = wanted;
   const test = mustProveNo ? '(foreign member, both ways)' : '(foreign member)';
   const keys: KeyMemo = new WeakMap();
 
   return (subject) => {
-    // With neither a password nor a name, the guest cannot be taken for a namesake.
+    // The guest is the user as seen from the group's domain. It has no password and its name is not trusted, so
+    // `memberUid` cannot match a namesake.
     const guest = new Subject(owner.viewFor(route).sources, { ...subject.user, isNameGuessed: true });
     const ask = (dn: string): MaybeAsync<Verdict> =>
       andThen(principalsOf(subject), ({ value: principals }) => {
@@ -54,7 +58,7 @@ export function inForeignGroup(wanted: ForeignGroup): Test {
   };
 }
 
-/** The DNs of the user and of their groups at home and, on Active Directory, the SIDs of those. */
+/** Lists the DNs of the user and of their groups in their own domain and, on Active Directory, the SIDs of those. */
 function principalsOf(subject: Subject): MaybeAsync<CacheEntry<string[]>> {
   const { user } = subject;
   return subject.recall('searchAsUser', { dn: user.dn, test: '(principals)', value: '' }, async (client) => {
@@ -76,7 +80,10 @@ function digestOf(principals: string[]): string {
   return digest;
 }
 
-/** How the group's domain would list these principals. A DN that may mean a namesake can ban, but cannot grant. */
+/**
+ * Turns principals into the `member` values that the group's domain would hold: a SID becomes the DN of its
+ * foreignSecurityPrincipal. A DN that could exist in another domain too is used only to deny access.
+ */
 function asMembers(
   subject: Subject,
   guest: Subject,
@@ -108,7 +115,7 @@ async function holdsAny(
   Notices.of(sources.settings)?.setGroup(groupDN, problem && problem.message + advice);
   const group = problem ? undefined : await readEntry(client, groupDN, { derefAliases });
   if (!group) return { value: null, tags };
-  // An alias leads to the group, and the server does not say through which others.
+  // An alias led to the group. The server does not name the aliases on the way, so `watch` cannot follow them.
   if (foldDN(group.dn) !== foldDN(groupDN)) tags.push(UNWATCHABLE);
 
   // A group of any class can list the user; only some classes nest.

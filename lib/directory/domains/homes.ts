@@ -10,38 +10,44 @@ import type { View } from '../view';
 import type { Route } from '../views';
 import { type Candidate, isSearchable } from './qualifiers';
 
-/** The one domain that may be asked about a typed name, and the name to ask it for. */
+/** The domain that a typed name belongs to, and the spelling to use there. */
 export interface Home {
   directory: Directory;
   name: string;
-  /** Why no domain may be asked after all: a refusal if two hold the name, or the fault of `directory`. */
+  /** If set, the name must not be used: a refusal if two domains hold it, or else the error from `directory`. */
   obstacle?: unknown;
 }
 
-/** What one domain said about a name. */
+/** The result of searching one domain for a name. */
 interface Answer {
   candidate: Candidate;
-  /** The spelling that it holds. */
+  /** The spelling that matched an account, if any did. */
   held?: string;
   fault?: unknown;
+  /** Each function caches that the domain lacks one spelling. */
+  absences: (() => void)[];
 }
 
-/** The home of a name that has no choice of domain or spelling. */
+/** Returns the home without a search, if there is only one candidate and one spelling. */
 export function onlyHome(candidates: Candidate[]): Home | undefined {
   const [only] = candidates;
   const isCertain = only && candidates.length === 1 && only.names.length === 1;
   return isCertain ? { directory: only.directory, name: only.names[0] } : undefined;
 }
 
-/** The home that an earlier search found. It is as old as the caches, so no password may be sent on its word. */
+/**
+ * Returns the one candidate that is not cached as lacking the name. The caches may be stale, so a password must not
+ * be sent on this answer.
+ */
 export function cachedHome(route: Route | undefined, candidates: Candidate[]): Home | undefined {
   let home: Home | undefined;
   for (const { directory, names } of candidates) {
     const { absences, logins } = directory.viewFor(route).caches;
     const name = names.find((each) => !absences.get(each));
     if (name === undefined) continue;
-    const mayMeanOther = name !== names.at(-1) && !logins.records.peek(name);
-    if (home || mayMeanOther) return undefined;
+    // Unless this spelling is cached as an account, the name may mean the next spelling.
+    const isSpellingUnsure = name !== names.at(-1) && !logins.records.peek(name);
+    if (home || isSpellingUnsure) return undefined;
     home = { directory, name };
   }
   return home;
@@ -49,56 +55,59 @@ export function cachedHome(route: Route | undefined, candidates: Candidate[]): H
 
 /** Searches every candidate for the name. A name that nobody holds goes to the first, to be refused there. */
 export async function findHome(route: Route | undefined, candidates: Candidate[]): Promise<Home> {
-  const absences: (() => void)[] = [];
-  const answers = await pools.track(Promise.all(candidates.map((each) => search(route, each, absences))));
+  const searches = candidates.map((candidate) => search(route, candidate));
+  const answers = await pools.track(Promise.all(searches));
   const holders = answers.filter(({ held }) => held !== undefined);
-  const failed = answers.filter(({ fault }) => fault !== undefined);
-  const [answer = answers[0], rival] = [...holders, ...failed];
-  if (!answer) throw new TypeError('There is no domain to search');
-  const { directory, names } = answer.candidate;
-  const home = { directory, name: answer.held ?? names[0] };
+  const failures = answers.filter(({ fault }) => fault !== undefined);
+  const possibleHolders = [...holders, ...failures];
+  const best = possibleHolders[0] ?? answers[0];
+  if (!best) throw new TypeError('There is no domain to search');
+  const { directory, names } = best.candidate;
+  const home = { directory, name: best.held ?? names[0] };
 
   if (holders.length > 1) {
     directory.trace(`"${home.name}" is ambiguous: more than one domain holds it`);
     return { ...home, obstacle: refusal() };
   }
-  const [failure] = failed;
-  if (failure && (rival || !mayAnswerUnsearched(route, failure.candidate)))
+  const [failure] = failures;
+  if (failure && (possibleHolders.length > 1 || !mayAnswerUnsearched(route, failure.candidate)))
     return { ...home, directory: failure.candidate.directory, obstacle: failure.fault };
-  // Names that are nobody's are not kept, or a flood of them would push the others out.
-  if (holders.length === 1) for (const keep of absences) keep();
+  // Absences are cached only for a name that some domain holds, or a flood of unknown names would fill the cache.
+  if (holders.length === 1) {
+    for (const storeAbsence of answers.flatMap(({ absences }) => absences)) storeAbsence();
+  }
   return home;
 }
 
-/** For the only domain that can hold a name: whether its cache, or a bind as the user, may do without the search. */
+/**
+ * Whether the only domain that can still hold a name may be tried although its search failed: it may have the login
+ * cached, or it binds as the user and cannot be searched at all.
+ */
 function mayAnswerUnsearched(route: Route | undefined, { directory, names }: Candidate): boolean {
   if (names.length > 1) return false;
-  return (
-    !isSearchable(directory) || directory.viewFor(route).caches.logins.records.peek(names[0]) !== undefined
-  );
+  if (!isSearchable(directory)) return true;
+  return directory.viewFor(route).caches.logins.records.peek(names[0]) !== undefined;
 }
 
-async function search(
-  route: Route | undefined,
-  candidate: Candidate,
-  absences: (() => void)[],
-): Promise<Answer> {
+async function search(route: Route | undefined, candidate: Candidate): Promise<Answer> {
   const { directory, names } = candidate;
+  const absences: Answer['absences'] = [];
   try {
     if (!isSearchable(directory)) throw unsearchable(directory);
     const view = directory.viewFor(route);
     for (const name of names.filter(isSendable).map(detached)) {
-      const store = (entry: CacheEntry<true>): void =>
-        void absences.push(() => view.caches.absences.set(name, entry));
-      if (await isHeld(view, name, store)) return { candidate, held: name };
+      const store = (entry: CacheEntry<true>): void => {
+        absences.push(() => view.caches.absences.set(name, entry));
+      };
+      if (await isHeld(view, name, store)) return { candidate, held: name, absences };
     }
-    return { candidate };
+    return { candidate, absences };
   } catch (fault) {
-    return { candidate, fault };
+    return { candidate, fault, absences };
   }
 }
 
-/** A closed account holds its name too: its owner's password must not go to a namesake. */
+/** Whether any account has the name. A disabled one counts, since its owner's password must not go to a namesake. */
 async function isHeld(
   { sources }: View,
   name: string,
@@ -107,7 +116,7 @@ async function isHeld(
   const { settings, server, finder, caches } = sources;
   const fetch = async (): Promise<{ value: true; tags: string[] } | undefined> => {
     if ((await finder.allNamed(server.service, name)).length > 0) return undefined;
-    // `invalidate` and `watch` evict by these when an account comes to hold the name.
+    // `invalidate` and `watch` evict the absence by these tags when an account takes the name.
     const sought = valuesSoughtFor(settings.users.nameFilter, name).map(looseNameTag);
     return { value: true, tags: [...finder.tagsOfName(name), ...sought] };
   };

@@ -7,7 +7,7 @@ import type { Route } from '../views';
 /** A domain that a typed name may belong to. */
 export interface Candidate {
   directory: Directory;
-  /** What to ask it for, best first. */
+  /** The spellings to search for, in order: one name, or the whole `kim@corp.example` and then `kim`. */
   names: readonly [string] | readonly [string, string];
 }
 
@@ -16,11 +16,11 @@ class Claims {
   readonly directory: Directory;
   readonly prefixes: Set<string>;
   readonly suffixes: Set<string>;
-  /** The start of the DNS name, which is the NetBIOS name too unless an administrator chose another. */
+  /** The first label of the DNS name. It is also the NetBIOS name, unless an administrator chose another. */
   readonly firstLabel: string;
-  /** Whether the NetBIOS name has still to be asked for. */
-  isIncomplete: boolean;
-  #asking: Promise<void> | undefined;
+  /** Whether the NetBIOS name has yet to be read from the domain. */
+  lacksNetbiosName: boolean;
+  #reading: Promise<void> | undefined;
 
   constructor(directory: Directory) {
     const { activeDirectory, users } = directory.settings;
@@ -30,24 +30,27 @@ class Claims {
     this.prefixes = folded([dnsName, shortName ?? '']);
     this.suffixes = folded([dnsName, ...(activeDirectory?.upnSuffixes ?? [])]);
     this.firstLabel = foldText(dnsName.replace(/\..*/, ''));
-    this.isIncomplete = shortName === undefined;
+    this.lacksNetbiosName = shortName === undefined;
   }
 
-  complete(route: Route | undefined): Promise<void> {
-    return (this.#asking ??= this.#ask(route).finally(() => (this.#asking = undefined)));
+  readNetbiosName(route: Route | undefined): Promise<void> {
+    this.#reading ??= this.#read(route).finally(() => {
+      this.#reading = undefined;
+    });
+    return this.#reading;
   }
 
-  async #ask(route: Route | undefined): Promise<void> {
+  async #read(route: Route | undefined): Promise<void> {
     const domainDN = domainOf(this.directory.settings.users.bases[0] ?? '') ?? '';
     const names = await netbiosNames(this.directory.viewFor(route).server.service, domainDN);
     for (const name of folded(names)) this.prefixes.add(name);
-    this.isIncomplete = false;
+    this.lacksNetbiosName = false;
   }
 }
 
 const folded = (names: string[]): Set<string> => new Set(names.map(foldText).filter(Boolean));
 
-/** Tells from the way a name is written which domains it can belong to. */
+/** Finds the domains that a name can belong to by its qualifier: its prefix or suffix. */
 export class Qualifiers {
   readonly #claims: Claims[];
 
@@ -58,21 +61,23 @@ export class Qualifiers {
   /** The domains that claim the name's prefix or suffix, or all of them if none does. */
   candidates(route: Route | undefined, typed: string): MaybeAsync<Candidate[]> {
     const { prefix } = readSpelling(typed);
-    const asking = prefix === undefined ? undefined : this.#askAbout(route, foldText(prefix));
-    return asking ? asking.then(() => this.#claimantsOrAll(typed)) : this.#claimantsOrAll(typed);
+    const reading = prefix === undefined ? undefined : this.#readUntilClaimed(route, foldText(prefix));
+    return reading ? reading.then(() => this.#claimantsOrAll(typed)) : this.#claimantsOrAll(typed);
   }
 
-  /** The domains that are known by now to claim the name's prefix or suffix. */
+  /** The domains that claim the name's prefix or suffix. NetBIOS names that have not been read yet do not count. */
   claimants(typed: string): Candidate[] {
     const { account, prefix, suffix } = readSpelling(typed);
     const qualifier = prefix ?? suffix;
     if (qualifier === undefined) return [];
-    const [kind, wanted] = [prefix === undefined ? 'suffixes' : 'prefixes', foldText(qualifier)] as const;
+    const kind = prefix === undefined ? 'suffixes' : 'prefixes';
+    const wanted = foldText(qualifier);
 
     return this.#claims
       .filter((claims) => claims[kind].has(wanted))
       .map(({ directory }): Candidate => {
-        // Active Directory reads qualified names itself. Elsewhere, the whole may be a mail address.
+        // Active Directory's user search understands qualified names. Elsewhere, the whole name may be a mail
+        // address.
         if (directory.settings.activeDirectory) return { directory, names: [typed] };
         const mayBeAddress = prefix === undefined && isSearchable(directory);
         return { directory, names: mayBeAddress ? [typed, account] : [account] };
@@ -81,14 +86,17 @@ export class Qualifiers {
 
   /** Whether the name has a prefix that may yet turn out to be a domain's NetBIOS name. */
   mayBeClaimedLater(typed: string): boolean {
-    return Boolean(readSpelling(typed).prefix) && this.#claims.some(({ isIncomplete }) => isIncomplete);
+    return (
+      Boolean(readSpelling(typed).prefix) && this.#claims.some(({ lacksNetbiosName }) => lacksNetbiosName)
+    );
   }
 
   /**
-   * Asks for the NetBIOS names that are needed to judge a user of `own` by a rule that names `typed`. Where a "no"
-   * would grant, the other domains are asked too, unless the prefix looks like theirs: it may be mistyped.
+   * Reads the NetBIOS names that a `user` rule for `typed` needs in order to judge a user of the domain `own`. Under
+   * `not`, a mistyped prefix would admit everybody, so the other domains are read too, unless the prefix is the
+   * first label of one of them. Returns `undefined` if there is nothing to read.
    */
-  askForRule(
+  readNetbiosNamesForRule(
     own: Directory | undefined,
     route: Route | undefined,
     typed: string,
@@ -96,12 +104,14 @@ export class Qualifiers {
   ): Promise<void> | undefined {
     if (!this.mayBeClaimedLater(typed)) return undefined;
     const prefix = foldText(readSpelling(typed).prefix ?? '');
-    const incomplete = this.#claims.filter(({ isIncomplete }) => isIncomplete);
-    const ownClaims = incomplete.find(({ directory }) => directory === own);
+    const unread = this.#claims.filter(({ lacksNetbiosName }) => lacksNetbiosName);
+    const ownClaims = unread.find(({ directory }) => directory === own);
     if (ownClaims && !ownClaims.prefixes.has(prefix))
-      return ownClaims.complete(route).then(() => this.askForRule(own, route, typed, mustProveNo));
-    const isPlausible = incomplete.some(({ firstLabel }) => firstLabel === prefix);
-    return mustProveNo && !isPlausible ? this.#askAbout(route, prefix) : undefined;
+      return ownClaims
+        .readNetbiosName(route)
+        .then(() => this.readNetbiosNamesForRule(own, route, typed, mustProveNo));
+    const isPlausible = unread.some(({ firstLabel }) => firstLabel === prefix);
+    return mustProveNo && !isPlausible ? this.#readUntilClaimed(route, prefix) : undefined;
   }
 
   #claimantsOrAll(typed: string): Candidate[] {
@@ -112,22 +122,23 @@ export class Qualifiers {
   }
 
   /**
-   * Asks for NetBIOS names until one is the prefix, so that a domain that is away holds up nobody else's users.
-   * A domain that is probably meant is always waited for. `undefined` if there is nothing to ask.
+   * Reads NetBIOS names only until one matches the prefix, so that a domain that is down does not hold up the
+   * others' users. A domain whose first label matches is always waited for. Returns `undefined` if there is nothing
+   * to read.
    */
-  #askAbout(route: Route | undefined, prefix: string): Promise<void> | undefined {
-    const incomplete = this.#claims.filter(({ isIncomplete }) => isIncomplete);
-    if (incomplete.length === 0) return undefined;
-    const probable = incomplete.filter(({ firstLabel }) => firstLabel === prefix);
+  #readUntilClaimed(route: Route | undefined, prefix: string): Promise<void> | undefined {
+    const unread = this.#claims.filter(({ lacksNetbiosName }) => lacksNetbiosName);
+    if (unread.length === 0) return undefined;
+    const probable = unread.filter(({ firstLabel }) => firstLabel === prefix);
     if (probable.length > 0) {
-      const answers = Promise.all(probable.map((claims) => claims.complete(route)));
-      return answers.then(() => this.#askAbout(route, prefix));
+      const answers = Promise.all(probable.map((claims) => claims.readNetbiosName(route)));
+      return answers.then(() => this.#readUntilClaimed(route, prefix));
     }
     if (this.#claims.some(({ prefixes }) => prefixes.has(prefix))) return undefined;
 
     return new Promise((resolve, reject) => {
-      const answers = incomplete.map(async (claims) => {
-        await claims.complete(route);
+      const answers = unread.map(async (claims) => {
+        await claims.readNetbiosName(route);
         if (claims.prefixes.has(prefix)) resolve();
       });
       // A failure counts only once no other domain can still claim the prefix.
@@ -138,6 +149,6 @@ export class Qualifiers {
   }
 }
 
-/** With `bindAsUser` alone, nothing can be asked without sending the password. */
+/** A directory with `bindAsUser` and no service account cannot be searched without the user's password. */
 export const isSearchable = ({ settings }: Directory): boolean =>
   !settings.bindAsUser || settings.service !== undefined;

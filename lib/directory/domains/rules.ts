@@ -16,7 +16,10 @@ import type { DomainUsers } from './users';
 
 type Owners = readonly [Directory, ...Directory[]];
 
-/** Tests that take each name in a rule to its own domain. They throw a TypeError for a name that has no single one. */
+/**
+ * Compiles the `user`, `dn` and `group` rules for several domains. Each throws a TypeError for a name that does not
+ * belong to exactly one domain.
+ */
 export function nameTestsAcross(users: DomainUsers, route: Route | undefined, isMounted: boolean): NameTests {
   return {
     user: (name, position) => isUser(users, route, name, position),
@@ -25,13 +28,19 @@ export function nameTestsAcross(users: DomainUsers, route: Route | undefined, is
       const { isNegated } = position;
       const owners = ownersOfGroup(users, group, position);
       const [owner] = owners;
-      const atHome = nameTestsIn(owner.settings).group(group, position);
-      const abroad = inForeignGroup({ trees: users.trees, owner, route, group, mustProveNo: isNegated });
+      const testLocalUser = nameTestsIn(owner.settings).group(group, position);
+      const testForeignUser = inForeignGroup({
+        trees: users.trees,
+        owner,
+        route,
+        group,
+        mustProveNo: isNegated,
+      });
       if (isMounted) {
         const rule = isNegated ? { not: { group } } : { group };
         for (const { settings } of owners) noteMounted(settings, compileRule(rule, settings));
       }
-      return (subject) => (directoryOf(subject, owners) ? atHome(subject) : abroad(subject));
+      return (subject) => (directoryOf(subject, owners) ? testLocalUser(subject) : testForeignUser(subject));
     },
   };
 }
@@ -50,8 +59,9 @@ function isUser(users: DomainUsers, route: Route | undefined, typed: string, pos
     const [name, account] = claimant.names;
     const has = (spelling: string): ReturnType<Test> => hasName(spelling, position.isNegated)(subject);
     if (account === undefined) return has(name);
-    // `kim@corp.example` means the account `kim` only if it is nobody's name as it stands.
+    // `kim@corp.example` means the account `kim` only if no account has that whole text as its name.
     return andThen(has(account), (isAccount) => {
+      // `isAccount` may be null for "cannot tell", which must not become a plain "no".
       if (!isAccount) return andThen(has(name), (isWhole) => isWhole || isAccount);
       return andThen(users.homeOf(route, typed), (home) => {
         if (home.obstacle) throw home.obstacle as Error;
@@ -61,7 +71,7 @@ function isUser(users: DomainUsers, route: Route | undefined, typed: string, pos
   };
   return (subject) => {
     const own = directoryOf(subject, directories);
-    return andThen(qualifiers.askForRule(own, route, typed, position.isNegated), () => {
+    return andThen(qualifiers.readNetbiosNamesForRule(own, route, typed, position.isNegated), () => {
       const claimants = qualifiers.claimants(typed);
       if (hasNoSingleDomain(claimants)) throw new LdapError('DIRECTORY_ERROR', problem);
       const claimant = claimants.find(({ directory }) => directory === own);
@@ -76,7 +86,7 @@ function isEntry(users: DomainUsers, dn: string, position: Position): Test {
   const test = hasDN(dn);
   return (subject) => {
     if (directoryOf(subject, onOwnersServer)) return test(subject);
-    // Other hosts may serve the same entry. That is too unsure to grant on, but enough to ban.
+    // A domain with other hosts may serve the same entry. Equal DNs are enough to deny access, but not to grant it.
     return position.isNegated && foldDN(subject.user.dn) === foldDN(dn);
   };
 }
@@ -108,7 +118,10 @@ export function ownersOfGroup(users: DomainUsers, group: string, position: Posit
   return owners;
 }
 
-/** Without any `groups.baseDN`, the first domain says what is missing. */
+/**
+ * Finds the domains that a group's bare name can mean. If none has `groups.baseDN`, the first is returned, and
+ * compiling the rule for it reports the missing option.
+ */
 function ownersOfName({ directories }: DomainUsers, { name }: Position): Owners {
   const baseOf = ({ settings }: Directory): string => foldDN(settings.groups.baseDN ?? '');
   const [owner = directories[0], ...others] = directories.filter((directory) => baseOf(directory) !== '');

@@ -1,7 +1,7 @@
 import { ancestorsOf, depthBelow, domainOf, foldDN } from '../../ldap/syntax/dn';
 import type { Directory } from '../directory';
 
-/** Tells from a DN which domain it lies in. Where trees are nested, the closest has it. */
+/** Maps a DN to the domains that it lies in. Where trees are nested, the deepest one wins. */
 export class Trees {
   readonly #byUserBase = new Map<string, Directory[]>();
   readonly #byFolder = new Map<string, Directory[]>();
@@ -20,7 +20,7 @@ export class Trees {
     return closest(this.#byUserBase, dn);
   }
 
-  /** The domains in whose tree a DN lies. There are several if they share that tree, or its name. */
+  /** The domains in whose tree a DN lies. There are several if they share a tree, or their trees have the same DN. */
   withEntry(dn: string): readonly Directory[] {
     return closest(this.#byFolder, dn);
   }
@@ -28,7 +28,7 @@ export class Trees {
 
 type HasSettings = Pick<Directory, 'settings'>;
 
-/** Whether a DN means the same entry in both. */
+/** Whether two directories list the same hosts, so that a DN means the same entry in both. */
 export const isSameServer = (one: HasSettings, other: HasSettings): boolean =>
   JSON.stringify(one.settings.users.hosts) === JSON.stringify(other.settings.users.hosts);
 

@@ -12,7 +12,7 @@ import { cachedHome, findHome, type Home, onlyHome } from './homes';
 import { type Candidate, Qualifiers } from './qualifiers';
 import { Trees } from './trees';
 
-/** The users of several domains. It takes each name to one directory, which does the rest. */
+/** Finds the one directory that a name belongs to, and leaves the login or lookup to that directory. */
 export class DomainUsers {
   readonly directories: readonly [Directory, ...Directory[]];
   readonly qualifiers: Qualifiers;
@@ -57,7 +57,7 @@ export class DomainUsers {
     return home.directory.changePassword(home.name, oldPassword, newPassword);
   }
 
-  /** Where a name belongs, by the caches if they know. Good for all but sending a password. */
+  /** Finds a name's domain, from the caches if possible. The answer may be stale, so never send a password on it. */
   homeOf(route: Route | undefined, name: string): MaybeAsync<Home> {
     return andThen(
       this.qualifiers.candidates(route, name),
@@ -65,26 +65,27 @@ export class DomainUsers {
     );
   }
 
-  /** Where a name belongs now. */
+  /** Finds a name's domain without the caches. */
   async currentHomeOf(name: string): Promise<Home> {
     const candidates = await this.qualifiers.candidates(undefined, name);
     return onlyHome(candidates) ?? findHome(undefined, candidates);
   }
 
-  /** Where two domains have the same DNs, the reference's `id` has to tell them apart. */
+  /** If two domains have the same DNs, both are asked, and the reference's `id` must tell them apart. */
   #lookUpReference(route: Route | undefined, reference: UserReference): MaybeAsync<Subject | undefined> {
     const holders = this.trees.withUser(reference.dn);
     const [only] = holders;
     if (only && holders.length === 1) return only.lookup(route, reference);
     const asked = holders.length > 0 ? holders : this.directories;
-    return Promise.all(asked.map(async (directory) => directory.lookup(route, reference))).then((answers) => {
-      const [subject, rival] = answers.filter(Boolean);
-      return rival ? undefined : subject;
+    const lookups = asked.map(async (directory) => directory.lookup(route, reference));
+    return Promise.all(lookups).then((answers) => {
+      const found = answers.filter(Boolean);
+      return found.length === 1 ? found[0] : undefined;
     });
   }
 }
 
-/** A cached login is answered at once. Before any password is sent, every candidate is searched again. */
+/** Answers a cached login at once. Before any password is sent, every candidate is searched again. */
 function logInAmong(
   route: Route | undefined,
   candidates: Candidate[],
@@ -99,7 +100,8 @@ function logInAmong(
   const cached = cachedHome(route, candidates);
   if (!cached) return findHome(route, candidates).then(logInAt);
 
-  // The check runs inside the login, so that a wrong password counts against the cached one whatever it finds.
+  // The search runs inside the login, so that the login cache counts a wrong password whatever the search finds. If
+  // the name has moved, that login is refused before its bind, and a second one starts at the new home.
   let newHome: Home | undefined;
   const confirmHome = async (): Promise<void> => {
     const home = await findHome(route, candidates);
@@ -116,13 +118,13 @@ function logInAmong(
   });
 }
 
-/** An ambiguous name takes as long as a wrong password. */
+/** Throws the home's obstacle. A decoy bind first makes an ambiguous name take as long as a wrong password. */
 async function throwObstacle(route: Route | undefined, { directory, name, obstacle }: Home): Promise<never> {
   if (isRefusal(obstacle)) await directory.viewFor(route).authenticator.decoy.bind(name);
   throw obstacle;
 }
 
-/** Ends a login that reached no directory, and counts it on the status page. */
+/** Fails a login whose password is sent nowhere, and counts it on the status page. */
 async function failLogin(route: Route | undefined, home: Home): Promise<never> {
   const { trace } = home.directory.viewFor(route).server;
   const startedAt = LoginLog.startTime(trace);

@@ -2,8 +2,8 @@ import { Notices } from '../directory/notices';
 import { isPending } from '../common/maybe-async';
 import type { StrategyContext } from './context';
 
-/** Passes `answer` on. If it has to be waited for, a cache has missed, which may show that it is too small. */
-export function noteIfMiss<T>({ domains }: StrategyContext, answer: T): T {
+/** Returns `answer`. A promise means that a cache missed, which is counted towards the "cache too small" notice. */
+export function trackCacheMiss<T>({ domains }: StrategyContext, answer: T): T {
   if (!isPending(answer)) return answer;
   for (const { directory } of domains)
     Notices.of(directory.settings)?.noteMiss(() => directory.views.all().map((view) => view.caches));
