@@ -3,7 +3,7 @@ import { isDN } from '../ldap/syntax/dn';
 import { isAttributeName } from '../ldap/syntax/filter';
 import { isPending } from '../common/maybe-async';
 
-/** Returns a valid option, or throws a TypeError that names it. Text is never quoted: it may be a secret. */
+/** Returns a valid option, or throws a TypeError that names it. The value is never quoted: it may be a secret. */
 export type Check<T> = (value: unknown, name: string) => T;
 
 type Checked<Shape> = { [Key in keyof Shape]?: Shape[Key] extends Check<infer T> ? T : never };
@@ -11,7 +11,7 @@ type Checked<Shape> = { [Key in keyof Shape]?: Shape[Key] extends Check<infer T>
 /** Node's timers overflow beyond this. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
-/** Names that people bring from other packages. */
+/** Maps other packages' option names to ours, for the "Did you mean" hint. */
 const FOREIGN_NAMES = new Map([
   ['bindcredentials', 'bindPassword'],
   ['searchbase', 'baseDN'],
@@ -77,7 +77,7 @@ export function oneOf<const T extends unknown[]>(...choices: T): Check<T[number]
   return check(`one of ${spelled.join(', ')}`, (value) => choices.includes(value));
 }
 
-/** One value or a list of them. */
+/** Accepts one value or a list, and returns a list. */
 export function listOf<T>(item: Check<T>, { allowEmpty = false } = {}): Check<T[]> {
   return (value, name) => {
     if (!Array.isArray(value)) return [item(value, name)];
@@ -86,7 +86,7 @@ export function listOf<T>(item: Check<T>, { allowEmpty = false } = {}): Check<T[
   };
 }
 
-/** An object of known options. Those that are `undefined` are left out, so they never hide a default. */
+/** Accepts an object of known options. Those that are `undefined` are left out, so they never hide a default. */
 export function options<Shape extends Record<string, Check<unknown>>>(shape: Shape): Check<Checked<Shape>> {
   return (value, name) => {
     // A promise or a Map has no keys, and would pass for "all defaults": with `tls`, that is no encryption.
@@ -103,7 +103,7 @@ export function options<Shape extends Record<string, Check<unknown>>>(shape: Sha
   };
 }
 
-/** `true` for the defaults, an object of options, or `false` for off. */
+/** Accepts `true` for the defaults, an object of options, or `false` for off. */
 export function switchable<T>(checkOptions: Check<T>): Check<T | undefined> {
   return (value, name) => {
     if (typeof value !== 'boolean' && !isRecord(value))

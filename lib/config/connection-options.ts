@@ -1,10 +1,10 @@
 import type { TlsOptions } from './tls-options';
 
-/** What to do when a server points to another. */
+/** What to do when a server refers an operation to another server. */
 export interface ReferralOptions {
-  /** `'anonymous'` follows without the connection's credentials. @defaultValue `true` */
+  /** Whether to follow referrals. `'anonymous'` follows them without credentials. @defaultValue `true` */
   follow?: boolean | 'anonymous' | undefined;
-  /** @defaultValue 5 */
+  /** The most referrals to follow in a row, from 1 to 64. @defaultValue 5 */
   hopLimit?: number | undefined;
   /** Where referrals may lead besides the URL's own servers: `host`, `host:port`, `*.corp.example` or `*`. */
   allowHosts?: readonly string[] | undefined;
@@ -12,13 +12,15 @@ export interface ReferralOptions {
 
 /** Limits for each pool. A server has one pool for the service account and one for user binds. */
 export interface PoolOptions {
-  /** How long a connection may sit idle. Negative is forever; 0 never pools. @defaultValue -1 */
+  /**
+   * How long a connection may sit idle. A negative value means no limit, and 0 turns pooling off. @defaultValue -1
+   */
   ttlMs?: number | undefined;
-  /** Connections per pool. @defaultValue 64 */
+  /** The most connections in each pool. @defaultValue 64 */
   max?: number | undefined;
-  /** Requests that may queue for a full pool. @defaultValue 10000 */
+  /** How many operations may queue for a full pool. Further ones fail with a 503. @defaultValue 10000 */
   maxWaiting?: number | undefined;
-  /** How long a request may queue. @defaultValue 10000 */
+  /** How long an operation may queue before it fails with a 503. @defaultValue 10000 */
   acquireTimeoutMs?: number | undefined;
   /** A connection that was idle this long must answer a probe before it is used. @defaultValue 30000 */
   probeAfterMs?: number | undefined;
@@ -34,22 +36,22 @@ export interface PoolOptions {
 export interface RouteOverrides {
   /** How connections are encrypted. */
   tls?: TlsOptions | undefined;
-  /** What to do when a server points to another. */
+  /** What to do when a server refers an operation to another server. */
   referrals?: ReferralOptions | undefined;
 }
 
-/** Settings for `poolManager.configure`. A strategy's options take the same ones, and win. */
+/** Settings for `poolManager.configure`. A strategy takes the same options, and its own values win. */
 export interface ConnectionOptions extends RouteOverrides {
-  /** The limit for connecting, TLS handshake included; 0 is unlimited. @defaultValue 10000 */
+  /** The time limit for connecting, including DNS and the TLS handshake. 0 means none. @defaultValue 10000 */
   connectTimeoutMs?: number | undefined;
-  /** The limit for each operation; 0 is unlimited. @defaultValue 60000 */
+  /** The time limit for each operation. 0 means none. @defaultValue 60000 */
   timeoutMs?: number | undefined;
-  /** Further rounds over the servers after none answered. @defaultValue 3 */
+  /** How many more times to try all the servers after none has answered. @defaultValue 3 */
   retries?: number | undefined;
-  /** The pause before each further round. @defaultValue 0 */
+  /** The pause before each retry. @defaultValue 0 */
   retryDelayMs?: number | undefined;
   /** Limits for each pool. */
   pool?: PoolOptions | undefined;
-  /** Traces to standard error, or to your function. The trace never holds a secret. */
+  /** Writes a trace to standard error, or to your function. The trace never holds a secret. @defaultValue `false` */
   debug?: boolean | ((line: string) => void) | undefined;
 }

@@ -76,7 +76,7 @@ export function bindsServiceFirst({ pool }: ConnectionSettings): boolean {
   return pool.serviceBindFirst ?? pool.ttlMs !== 0;
 }
 
-/** Whether one of these layers names a certificate or a TLS setting, and no later one sets the mode alone. */
+/** Whether a layer sets a certificate or another TLS detail, and no later layer sets only the mode. */
 export function expectsTls(layers: Layer[]): boolean {
   const isTlsSetting = ([key, value]: [string, unknown]): boolean =>
     value !== undefined && key !== 'mode' && key !== 'verifyServerCert';
@@ -85,7 +85,7 @@ export function expectsTls(layers: Layer[]): boolean {
   return last !== undefined && hasTlsSetting(last);
 }
 
-/** Equal for settings under which the directory's answers are interchangeable. The same in every process. */
+/** A key that is equal, in every process, for settings under which the directory's answers are interchangeable. */
 export function trustKey({ tls, referrals }: ConnectionSettings): string {
   return JSON.stringify([tlsKey(tls), [referrals.follow, referrals.hopLimit, referrals.allowHosts]]);
 }

@@ -6,23 +6,32 @@ export type DialectName = 'openldap' | 'active-directory' | '389' | 'generic';
 
 /** How groups list their members. */
 export interface GroupOptions {
-  /** Attributes that list users. `memberUid` always holds names. @defaultValue `['member', 'uniqueMember']` */
+  /**
+   * Attributes that list a group's users. `memberUid` always holds names.
+   * @defaultValue `['member', 'uniqueMember']`, or `'member'` on Active Directory
+   */
   attributes?: string | readonly string[] | undefined;
-  /** `false` when those attributes hold user names rather than DNs. @defaultValue `true` */
+  /** Set `false` if `attributes` hold user names rather than DNs. @defaultValue `true` */
   attributeIsDN?: boolean | undefined;
-  /** Attributes that list sub-groups. @defaultValue `['member', 'uniqueMember']` */
+  /**
+   * Attributes that list a group's sub-groups.
+   * @defaultValue `['member', 'uniqueMember']`, or `'member'` on Active Directory
+   */
   subGroupAttributes?: string | readonly string[] | undefined;
-  /** Classes of the groups that can nest. @defaultValue `['groupOfNames', 'groupOfUniqueNames']` */
+  /**
+   * Object classes of the groups that can be nested.
+   * @defaultValue `['groupOfNames', 'groupOfUniqueNames']`, or `'group'` on Active Directory
+   */
   subGroupClasses?: string | readonly string[] | undefined;
-  /** Levels of sub-groups; 0 turns nesting off. @defaultValue 10, or any depth on Active Directory */
+  /** How many levels of sub-groups count. 0 turns nesting off. @defaultValue 10, or any depth on Active Directory */
   maxDepth?: number | undefined;
-  /** Where to search for a user's groups. When set, the profile has `groups`. */
+  /** Where the groups are. When set, a rule may name a group by its `cn`, and the profile has `groups`. */
   baseDN?: string | undefined;
 }
 
 /** The names under which users know an Active Directory domain. */
 export interface ActiveDirectoryOptions {
-  /** The NetBIOS name, as in `CORP\kim`. @defaultValue asked of the domain controller */
+  /** The NetBIOS name, as in `CORP\kim`. @defaultValue read from the domain controller */
   domain?: string | undefined;
   /** Suffixes besides the domain's DNS name under which `kim@suffix` means the account `kim`. */
   upnSuffixes?: string | readonly string[] | undefined;
@@ -32,15 +41,15 @@ export interface ActiveDirectoryOptions {
 
 /** The size and lifetime of a cache. Zero for either turns it off. */
 export interface CacheOptions {
-  /** @defaultValue 1024 */
+  /** The most entries to keep. The least recently used one makes room for a new one. @defaultValue 1024 */
   entries?: number | undefined;
-  /** Counted from the directory's answer; a hit never extends it. @defaultValue 600000 */
+  /** An entry's lifetime, counted from the directory's answer. A hit never extends it. @defaultValue 600000 */
   ttlMs?: number | undefined;
 }
 
 /** A cache behind the in-process one, which several processes or machines use together. */
 export interface SharedCacheOptions {
-  /** From `fileStore` or `redisStore`. */
+  /** The store, from `fileStore` or `redisStore`. */
   store: SharedStore;
   /** At least 32 random bytes, the same in every process. Whoever has it and the store can forge logins. */
   secret: string | Buffer;
@@ -48,55 +57,80 @@ export interface SharedCacheOptions {
 
 /** How closely the directory is watched. */
 export interface WatchOptions {
-  /** @defaultValue 2000 */
+  /** The time between polls, at least 10. @defaultValue 2000 */
   intervalMs?: number | undefined;
-  /** Uses the server's change notices, where it has them, besides polling. @defaultValue `true`, but `false` on Active Directory */
+  /**
+   * Besides polling, listens for the server's change notifications, if it has them.
+   * @defaultValue `true`, but `false` on Active Directory
+   */
   push?: boolean | undefined;
 }
 
-/** Which directory to ask, how to find users and groups in it, and how long to remember. */
+/** Which directory to ask, how to find users and groups in it, and how long to cache the answers. */
 export interface DirectoryOptions extends ConnectionOptions {
-  /** `ldap[s]://host[:port][ host2…]/base?attributes?scope?filter`, or a list of URLs for failover. */
+  /**
+   * `ldap[s]://host[:port][ host2…]/base?attributes?scope?filter`, or a list of URLs for failover.
+   * `ldap[s]+srv://domain/base…` takes the servers from the domain's SRV records.
+   */
   url: string | readonly string[];
   /** The kind of server. `'auto'` reads the root DSE once, and falls back on `'generic'`. @defaultValue `'auto'` */
   dialect?: 'auto' | DialectName | undefined;
   /** The attribute behind `profile.id`, such as `ipaUniqueID`. @defaultValue `entryUUID`, `objectGUID` or the DN */
   idAttribute?: string | undefined;
-  /** Where users are. @defaultValue the URL's base */
+  /** The DN under which to search for users, or several. @defaultValue the URL's base */
   baseDN?: string | readonly string[] | undefined;
-  /** A filter with `{{username}}` in it. A filter in the URL applies as well. */
+  /**
+   * The filter that finds a user, such as `(mail={{username}})`. The name is escaped. A filter in the URL applies as
+   * well.
+   * @defaultValue the URL's first attribute equals the name
+   */
   userFilter?: string | undefined;
-  /** The service account. @defaultValue anonymous */
+  /** The service account that searches for users and groups. @defaultValue anonymous */
   bindDN?: string | undefined;
-  /** A function is asked at each service bind, so a rotated secret needs no restart. */
+  /** The password of `bindDN`. A function is called at each service bind, so a rotated secret needs no restart. */
   bindPassword?: string | (() => string | Promise<string>) | undefined;
-  /** Logs in with no service account: the name to bind as, such as `'{{username}}@corp.example'`. */
+  /** Logs users in without a service account. Gives the name to bind as, such as `'{{username}}@corp.example'`. */
   bindAsUser?: string | ((username: string) => string | Promise<string>) | undefined;
-  /** Runs the searches behind rules as the user. @defaultValue on only with `bindAsUser` */
+  /**
+   * Runs the searches for rules as the user, so the request must carry the password.
+   * @defaultValue `true` with `bindAsUser`, else `false`
+   */
   searchAsUser?: boolean | undefined;
-  /** Runs the compares behind rules as the user. @defaultValue on only with `bindAsUser` */
+  /**
+   * Runs the compares for rules as the user, so the request must carry the password.
+   * @defaultValue `true` with `bindAsUser`, else `false`
+   */
   compareAsUser?: boolean | undefined;
-  /** Further attributes for the profile; `'*'` for all ordinary ones. */
+  /** Further attributes for the profile. `'*'` means all ordinary ones, and `'+'` all operational ones. */
   attributes?: string | readonly string[] | undefined;
   /** Further attributes for the profile, as Buffers. Well-known binary attributes are Buffers anyway. */
   binaryAttributes?: string | readonly string[] | undefined;
-  /** @defaultValue `'always'` */
+  /** When the server dereferences aliases. @defaultValue `'always'` */
   derefAliases?: 'always' | 'never' | 'search' | 'find' | undefined;
   /** `false` makes the `dn` rule compare parsed DNs without asking the server. @defaultValue `true` */
   compareDNOnServer?: boolean | undefined;
+  /** Where the groups are, and how they list their members. */
   groups?: GroupOptions | undefined;
-  /** Uses Active Directory's attributes, login spellings, and nested and primary groups. */
+  /** Uses Active Directory's attributes, forms of login name, and nested and primary groups. @defaultValue `false` */
   activeDirectory?: boolean | ActiveDirectoryOptions | undefined;
-  /** The cache of logins and lookups. */
+  /** The size and lifetime of the cache of logins and lookups. */
   cache?: CacheOptions | undefined;
-  /** Each of the two caches behind rules. */
+  /** The size and lifetime of each of the two caches for rules: compares and DN compares. */
   opCache?: CacheOptions | undefined;
-  /** While no server answers, expired entries serve for this much longer. @defaultValue 0 */
+  /** While no server answers, cache entries are used for this long past their expiry. @defaultValue 0 */
   staleIfErrorMs?: number | undefined;
-  /** How far behind a replica may be. For this long after a change, what it touched is cached only briefly. @defaultValue 60000 */
+  /**
+   * How far a replica may lag. For this long after a change, the answers that it affects are cached only briefly. 0
+   * suits a single server.
+   * @defaultValue 60000
+   */
   replicaLagMs?: number | undefined;
   /** Shares the caches, and their invalidation, with other processes. */
   sharedCache?: SharedCacheOptions | undefined;
-  /** Watches the directory and forgets what has changed, so that a revocation takes two intervals at most. */
+  /**
+   * Polls the directory and evicts what has changed, so that a revocation normally takes effect within two
+   * intervals. See docs/caching.md for the limits.
+   * @defaultValue `false`
+   */
   watch?: boolean | WatchOptions | undefined;
 }

@@ -49,7 +49,7 @@ export interface ActiveDirectorySettings {
 
 export interface WatchSettings {
   intervalMs: number;
-  /** Absent where the dialect decides. */
+  /** If absent, the dialect decides. */
   push?: boolean;
 }
 
@@ -68,7 +68,10 @@ export interface DirectorySettings {
   derefAliases: DerefAliases;
   compareDNOnServer: boolean;
   groups: GroupSettings;
-  /** For rules, if the server turns out to be Active Directory. Absent where the options say how groups nest. */
+  /**
+   * The group settings for rules if the server is detected as Active Directory. Absent if the options describe the
+   * groups of another kind of server.
+   */
   domainGroups: GroupSettings | undefined;
   activeDirectory: ActiveDirectorySettings | undefined;
   cache: Required<CacheOptions>;
@@ -120,7 +123,7 @@ const sharedCache: Check<DirectorySettings['sharedCache']> = (value, name) => {
   return { store: store(given.store, `${name}.store`), secret: new Secret(bytes) };
 };
 
-/** The directory would answer a malformed name as it does a wrong password, for everybody. */
+/** Catches a malformed template early: the directory would report it as a wrong password for every user. */
 function isBindTemplate(template: string): boolean {
   const filled = template.replaceAll(USERNAME, 'name');
   return filled !== template && !filled.includes('{{') && (!filled.includes('=') || isDN(filled));
@@ -230,6 +233,7 @@ function groupSettings(defaults: GroupDefaults, given: CheckedOptions): GroupSet
 function serviceAccount({ bindDN, bindPassword }: CheckedOptions): ServiceAccount | undefined {
   if (bindDN && bindPassword) return { dn: bindDN, password: new Secret(bindPassword) };
   if (!bindDN && !bindPassword) return undefined;
-  const [set, missing] = bindDN ? ['bindDN', 'bindPassword'] : ['bindPassword', 'bindDN'];
+  const set = bindDN ? 'bindDN' : 'bindPassword';
+  const missing = bindDN ? 'bindPassword' : 'bindDN';
   throw new TypeError(`${set} is set but ${missing} is undefined. Is an environment variable missing?`);
 }

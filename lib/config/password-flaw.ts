@@ -1,6 +1,6 @@
 type Flaws = [RegExp, string][];
 
-/** Nobody chooses a password with these. */
+/** Flaws that no deliberate password has. */
 const SURE: Flaws = [
   [/\0/, 'holds NUL characters, as a UTF-16 file does when it is read as UTF-8. Save that file as UTF-8'],
   [/[\r\n]$/, 'ends in a line break, as one that is read from a file often does. Remove the line break'],
@@ -13,12 +13,16 @@ const POSSIBLE: Flaws = [
 ];
 
 function firstOf(flaws: Flaws, password: unknown): string | undefined {
-  const flaw = typeof password === 'string' ? flaws.find(([pattern]) => pattern.test(password)) : undefined;
-  return flaw && `bindPassword ${flaw[1]}.`;
+  if (typeof password !== 'string') return undefined;
+  const [, description] = flaws.find(([pattern]) => pattern.test(password)) ?? [];
+  return description && `bindPassword ${description}.`;
 }
 
-/** What a service password has picked up on its way here. It tells nothing else of the password. */
+/** Describes a certain flaw in the service password, such as a trailing line break, without quoting it. */
 export const sureFlawOf = (password: unknown): string | undefined => firstOf(SURE, password);
 
-/** For a password that has been refused, so that what is named is no part of the real one. */
+/**
+ * Also describes flaws that may be deliberate. Use it only on a refused password, so that it reveals nothing of the
+ * real one.
+ */
 export const flawOf = (password: unknown): string | undefined => firstOf([...SURE, ...POSSIBLE], password);

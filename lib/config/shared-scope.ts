@@ -3,8 +3,9 @@ import { type ConnectionSettings, trustKey } from './connection-settings';
 import type { DirectorySettings } from './directory-settings';
 
 /**
- * Equal in all processes whose answers are interchangeable: the same servers, search, identity, TLS and referral
- * settings. It is part of the name of every shared record, so changing it turns stored records into misses.
+ * A key that is equal in all processes whose answers are interchangeable: the same servers, search, identity, TLS
+ * and referral settings. It is part of the name of every shared record, so changing its form turns stored records
+ * into misses.
  */
 export function sharedScope(
   settings: DirectorySettings,

@@ -70,8 +70,9 @@ export const tls: Check<Partial<TlsSettings>> = (value, name) => {
   const settings: Partial<TlsSettings> = rest;
   if ((ca ?? nss ?? cert ?? key ?? pfx ?? passphrase) !== undefined)
     settings.certificates = loadCertificates({ ca, nss, cert, key, pfx, passphrase });
-  // A layer that names its CAs means those alone, whatever an earlier one trusted.
+  // A layer that names its CAs trusts only those, so it clears an earlier layer's `systemCAs`.
   if ((systemCAs ?? ca ?? nss) !== undefined) settings.systemCAs = systemCAs ? loadSystemCAs() : undefined;
+  // Certificates replace an earlier layer's `secureContext`, and a `secureContext` replaces all that it covers.
   if (!settings.secureContext)
     return settings.certificates ? { ...settings, secureContext: undefined } : settings;
   assertContextAlone(settings);
@@ -80,7 +81,7 @@ export const tls: Check<Partial<TlsSettings>> = (value, name) => {
 
 const PARTS_OF_CONTEXT = ['certificates', 'systemCAs', 'minVersion', 'ciphers'] as const;
 
-/** Node would ignore them in silence. */
+/** Beside a `secureContext`, Node would silently ignore these settings. */
 function assertContextAlone(settings: Partial<TlsSettings>): void {
   if (PARTS_OF_CONTEXT.some((part) => settings[part]))
     throw new TypeError(
@@ -90,7 +91,7 @@ function assertContextAlone(settings: Partial<TlsSettings>): void {
 
 const contexts = new WeakMap<TlsSettings, { material: Material | undefined; context: TlsContext }>();
 
-/** The context for a new connection under these settings. It is made again once a certificate file has changed. */
+/** The TLS context for a new connection. It is rebuilt when a certificate file has changed. */
 export function secureContextFor(settings: TlsSettings): TlsContext {
   const { certificates, systemCAs, minVersion, ciphers, secureContext, checkServerIdentity } = settings;
   const material = certificates?.material();
@@ -109,13 +110,13 @@ export function secureContextFor(settings: TlsSettings): TlsContext {
 
 const identities = new WeakMap<object, string>();
 
-/** What cannot be looked into equals only itself, and nothing in another process. */
+/** Gives an opaque object or function a random id, so that it matches only itself, and only in this process. */
 function identityOf(value: object | undefined): string | undefined {
   if (value && !identities.has(value)) identities.set(value, randomUUID());
   return value && identities.get(value);
 }
 
-/** Equal for settings that trust, and prove, the same. It is part of the names of shared records. */
+/** A key that is equal for settings with the same trust and client identity. Shared records' names include it. */
 export function tlsKey(tls: TlsSettings): unknown[] {
   const key = [
     tls.verifyServerCert,
@@ -124,11 +125,11 @@ export function tlsKey(tls: TlsSettings): unknown[] {
     tls.minVersion,
     tls.ciphers,
   ];
-  const rest = [
+  const extras = [
     tls.systemCAs?.fingerprint,
     identityOf(tls.secureContext),
     identityOf(tls.checkServerIdentity),
   ];
-  // Stored records were named without the rest.
-  return rest.some(Boolean) ? [...key, ...rest] : key;
+  // Unset extras are left out, so that the key matches the records that earlier versions store.
+  return extras.some(Boolean) ? [...key, ...extras] : key;
 }

@@ -6,7 +6,7 @@ export const USERNAME = '{{username}}';
 /** An `(attribute operator value)` whose value holds the placeholder. */
 const NAME_ITEM = /\(\s*([^()=~<>:]*)([^()=]*=)([^()]*\{\{username\}\}[^()]*)\)/g;
 
-/** Returns a filter template in parentheses, once sure that the name can only ever be a value in it. */
+/** Checks that the placeholder stands only where a value can, and returns the template in parentheses. */
 export function checkUserFilter(source: string): string {
   if (!source.includes(USERNAME)) {
     throw new TypeError(`userFilter must contain ${USERNAME}, or every login would find the same entries`);
@@ -15,7 +15,7 @@ export function checkUserFilter(source: string): string {
   if (stray)
     throw new TypeError(`userFilter has no placeholder but ${USERNAME}, so ${stray} is never filled in`);
   const template = parenthesize(source);
-  // An escape sequence is valid inside a value and nowhere else.
+  // `*` is filled in as an escape sequence, which parses inside a value and nowhere else.
   parsed('userFilter', () => parseFilter(fillUserFilter(template, '*')));
   return template;
 }
@@ -28,7 +28,7 @@ export function restrict(filter: string, restrictions: string[]): string {
   return restrictions.length > 0 ? `(&${restrictions.join('')}${filter})` : filter;
 }
 
-/** Returns the filter for a name. The usual template, `(attribute={{username}})`, is not parsed each time. */
+/** Returns a function from a name to its filter. The usual `(attribute={{username}})` needs no parsing per login. */
 export function compileUserFilter(template: string, restrictions: string[]): (username: string) => Filter {
   const [, attribute] = /^\(([\w-]+)=\{\{username\}\}\)$/.exec(template) ?? [];
   if (!attribute)
@@ -50,7 +50,7 @@ export function valuesSoughtFor(template: string, username: string): string[] {
   );
 }
 
-/** The template for any name at all: what an entry must match to be a user. */
+/** Turns a template into a filter that matches whatever the name is. */
 export function withAnyName(template: string): string {
   return template.replace(NAME_ITEM, (_, attribute: string, operator: string, value: string) =>
     operator === '='

@@ -14,9 +14,9 @@ export interface UserSearch {
   urlAttributes: string[];
   /** The part of the filter that holds `{{username}}`. */
   nameFilter: string;
-  /** What every user must match besides. */
+  /** Further filters that every user must match. */
   restrictions: string[];
-  /** Both of those, for one name. */
+  /** Combines `nameFilter` and `restrictions` for one name. */
   filterFor: (username: string) => Filter;
 }
 
@@ -42,8 +42,9 @@ export function resolveUserSearch({ url: urls, baseDN, userFilter, isActiveDirec
   const urlAttributes = url.attributes.map((name) => attributeSelector(name, 'Each attribute in url'));
 
   const template = userFilter === undefined ? undefined : checkUserFilter(userFilter);
-  const usual = isActiveDirectory ? 'sAMAccountName' : (nameAttributesOf(template ?? '')[0] ?? 'uid');
-  const loginAttribute = attributeName(urlAttributes[0] ?? usual, 'The first attribute in url');
+  const [templateAttribute = 'uid'] = nameAttributesOf(template ?? '');
+  const defaultAttribute = isActiveDirectory ? 'sAMAccountName' : templateAttribute;
+  const loginAttribute = attributeName(urlAttributes[0] ?? defaultAttribute, 'The first attribute in url');
   const nameFilter = template ?? `(${loginAttribute}=${USERNAME})`;
   const restrictions = [
     ...(isActiveDirectory ? [ACTIVE_DIRECTORY_USERS] : []),
@@ -80,7 +81,7 @@ function urlRestriction(filter: string | undefined): string[] {
   return [parenthesize(filter)];
 }
 
-/** Replicas hold the same users, so the URLs of a list may differ in their hosts only. */
+/** Replicas hold the same users, so the URLs of a list may differ only in their schemes and hosts. */
 function mergeUrls(urls: LdapUrl[]): LdapUrl {
   const searchOf = ({ baseDN, attributes, scope, filter }: LdapUrl): string =>
     [baseDN, attributes.join(), scope, filter].join('?');

@@ -21,7 +21,7 @@ export async function perform(action: Action, req: Request, res: Response): Prom
     return { status: 403, message: 'Nothing was changed, because the request came from another site.' };
   if (action === 'flush') return inEveryDirectory((directory) => directory.flush());
 
-  // The field is not "username", which a guard would take for half of a login.
+  // The field is not named "username", or a guard would take the form for a login.
   const who = await readField('who', req, res);
   if (typeof who !== 'string' || who.trim() === '')
     return { status: 400, message: 'Give the name or DN of the user to forget.' };

@@ -9,18 +9,18 @@ import { type Entry, valuesOf } from '../ldap/messages/results';
 
 const SAMPLE_SIZE = 5;
 
-/** Runs a search. `undefined` means that the server did not say what is there. */
+/** Runs a search. Resolves to `undefined` if the server's answer does not show whether such entries exist. */
 export type Lister = (search: Search) => Promise<Entry[] | undefined>;
 
-/** What every entry that some name could find must match. */
+/** A filter for every entry that a login could find, under any name. */
 export function anyLoginFilter({ users }: DirectorySettings): Filter {
   const wholeValues = users.nameFilter.replace(/=[^()]*\{\{username\}\}[^()]*\)/g, `=${USERNAME})`);
   return parseFilter(restrict(withAnyName(wholeValues), users.restrictions));
 }
 
 /**
- * The reason that no login can find a user, if that is certain. An empty answer proves nothing by itself, since some
- * servers will not list their users: the server must show other entries, or show that it takes the filter.
+ * Explains why no login can find a user, if that is certain. An empty answer alone proves nothing, since some
+ * servers refuse to list their users. So a reason is given only if the server does list entries for a wider filter.
  */
 export async function whyNoUsers(settings: DirectorySettings, list: Lister): Promise<LdapError | undefined> {
   const { users, derefAliases } = settings;
@@ -36,7 +36,8 @@ export async function whyNoUsers(settings: DirectorySettings, list: Lister): Pro
     );
     return found.includes(undefined) ? undefined : found.flatMap((entries) => entries ?? []);
   };
-  if ((await find(anyLoginFilter(settings)))?.length !== 0) return undefined;
+  const findable = await find(anyLoginFilter(settings));
+  if (!findable || findable.length > 0) return undefined;
 
   const names = nameAttributesOf(nameFilter).map((name) => name.trim());
   if (names.length === 0 || names.some(isFilterOnly)) return undefined;
@@ -69,7 +70,8 @@ export async function whyNoUsers(settings: DirectorySettings, list: Lister): Pro
     );
   }
 
-  if (!(await find(ANY_ENTRY, NO_ATTRIBUTES, 'sub'))?.length) return undefined;
+  const anyEntries = await find(ANY_ENTRY, NO_ATTRIBUTES, 'sub');
+  if (!anyEntries?.length) return undefined;
   const scope = users.scope === 'sub' ? '' : ` within the scope "${users.scope}"`;
   return new LdapError(
     'BAD_BASE',

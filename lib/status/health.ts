@@ -1,4 +1,4 @@
-import type { Directory } from '../directory/directory';
+import { directories, type Directory } from '../directory/directory';
 import type { DirectoryServer } from '../directory/server';
 import { LdapError, type LdapErrorCode, messageOf } from '../common/errors';
 import { isServerFault, ServerFault } from '../ldap/transport/fault';
@@ -9,7 +9,10 @@ import { probe } from './probe';
 
 const DEADLINE_MS = 2000;
 const REUSE_MS = 1000;
-/** How long a server has to itself before the next one is asked as well. It shrinks as more of them stay silent. */
+/**
+ * How long to wait for a server before probing the next one as well. It is divided by the number of probes in
+ * flight.
+ */
 const HEAD_START_MS = 250;
 
 /** What a probe of one strategy's directory found. */
@@ -19,32 +22,48 @@ export interface DirectoryHealth {
   status: 'up' | 'down';
   /** The server that answered, when up. */
   server?: string;
-  /** What a login would run into, when down. */
+  /** The error that a login would get, when down. */
   error?: { code: LdapErrorCode; message: string };
   /** When the probe began, in ISO 8601. */
   checkedAt: string;
   durationMs: number;
 }
 
+/** The body of `/health`. */
+export interface HealthReport {
+  /** `'up'`, with HTTP status 200, if every strategy's directory is; otherwise `'down'`, with 503. */
+  status: 'up' | 'down';
+  strategies: DirectoryHealth[];
+}
+
+export async function healthReport(): Promise<HealthReport> {
+  const strategies = await Promise.all(Array.from(directories, healthOf));
+  return { status: strategies.every(({ status }) => status === 'up') ? 'up' : 'down', strategies };
+}
+
 const latest = new WeakMap<Directory, { health: Promise<DirectoryHealth>; staleAt: number }>();
 
-/** Probes the directory, unless a probe is under way or has just ended. Never rejects. */
-export function healthOf(directory: Directory): Promise<DirectoryHealth> {
+/** Probes the directory, or reuses a probe that is running or has just ended. Never rejects. */
+function healthOf(directory: Directory): Promise<DirectoryHealth> {
   const known = latest.get(directory);
   if (known && performance.now() < known.staleAt) return known.health;
 
   const check = { health: checkHealth(directory), staleAt: Infinity };
-  void check.health.then(() => (check.staleAt = performance.now() + REUSE_MS));
+  void check.health.then(() => {
+    check.staleAt = performance.now() + REUSE_MS;
+  });
   latest.set(directory, check);
   return check.health;
 }
 
 async function checkHealth(directory: Directory): Promise<DirectoryHealth> {
   const { name, views } = directory;
-  const [checkedAt, startedAt] = [new Date().toISOString(), performance.now()];
+  const checkedAt = new Date().toISOString();
+  const startedAt = performance.now();
   let outcome: Pick<DirectoryHealth, 'status' | 'server' | 'error'>;
   try {
-    outcome = { status: 'up', server: (await firstToAnswer(directory, views.for().server)).url };
+    const endpoint = await firstToAnswer(directory, views.for().server);
+    outcome = { status: 'up', server: endpoint.url };
   } catch (error) {
     const code = error instanceof LdapError ? error.code : 'DIRECTORY_ERROR';
     outcome = { status: 'down', error: { code, message: messageOf(error) } };
@@ -86,7 +105,8 @@ function firstToAnswer(directory: Directory, { set, admission }: DirectoryServer
         hasAskedDns = true;
         return;
       }
-      // It goes on ticking, since a name's other addresses become known only once the first has connected.
+      // The timer is set even with no endpoint left: a name's other addresses become known only once the first has
+      // connected.
       nextTurn = setTimeout(askNext, HEAD_START_MS / Math.max(asking.size, 1));
       if (!endpoint) return;
       asked.push(endpoint);

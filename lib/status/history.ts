@@ -3,12 +3,12 @@ import { statusReport, type Totals, totalsOf } from './report';
 export const SAMPLE_MS = 5000;
 export const MAX_SAMPLES = 60;
 
-/** What happened between two readings of the counters. */
+/** The growth of the counters between two readings. */
 export interface Sample extends Totals {
   seconds: number;
 }
 
-/** The recent past, for the charts. It reads the counters on a timer, so requests pay nothing for it. */
+/** Recent samples for the charts. The counters are read on a timer, so requests pay nothing for them. */
 export class History {
   /** Oldest first. */
   readonly samples: Sample[] = [];
@@ -20,7 +20,8 @@ export class History {
   }
 
   sample(): void {
-    const [before, now] = [this.#last, read()];
+    const before = this.#last;
+    const now = read();
     // A total falls when a strategy closes.
     const growth = (name: keyof Totals): number => Math.max(0, now[name] - before[name]);
     this.samples.push({

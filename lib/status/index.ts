@@ -2,15 +2,14 @@ import type { Router } from 'express';
 import type { StatusOptions } from './router';
 
 export type { CacheStats, SharedCacheStats } from '../cache/stats';
-export type { DirectoryHealth } from './health';
+export type { DirectoryHealth, HealthReport } from './health';
 export type { Notice } from '../directory/notices';
 export type { Refusal, WatchStats } from '../directory/stats';
-export type { HealthReport } from './health-report';
 export type { StatusOptions } from './router';
 export type { CacheSetStatus, StatusReport, StrategyStatus } from './report';
 
 /**
- * A Router that shows the caches and connections of this process: a page at `/`, `/status.json` and `/health`.
+ * Returns a Router that shows the caches and connections of this process: a page at `/`, `/status.json` and `/health`.
  *
  * @example
  * app.use('/ldap-status', ldapStatus({ guard: ldap.basicAuth({ group: admins }), allowFlush: true }));

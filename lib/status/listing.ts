@@ -8,7 +8,7 @@ export const PAGE_SIZE = 50;
 /** A user can be in thousands of groups. */
 const MAX_LISTED_DNS = 5;
 
-/** A cache entry as an operator may see it: chosen texts, never the entry itself. */
+/** A cache entry as an operator may see it: selected texts, never the entry itself. */
 export interface Row {
   cells: string[];
   /** The user or group that the row is about. */
@@ -22,7 +22,7 @@ export interface Listing {
   columns: string[];
   rows: Row[];
   matches: number;
-  /** From 1. A page past the end becomes the last one. */
+  /** Counted from 1. A page past the end becomes the last one. */
   page: number;
   pages: number;
 }
@@ -33,7 +33,7 @@ interface Table<V> {
   describe(key: string, value: V): Pick<Row, 'cells' | 'dn'>;
 }
 
-/** Most recently used first. It changes neither the counters nor that order. */
+/** Lists a cache's entries, most recently used first, without changing that order or the counters. */
 export function listEntries(
   { settings, caches }: Sources,
   kind: CacheKind,
@@ -41,18 +41,17 @@ export function listEntries(
   page: number,
 ): Listing {
   const list = <V>(table: Table<V>): Listing => pageOf(table, search.trim().toLowerCase(), page);
-  const { users, activeDirectory } = settings;
   switch (kind) {
     case 'search':
       return list({
         cache: caches.logins.records,
         // Active Directory's filter depends on the spelling, and on what the domain said at the time.
-        columns: [activeDirectory ? 'Name' : 'LDAP filter', 'User DN', 'Loaded by'],
+        columns: [settings.activeDirectory ? 'Name' : 'LDAP filter', 'User DN', 'Loaded by'],
         describe(key, { account: { dn }, verifier }) {
-          const name = activeDirectory ? key : fillUserFilter(users.nameFilter, key);
-          const principal = key.endsWith('\0') ? `(by ticket) ${key.slice(0, -1)}` : undefined;
-          const asked = key.startsWith('\0') ? '(by DN)' : (principal ?? name);
-          return { dn, cells: [asked, dn, verifier === undefined ? 'lookup' : 'bind'] };
+          return {
+            dn,
+            cells: [describeLoginKey(key, settings), dn, verifier === undefined ? 'lookup' : 'bind'],
+          };
         },
       });
     case 'compare':
@@ -79,6 +78,13 @@ export function listEntries(
   }
 }
 
+/** The key of a lookup by DN starts with a NUL, and that of a Kerberos principal ends with one. */
+function describeLoginKey(key: string, { users, activeDirectory }: Sources['settings']): string {
+  if (key.startsWith('\0')) return '(by DN)';
+  if (key.endsWith('\0')) return `(by ticket) ${key.slice(0, -1)}`;
+  return activeDirectory ? key : fillUserFilter(users.nameFilter, key);
+}
+
 function describeFact(fact: Fact): string {
   if (fact === null) return 'no such entry or attribute';
   if (typeof fact === 'boolean') return String(fact);
@@ -93,7 +99,10 @@ function pageOf<V>(table: Table<V>, search: string, wanted: number): Listing {
   const matching: [string, CacheEntry<V>][] = [];
   // Without a search, the cache's size is the count, and the walk can stop at the page.
   const enough = search === '' ? Math.max(wanted, 1) * PAGE_SIZE : Infinity;
-  for (const pair of cache.entries()) if (isMatch(...pair) && matching.push(pair) >= enough) break;
+  for (const pair of cache.entries()) {
+    if (isMatch(...pair)) matching.push(pair);
+    if (matching.length >= enough) break;
+  }
   const matches = search === '' ? cache.stats().entries : matching.length;
 
   const pages = Math.max(1, Math.ceil(matches / PAGE_SIZE));

@@ -6,12 +6,12 @@ import { CACHE_KINDS, type StatusReport } from './report';
 type Labels = Record<string, string>;
 export type Reading = [labels: Labels, value: number];
 
-/** A counter if its name ends in `_total`, or else a gauge. */
+/** A Prometheus metric family: a counter if its name ends in `_total`, or else a gauge. */
 export interface Family {
   name: string;
   help: string;
   labelNames: string[];
-  /** How readings with equal labels become one, in a process and across a cluster's workers. */
+  /** How readings with equal labels are merged, within a process and across a cluster's workers. */
   aggregator: Aggregator;
   read(report: StatusReport): Reading[];
 }
@@ -20,8 +20,8 @@ const MERGES = { sum: (one: number, other: number) => one + other, min: Math.min
 type Aggregator = keyof typeof MERGES;
 
 /**
- * Makes families that have one reading for each of some things in the report. Things with equal labels, such as one
- * server under two sets of overrides, are added up unless the family says otherwise.
+ * Returns a maker of families that have one reading for each item that `find` takes from the report. Items with
+ * equal labels, such as one server under two sets of overrides, are merged by the family's aggregator.
  */
 function per<T>(labelNames: string[], find: (report: StatusReport) => [Labels, T | undefined][]) {
   return (

@@ -13,15 +13,18 @@ import type { ServerSet } from '../pool/servers/server-set';
 import { assertServiceUsable } from '../pool/identities/service-bind';
 import { type Lister, whyNoUsers } from './census';
 
-/** Listing users can be slow where logins are quick, and the probe must have time to go on without it. */
+/**
+ * The time limit for listing users. Listing can be slow where logins are quick, and the probe needs time to retry
+ * without it.
+ */
 const LISTING_LIMIT_MS = 500;
-const LISTING_REST_MS = 600_000;
+const LISTING_INTERVAL_MS = 600_000;
 const NO_BASE = 'that url names a base, as in ldaps://host/dc=example,dc=com. ldap.diagnose() finds it';
 
 type Send = (search: Search, timeoutMs?: number) => Promise<SearchResult>;
 
-/** When a directory may next be asked for its users. */
-const restsUntil = new WeakMap<Directory, number>();
+/** The earliest time at which each directory's users may be listed again. */
+const nextListingAt = new WeakMap<Directory, number>();
 
 /**
  * Takes one server through the steps of a login that need no user, until `signal` aborts. It uses a new connection:
@@ -42,23 +45,23 @@ export async function probe(
   const send: Send = async (search, timeoutMs) => {
     const result = await endpoint.sendApart(connection, searchOperation(search), timeoutMs);
     if (service) assertServiceUsable(result, service, endpoint.url);
-    // A referral that logins would follow is not followed from here, and is taken on trust.
+    // The probe follows no referral. It assumes that one works if logins would follow it.
     if (result.code === ResultCode.referral && !settings.bindAsUser && !isFollowed(result.referrals))
       throw referralRefused(result.referrals, endpoint.address, referrals);
     return result;
   };
   const isListing =
-    !settings.bindAsUser && !log.counts.SUCCESS && performance.now() >= (restsUntil.get(directory) ?? 0);
+    !settings.bindAsUser && !log.counts.SUCCESS && performance.now() >= (nextListingAt.get(directory) ?? 0);
 
   try {
     if (isListing) await findUsers(settings, send, isFollowed);
     else await readBases(settings, send);
     await readGroupBase(settings, send);
-    if (isListing) restsUntil.set(directory, performance.now() + LISTING_REST_MS);
+    if (isListing) nextListingAt.set(directory, performance.now() + LISTING_INTERVAL_MS);
   } catch (error) {
     if (!isListing || !isServerFault(error) || signal.aborted) throw error;
-    // It may be the listing alone that the server is slow over, or hangs up on.
-    restsUntil.set(directory, performance.now() + LISTING_REST_MS);
+    // The server may be slow, or hang up, only when it lists users. So the probe is repeated without that.
+    nextListingAt.set(directory, performance.now() + LISTING_INTERVAL_MS);
     await probe(directory, serverSet, endpoint, signal);
   } finally {
     connection.close();
@@ -68,14 +71,14 @@ export async function probe(
 async function readBases(settings: DirectorySettings, send: Send): Promise<void> {
   const { users, bindAsUser } = settings;
   for (const base of users.bases) {
-    // The root can always be read, which says nothing about a search under it.
+    // The root DSE can always be read, so an empty base is tested with a search instead.
     const result = await send(base === '' ? searchForNobody(settings, base) : read(settings, base));
-    // Where users search for themselves, nobody else need be allowed to.
+    // With `bindAsUser`, users search for themselves, so the probe may lack the right to.
     if (!bindAsUser || (base === '' && isMissing(result))) assertUsable(result, base);
   }
 }
 
-/** Each login lists the user's groups there. */
+/** Checks that `groups.baseDN` exists, since every login searches it. */
 async function readGroupBase(settings: DirectorySettings, send: Send): Promise<void> {
   const { baseDN } = settings.groups;
   if (baseDN === undefined || settings.searchAsUser) return;
@@ -103,7 +106,7 @@ function read({ derefAliases }: DirectorySettings, base: string): Search {
   return { base, scope: 'base', filter: ANY_ENTRY, attributes: NO_ATTRIBUTES, derefAliases };
 }
 
-/** The very search that a login makes. */
+/** The search that a login makes, for a name that nobody has. */
 function searchForNobody({ users, derefAliases }: DirectorySettings, base: string): Search {
   const filter = users.filterFor(`no-such-user-${randomUUID()}`);
   return { base, scope: users.scope, filter, attributes: NO_ATTRIBUTES, derefAliases, sizeLimit: 2 };

@@ -31,7 +31,7 @@ export interface StrategyStatus {
   caches: CacheSetStatus[];
   /** The latest 50 refused or failed logins and unmet rules, newest first. */
   refusals: Refusal[];
-  /** Mistakes that fail no request with an error: a rule's unusable group, or a cache that is too small. */
+  /** Configuration mistakes that cause no error, such as a rule's unusable group or a cache that is too small. */
   notices: Notice[];
   /** Present with the `sharedCache` option. */
   sharedCache?: SharedCacheStats;
@@ -43,7 +43,7 @@ export interface StrategyStatus {
 export interface CacheSetStatus {
   /** The servers, base, login attribute and scope. */
   url: string;
-  /** The `url` of each of its servers. */
+  /** The `url` of each server that these caches use. */
   servers: string[];
   tlsMode: ServerStats['tlsMode'];
   hasClientCertificate: boolean;
@@ -59,7 +59,7 @@ export interface CacheSetStatus {
 export const CACHE_KINDS = ['search', 'compare', 'dnCompare'] as const;
 export type CacheKind = (typeof CACHE_KINDS)[number];
 
-/** Reads the counters. It changes none, and asks the directory nothing. */
+/** Reads the counters, without changing them or asking the directory. */
 export function statusReport(): StatusReport {
   const startedAt = new Date(performance.timeOrigin).toISOString();
   return {

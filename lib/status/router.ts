@@ -1,11 +1,11 @@
 import { type Request, type RequestHandler, type Response, Router } from 'express';
 import { callback, flag, listOf, options } from '../config/checks';
 import { type Action, ACTIONS, type Failure, perform } from './actions';
-import { healthReport } from './health-report';
+import { healthReport } from './health';
 import { History } from './history';
 import { renderPage } from './page';
 import { STYLESHEET } from './page/stylesheet';
-import { Place } from './place';
+import { PageUrl } from './page-url';
 import { statusReport } from './report';
 
 /** The options of `ldapStatus`. */
@@ -28,7 +28,7 @@ const POLICY =
 const isRead = ({ method }: Request): boolean => method === 'GET' || method === 'HEAD';
 
 const isPostOf = (action: Action) => (req: Request) =>
-  req.method === 'POST' && new Place(req).get('action') === action;
+  req.method === 'POST' && new PageUrl(req).get('action') === action;
 
 export function statusRouter(given: StatusOptions): Router {
   const { guard, allowFlush = false } = statusOptions(given, '');
@@ -37,7 +37,7 @@ export function statusRouter(given: StatusOptions): Router {
   const router = Router();
   const history = new History();
 
-  /** The only way in, so no route lacks the guard. Requests that are not ours pass by untouched. */
+  /** Mounts a route behind the guard. Every route goes through here. Other requests pass by untouched. */
   const serve = (
     path: string,
     isOurs: (req: Request) => boolean,
@@ -53,16 +53,16 @@ export function statusRouter(given: StatusOptions): Router {
     });
   };
 
-  const sendPage = (place: Place, res: Response, failure?: Failure): void => {
-    const { isFound, markup } = renderPage({ place, samples: history.samples, allowFlush, failure });
+  const sendPage = (pageUrl: PageUrl, res: Response, failure?: Failure): void => {
+    const { isFound, markup } = renderPage({ pageUrl, samples: history.samples, allowFlush, failure });
     res.status(failure?.status ?? (isFound ? 200 : 404));
     res.type('html').send(markup);
   };
 
   serve('/', isRead, (req, res) => {
-    const place = new Place(req);
-    if (place.get('show') === 'style.css') res.type('css').send(STYLESHEET);
-    else sendPage(place, res);
+    const pageUrl = new PageUrl(req);
+    if (pageUrl.get('show') === 'style.css') res.type('css').send(STYLESHEET);
+    else sendPage(pageUrl, res);
   });
 
   serve('/status.json', isRead, (_req, res) => res.json(statusReport()));
@@ -74,17 +74,17 @@ export function statusRouter(given: StatusOptions): Router {
 
   for (const action of allowFlush ? ACTIONS : []) {
     serve('/', isPostOf(action), async (req, res) => {
-      const place = new Place(req);
+      const pageUrl = new PageUrl(req);
       const failure = await perform(action, req, res);
-      if (failure) sendPage(place, res, failure);
-      else res.redirect(303, place.here({ done: action }));
+      if (failure) sendPage(pageUrl, res, failure);
+      else res.redirect(303, pageUrl.here({ done: action }));
     });
   }
   return router;
 }
 
 function protect(res: Response): Response {
-  // Appended, so that a policy of the application's own stays in force.
+  // The policy is appended, so that the application's own stays in force.
   return res.append('Content-Security-Policy', POLICY).set({
     'Cache-Control': 'no-store',
     'X-Content-Type-Options': 'nosniff',

@@ -2,7 +2,8 @@ import type { IncomingMessage } from 'node:http';
 
 /**
  * Whether a browser sent this request for a page of another origin. Browsers add Basic credentials and cookies to
- * such requests by themselves, so a guard cannot tell. A request with none of these headers is from a program.
+ * such requests by themselves, so a guard would let them in. A request with no Sec-Fetch-Site, Origin or Referer
+ * header comes from a program, and is allowed.
  */
 export function isCrossOrigin({ headers }: IncomingMessage): boolean {
   const site = headers['sec-fetch-site'];

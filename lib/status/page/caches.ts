@@ -1,5 +1,5 @@
 import type { CacheStats } from '../../cache/stats';
-import { link } from '../place';
+import { link } from '../page-url';
 import { CACHE_KINDS, type CacheKind, type CacheSetStatus } from '../report';
 import { count, duration, percent } from './format';
 import { html, type Markup } from './html';
@@ -8,15 +8,15 @@ import { TLS_NAMES } from './servers';
 
 export const CACHE_NAMES = { search: 'Searches', compare: 'Compares', dnCompare: 'DN compares' };
 
-/** Which set of caches: the places of the strategy and of the set in the report. */
-export interface SetAddress {
+/** Identifies a set of caches by the indexes of its strategy and of the set in the report. */
+interface SetAddress {
   strategy: number;
   set: number;
 }
 
 type CacheRow = CacheStats & { kind: CacheKind };
 
-/** A set's caches. `shown` narrows the table to the one whose page this is. */
+/** The table of a set's caches. With `shown`, it lists only that cache. */
 export function cacheBlock(set: CacheSetStatus, address: SetAddress, shown?: CacheKind): Markup {
   const rows = (shown ? [shown] : CACHE_KINDS).map((kind) => ({ kind, ...set[kind] }));
   const name: Column<CacheRow> = {

@@ -1,6 +1,6 @@
 import { directories } from '../../directory/directory';
 import { type Listing, listEntries, PAGE_SIZE, type Row } from '../listing';
-import type { Place } from '../place';
+import type { PageUrl } from '../page-url';
 import { CACHE_KINDS, cacheSetStatus } from '../report';
 import { CACHE_NAMES, cacheBlock } from './caches';
 import { count, moment, NO_FIGURE } from './format';
@@ -9,20 +9,23 @@ import { type Content, html, type Markup } from './html';
 import { badge, code, type Column, note, table } from './parts';
 
 /** The page of the cache that the query names; `undefined` if there is no such cache. */
-export function entriesPage(place: Place, allowFlush: boolean): { title: string; body: Markup } | undefined {
-  const kind = CACHE_KINDS.find((known) => known === place.get('cache'));
-  const address = { strategy: place.getNumber('strategy') ?? 0, set: place.getNumber('set') ?? 0 };
+export function entriesPage(
+  pageUrl: PageUrl,
+  allowFlush: boolean,
+): { title: string; body: Markup } | undefined {
+  const kind = CACHE_KINDS.find((known) => known === pageUrl.get('cache'));
+  const address = { strategy: pageUrl.getNumber('strategy') ?? 0, set: pageUrl.getNumber('set') ?? 0 };
   const directory = [...directories][address.strategy];
   const view = directory?.views.all()[address.set];
   if (!kind || !directory || !view) return undefined;
 
   const set = cacheSetStatus(view.sources);
-  const search = place.get('q') ?? '';
-  const listing = listEntries(view.sources, kind, search, place.getNumber('page') ?? 1);
-  const forget: Column<Row> = { heading: '', kind: 'figure', cell: ({ dn }) => forgetButton(place, dn) };
+  const search = pageUrl.get('q') ?? '';
+  const listing = listEntries(view.sources, kind, search, pageUrl.getNumber('page') ?? 1);
+  const forget: Column<Row> = { heading: '', kind: 'figure', cell: ({ dn }) => forgetButton(pageUrl, dn) };
   const columns = [...columnsOf(listing, set[kind].ttlMs), ...(allowFlush ? [forget] : [])];
   const tabs = CACHE_KINDS.map((cache) => {
-    const href = place.here({ cache, page: undefined });
+    const href = pageUrl.here({ cache, page: undefined });
     return html`<a href="${href}" aria-current="${cache === kind ? 'page' : 'false'}"
       >${CACHE_NAMES[cache]}</a
     >`;
@@ -49,7 +52,7 @@ export function entriesPage(place: Place, allowFlush: boolean): { title: string;
           <button>Search</button>
         </form>
       </div>
-      ${listing.matches > 0 ? [table(listing.rows, columns), pager(place, listing)] : note(search ? 'No entry matches.' : 'This cache is empty.')}
+      ${listing.matches > 0 ? [table(listing.rows, columns), pager(pageUrl, listing)] : note(search ? 'No entry matches.' : 'This cache is empty.')}
     </section>`;
   return { title: CACHE_NAMES[kind], body };
 }
@@ -70,10 +73,10 @@ function columnsOf({ columns, rows }: Listing, ttlMs: number): Column<Row>[] {
   ];
 }
 
-function pager(place: Place, { page, pages, matches, rows }: Listing): Markup {
+function pager(pageUrl: PageUrl, { page, pages, matches, rows }: Listing): Markup {
   const before = (page - 1) * PAGE_SIZE;
   const step = (label: string, target: number): Content =>
-    html`<a class="button" href="${place.here({ page: target })}">${label}</a>`;
+    html`<a class="button" href="${pageUrl.here({ page: target })}">${label}</a>`;
   return html`<nav class="toolbar pager" aria-label="Pages">
     ${note(`${count(before + 1)}–${count(before + rows.length)} of ${count(matches)}, most recently used first`)}
     <div>

@@ -23,7 +23,7 @@ export const plural = (amount: number, one: string, many = `${one}s`): string =>
 export const percent = (part: number, whole: number): string =>
   whole === 0 ? NO_FIGURE : `${Math.floor((part * 1000) / whole) / 10}%`;
 
-/** In the largest unit that fits twice, so that 90 s does not become "1 min". */
+/** Uses the largest unit that fits twice, so that 90 s is not rounded to minutes. */
 export function duration(ms: number): string {
   const [unit, size] = UNITS.find(([, size]) => ms >= 2 * size || ms === size) ?? ['ms', 1];
   return `${count(ms / size)} ${unit}`;
@@ -34,7 +34,7 @@ export function moment(time: string | number): Markup {
   const date = new Date(time);
   const ms = date.getTime() - Date.now();
   const distance = duration(Math.max(1000, Math.round(Math.abs(ms) / 1000) * 1000));
-  if (Number.isNaN(ms)) return html`never`; // the longest TTL ends beyond the last Date
+  if (Number.isNaN(ms)) return html`never`; // a very long TTL ends beyond the range of Date
   const exact = date.toISOString();
   return html`<time datetime="${exact}" title="${exact}"
     >${ms > 0 ? `in ${distance}` : `${distance} ago`}</time

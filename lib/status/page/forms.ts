@@ -1,13 +1,13 @@
-import type { Place } from '../place';
+import type { PageUrl } from '../page-url';
 import { html, type Markup } from './html';
 import { note } from './parts';
 
-export function flushSection(place: Place): Markup {
+export function flushSection(pageUrl: PageUrl): Markup {
   return html`<section class="card">
     <h2>Clear cached answers</h2>
     ${note('This applies to every strategy of the process. The directory is asked again at the next request.')}
     <div class="toolbar">
-      <form method="post" action="${place.here({ action: 'forget' })}">
+      <form method="post" action="${pageUrl.here({ action: 'forget' })}">
         <input
           name="who"
           placeholder="User name or DN"
@@ -17,15 +17,15 @@ export function flushSection(place: Place): Markup {
         />
         <button>Forget user</button>
       </form>
-      <form method="post" action="${place.here({ action: 'flush' })}">
+      <form method="post" action="${pageUrl.here({ action: 'flush' })}">
         <button class="bad">Flush all caches</button>
       </form>
     </div>
   </section>`;
 }
 
-export function forgetButton(place: Place, dn: string): Markup {
-  return html`<form method="post" action="${place.here({ action: 'forget' })}">
+export function forgetButton(pageUrl: PageUrl, dn: string): Markup {
+  return html`<form method="post" action="${pageUrl.here({ action: 'forget' })}">
     <button class="small" name="who" value="${dn}" aria-label="Forget ${dn}">Forget</button>
   </form>`;
 }

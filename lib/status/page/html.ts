@@ -1,7 +1,7 @@
-/** What may stand in a template. `false` and `undefined` stand for nothing. */
+/** A value in a template. `false` and `undefined` render as nothing. */
 export type Content = Markup | string | number | false | undefined | readonly Content[];
 
-/** Only `html` makes one, so a string can never pass for markup. */
+/** Only `html` creates Markup, so a string is never mistaken for it. */
 class Markup {
   readonly #source: string;
 

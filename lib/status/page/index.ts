@@ -1,7 +1,7 @@
 import { printable } from '../../common/errors';
 import type { Failure } from '../actions';
 import type { Sample } from '../history';
-import { link, type Place } from '../place';
+import { link, type PageUrl } from '../page-url';
 import { type StatusReport, statusReport } from '../report';
 import { entriesPage } from './entries';
 import { duration } from './format';
@@ -20,7 +20,7 @@ const CONFIRMATIONS = new Map<string | undefined, string>([
 ]);
 
 interface Visit {
-  place: Place;
+  pageUrl: PageUrl;
   samples: readonly Sample[];
   allowFlush: boolean;
   failure: Failure | undefined;
@@ -28,16 +28,16 @@ interface Visit {
 
 /** The summary, or the page of the cache that the query names. */
 export function renderPage(visit: Visit): { isFound: boolean; markup: string } {
-  const { place, samples, allowFlush } = visit;
+  const { pageUrl, samples, allowFlush } = visit;
   const report = statusReport();
   const page = (title: string, heading: Markup, body: Content): string =>
     layout(visit, report, { title, heading, body }).toString();
 
-  if (place.get('cache') === undefined) {
+  if (pageUrl.get('cache') === undefined) {
     const body = [overview(report, samples), report.strategies.map(strategySection), serversSection(report)];
     return { isFound: true, markup: page('LDAP status', verdict(report), body) };
   }
-  const entries = entriesPage(place, allowFlush);
+  const entries = entriesPage(pageUrl, allowFlush);
   const title = entries?.title ?? 'No such cache';
   const body = entries?.body ?? note('Its strategy has been closed, or belongs to another process.');
   const heading = html`<h1><a href="${link({})}">Summary</a> / ${title}</h1>`;
@@ -45,19 +45,19 @@ export function renderPage(visit: Visit): { isFound: boolean; markup: string } {
 }
 
 function layout(
-  { place, allowFlush, failure }: Visit,
+  { pageUrl, allowFlush, failure }: Visit,
   { process, generatedAt }: StatusReport,
   { title, heading, body }: { title: string; heading: Markup; body: Content },
 ): Markup {
-  const isRefreshing = place.get('refresh') !== undefined && !failure;
-  const confirmation = CONFIRMATIONS.get(place.get('done'));
+  const isRefreshing = pageUrl.get('refresh') !== undefined && !failure;
+  const confirmation = CONFIRMATIONS.get(pageUrl.get('done'));
   const uptime = duration(Date.parse(generatedAt) - Date.parse(process.startedAt));
   return html`<!doctype html>
     <html lang="en">
       <head>
         <meta charset="utf-8" />
         <meta name="viewport" content="width=device-width, initial-scale=1" />
-        ${isRefreshing && html`<meta http-equiv="refresh" content="${REFRESH_SECONDS}; url=${place.here()}" />`}
+        ${isRefreshing && html`<meta http-equiv="refresh" content="${REFRESH_SECONDS}; url=${pageUrl.here()}" />`}
         <title>${title}</title>
         <link rel="stylesheet" href="${link({ show: 'style.css' })}" />
       </head>
@@ -65,11 +65,11 @@ function layout(
         <header>
           <a class="brand" href="${link({})}">LDAP status</a>
           <nav aria-label="Status">
-            <a href="${place.here({ refresh: isRefreshing ? undefined : 'on' })}"
+            <a href="${pageUrl.here({ refresh: isRefreshing ? undefined : 'on' })}"
               >${isRefreshing ? 'Stop refreshing' : 'Auto-refresh'}</a
             >
-            <a href="${place.beside('health')}">Health check</a>
-            <a href="${place.beside('status.json')}">JSON</a>
+            <a href="${pageUrl.beside('health')}">Health check</a>
+            <a href="${pageUrl.beside('status.json')}">JSON</a>
           </nav>
         </header>
         <main>
@@ -82,7 +82,7 @@ function layout(
                 of <time datetime="${generatedAt}">${generatedAt.slice(11, 19)} UTC</time>`,
             )}
           </div>
-          ${body} ${allowFlush && flushSection(place)}
+          ${body} ${allowFlush && flushSection(pageUrl)}
         </main>
       </body>
     </html>`;

@@ -13,7 +13,8 @@ const RECENT_MS = 60_000;
 export function verdict({ servers, strategies }: StatusReport): Markup {
   const urlsThatAre = (state: string): Set<string> =>
     new Set(servers.filter((server) => server.state === state).map(({ url }) => url));
-  const [up, down] = [urlsThatAre('up'), urlsThatAre('down')];
+  const up = urlsThatAre('up');
+  const down = urlsThatAre('down');
   const isCutOff = (set: CacheSetStatus): boolean =>
     set.servers.length > 0 && set.servers.every((url) => down.has(url) && !up.has(url));
   const say = (tone: Tone, text: string): Markup => html`<h1 class="verdict ${tone}">${text}</h1>`;
@@ -33,7 +34,10 @@ export function verdict({ servers, strategies }: StatusReport): Markup {
     : say('plain', 'The directory has not answered yet');
 }
 
-/** The server, or those of its addresses that are down. Those of `localhost` are one machine. */
+/**
+ * Lists the server if it is down, or else its addresses that are. The addresses of `localhost` are one machine, so
+ * they do not count separately.
+ */
 function downAt({ url, state, addresses }: ServerStats): string[] {
   if (state === 'down') return [url];
   if (url.includes('//localhost:')) return [];

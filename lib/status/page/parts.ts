@@ -71,7 +71,7 @@ export function breakable(text: string): Content {
 
 export const note = (text: Content): Markup => html`<p class="note">${text}</p>`;
 
-/** It is shown in red for as long as the trouble lasts. */
+/** The last error, in red while `isCurrent`. */
 export function errorNote(error: { message: string; at: string } | undefined, isCurrent: boolean): Content {
   return (
     error &&
@@ -82,7 +82,6 @@ export function errorNote(error: { message: string; at: string } | undefined, is
 }
 
 export function stateBadge(state: 'unknown' | 'up' | 'down'): Markup {
-  return state === 'unknown'
-    ? badge('plain', 'not asked yet')
-    : badge(state === 'up' ? 'good' : 'bad', state);
+  if (state === 'unknown') return badge('plain', 'not asked yet');
+  return badge(state === 'up' ? 'good' : 'bad', state);
 }

@@ -65,7 +65,8 @@ function sharedCacheBlock(stats: SharedCacheStats): Markup {
 }
 
 function refusalsBlock(refusals: Refusal[]): Markup {
-  const [latest, earlier] = [refusals.slice(0, UNFOLDED_REFUSALS), refusals.slice(UNFOLDED_REFUSALS)];
+  const latest = refusals.slice(0, UNFOLDED_REFUSALS);
+  const earlier = refusals.slice(UNFOLDED_REFUSALS);
   return html`<div class="block">
     <h3><b>Recent refusals</b></h3>
     ${latest.length > 0 ? table(latest, REFUSAL_COLUMNS) : note('Nobody has been refused.')}

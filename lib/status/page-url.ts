@@ -1,16 +1,17 @@
 import type { Request } from 'express';
 
-/** What a page's query may say. `show` and `action` choose a route; the others are carried from link to link. */
+/** The page's query parameters. `show` and `action` choose a route, and `done` confirms an action. */
 type Parameter = 'cache' | 'strategy' | 'set' | 'q' | 'page' | 'refresh' | 'done' | 'show' | 'action';
-export type Query = Partial<Record<Parameter, string | number>>;
+type Query = Partial<Record<Parameter, string | number>>;
 
+/** The parameters that links to the same page keep. */
 const CARRIED: Parameter[] = ['cache', 'strategy', 'set', 'q', 'page', 'refresh'];
 
 /**
- * Where a request is, and the links that lead on from there. Pages, forms and the stylesheet differ in their query
- * alone, so a link never names a path: it is right under any mount path or proxy, and cannot lead to another site.
+ * The URL of a request, and links relative to it. Pages, forms and the stylesheet differ only in their query, so a
+ * link needs no path. It therefore works under any mount path or proxy, and cannot lead to another site.
  */
-export class Place {
+export class PageUrl {
   readonly #query: URLSearchParams;
   readonly #lastSegment: string;
 
@@ -31,12 +32,12 @@ export class Place {
     return /^\d{1,9}$/.test(text) ? Number(text) : undefined;
   }
 
-  /** This page, with some parameters changed. `undefined` removes one. */
+  /** A link to this page, with some parameters changed. `undefined` removes one. */
   here(changes: Query = {}): string {
     return link({ ...Object.fromEntries(CARRIED.map((name) => [name, this.get(name)])), ...changes });
   }
 
-  /** Another route of the router. */
+  /** A link to another route of the status router. */
   beside(route: string): string {
     return this.#lastSegment === '' ? `./${route}` : `./${this.#lastSegment}/${route}`;
   }
@@ -44,5 +45,6 @@ export class Place {
 
 export function link(query: Query): string {
   const given = Object.entries<string | number | undefined>(query).filter(([, value = '']) => value !== '');
-  return `?${new URLSearchParams(given.map(([name, value]): [string, string] => [name, String(value)])).toString()}`;
+  const pairs = given.map(([name, value]): [string, string] => [name, String(value)]);
+  return `?${new URLSearchParams(pairs).toString()}`;
 }
