@@ -85,6 +85,9 @@ export class DomainUsers {
   }
 }
 
+/** Refusals that only mean that the name has moved. Merged logins share one error, so each of them can tell. */
+const movedRefusals = new WeakSet<Error>();
+
 /** Answers a cached login at once. Before any password is sent, every candidate is searched again. */
 function logInAmong(
   route: Route | undefined,
@@ -97,24 +100,25 @@ function logInAmong(
 
   const certain = onlyHome(candidates);
   if (certain) return logInAt(certain);
+  const searchAndLogIn = (): Promise<Login> => findHome(route, candidates).then(logInAt);
   const cached = cachedHome(route, candidates);
-  if (!cached) return findHome(route, candidates).then(logInAt);
+  if (!cached) return searchAndLogIn();
 
   // The search runs inside the login, so that the login cache counts a wrong password whatever the search finds. If
   // the name has moved, that login is refused before its bind, and a second one starts at the new home.
-  let newHome: Home | undefined;
   const confirmHome = async (): Promise<void> => {
     const home = await findHome(route, candidates);
     if (home.obstacle) return throwObstacle(route, home);
     if (home.directory === cached.directory && home.name === cached.name) return;
-    newHome = home;
-    throw refusal();
+    const moved = refusal();
+    movedRefusals.add(moved);
+    throw moved;
   };
   const login = cached.directory.login(route, cached.name, password, isWanted, confirmHome);
   if (!isPending(login)) return login;
   return login.catch((error: unknown) => {
-    if (!newHome) throw error;
-    return logInAt(newHome);
+    if (!isRefusal(error) || !movedRefusals.has(error)) throw error;
+    return searchAndLogIn();
   });
 }
 

@@ -221,6 +221,17 @@ describe('a cached bare name that the other domain comes to hold', () => {
     expect(await sentDuring(() => logIn(partner))).toEqual({ corp: [], partner: [partner.passwordOf(uid)] });
   });
 
+  test('goes there for each of several simultaneous logins, in one bind', async () => {
+    const { uid, logIn } = await cacheThenCopy();
+    await corp.admin.remove(corp.userDN(uid));
+    let profiles;
+    const sent = await sentDuring(async () => {
+      profiles = await Promise.all([logIn(partner), logIn(partner), logIn(partner)]);
+    });
+    expect(profiles).toMatchObject(Array(3).fill({ dn: partner.userDN(uid) }));
+    expect(sent).toEqual({ corp: [], partner: [partner.passwordOf(uid)] });
+  });
+
   test.each([
     ['invalidate', (ldap, uid) => ldap.invalidate(`PARTNER\\${uid}`)],
     ['flush', (ldap) => ldap.flush()],
