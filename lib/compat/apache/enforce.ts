@@ -28,9 +28,10 @@ export function enforce(policies: Policies, observe: ((req: Request) => void) | 
     };
     const goOn = (isAdmitted: boolean): void => {
       if (!isAdmitted) return;
-      if (!applying?.[0]?.servesStatus) return next();
-      serveStatus ??= statusPage();
-      serveStatus(req, res, next);
+      if (applying?.[0]?.servesStatus) {
+        serveStatus ??= statusPage();
+        serveStatus(req, res, next);
+      } else next();
     };
     const fail = (fault: unknown): void => next(asServerError(fault));
     settle(() => andThen(decide(), conclude), goOn, fail);

@@ -72,7 +72,8 @@ function admit(strategy: RunningStrategy, leading: unknown[], user: PlainEntry):
     else strategy.fail(info);
   };
   if (strategy.verify) return strategy.verify(...leading, user, done);
-  return strategy.success(user);
+  strategy.success(user);
+  return undefined;
 }
 
 function refuse(
