@@ -70,6 +70,23 @@ test.each([
   expect(await verdictsOf(ldap)).toEqual(VERDICTS);
 });
 
+test.each([1, 3, 11, 80])(
+  'result %i to the test for unknown attributes does not make a misspelt one trusted',
+  async (code) => {
+    const asks = (text) => (request) =>
+      request.operation === 'search' && request.fields[6].bytes.includes(text);
+    // A lenient server takes an unknown attribute for an absent one, so its negation matches.
+    const matches = ({ answer, dn }) => answer(0, { entries: [{ dn }] });
+    const { ldap } = await imitate(directory, [
+      posingAs('lldap'),
+      [asks('noSuchAttributeInAnySchema'), answering(code)],
+      [asks('titel'), matches],
+    ]);
+    expect(await outcome(ldap.check('bob', { filter: '(!(titel=Banned))' }))).toBe(false);
+    expect(await ldap.check('bob', { filter: '(!(title=Banned))' })).toBe(true);
+  },
+);
+
 test('a server that says "no such object" of an entry that does not match gives the usual verdicts', async () => {
   // lldap 0.6.3 does. This turns the result of each read that has found nothing into 32.
   const relay = await startListener((client) => {

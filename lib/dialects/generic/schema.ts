@@ -1,6 +1,7 @@
+import { hasCode } from '../../common/errors';
 import { ancestorsOf } from '../../ldap/syntax/dn';
 import { equals, not, parseFilter } from '../../ldap/syntax/filter';
-import { textsOf, valuesOf } from '../../ldap/messages/results';
+import { ResultCode, resultCodeOf, textsOf, valuesOf } from '../../ldap/messages/results';
 import { readEntry, readIfAllowed } from '../../pool/operations/answers';
 import type { BoundClient, FoundEntry } from '../../pool/operations/bound-client';
 import type { Member } from '../dialect';
@@ -16,10 +17,20 @@ const DEFINITION = /^\(\s*([\w.-]+)(?:\s+NAME\s+('[^']*'|\([^)]*\)))?/;
  */
 export async function knowsAttribute(client: BoundClient, type: string, user: Member): Promise<boolean> {
   const { dn, origin } = user;
-  const isLenient = await readIfAllowed(client, dn, { filter: LENIENCY_TEST, origin });
+  const isKnownStrict = await isStrict(client, user);
   const entry = await readEntry(client, dn, { attributes: ['subschemaSubentry'], origin });
   if (!entry) return false;
-  return !isLenient || (await isDefined(client, type, entry)) || isInUse(client, type, user);
+  return isKnownStrict || (await isDefined(client, type, entry)) || isInUse(client, type, user);
+}
+
+/** Only a plain "no", or an objection to the attribute, shows it. A lenient server may give any other error. */
+async function isStrict(client: BoundClient, { dn, origin }: Member): Promise<boolean> {
+  try {
+    return !(await readEntry(client, dn, { filter: LENIENCY_TEST, origin }));
+  } catch (error) {
+    if (!hasCode(error, 'DIRECTORY_ERROR')) throw error;
+    return resultCodeOf(error) === ResultCode.undefinedAttributeType;
+  }
 }
 
 async function isDefined(client: BoundClient, type: string, user: FoundEntry): Promise<boolean> {
