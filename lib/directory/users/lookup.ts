@@ -87,7 +87,7 @@ export class Lookup {
 
   /**
    * The user of a session, unless it has ended. A cached entry may be older than the session, so only a fresh read
-   * can end one.
+   * can end one, and not a read from a replica that may still lack the session's password.
    */
   bySession(session: Session): MaybeAsync<User | undefined> {
     const isCurrent = (user: User): boolean =>
@@ -99,7 +99,8 @@ export class Lookup {
       if (held && isSameAccount(session, held) && isCurrent(held)) return held;
       const fetch = (): Promise<Loaded<User> | undefined> => this.#fetchForSession(session, held && dn);
       return this.#logins.lookups.reload(JSON.stringify(session), fetch).then((user) => {
-        if (user && (isCurrent(user) || mayBeAheadOf(user, session, replicaLagMs))) return user;
+        const changedAt = this.#trust.newPasswordTimeOf(session);
+        if (user && (isCurrent(user) || mayBeAheadOf(user, session, replicaLagMs, changedAt))) return user;
         const reason = user ? 'the password has been changed' : 'the account is closed, gone or replaced';
         this.#server.trace?.(`the session of "${dn}" ends: ${reason}`);
         return undefined;

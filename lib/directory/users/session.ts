@@ -32,8 +32,11 @@ export function hasSamePassword({ passwordTime, provedAt = 0 }: Session, user: U
   return user.passwordTime >= 0 && user.passwordTime <= provedAt;
 }
 
-/** Whether the session's password is so new that `user` may have come from a replica that has not received it. */
-export function mayBeAheadOf(user: User, session: Session, replicaLagMs: number): boolean {
+/**
+ * Whether the session's password may be the current one, which `user`'s replica has yet to receive. `changedAt` is the
+ * time of the password that `changePassword` has just set.
+ */
+export function mayBeAheadOf(user: User, session: Session, replicaLagMs: number, changedAt = 0): boolean {
   const time = session.passwordTime ?? session.provedAt ?? 0;
-  return isYoung(time, replicaLagMs) && predates(user, time);
+  return time >= changedAt && isYoung(time, replicaLagMs) && predates(user, time);
 }

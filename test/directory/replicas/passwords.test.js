@@ -132,6 +132,24 @@ describe('two providers behind a balancer', () => {
     expect(await waiting).toBe('SUCCESS');
   });
 
+  test('a replica that lacks two changes does not keep the session of the first', async () => {
+    const { servers, cut } = sets.providers;
+    const relays = await Promise.all(servers.map(({ ldapsPort }) => support.startRelay(ldapsPort)));
+    cleanUps.push(...relays.map(({ stop }) => stop));
+    const url = relays.map(({ ldapsUrl }) => `${ldapsUrl}/${PEOPLE}`);
+    const [ldap, { username, password }] = [
+      openStrategy(await optionsAt('list', servers, { url })),
+      nextUser(),
+    ];
+    const { store, restore } = sessionsOf(ldap);
+    cut();
+    const earlier = await store(await ldap.changePassword(username, password, NEW));
+    const later = await store(await ldap.changePassword(username, NEW, `${NEW}, again`));
+    await relays[0].down();
+    expect(await restore(earlier)).toBeFalsy();
+    expect(await restore(later)).toMatchObject({ username });
+  });
+
   test('with the cache off, a password that another program has set is not sent to the one that lags', async () => {
     const { servers, cut, heal, settle } = sets.providers;
     const [current, lagging] = servers;
