@@ -127,7 +127,7 @@ export class Caches {
   }
 
   /** Like `noteChange`, but keeps the cached logins, which the caller knows to include the change. */
-  noteSeenChange(tags: readonly string[], stamp: string | undefined): void {
+  noteChangeKeepingLogins(tags: readonly string[], stamp: string | undefined): void {
     this.#shadows.cast(tags, { stamp });
     for (const cache of this.all) if (cache !== this.logins.records) cache.evict(tags);
   }

@@ -95,7 +95,7 @@ export class LoginCache<A extends Account> {
   }
 
   /** Whether there are records with these tags, and all are known to be of the entry's version with this stamp. */
-  holdOnly(tags: string[], stamp: string | undefined): boolean {
+  areAllAtStamp(tags: string[], stamp: string | undefined): boolean {
     if (stamp === undefined) return false;
     const records = tags.flatMap((tag) => this.#index.tagged(tag));
     return records.length > 0 && records.every((record) => knownStampOf(record) === stamp);

@@ -13,7 +13,7 @@ import {
   subGroupsTag,
 } from '../tags';
 import { forEachBatch } from '../watch/batches';
-import { type Change, RECHECKS_PER_POLL, type Replica } from '../watch/change';
+import { type Change, RECHECKS_PER_POLL, type SearchArea } from '../watch/change';
 import type { KnownGroups, MissingGroups } from './known-groups';
 import { Searches } from './searches';
 
@@ -77,10 +77,10 @@ export class Consequences {
   }
 
   /** Resolves once all that the changes so far touch has been evicted. Never rejects. */
-  follow(replica: Replica): Promise<void> {
+  follow(area: SearchArea): Promise<void> {
     if (this.#waiting.size > 0 && !this.#isQueued) {
       this.#isQueued = true;
-      this.#following = this.#following.then(() => this.#followWaiting(replica));
+      this.#following = this.#following.then(() => this.#followWaiting(area));
     }
     return this.#following;
   }
@@ -89,14 +89,14 @@ export class Consequences {
    * A server may put a group's new name into the groups above it some time after the rename, and gives them no new
    * version. So each poll looks once more above the groups that the last one heard of.
    */
-  async followAgain(replica: Replica): Promise<void> {
+  async followAgain(area: SearchArea): Promise<void> {
     const groups = [...this.#maybeRenamedEarlier.values()];
     this.#maybeRenamedEarlier = this.#maybeRenamed;
     this.#maybeRenamed = new Map();
-    await this.#attempt(groups, [ANY_GROUP], (cause) => this.#evictAbove(replica, groups, cause));
+    await this.#attempt(groups, [ANY_GROUP], (cause) => this.#evictAbove(area, groups, cause));
   }
 
-  async #followWaiting(replica: Replica): Promise<void> {
+  async #followWaiting(area: SearchArea): Promise<void> {
     const changes = [...this.#waiting.values()];
     this.#waiting = new Map();
     this.#isQueued = false;
@@ -105,10 +105,10 @@ export class Consequences {
     const leaves = ofKind('leaf');
     const folders = ofKind('folder');
     await Promise.all([
-      this.#attempt(groups, [ANY_GROUP], (cause) => this.#evictAbove(replica, groups, cause)),
-      this.#attempt(groups, [ANY_GROUP], () => this.#evictRenamed(replica)),
-      this.#attempt([...groups, ...leaves], [ANY_LIST], () => this.#evictLists(replica, groups, leaves)),
-      this.#attempt(folders, undefined, () => this.#areUnrelated(replica, folders)),
+      this.#attempt(groups, [ANY_GROUP], (cause) => this.#evictAbove(area, groups, cause)),
+      this.#attempt(groups, [ANY_GROUP], () => this.#evictRenamed(area)),
+      this.#attempt([...groups, ...leaves], [ANY_LIST], () => this.#evictLists(area, groups, leaves)),
+      this.#attempt(folders, undefined, () => this.#areUnrelated(area, folders)),
     ]);
   }
 
@@ -126,38 +126,38 @@ export class Consequences {
     if (!isDone) this.#evictions.evict(cause, fallbackTags);
   }
 
-  async #evictAbove(replica: Replica, groups: Change[], cause: Change): Promise<boolean> {
-    const above = await this.#searches.groupsAbove(replica, groups.map(dnOf));
+  async #evictAbove(area: SearchArea, groups: Change[], cause: Change): Promise<boolean> {
+    const above = await this.#searches.groupsAbove(area, groups.map(dnOf));
     if (!above) return false;
     this.#evictions.evict(cause, [ANY_MEMBERS, ...above.map(membersTag), ...above.map(subGroupsTag)]);
     return true;
   }
 
   /** A changed group may be a known group under a new name. The known one is then missing from its DN. */
-  async #evictRenamed(replica: Replica): Promise<boolean> {
-    this.#evictions.evictMissing(await this.#known.checkNew(replica, RECHECKS_PER_POLL));
+  async #evictRenamed(area: SearchArea): Promise<boolean> {
+    this.#evictions.evictMissing(await this.#known.checkNew(area, RECHECKS_PER_POLL));
     return true;
   }
 
-  async #evictLists(replica: Replica, groups: Change[], leaves: Change[]): Promise<boolean> {
+  async #evictLists(area: SearchArea, groups: Change[], leaves: Change[]): Promise<boolean> {
     // No list has been cached yet, but the first may be in flight, so the fallback must still run.
     if (!this.#cachesLists) return false;
-    const withMembers = new Set(await this.#searches.withMembers(replica, leaves.map(dnOf)));
+    const withMembers = new Set(await this.#searches.withMembers(area, leaves.map(dnOf)));
     const holders = [...groups, ...leaves.filter((leaf) => withMembers.has(foldDN(dnOf(leaf))))];
     if (holders.length > MAX_AT_ONCE) return false;
-    await forEachBatch(holders, (group) => this.#evictListsOfMembers(replica, group));
+    await forEachBatch(holders, (group) => this.#evictListsOfMembers(area, group));
     return true;
   }
 
-  async #evictListsOfMembers(replica: Replica, group: Change): Promise<void> {
+  async #evictListsOfMembers(area: SearchArea, group: Change): Promise<void> {
     const dn = dnOf(group);
-    const members = await this.#searches.membersOf(replica, dn);
+    const members = await this.#searches.membersOf(area, dn);
     if (!members) {
       this.#evictions.evict(group, [ANY_LIST]);
       return;
     }
     const subGroups = this.#cachesMemberOf ? members.filter((each) => this.#known.has(foldDN(each))) : [];
-    const mayNest = subGroups.length === 0 || (await this.#searches.nestsMemberOf(replica, dn, subGroups));
+    const mayNest = subGroups.length === 0 || (await this.#searches.nestsMemberOf(area, dn, subGroups));
     const inMemberOf = mayNest ? [dn, ...members] : [dn];
     this.#evictions.evictMembers(
       group,
@@ -167,10 +167,10 @@ export class Consequences {
   }
 
   /** Whether no folder holds an entry that matters. Moving a folder gives the entries in it no new version. */
-  async #areUnrelated(replica: Replica, folders: Change[]): Promise<boolean> {
+  async #areUnrelated(area: SearchArea, folders: Change[]): Promise<boolean> {
     if (folders.length > MAX_AT_ONCE) return false;
     for (const folder of folders)
-      if (await this.#searches.holdsRelevantEntry(replica, dnOf(folder))) return false;
+      if (await this.#searches.holdsRelevantEntry(area, dnOf(folder))) return false;
     return true;
   }
 }

@@ -32,7 +32,7 @@ import {
   type Change,
   deletionOf,
   RECHECKS_PER_POLL,
-  type Replica,
+  type SearchArea,
   type WatchedCaches,
 } from '../watch/change';
 
@@ -88,12 +88,12 @@ export class Evictor implements WatchedCaches {
     this.#consequences.noteStored(entry);
   }
 
-  evictChanged(changes: Change[], replica: Replica): Promise<void> {
+  evictChanged(changes: Change[], area: SearchArea): Promise<void> {
     for (const change of changes) {
       const mayBeRenamed = this.#evictOwn(change);
       this.#consequences.add(change, mayBeRenamed);
     }
-    return this.#consequences.follow(replica);
+    return this.#consequences.follow(area);
   }
 
   evictOutdated(user: User): void {
@@ -102,19 +102,19 @@ export class Evictor implements WatchedCaches {
     if (held.some(({ stamp }) => stamp === user.stamp)) this.#evict({ dns: [user.dn] }, [tag]);
   }
 
-  async recheckGroups(replica: Replica, isPartial: boolean): Promise<void> {
+  async recheckGroups(area: SearchArea, isPartial: boolean): Promise<void> {
     if (performance.now() >= this.#nextPruneAt) await this.#pruneGroups();
     const limit = isPartial ? RECHECKS_PER_POLL : Infinity;
-    this.#evictMissing(await this.#groups.recheck(replica, limit));
-    await this.#consequences.followAgain(replica);
+    this.#evictMissing(await this.#groups.recheck(area, limit));
+    await this.#consequences.followAgain(area);
   }
 
-  async vouchesFor(entry: CacheEntry<unknown>, replica: Replica): Promise<boolean> {
+  async vouchesFor(entry: CacheEntry<unknown>, area: SearchArea): Promise<boolean> {
     const { tags } = entry;
     const isOfEarlierRelease = tags.includes(ANY_GROUP) && !tags.includes(TAGS_VERSION);
     if (isOfEarlierRelease || tags.includes(UNWATCHABLE) || !this.#log.isCurrent(entry)) return false;
     const groups = tags.filter(isGroupTag);
-    return this.#groups.vouchesFor(replica, groupsBehind({ tags: groups }));
+    return this.#groups.vouchesFor(area, groupsBehind({ tags: groups }));
   }
 
   /** Other processes are not told, since each one verifies its own entries. */
@@ -143,10 +143,10 @@ export class Evictor implements WatchedCaches {
     const { logins } = this.#caches();
     if (kind === 'far-reaching') {
       this.#evict(change, undefined);
-    } else if (kind === 'account' && logins.holdOnly(tags, stamp)) {
+    } else if (kind === 'account' && logins.areAllAtStamp(tags, stamp)) {
       // The cached logins were loaded after this write, so they stay.
       this.#log.add(tags);
-      this.#caches().noteSeenChange(tags, stamp);
+      this.#caches().noteChangeKeepingLogins(tags, stamp);
     } else {
       // A user may be cached under a DN that the change does not name: a former one, or a namesake's.
       const users = tags.flatMap((tag) => logins.tagged(tag));

@@ -3,12 +3,12 @@ import type { Filter } from '../../ldap/syntax/filter';
 import type { FoundEntry } from '../../pool/operations/bound-client';
 import { hasRDN } from '../same-entry';
 import { findAny, forEachBatch, inBatches } from '../watch/batches';
-import type { Replica } from '../watch/change';
+import type { SearchArea } from '../watch/change';
 import { isUnder } from '../watch/roots';
 
 /** The watched entries at these DNs that match `filter`. Siblings share a search. */
 export async function findAt(
-  { client, roots }: Replica,
+  { client, roots }: SearchArea,
   dns: string[],
   filter: Filter,
   attributes: string[],

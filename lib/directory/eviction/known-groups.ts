@@ -5,7 +5,7 @@ import { DYNAMIC_CLASSES } from '../../dialects/group-classes';
 import { stampOf, VERSION_ATTRIBUTES } from '../../dialects/stamp';
 import { foldDN } from '../../ldap/syntax/dn';
 import { ANY_ENTRY } from '../../ldap/syntax/filter';
-import type { Replica } from '../watch/change';
+import type { SearchArea } from '../watch/change';
 import { findAt } from './find';
 
 /** Which entry is at a DN. A server may tell apart DNs that differ only in case, so the spelling counts too. */
@@ -92,25 +92,25 @@ export class KnownGroups {
   }
 
   /** Checks the unchecked groups, and up to `limit` of the others. Each poll calls it after reading the changes. */
-  recheck(replica: Replica, limit: number): Promise<MissingGroups> {
+  recheck(area: SearchArea, limit: number): Promise<MissingGroups> {
     const again = [...this.#checked.keys()].slice(0, limit);
-    return this.#check(replica, [...again, ...this.#unchecked], 1);
+    return this.#check(area, [...again, ...this.#unchecked], 1);
   }
 
   /** Checks up to `limit` unchecked groups. Their identities are unknown, so a rename would not be traced to them. */
-  checkNew(replica: Replica, limit: number): Promise<MissingGroups> {
-    return this.#check(replica, [...this.#unchecked].slice(0, limit), 0);
+  checkNew(area: SearchArea, limit: number): Promise<MissingGroups> {
+    return this.#check(area, [...this.#unchecked].slice(0, limit), 0);
   }
 
   /** Whether all of these groups exist, and `watch` would see their next change. */
-  async vouchesFor(replica: Replica, dns: string[]): Promise<boolean> {
+  async vouchesFor(area: SearchArea, dns: string[]): Promise<boolean> {
     const doubtful = dns.filter((dn) => !this.#checked.has(dn));
-    const found = await this.#findWatchable(replica, doubtful);
+    const found = await this.#findWatchable(area, doubtful);
     return doubtful.every((dn) => found.has(dn));
   }
 
-  async #check(replica: Replica, dns: string[], polls: number): Promise<MissingGroups> {
-    const found = await this.#findWatchable(replica, dns);
+  async #check(area: SearchArea, dns: string[], polls: number): Promise<MissingGroups> {
+    const found = await this.#findWatchable(area, dns);
     const missing = dns.filter((dn) => !found.has(dn));
     const deleted = missing.filter((dn) => this.#checked.has(dn));
     for (const [dn, group] of found) {
@@ -129,8 +129,8 @@ export class KnownGroups {
   }
 
   /** Finds the groups among `dns` whose next change `watch` would see. A dynamic group changes without a write. */
-  async #findWatchable(replica: Replica, dns: string[]): Promise<Map<string, GroupEntry>> {
-    const entries = await findAt(replica, dns, ANY_ENTRY, this.#attributes);
+  async #findWatchable(area: SearchArea, dns: string[]): Promise<Map<string, GroupEntry>> {
+    const entries = await findAt(area, dns, ANY_ENTRY, this.#attributes);
     const watchable = entries.filter(
       (entry) => !entry.origin && stampOf(entry) !== undefined && !hasClass(entry, DYNAMIC_CLASSES),
     );

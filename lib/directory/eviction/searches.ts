@@ -10,7 +10,7 @@ import { listGroups } from '../../pool/operations/list';
 import { groupingFor } from '../groups/listing';
 import type { Sources } from '../subject';
 import { inBatches } from '../watch/batches';
-import type { Replica } from '../watch/change';
+import type { SearchArea } from '../watch/change';
 import { findAt } from './find';
 import { MemberReader } from './members';
 
@@ -33,7 +33,7 @@ export class Searches {
   }
 
   /** Whether an entry is or holds an account, a group, an alias or a policy. */
-  async holdsRelevantEntry({ client }: Replica, dn: string): Promise<boolean> {
+  async holdsRelevantEntry({ client }: SearchArea, dn: string): Promise<boolean> {
     const { settings, finder } = this.#sources;
     const classes = [...GROUP_CLASSES, ...settings.groups.subGroupClasses, ...FAR_REACHING_CLASSES];
     const filter = or(finder.anyUser, isOfClass(classes), this.#listsMembers);
@@ -44,28 +44,28 @@ export class Searches {
   }
 
   /** The folded DNs of the entries among `dns` that list members. An entry can do so without a group's class. */
-  async withMembers(replica: Replica, dns: string[]): Promise<string[]> {
-    const entries = await findAt(replica, dns, this.#listsMembers, NO_ATTRIBUTES);
+  async withMembers(area: SearchArea, dns: string[]): Promise<string[]> {
+    const entries = await findAt(area, dns, this.#listsMembers, NO_ATTRIBUTES);
     return entries.map(({ dn }) => foldDN(dn));
   }
 
-  membersOf({ client }: Replica, dn: string): Promise<string[] | undefined> {
+  membersOf({ client }: SearchArea, dn: string): Promise<string[] | undefined> {
     return this.#members.read(client, dn);
   }
 
   /** The groups that hold one of these, at any depth. `undefined` if we may not see them all. */
-  async groupsAbove(replica: Replica, dns: string[]): Promise<string[] | undefined> {
+  async groupsAbove(area: SearchArea, dns: string[]): Promise<string[] | undefined> {
     const { settings, server } = this.#sources;
     // A user may see groups that bindDN cannot.
     if (settings.searchAsUser || settings.compareAsUser) return undefined;
     const dialect = await server.dialect();
     const { nesting, settings: groups } = groupingFor(settings, dialect);
     const above: string[] = [];
-    for (const root of replica.roots) {
+    for (const root of area.roots) {
       const found =
         nesting && groups.maxDepth === 'any'
-          ? await nesting.groupsAbove(replica.client, dns, root)
-          : await this.#walkUp(replica, dialect, dns, root);
+          ? await nesting.groupsAbove(area.client, dns, root)
+          : await this.#walkUp(area, dialect, dns, root);
       if (!found.isWhole) return undefined;
       above.push(...found.groups);
     }
@@ -73,7 +73,7 @@ export class Searches {
   }
 
   /** Whether `memberOf` may show `group` to those who are only in one of its `subGroups`. */
-  async nestsMemberOf({ client, roots }: Replica, group: string, subGroups: string[]): Promise<boolean> {
+  async nestsMemberOf({ client, roots }: SearchArea, group: string, subGroups: string[]): Promise<boolean> {
     const [some = []] = inBatches(subGroups.map((dn) => equals('memberOf', dn)));
     const filter = and(or(...some), not(equals('memberOf', group)));
     for (const base of roots) {
@@ -85,7 +85,7 @@ export class Searches {
 
   /** Walks up a level at a time, through every class and to any depth that a rule or the server could follow. */
   async #walkUp(
-    { client }: Replica,
+    { client }: SearchArea,
     dialect: Dialect,
     start: string[],
     root: string,

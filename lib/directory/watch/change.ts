@@ -31,8 +31,8 @@ export interface Change {
 }
 
 /** Where to search for what a change touches. */
-export interface Replica {
-  client: BoundClient;
+export interface SearchArea {
+  readonly client: BoundClient;
   /** The tops of the watched trees. */
   roots: string[];
 }
@@ -44,13 +44,13 @@ export interface WatchedCaches {
   cachedUsers(): Promise<User[]>;
   noteStored(entry: Loaded<unknown>): void;
   /** Resolves once all that these and earlier changes touch has been evicted. Never rejects. */
-  evictChanged(changes: Change[], replica: Replica): Promise<void>;
+  evictChanged(changes: Change[], area: SearchArea): Promise<void>;
   /** Evicts a user whom the directory no longer shows as they were cached. */
   evictOutdated(user: User): void;
   /** Evicts the answers whose groups have gone. If `isPartial`, it checks only the next few groups in turn. */
-  recheckGroups(replica: Replica, isPartial: boolean): Promise<void>;
+  recheckGroups(area: SearchArea, isPartial: boolean): Promise<void>;
   /** Whether an answer that another process has shared still holds, and its next change would be seen. */
-  vouchesFor(entry: CacheEntry<unknown>, replica: Replica): Promise<boolean>;
+  vouchesFor(entry: CacheEntry<unknown>, area: SearchArea): Promise<boolean>;
   /** Evicts these tags, or everything, after a change that cannot be identified. Other replicas may still lack it. */
   evictAfterUnknownChange(tags?: string[]): void;
   /** Evicts these tags, or everything, because no poll could check them. No change is known. */

@@ -2,11 +2,12 @@ import type { WatchSettings } from '../../config/directory-settings';
 import type { Changes } from '../../dialects/changes';
 import { withDeadline } from '../../common/maybe-async';
 import { pools } from '../../pool/manager';
+import type { BoundClient } from '../../pool/operations/bound-client';
 import { OwnConnection } from '../../pool/operations/own-connection';
 import type { Sources } from '../subject';
 import { ANY_GROUP } from '../tags';
 import type { User } from '../users/user';
-import { ChangeReader, RECHECKS_PER_POLL, type Replica, type WatchedCaches } from './change';
+import { ChangeReader, RECHECKS_PER_POLL, type SearchArea, type WatchedCaches } from './change';
 import { type Findings, VersionFeed } from './feed';
 import type { FollowedReplica } from './followed';
 import { recheckUsers } from './recheck';
@@ -42,13 +43,22 @@ export class Poller {
   #hasReferredUsers = false;
   /** When the last successful poll began. */
   #polledAt = -Infinity;
+  /** Set while a poll holds the connection on which it has read a feed. */
+  #feedClient: BoundClient | undefined;
 
   constructor(plan: PollerPlan) {
     this.#plan = plan;
   }
 
-  get replica(): Replica {
-    return { client: this.#plan.server.service, roots: this.#trees.map(({ root }) => root) };
+  get area(): SearchArea {
+    const client = (): BoundClient => this.#feedClient ?? this.#plan.server.service;
+    return {
+      // A getter, because a round of searches that a notice has queued may take in the feed's changes too.
+      get client(): BoundClient {
+        return client();
+      },
+      roots: this.#trees.map(({ root }) => root),
+    };
   }
 
   /** `undefined` while notices are coming. */
@@ -68,7 +78,7 @@ export class Poller {
    * gone unreported, or to Infinity if there is none.
    */
   async findChanges(): Promise<number> {
-    const { watched, options } = this.#plan;
+    const { options } = this.#plan;
     const isFirst = !this.#changes;
     if (isFirst) await this.#setUp();
     const waitMs = isFirst
@@ -80,22 +90,10 @@ export class Poller {
       // The stream comes first, so that the feed covers the time before it opened.
       const check = tree.stream?.check(options.intervalMs) ?? Infinity;
       const notifiedSince = await withDeadline(check, waitMs, () => new Error()).catch(() => Infinity);
-      const { changes, hasUnexplainedWrite, unchangedSince } = await this.#readFeed(tree);
-      const hadBegun = tree.hasBegun;
-      tree.hasBegun = true;
-
-      if (changes) {
-        // Most unexplained writes are deletions, which an unbroken stream has already reported.
-        const mayHaveMissedNotice = notifiedSince > this.#polledAt;
-        if (hasUnexplainedWrite && mayHaveMissedNotice) watched.evictAfterUnknownChange([ANY_GROUP]);
-        deletionsKnownSince = Math.max(deletionsKnownSince, Math.min(notifiedSince, unchangedSince));
-      } else {
-        if (hadBegun) watched.evictAfterUnknownChange();
-        else watched.evictUnverified();
-        deletionsKnownSince = Infinity;
-      }
-      // Even with no changes, this waits for the searches that earlier notices began.
-      await watched.evictChanged(changes ?? [], this.replica);
+      const knownSince = await this.#withFeed(tree, (findings) =>
+        this.#evictFor(tree, findings, notifiedSince),
+      );
+      deletionsKnownSince = Math.max(deletionsKnownSince, knownSince);
     }
     this.#polledAt = startedAt;
     return deletionsKnownSince;
@@ -117,20 +115,43 @@ export class Poller {
     for (const { stream } of this.#trees) stream?.close();
   }
 
-  /** Reads the feed on one connection, because behind a balancer a second one may lead to another replica. */
-  async #readFeed({ feed }: WatchedTree): Promise<Findings> {
+  /**
+   * Reads the feed and runs `act` on one connection. Behind a balancer a second one may lead to a replica that lags,
+   * where the searches around a change would miss what it touches.
+   */
+  async #withFeed<T>({ feed }: WatchedTree, act: (findings: Findings) => Promise<T>): Promise<T> {
     const { server, followed } = this.#plan;
     const { set, serviceIdentity } = server;
     const { result } = await set.run(undefined, (endpoint) =>
       serviceIdentity.use(endpoint, async (connection) => {
-        const own = new OwnConnection(set, endpoint, connection);
-        const findings = await feed.poll(own.client(serviceIdentity), endpoint);
+        const client = new OwnConnection(set, endpoint, connection).client(serviceIdentity);
+        const findings = await feed.poll(client, endpoint);
         const readPosition = feed.readPosition.bind(feed);
         followed?.follow({ endpoint, connection, position: findings.position, readPosition });
-        return findings;
+        this.#feedClient = client;
+        return act(findings).finally(() => (this.#feedClient = undefined));
       }),
     );
     return result;
+  }
+
+  /** Resolves like `findChanges`, for one tree. Its stream has been unbroken since `notifiedSince`. */
+  async #evictFor(tree: WatchedTree, findings: Findings, notifiedSince: number): Promise<number> {
+    const { watched } = this.#plan;
+    const { changes, hasUnexplainedWrite, unchangedSince } = findings;
+    if (changes) {
+      // Most unexplained writes are deletions, which an unbroken stream has already reported.
+      const mayHaveMissedNotice = notifiedSince > this.#polledAt;
+      if (hasUnexplainedWrite && mayHaveMissedNotice) watched.evictAfterUnknownChange([ANY_GROUP]);
+    } else if (tree.hasBegun) {
+      watched.evictAfterUnknownChange();
+    } else {
+      watched.evictUnverified();
+    }
+    tree.hasBegun = true;
+    // Even with no changes, this waits for the searches that earlier notices began.
+    await watched.evictChanged(changes ?? [], this.area);
+    return changes ? Math.min(notifiedSince, unchangedSince) : Infinity;
   }
 
   async #setUp(): Promise<void> {
@@ -151,7 +172,7 @@ export class Poller {
           changes: { ...changes, push },
           reader,
           root,
-          onChange: (change) => void pools.track(watched.evictChanged([change], this.replica)),
+          onChange: (change) => void pools.track(watched.evictChanged([change], this.area)),
           onLost: () => this.#plan.onStreamLost(),
         }),
     }));

@@ -128,6 +128,35 @@ describe('behind a balancer, where only the first connection reaches the first s
   });
 });
 
+test("a changed group's members are read from the replica that showed the change", async () => {
+  const [member, joiner] = [await addMember(), await addUser(first)];
+  await replicas.settle();
+  // Each operation has a connection of its own. While this is set, only the first of a poll reaches the first server.
+  let isSplit = false;
+  let connectedAt = 0;
+  const choose = () => {
+    const pauseMs = performance.now() - connectedAt;
+    connectedAt += pauseMs;
+    return isSplit && pauseMs < 400 ? 1 : 0;
+  };
+  const balancer = await started(startBalancer([first.port, second.port], choose));
+  const ldap = openStrategy({
+    ...optionsFor(balancer.url),
+    watch: { ...watch, intervalMs: 1000 },
+    pool: { ttlMs: 0 },
+    groups: { baseDN: `ou=groups,${support.SUFFIX}` },
+  });
+  await ldap.lookup('alice');
+  await ldap.polls(2);
+  expect(await ldap.groupsOf(joiner.name)).toEqual([]);
+  isSplit = true;
+  replicas.cut();
+  await first.admin.addValues(member.team, { member: joiner.dn });
+  await ldap.polls(2);
+  isSplit = false;
+  expect(await ldap.groupsOf(joiner.name)).toEqual([member.team]);
+});
+
 test('the watched connection leaves the shadow of a change after one interval', async () => {
   const member = await addMember();
   const ldap = openStrategy(first.strategyOptions({ watch }));
