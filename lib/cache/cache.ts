@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { hasCode } from '../common/errors';
 import { type IsWanted, MergedLoads } from './merged-loads';
-import { Revocations } from './revocations';
+import { EvictedTags } from './evicted-tags';
 import { shouldServeStale, type StalePolicy } from './stale-if-error';
 import type { CacheStats } from './stats';
 
@@ -32,7 +32,7 @@ export interface Loaded<V> extends Lifetime {
 
 export interface CacheEntry<V> extends Loaded<V> {
   loadedAt: number;
-  /** The last invalidation that the entry is known to have survived. See Revocations. */
+  /** The last invalidation that the entry is known to have survived. See EvictedTags. */
   epoch?: number;
 }
 
@@ -77,7 +77,7 @@ export class Cache<V> {
   readonly #held = new Map<CacheEntry<V>, string>();
   readonly #loads: MergedLoads<CacheEntry<V> | undefined>;
   readonly #counts = { hits: 0, misses: 0, staleHits: 0, inserts: 0, removals: 0, evictions: 0, expiries: 0 };
-  readonly #revocations = new Revocations();
+  readonly #evicted = new EvictedTags();
   /** Loads that began before this epoch are not stored. */
   #invalidatedAt = 0;
   /** The last epoch at which the cache was known to hold no void entry. */
@@ -93,7 +93,7 @@ export class Cache<V> {
       dispose: (entry, key, reason) => {
         this.#held.delete(entry);
         hooks.onDrop?.(key, entry);
-        if (this.#revocations.voids(entry)) this.#counts.removals++;
+        if (this.#evicted.voids(entry)) this.#counts.removals++;
         else if (!this.isLive(entry)) this.#counts.expiries++;
         else if (reason === 'evict') this.#counts.evictions++;
         else if (reason === 'delete') this.#counts.removals++;
@@ -154,7 +154,7 @@ export class Cache<V> {
 
   set(key: string, entry: CacheEntry<V>): void {
     this.#counts.inserts++;
-    entry.epoch ??= this.#revocations.epoch;
+    entry.epoch ??= this.#evicted.epoch;
     this.#entries.set(key, entry);
     this.#held.set(entry, key);
     this.#hooks.onStore?.(entry);
@@ -164,10 +164,10 @@ export class Cache<V> {
     this.#entries.delete(key);
   }
 
-  /** Drops the entries with these tags, or all. No load in flight is stored. */
+  /** Like `evict`, but no load in flight is stored, whatever its tags. */
   invalidate(tags?: Iterable<string>): void {
     this.evict(tags);
-    this.#invalidatedAt = this.#revocations.epoch;
+    this.#invalidatedAt = this.#evicted.epoch;
   }
 
   /**
@@ -176,17 +176,17 @@ export class Cache<V> {
    */
   evict(tags?: Iterable<string>, spared: readonly CacheEntry<unknown>[] = []): void {
     const held = spared.filter((entry) => this.#held.has(entry as CacheEntry<V>));
-    this.#revocations.add(tags);
-    for (const entry of held) entry.epoch = this.#revocations.epoch;
+    this.#evicted.add(tags);
+    for (const entry of held) entry.epoch = this.#evicted.epoch;
     this.#loads.closeToJoiners();
-    if (this.#revocations.size <= MAX_REVOKED_TAGS) return;
+    if (this.#evicted.size <= MAX_REVOKED_TAGS) return;
     this.#sweep();
-    this.#revocations.compact();
+    this.#evicted.compact();
   }
 
   /** Most recently used first, expired ones included. Looking changes nothing. */
   *entries(): Iterable<[string, CacheEntry<V>]> {
-    for (const pair of this.#entries.entries()) if (!this.#revocations.voids(pair[1])) yield pair;
+    for (const pair of this.#entries.entries()) if (!this.#evicted.voids(pair[1])) yield pair;
   }
 
   /** The entries that could still answer, if only in an outage. They come in slices, so that the caller can yield. */
@@ -196,7 +196,7 @@ export class Cache<V> {
     for (let start = 0; start < all.length; start += SLICE)
       yield all
         .slice(start, start + SLICE)
-        .filter((entry) => entry.loadedAt > oldest && !this.#revocations.voids(entry));
+        .filter((entry) => entry.loadedAt > oldest && !this.#evicted.voids(entry));
   }
 
   stats(): CacheStats {
@@ -213,20 +213,20 @@ export class Cache<V> {
   }
 
   #unlessVoid(key: string, entry: CacheEntry<V> | undefined): CacheEntry<V> | undefined {
-    if (!entry || !(this.#revocations.voids(entry) || this.#hooks.hasEnded?.(entry.value))) return entry;
+    if (!entry || !(this.#evicted.voids(entry) || this.#hooks.hasEnded?.(entry.value))) return entry;
     this.#entries.delete(key);
     return undefined;
   }
 
   /** Deletes up to one slice of the void entries, and returns how many void ones remain. */
   #sweep(): number {
-    if (this.#sweptAt === this.#revocations.epoch) return 0;
+    if (this.#sweptAt === this.#evicted.epoch) return 0;
     const voidKeys: string[] = [];
     this.#held.forEach((key, entry) => {
-      if (this.#revocations.voids(entry)) voidKeys.push(key);
+      if (this.#evicted.voids(entry)) voidKeys.push(key);
     });
     for (const key of voidKeys.splice(0, SLICE)) this.#entries.delete(key);
-    if (voidKeys.length === 0) this.#sweptAt = this.#revocations.epoch;
+    if (voidKeys.length === 0) this.#sweptAt = this.#evicted.epoch;
     return voidKeys.length;
   }
 
@@ -237,14 +237,14 @@ export class Cache<V> {
   ): Promise<CacheEntry<V> | undefined> {
     return this.#loads.run(mergeKey, isWanted, async (isAnyWanted) => {
       // Taken before the directory is asked, so that an invalidation during the load voids its answer.
-      const { epoch } = this.#revocations;
+      const { epoch } = this.#evicted;
       const startedAt = performance.now();
       const loaded = await fetch(isAnyWanted);
       if (!loaded) return undefined;
       const { value, tags, loadedAt = startedAt } = loaded;
       const trustedUntil = this.trustUntil(loaded, startedAt);
       const entry = { value, tags, loadedAt: Math.min(startedAt, loadedAt), trustedUntil, epoch };
-      if (this.isEnabled && epoch >= this.#invalidatedAt && !this.#revocations.voids(entry)) store(entry);
+      if (this.isEnabled && epoch >= this.#invalidatedAt && !this.#evicted.voids(entry)) store(entry);
       return entry;
     });
   }

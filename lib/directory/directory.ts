@@ -97,12 +97,12 @@ export class Directory {
     };
     const login = cached
       ? this.#admit(view, cached, name, password)
-      : this.#loginAtServer(view, detached(name), password, isWanted, beforeAsking);
+      : this.#loginAfterMiss(view, detached(name), password, isWanted, beforeAsking);
     return isPending(login) ? pools.track(login.then(succeed, fail)) : succeed(login);
   }
 
   /** After a miss: tries the shared cache, and then the directory. */
-  async #loginAtServer(
+  async #loginAfterMiss(
     view: View,
     name: string,
     password: string,

@@ -86,7 +86,7 @@ export abstract class BaseStrategy extends Strategy {
 
   /**
    * Makes the function that finds a session's user on each request. The session ends when the account is closed,
-   * deleted or replaced, or its password is changed.
+   * deleted or replaced. It also ends when the password is changed, if the server shows a password's time.
    *
    * @param restore Returns the application's user for a profile, or `false`. Without it, `verify` does that.
    * @example passport.deserializeUser(ldap.deserializeUser());

@@ -223,8 +223,8 @@ export class PasswordChange {
   }
 
   /**
-   * Logs in with the new password once this connection shows it. The caches then hold it, so the next login asks no
-   * replica.
+   * Waits a little for this connection to show the new password, and then logs in with it either way. The caches then
+   * hold it, so the next login asks no replica.
    */
   async #logIn(own: OwnConnection, hadToChange: boolean, asksPolicy: boolean): Promise<User> {
     const { settings, caches } = this.#sources;
@@ -268,7 +268,10 @@ export class PasswordChange {
     return { ...user, passwordTime: undefined, provedAt: Date.now() };
   }
 
-  /** Drops the user from every cache. With the new password's time, logins also avoid the replicas that lack it. */
+  /**
+   * Drops the user from every cache. With the new password's time, logins also avoid the replicas that lack it. It is
+   * 0 if the server has shown none.
+   */
   #forget(newPasswordTime = 0): Promise<void> {
     const user = this.#user;
     this.#mustForget = false;

@@ -2,7 +2,7 @@
  * Which tags have been invalidated, and when. Entries are checked as they are read, so invalidating costs nothing per
  * entry.
  */
-export class Revocations {
+export class EvictedTags {
   /** Counts invalidations. An entry notes the last one that it is known to have survived. */
   epoch = 0;
   #everythingAt = 0;
