@@ -6,7 +6,7 @@ import { listsByName } from '../groups/listing';
 import { isGroupName } from '../groups/names';
 import { compileRule, type NameTests, nameTestsIn, type Position } from '../rules/compile';
 import { noteMounted } from '../rules/mounted';
-import { hasDN, hasName, type Test } from '../rules/tests';
+import { hasDN, hasName, logsInAs, type Test } from '../rules/tests';
 import type { Subject } from '../subject';
 import type { Route } from '../views';
 import { inForeignGroup } from './foreign-groups';
@@ -48,6 +48,10 @@ export function nameTestsAcross(users: DomainUsers, route: Route | undefined, is
 const directoryOf = ({ sources }: Subject, directories: readonly Directory[]): Directory | undefined =>
   directories.find(({ settings }) => settings === sources.settings);
 
+/** A "cannot tell" on either side must not become a plain "no". */
+const either = (first: ReturnType<Test>, second: () => ReturnType<Test>): ReturnType<Test> =>
+  andThen(first, (one) => one || andThen(second(), (other) => (other === false ? one : other)));
+
 function isUser(users: DomainUsers, route: Route | undefined, typed: string, position: Position): Test {
   const { qualifiers, directories } = users;
   const problem = `${position.name} must name one domain, as in "CORP\\kim" or "kim@corp.example", or it could admit a namesake.`;
@@ -59,13 +63,18 @@ function isUser(users: DomainUsers, route: Route | undefined, typed: string, pos
     const [name, account] = claimant.names;
     const has = (spelling: string): ReturnType<Test> => hasName(spelling, position.isNegated)(subject);
     if (account === undefined) return has(name);
-    // `kim@corp.example` means the account `kim` only if no account has that whole text as its name.
+    // The user filter may find the whole text in any attribute. A login searches for it as the service account.
+    const isWhole = (): ReturnType<Test> =>
+      either(has(name), () => logsInAs(subject, name, subject.sources.server.service));
+    // `kim@corp.example` means the account `kim` only if that whole text finds nobody.
     return andThen(has(account), (isAccount) => {
-      // `isAccount` may be null for "cannot tell", which must not become a plain "no".
-      if (!isAccount) return andThen(has(name), (isWhole) => isWhole || isAccount);
+      if (!isAccount) return either(isAccount, isWhole);
       return andThen(users.homeOf(route, typed), (home) => {
         if (home.obstacle) throw home.obstacle as Error;
-        return has(home.name);
+        if (home.name === account) return true;
+        // The lookup caches the spelling, without which `homeOf` would search at every request.
+        const holder = home.directory.lookup(route, name);
+        return andThen(holder, (found) => found?.user.dn === subject.user.dn || isWhole());
       });
     });
   };

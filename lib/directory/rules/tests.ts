@@ -3,6 +3,7 @@ import { foldDN } from '../../ldap/syntax/dn';
 import { type Filter, not } from '../../ldap/syntax/filter';
 import { andThen, type MaybeAsync } from '../../common/maybe-async';
 import { readEntry, type Verdict } from '../../pool/operations/answers';
+import type { BoundClient } from '../../pool/operations/bound-client';
 import { isMember } from '../groups/membership';
 import { resolveGroupName } from '../groups/names';
 import { isSameEntry } from '../same-entry';
@@ -66,13 +67,14 @@ export function hasName(name: string, mustProveNo: boolean): Test {
   };
 }
 
-/** Where a name has several spellings, it means whoever would log in with it. */
-function logsInAs(subject: Subject, name: string): MaybeAsync<Verdict> {
+/** Where a name has several spellings, it means whoever would log in with it. `searcher` replaces the usual client. */
+export function logsInAs(subject: Subject, name: string, searcher?: BoundClient): MaybeAsync<Verdict> {
   const { sources, user } = subject;
   const answer = subject.recall(
     'searchAsUser',
     { dn: user.dn, test: '(user)', value: name },
-    async (client) => {
+    async (usual) => {
+      const client = searcher ?? usual;
       const [entry, rival] = await sources.finder.allNamed(client, name);
       const isSame =
         entry !== undefined && (await isSameEntry(client, subject.dialect, entry.dn, user.dn)) === true;

@@ -17,7 +17,12 @@ const { corp, partner, both } = useDomains((corp, partner) => ({
     { dn: corp.groupDN('unix'), objectClass: 'posixGroup', cn: 'unix', gidNumber: '1', memberUid: 'sam' },
   ],
   partner: [
-    partner.person('pat', { title: 'Cook' }),
+    partner.person('pat', { title: 'Cook', mail: ['pat@partner.test', 'cook@partner.test'] }),
+    partner.person('gone', {
+      objectClass: ['inetOrgPerson', 'shadowAccount'],
+      shadowExpire: '1',
+      mail: 'left@partner.test',
+    }),
     partner.group('admins', ['sam']),
     partner.group('juniors', ['pat']),
     partner.group('engineers', [partner.groupDN('juniors')]),
@@ -53,9 +58,19 @@ test.each([
     expect(await domain.traffic(() => admitted(ldap, rule))).toMatchObject(NO_TRAFFIC);
 });
 
-test("a user rule does not take somebody's address for the account of that name", async () => {
+test.each([
+  ["the account's own address", 'pat@partner.test', [PAT]],
+  ['an address unlike the name of its account', 'cook@partner.test', [PAT]],
+  ["somebody else's address", 'sam@corp.test', []],
+  ["a closed account's address", 'left@partner.test', []],
+  ['an account without an address', 'sam@partner.test', [PARTNER_SAM]],
+  ['nobody', 'nobody@partner.test', []],
+])('a user rule that names %s means whoever logs in by it', async (_, user, expected) => {
   const ldap = both({ userFilter: '(|(uid={{username}})(mail={{username}}))' });
-  expect(await admitted(ldap, { user: 'sam@corp.test' })).toEqual([]);
+  const banned = () => admitted(ldap, { not: { user } });
+  expect(await banned()).toEqual(USERS.filter((each) => !expected.includes(each)));
+  expect(await admitted(ldap, { user })).toEqual(expected);
+  expect(await partner.traffic(banned)).toMatchObject(NO_TRAFFIC);
 });
 
 test("a group's name means the group of the one domain that has groups.baseDN", async () => {
