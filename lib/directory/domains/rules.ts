@@ -2,7 +2,6 @@ import { LdapError, printable } from '../../common/errors';
 import { foldDN } from '../../ldap/syntax/dn';
 import { andThen } from '../../common/maybe-async';
 import type { Directory } from '../directory';
-import { listsByName } from '../groups/listing';
 import { isGroupName } from '../groups/names';
 import { compileRule, type NameTests, nameTestsIn, type Position } from '../rules/compile';
 import { noteMounted } from '../rules/mounted';
@@ -117,14 +116,7 @@ function ownersOfEntry({ trees }: DomainUsers, dn: string, { name }: Position): 
 }
 
 export function ownersOfGroup(users: DomainUsers, group: string, position: Position): Owners {
-  const owners = isGroupName(group) ? ownersOfName(users, position) : ownersOfEntry(users, group, position);
-  if (owners.length > 1 && owners.some(({ settings }) => listsByName(settings.groups))) {
-    throw new TypeError(
-      `${position.name} belongs to several domains, and may list its members by name, so it could admit a namesake. ` +
-        "Use the guard of one domain's own strategy.",
-    );
-  }
-  return owners;
+  return isGroupName(group) ? ownersOfName(users, position) : ownersOfEntry(users, group, position);
 }
 
 /**

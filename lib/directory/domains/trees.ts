@@ -1,5 +1,6 @@
 import { ancestorsOf, depthBelow, domainOf, foldDN } from '../../ldap/syntax/dn';
 import type { Directory } from '../directory';
+import { listsByName } from '../groups/listing';
 
 /** Maps a DN to the domains that it lies in. Where trees are nested, the deepest one wins. */
 export class Trees {
@@ -8,10 +9,9 @@ export class Trees {
 
   constructor(directories: readonly Directory[]) {
     for (const directory of directories) {
-      const { users, groups } = directory.settings;
-      const bases = groups.baseDN === undefined ? users.bases : [...users.bases, groups.baseDN];
-      register(this.#byUserBase, users.bases, directory);
-      register(this.#byFolder, bases.flatMap(foldersDownTo), directory);
+      assertNoNamesakes(directory, directories);
+      register(this.#byUserBase, directory.settings.users.bases, directory);
+      register(this.#byFolder, basesOf(directory).flatMap(foldersDownTo), directory);
     }
   }
 
@@ -31,6 +31,29 @@ type HasSettings = Pick<Directory, 'settings'>;
 /** Whether two directories list the same hosts, so that a DN means the same entry in both. */
 export const isSameServer = (one: HasSettings, other: HasSettings): boolean =>
   JSON.stringify(one.settings.users.hosts) === JSON.stringify(other.settings.users.hosts);
+
+/** Groups are searched for from the top of the tree, and a name in one does not say whose user it means. */
+function assertNoNamesakes(directory: Directory, all: readonly Directory[]): void {
+  if (!listsByName(directory.settings.groups)) return;
+  const other = all.find((each) => each !== directory && mayShareGroups(directory, each));
+  if (!other) return;
+  throw new TypeError(
+    `The strategy "${directory.name}" lists group members by name, and shares its servers or its tree with ` +
+      `"${other.name}", so a group could admit a namesake. List members by DN, or use one strategy for both.`,
+  );
+}
+
+/** Other hosts may lead to the same tree, as replicas, by another name or by a referral. */
+const mayShareGroups = (one: Directory, other: Directory): boolean =>
+  isSameServer(one, other) || liesIn(one, other) || liesIn(other, one);
+
+function liesIn(inner: Directory, outer: Directory): boolean {
+  const tops = basesOf(outer).map((base) => domainOf(base) ?? ancestorsOf(base)[0] ?? base);
+  return basesOf(inner).some((base) => tops.some((top) => depthBelow(base, top) >= 0));
+}
+
+const basesOf = ({ settings: { users, groups } }: Directory): string[] =>
+  groups.baseDN === undefined ? users.bases : [...users.bases, groups.baseDN];
 
 /** A base and the entries above it, as far up as its domain. */
 function foldersDownTo(base: string): string[] {

@@ -136,7 +136,45 @@ test('two searches of one server share its groups, unless those list names', asy
   const ldap = split();
   expect(await ldap.check('sam', { group: corp.groupDN('admins') })).toBe(true);
   expect(await ldap.check('samuel', { group: corp.groupDN('admins') })).toBe(false);
-  expect(() => split(POSIX).requireGroup(corp.groupDN('unix'))).toThrow('namesake');
+  expect(() => split(POSIX)).toThrow('namesake');
+});
+
+describe('groups that list names', () => {
+  const EU = `dc=eu,${corp.suffix}`;
+  const eu = (options, host = '127.0.0.1') =>
+    corp.strategy({ name: 'eu', url: `ldap://${host}:${corp.relay.port}/ou=people,${EU}?uid`, ...options });
+  const unix = `cn=unix,${EU}`;
+  beforeAll(async () => {
+    await corp.admin.add({ dn: EU, objectClass: ['dcObject', 'organization'], dc: 'eu', o: 'eu' });
+    await corp.admin.add({ dn: `ou=people,${EU}`, objectClass: 'organizationalUnit', ou: 'people' });
+    await corp.admin.add(corp.person('sam', { dn: `uid=sam,ou=people,${EU}` }));
+    await corp.admin.add({
+      dn: unix,
+      objectClass: 'posixGroup',
+      cn: 'unix',
+      gidNumber: '2',
+      memberUid: 'sam',
+    });
+  });
+
+  test.each([
+    ['a tree inside its own', () => [corp.strategy(POSIX), eu(POSIX)]],
+    ['the tree around its own', () => [corp.strategy(), eu(POSIX)]],
+    ['its tree under another host name', () => [corp.strategy(POSIX), eu(POSIX, 'localhost')]],
+    ['its server', () => [eu(POSIX), eu({ name: 'us', baseDN: `ou=people,dc=us,${corp.suffix}` })]],
+    [
+      'a sibling OU',
+      () => [corp.strategy(POSIX), eu({ baseDN: `ou=staff,${corp.suffix}`, ...groupBase(corp) })],
+    ],
+  ])('are refused in a strategy if another searches %s', async (_, strategies) => {
+    const check = async () => ldapDomains(strategies()).check(CORP_SAM, { group: unix });
+    await expect(check()).rejects.toThrow(/lists group members by name.*namesake/);
+  });
+
+  test('are allowed on two servers whose trees have no dc parts', () => {
+    const at = (baseDN) => ({ baseDN, ...POSIX });
+    expect(() => both(at('ou=people,o=corp'), at('ou=people,o=partner'))).not.toThrow();
+  });
 });
 
 test("another domain's missing group admits nobody, and is an error under not", async () => {
