@@ -31,6 +31,10 @@ class Claims {
     this.suffixes = folded([dnsName, ...(activeDirectory?.upnSuffixes ?? [])]);
     this.firstLabel = foldText(dnsName.replace(/\..*/, ''));
     this.lacksNetbiosName = shortName === undefined;
+    if (this.lacksNetbiosName && !isSearchable(directory))
+      throw new TypeError(
+        `The strategy "${directory.name}" has no bindDN with which to read its NetBIOS name. Set activeDirectory.domain.`,
+      );
   }
 
   readNetbiosName(route: Route | undefined): Promise<void> {

@@ -197,6 +197,18 @@ describe('a bare name', () => {
   });
 });
 
+describe('a domain that cannot be searched', () => {
+  const AS_USER = { bindAsUser: partner.userDN('{{username}}'), bindDN: undefined, bindPassword: undefined };
+
+  test('must be given its NetBIOS name', () => {
+    expect(() => both({}, { ...AS_USER, activeDirectory: true })).toThrow(
+      /"partner".*activeDirectory.domain/,
+    );
+    expect(() => both({}, { ...AS_USER, activeDirectory: { domain: 'PARTNER' } })).not.toThrow();
+    expect(() => both({}, { bindAsUser: AS_USER.bindAsUser, activeDirectory: true })).not.toThrow();
+  });
+});
+
 describe('a cached bare name that the other domain comes to hold', () => {
   let count = 0;
   async function cacheThenCopy(options) {
