@@ -16,6 +16,8 @@ export interface Home {
   name: string;
   /** If set, the name must not be used: a refusal if two domains hold it, or else the error from `directory`. */
   obstacle?: unknown;
+  /** Set if no search showed that `directory` holds the name. Call it once a login has. */
+  noteHeld?: () => void;
 }
 
 /** The result of searching one domain for a name. */
@@ -73,9 +75,11 @@ export async function findHome(route: Route | undefined, candidates: Candidate[]
   if (failure && (possibleHolders.length > 1 || !mayAnswerUnsearched(route, failure.candidate)))
     return { ...home, directory: failure.candidate.directory, obstacle: failure.fault };
   // Absences are cached only for a name that some domain holds, or a flood of unknown names would fill the cache.
-  if (holders.length === 1) {
+  const noteHeld = (): void => {
     for (const storeAbsence of answers.flatMap(({ absences }) => absences)) storeAbsence();
-  }
+  };
+  if (holders.length === 0) return { ...home, noteHeld };
+  noteHeld();
   return home;
 }
 

@@ -95,19 +95,26 @@ function logInAmong(
   password: string,
   isWanted: (() => boolean) | undefined,
 ): MaybeAsync<Login> {
-  const logInAt = (home: Home): MaybeAsync<Login> =>
-    home.obstacle ? failLogin(route, home) : home.directory.login(route, home.name, password, isWanted);
-
   const certain = onlyHome(candidates);
-  if (certain) return logInAt(certain);
-  const searchAndLogIn = (): Promise<Login> => findHome(route, candidates).then(logInAt);
+  if (certain) return certain.directory.login(route, certain.name, password, isWanted);
+
+  let home: Home | undefined;
+  const succeed = (login: Login): Login => {
+    home?.noteHeld?.();
+    return login;
+  };
+  const searchAndLogIn = async (): Promise<Login> => {
+    home = await findHome(route, candidates);
+    if (home.obstacle) return failLogin(route, home);
+    return succeed(await home.directory.login(route, home.name, password, isWanted));
+  };
   const cached = cachedHome(route, candidates);
   if (!cached) return searchAndLogIn();
 
   // The search runs inside the login, so that the login cache counts a wrong password whatever the search finds. If
   // the name has moved, that login is refused before its bind, and a second one starts at the new home.
   const confirmHome = async (): Promise<void> => {
-    const home = await findHome(route, candidates);
+    home = await findHome(route, candidates);
     if (home.obstacle) return throwObstacle(route, home);
     if (home.directory === cached.directory && home.name === cached.name) return;
     const moved = refusal();
@@ -116,7 +123,7 @@ function logInAmong(
   };
   const login = cached.directory.login(route, cached.name, password, isWanted, confirmHome);
   if (!isPending(login)) return login;
-  return login.catch((error: unknown) => {
+  return login.then(succeed, (error: unknown) => {
     if (!isRefusal(error) || !movedRefusals.has(error)) throw error;
     return searchAndLogIn();
   });

@@ -199,6 +199,7 @@ describe('a bare name', () => {
 
 describe('a domain that cannot be searched', () => {
   const AS_USER = { bindAsUser: partner.userDN('{{username}}'), bindDN: undefined, bindPassword: undefined };
+  const PAT = ['pat', partner.passwordOf('pat')];
 
   test('must be given its NetBIOS name', () => {
     expect(() => both({}, { ...AS_USER, activeDirectory: true })).toThrow(
@@ -206,6 +207,36 @@ describe('a domain that cannot be searched', () => {
     );
     expect(() => both({}, { ...AS_USER, activeDirectory: { domain: 'PARTNER' } })).not.toThrow();
     expect(() => both({}, { bindAsUser: AS_USER.bindAsUser, activeDirectory: true })).not.toThrow();
+  });
+
+  test('answers a cached bare name without the other domain', async () => {
+    const ldap = both({}, AS_USER);
+    await ldap.login(...PAT);
+    expect(await corp.traffic(() => ldap.login(...PAT))).toMatchObject(NO_TRAFFIC);
+    await corp.relay.stop();
+    expect((await ldap.login(...PAT)).username).toBe('pat');
+  });
+
+  test("does not let unknown names push a cached one out of the other domain's cache", async () => {
+    const ldap = both({ cache: { entries: 2 } }, AS_USER);
+    await ldap.login(...PAT);
+    for (const name of ['a', 'b', 'c']) await expect(ldap.login(name, 'x')).rejects.toMatchObject(REFUSED);
+    expect(await corp.traffic(() => ldap.login(...PAT))).toMatchObject(NO_TRAFFIC);
+  });
+
+  test.each([
+    ['invalidate', (ldap, uid) => ldap.invalidate(uid)],
+    ['watch', () => undefined],
+    ['login', (ldap, uid) => ldap.login(uid, corp.passwordOf(uid)).catch(() => undefined)],
+  ])('loses a cached bare name to a namesake whom %s shows', async (how, show) => {
+    const uid = `by${how}`;
+    await partner.admin.add(partner.person(uid));
+    const ldap = both(how === 'watch' ? { watch: { intervalMs: 50 } } : {}, AS_USER);
+    const logIn = () => ldap.login(uid, partner.passwordOf(uid));
+    await logIn();
+    await corp.admin.add(corp.person(uid));
+    expect(await sentDuring(() => show(ldap, uid))).toEqual(NOTHING);
+    await eventually(() => expect(logIn()).rejects.toMatchObject({ code: 'PASSWORD_REQUIRED' }));
   });
 });
 
