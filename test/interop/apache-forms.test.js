@@ -150,6 +150,9 @@ describe("Debian's own apache2.conf, with an LDAP site beside the default one", 
       }),
     };
     for (const server of [real, router]) await expectForm(server, { statuses });
-    expect(router.warnings).toEqual([expect.stringContaining('options.virtualHost: "intranet.test"')]);
+    expect(router.warnings).toEqual([
+      expect.stringContaining('options.virtualHost: "intranet.test"'),
+      expect.stringMatching(/mime\.conf:\d+: A type map/),
+    ]);
   });
 });

@@ -42,6 +42,12 @@ describe('a move that is not followed stops start-up only beside a rule that cou
     ['Options Indexes MultiViews', ['file']],
     ['Options -MultiViews', []],
     [folder('/srv/www/a', 'AllowOverride FileInfo'), ANYWHERE],
+    ['AddHandler type-map var', []],
+    ['SetHandler type-map', ANYWHERE],
+    [folder('/srv/www/a', 'AddHandler type-map var'), ANYWHERE],
+    [folder('/srv/www/a', 'AddHandler cgi-script type-map'), []],
+    [block('Files *.var', 'ForceType application/x-type-map'), ANYWHERE],
+    [block('If "true"', 'SetHandler "type-map"'), ANYWHERE],
     ['ErrorDocument 404 /app/admin/lost.php', []],
     ['RewriteRule ^/a/(.*) /${pages:$1}', ON_DISK],
     ['RewriteRule ^/a/(.*) /${pages:$1} [PT]', ANYWHERE],
@@ -69,6 +75,16 @@ describe('a move that is not followed stops start-up only beside a rule that cou
     };
     expect(Object.keys(RULES).filter(stops)).toEqual(expected);
   });
+
+  test.each(['AddHandler type-map var', 'AddType application/x-type-map .var'])(
+    '%s for the whole server only warns',
+    (line) => {
+      const warningsBeside = (name) => routerFor(siteOf(line, RULES[name])).warnings;
+      for (const name of ANYWHERE)
+        expect(warningsBeside(name)).toEqual([expect.stringMatching(/:3: A type map .* Remove this line/)]);
+      for (const name of ['everything', 'root']) expect(warningsBeside(name)).toEqual([]);
+    },
+  );
 
   test('MultiViews in one folder does not bear on the files of another', () => {
     const rule = folder('/srv/www/a', block('Files b.php', RULE));

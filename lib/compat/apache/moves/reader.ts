@@ -17,6 +17,8 @@ import { type Change, couldMatter, type Unfollowed, unfollowedChange } from './u
 const SECTION_MOVE = /^(?:directoryindex|fallbackresource|action|script)$/;
 /** The index files that Debian adds in dir.conf, which a site's own file does not include. */
 const USUAL_INDEXES = ['index.cgi', 'index.pl', 'index.php', 'index.xhtml', 'index.htm'];
+const TYPE_MAPS =
+  'A type map gets none of the rules of the files that it names. Remove this line if you serve no type maps, or else guard each with a <Location>.';
 
 /** Reads where a host's URLs lead. A move that cannot be followed is a problem if a rule could depend on it. */
 export class SiteReader {
@@ -44,7 +46,9 @@ export class SiteReader {
     const site = { sections: inMergeOrder(sections), root, rewrites, mounts, moves, folders, proxiesTheRest };
     if (root === UNKNOWN_ROOT) site.moves = moves.map((one) => withGuessedRoot(one, site));
     const obstacles = this.#unfollowed.filter((move) => move.alwaysStops === true || couldMatter(move, site));
-    for (const { problem } of obstacles) this.context.problems.add(problem);
+    for (const { problem, warning } of obstacles)
+      if (warning) this.context.warn(problem, warning);
+      else this.context.problems.add(problem);
     return site;
   }
 
@@ -112,7 +116,9 @@ export class SiteReader {
     const { options, warn } = this.context;
     const change = unfollowedChange(line);
     const problem = `can take a request to a place that the router cannot work out. ${REMEDY}`;
-    if (change) this.#unfollowed.push({ problem: wrong(line, problem), change, source });
+    // Debian's mime.conf turns type maps on for the whole server, even if it has none.
+    const warning = source === EVERY_URL && /^add(?:handler|type)$/.test(line.key) ? TYPE_MAPS : undefined;
+    if (change) this.#unfollowed.push({ problem: wrong(line, problem), change, source, warning });
 
     // A RewriteRule's pattern shows the URL only outside a section, or in a .htaccess file.
     const isInSection = source !== EVERY_URL && options.htaccess === undefined;

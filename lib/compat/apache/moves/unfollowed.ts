@@ -16,6 +16,8 @@ export interface Unfollowed {
   /** The requests that it may move. */
   source: Scope;
   alwaysStops?: boolean;
+  /** If set, start-up goes on with this in place of the problem. */
+  warning?: string;
 }
 
 /** The directives that are never followed. `text` matches the arguments that turn one on. */
@@ -23,6 +25,7 @@ const UNFOLLOWED: [name: RegExp, text: RegExp, change: Change][] = [
   [/^options$/, /(?<!-)\bmultiviews\b/i, 'extension'],
   [/^allowoverride(?:list)?$/, /fileinfo|index|rewrite|fallback|action/i, 'url'],
   [/^allowoverride(?:list)?$/, /options(?!=)|multiviews/i, 'extension'],
+  [/^(?:(?:add|set)handler|(?:add|force)type)$/, /^["']?(?:application\/x-)?type-map\b/i, 'url'],
   [/^userdir$/, /^(?!["']?disabled?\b)/i, 'file'],
   [/^virtual(?:documentroot|scriptalias)(?:ip)?$/, /^(?!["']?none\b)/i, 'file'],
   [/^serverpath$/, /^/, 'file'],
