@@ -10,9 +10,17 @@ const { inherits, inspect } = require('node:util');
 const { PassportStrategy } = require('@nestjs/passport');
 const { LdapPooledStrategy, poolManager } = require('passport-ldap-pooled');
 const Strategy = require('passport-ldap-pooled/ldapauth');
+const LdapAuth = require('passport-ldap-pooled/ldapauth-fork');
 const support = require('../../support');
 const { startGateway } = require('../../support/gateway');
-const { GROUP_SEARCH, logIn, post, refused, serverOptions } = require('../../support/ldapauth');
+const {
+  GROUP_SEARCH,
+  authenticateWith,
+  logIn,
+  post,
+  refused,
+  serverOptions,
+} = require('../../support/ldapauth');
 
 const { ADMINS, GROUPS, STAFF, SUFFIX, eventually, group, passwordOf, person, userDN } = support;
 
@@ -37,6 +45,9 @@ beforeAll(async () => {
   slapd = await support.startDirectory({
     tls: authority.server(),
     overlays: { ppolicy: [`ppolicy_default "${POLICY}"`] },
+    globalConfig: [
+      "attributetype ( 2.16.840.1.113719.1.301.4.37.1 NAME 'krbPasswordExpiration' SYNTAX 1.3.6.1.4.1.1466.115.121.1.24 )",
+    ],
     extraEntries: [
       {
         dn: POLICY,
@@ -47,6 +58,11 @@ beforeAll(async () => {
       },
       person('reset', { pwdReset: 'TRUE' }),
       person('changer'),
+      person('closed', { objectClass: ['inetOrgPerson', 'shadowAccount'], shadowExpire: '1' }),
+      person('lapsed', {
+        objectClass: ['inetOrgPerson', 'extensibleObject'],
+        krbPasswordExpiration: '20000101000000Z',
+      }),
       person('settled', { pwdReset: 'FALSE' }),
       ...ACCOUNTS.map((uid) => person(uid)),
       ...ODD_NAMES.map((uid, index) =>
@@ -170,6 +186,17 @@ describe('credentials', () => {
       refused('User must reset password'),
     );
     expect(await logIn(strategyFor(), 'reset', 'wrong')).toEqual(refused());
+  });
+
+  test.each([
+    ['shadowExpire', 'closed', 'openldap', 'ACCOUNT_EXPIRED'],
+    ['krbPasswordExpiration', 'lapsed', '389', 'PASSWORD_EXPIRED'],
+  ])('past their %s are refused only by the native strategy', async (_, uid, dialect, code) => {
+    expect(await logIn(strategyFor(), uid)).toMatchObject(admitted(uid));
+    expect(await authenticateWith(LdapAuth, server(), uid, passwordOf(uid))).toMatchObject(admitted(uid));
+    const native = new LdapPooledStrategy(slapd.strategyOptions({ dialect }));
+    await expect(native.login(uid, passwordOf(uid))).rejects.toMatchObject({ code });
+    await native.close();
   });
 });
 
