@@ -15,10 +15,15 @@ function installFromCondaForge(major, prefix) {
   return path.join(prefix, 'bin/node');
 }
 
-function installFromNpm(major, prefix) {
+/** Installs one package under `prefix`, and returns its folder. */
+function installPackage(name, version, prefix) {
   const flags = ['--prefer-offline', '--no-audit', '--no-fund', '--no-save', '--prefix', prefix];
-  execFileSync('npm', ['install', ...flags, `${NPM_PACKAGE}@${major}`], TO_STDERR);
-  return path.join(prefix, 'node_modules', NPM_PACKAGE, 'bin/node');
+  execFileSync('npm', ['install', ...flags, `${name}@${version}`], TO_STDERR);
+  return path.join(prefix, 'node_modules', name);
+}
+
+function installFromNpm(major, prefix) {
+  return path.join(installPackage(NPM_PACKAGE, major, prefix), 'bin/node');
 }
 
 /**
@@ -41,4 +46,4 @@ function nodeBinary(major) {
 
 if (require.main === module) console.log(nodeBinary(process.argv[2]));
 
-module.exports = { nodeBinary };
+module.exports = { installPackage, nodeBinary };
