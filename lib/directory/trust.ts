@@ -39,9 +39,12 @@ export class Trust {
   until(tags: readonly string[], startedAt: number, record?: LoginRecord<User>): number | undefined {
     const following = this.#following;
     const source = following?.sourceSince(startedAt);
+    // A bind has a connection of its own, which may lead to any replica.
+    const restsOnAnyReplica = record?.verifier !== undefined && record.account.provedStamp === undefined;
     // The followed connection has the change already, or else `watch` will see it arrive there.
     const isFollowedPast = ({ castAt }: Shadow): boolean =>
       source === 'followed connection' &&
+      !restsOnAnyReplica &&
       castAt >= (following?.since ?? Infinity) &&
       startedAt - castAt >= this.#shortLifeMs;
     const isInDoubt = (shadow: Shadow): boolean =>
