@@ -51,6 +51,7 @@ export class Evictor implements WatchedCaches {
   changes = 0;
   readonly #caches: () => Caches;
   readonly #trace: Trace;
+  readonly #lagMs: number;
   readonly #publish: (revocation: Revocation) => void;
   readonly #groups: KnownGroups;
   readonly #consequences: Consequences;
@@ -68,6 +69,7 @@ export class Evictor implements WatchedCaches {
   ) {
     this.#caches = caches;
     this.#trace = sources.server.trace;
+    this.#lagMs = sources.settings.replicaLagMs;
     this.#publish = publish;
     this.#groups = new KnownGroups(sources.settings);
     this.#consequences = new Consequences(sources, this.#groups, {
@@ -124,7 +126,7 @@ export class Evictor implements WatchedCaches {
   }
 
   evictAfterUnknownChange(tags?: string[]): void {
-    this.#log.add(tags);
+    this.#log.add(tags, this.#lagMs);
     this.#caches().noteChange(tags);
   }
 
@@ -145,7 +147,7 @@ export class Evictor implements WatchedCaches {
       this.#evict(change, undefined);
     } else if (kind === 'account' && logins.areAllAtStamp(tags, stamp)) {
       // The cached logins were loaded after this write, so they stay.
-      this.#log.add(tags);
+      this.#log.add(tags, this.#lagMs);
       this.#caches().noteChangeKeepingLogins(tags, stamp);
     } else {
       // A user may be cached under a DN that the change does not name: a former one, or a namesake's.
@@ -182,7 +184,7 @@ export class Evictor implements WatchedCaches {
       this.#count(cause);
       this.#publishSoon(cached);
     }
-    this.#log.add(tags);
+    this.#log.add(tags, this.#lagMs);
     this.#caches().noteChange(tags, details);
   }
 

@@ -4,23 +4,28 @@ const MAX_TAGS = 50_000;
 
 /** Remembers when this process last evicted each tag, so that it can refuse an older answer from the shared cache. */
 export class EvictionLog {
-  /** When the log was last cleared. Any answer from before then is refused. */
-  #startedAt = Infinity;
-  readonly #evictedAt = new Map<string, number>();
+  /** An answer is refused unless it was loaded after this time, and after those of its tags. */
+  #onEverything = Infinity;
+  readonly #byTag = new Map<string, number>();
+  #latest = -Infinity;
 
-  /** Without `tags`, everything was evicted. */
-  add(tags: string[] | undefined): void {
-    const now = performance.now();
-    for (const tag of tags ?? []) this.#evictedAt.set(tag, now);
-    if (tags && this.#evictedAt.size <= MAX_TAGS) return;
-    this.#evictedAt.clear();
-    this.#startedAt = now;
+  /**
+   * Without `tags`, everything was evicted. After a change, another process's replica may give the old answer for
+   * `lagMs` more.
+   */
+  add(tags: string[] | undefined, lagMs = 0): void {
+    const until = performance.now() + lagMs;
+    this.#latest = Math.max(this.#latest, until);
+    for (const tag of tags ?? []) this.#byTag.set(tag, Math.max(until, this.#byTag.get(tag) ?? until));
+    if (tags && this.#byTag.size <= MAX_TAGS) return;
+    this.#byTag.clear();
+    this.#onEverything = this.#latest;
   }
 
   /** Whether this entry would still be cached, had this process loaded it. */
   isCurrent({ tags, loadedAt }: CacheEntry<unknown>): boolean {
     return (
-      loadedAt > this.#startedAt && tags.every((tag) => loadedAt > (this.#evictedAt.get(tag) ?? -Infinity))
+      loadedAt > this.#onEverything && tags.every((tag) => loadedAt > (this.#byTag.get(tag) ?? -Infinity))
     );
   }
 }
