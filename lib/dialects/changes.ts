@@ -21,6 +21,8 @@ export interface Changes {
   position(client: BoundClient, root: string): Promise<ServerPosition>;
   /** Asked if a server shows no marks. Returns an error message if `version` suggests that it has several writers. */
   whyMarksAreNeeded?(version: string): string | undefined;
+  /** Matches the entries whose version is this writer's. Absent if the server has no such filter. */
+  writtenBy?(writer: string): Filter;
   push?: Push;
 }
 

@@ -1,5 +1,6 @@
 import { readSyncState, syncRequest } from '../../ldap/messages/change-controls';
 import { textsOf } from '../../ldap/messages/results';
+import { matchesByRule } from '../../ldap/syntax/filter';
 import { readIfAllowed } from '../../pool/operations/answers';
 import type { Changes } from '../changes';
 import { genericChanges } from '../generic/changes';
@@ -14,6 +15,7 @@ export const openldapChanges: Changes = {
       ? "it shows no contextCSN, so another provider's changes could be missed. Unless the server is still loading, " +
         'add "overlay syncprov" and let bindDN read contextCSN on the suffix.'
       : undefined,
+  writtenBy: (writer) => matchesByRule('entryCSN', 'CSNSIDMatch', writer),
   push: {
     advice: 'Add "overlay syncprov" to the database, and let bindDN read contextCSN.',
     reportsDeletions: true,

@@ -104,8 +104,7 @@ export class VersionFeed {
       (id) => position.marks.get(id) !== oldMarks.get(id),
     );
     const floor = floorOf(progress);
-    const movedMarks = movedWriters.map((id) => oldMarks.get(id));
-    const filter = changesFilter(progress, floor, movedMarks);
+    const filter = changesFilter(progress, floor, movedWriters, this.#changes);
     const page = await searchTree(tree, filter, this.#reader.attributes);
     if (!page.isComplete) return undefined;
 
@@ -184,15 +183,22 @@ function floorOf(progress: Pick<Progress, 'versioning' | 'reportedUpTo' | 'usesO
   return isInFuture && usesOurClock ? atTime(Date.now() - CLOCK_MARGIN_MS) : reportedUpTo;
 }
 
-/** Matches what is above the floor or above one of `marks`, and the newest entry. A new writer has no mark yet. */
+/** Matches what is above the floor, what `writers` have written since their marks, and the newest entry. */
 function changesFilter(
-  { versioning, reportedUpTo, newest }: Progress,
+  { versioning, reportedUpTo, newest, position }: Progress,
   floor: number,
-  marks: (string | undefined)[],
+  writers: string[],
+  changes: Changes,
 ): Filter {
-  const lowest = Math.min(reportedUpTo, ...marks.map((mark) => (mark ? versioning.toNumber(mark) : -1)));
-  const terms = [above(versioning, lowest)];
-  if (floor < lowest) terms.push(exceptPeople(above(versioning, floor)));
+  const terms = [above(versioning, reportedUpTo)];
+  if (floor < reportedUpTo) terms.push(exceptPeople(above(versioning, floor)));
+  for (const writer of writers) {
+    // A new writer has no mark yet. Above an old mark lie all the other writers' entries too, so they are left out.
+    const mark = position.marks.get(writer);
+    const since = mark ? versioning.toNumber(mark) : -1;
+    if (since < reportedUpTo)
+      terms.push(and(above(versioning, since), changes.writtenBy?.(writer) ?? ANY_ENTRY));
+  }
   if (newest) terms.push(and(equals(versioning.attribute, newest.text), hasRDN(newest.dn) ?? ANY_ENTRY));
   return or(...terms);
 }

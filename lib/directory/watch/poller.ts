@@ -1,6 +1,8 @@
 import type { WatchSettings } from '../../config/directory-settings';
 import type { Changes } from '../../dialects/changes';
 import { withDeadline } from '../../common/maybe-async';
+import type { Connection } from '../../ldap/transport/connection';
+import type { Endpoint } from '../../pool/connections/endpoint';
 import { pools } from '../../pool/manager';
 import type { BoundClient } from '../../pool/operations/bound-client';
 import { OwnConnection } from '../../pool/operations/own-connection';
@@ -32,6 +34,13 @@ interface WatchedTree {
   hasBegun?: boolean;
 }
 
+/** The connection that a step of a poll holds, and a client that keeps to it. */
+interface Held {
+  client: BoundClient;
+  endpoint: Endpoint;
+  connection: Connection;
+}
+
 /** Takes the steps of a poll, with one feed and, under push, one stream for each watched tree. */
 export class Poller {
   readonly #plan: PollerPlan;
@@ -43,15 +52,16 @@ export class Poller {
   #hasReferredUsers = false;
   /** When the last successful poll began. */
   #polledAt = -Infinity;
-  /** Set while a poll holds the connection on which it has read a feed. */
-  #feedClient: BoundClient | undefined;
+  /** Set while a step of a poll holds a connection. */
+  #stepClient: BoundClient | undefined;
+  #lastConnection: Connection | undefined;
 
   constructor(plan: PollerPlan) {
     this.#plan = plan;
   }
 
   get area(): SearchArea {
-    const client = (): BoundClient => this.#feedClient ?? this.#plan.server.service;
+    const client = (): BoundClient => this.#stepClient ?? this.#plan.server.service;
     return {
       // A getter, because a round of searches that a notice has queued may take in the feed's changes too.
       get client(): BoundClient {
@@ -90,8 +100,8 @@ export class Poller {
       // The stream comes first, so that the feed covers the time before it opened.
       const check = tree.stream?.check(options.intervalMs) ?? Infinity;
       const notifiedSince = await withDeadline(check, waitMs, () => new Error()).catch(() => Infinity);
-      const knownSince = await this.#withFeed(tree, (findings) =>
-        this.#evictFor(tree, findings, notifiedSince),
+      const knownSince = await this.#onOneConnection(async (held) =>
+        this.#evictFor(tree, await this.#readFeed(tree, held), notifiedSince),
       );
       deletionsKnownSince = Math.max(deletionsKnownSince, knownSince);
     }
@@ -108,7 +118,13 @@ export class Poller {
       this.#hasReferredUsers = this.#round.some((user) => user.origin);
     }
     const users = this.#round.splice(checksAll ? 0 : -RECHECKS_PER_POLL);
-    await recheckUsers(this.#plan, users, (user) => watched.evictOutdated(user));
+    await this.#onOneConnection(({ client }) =>
+      recheckUsers(this.#plan, client, users, (user) => watched.evictOutdated(user)),
+    );
+  }
+
+  recheckGroups(isPartial: boolean): Promise<void> {
+    return this.#onOneConnection(() => this.#plan.watched.recheckGroups(this.area, isPartial));
   }
 
   close(): void {
@@ -116,23 +132,34 @@ export class Poller {
   }
 
   /**
-   * Reads the feed and runs `act` on one connection. Behind a balancer a second one may lead to a replica that lags,
-   * where the searches around a change would miss what it touches.
+   * Runs a step on one connection, and on the same as the last step if possible. Behind a balancer another may lead to
+   * a replica that lags. There the feed would start over, and a search would miss what a change touches.
    */
-  async #withFeed<T>({ feed }: WatchedTree, act: (findings: Findings) => Promise<T>): Promise<T> {
-    const { server, followed } = this.#plan;
-    const { set, serviceIdentity } = server;
-    const { result } = await set.run(undefined, (endpoint) =>
-      serviceIdentity.use(endpoint, async (connection) => {
-        const client = new OwnConnection(set, endpoint, connection).client(serviceIdentity);
-        const findings = await feed.poll(client, endpoint);
-        const readPosition = feed.readPosition.bind(feed);
-        followed?.follow({ endpoint, connection, position: findings.position, readPosition });
-        this.#feedClient = client;
-        return act(findings).finally(() => (this.#feedClient = undefined));
-      }),
-    );
+  async #onOneConnection<T>(step: (held: Held) => Promise<T>): Promise<T> {
+    const { set, serviceIdentity } = this.#plan.server;
+    const { result } = await set.run(undefined, (endpoint) => {
+      const work = async (connection: Connection): Promise<T> => {
+        this.#stepClient = new OwnConnection(set, endpoint, connection).client(serviceIdentity);
+        try {
+          const outcome = await step({ client: this.#stepClient, endpoint, connection });
+          this.#lastConnection = connection;
+          return outcome;
+        } finally {
+          this.#stepClient = undefined;
+        }
+      };
+      const last = this.#lastConnection;
+      this.#lastConnection = undefined;
+      return serviceIdentity.useAgain(endpoint, last, work);
+    });
     return result;
+  }
+
+  async #readFeed({ feed }: WatchedTree, { client, endpoint, connection }: Held): Promise<Findings> {
+    const findings = await feed.poll(client, endpoint);
+    const readPosition = feed.readPosition.bind(feed);
+    this.#plan.followed?.follow({ endpoint, connection, position: findings.position, readPosition });
+    return findings;
   }
 
   /** Resolves like `findChanges`, for one tree. Its stream has been unbroken since `notifiedSince`. */

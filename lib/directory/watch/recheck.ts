@@ -1,5 +1,6 @@
 import { STAMP_ATTRIBUTES, stampOf } from '../../dialects/stamp';
 import { equals } from '../../ldap/syntax/filter';
+import type { BoundClient } from '../../pool/operations/bound-client';
 import type { Sources } from '../subject';
 import type { User } from '../users/user';
 import { findAny, forEachBatch, inBatches } from './batches';
@@ -11,6 +12,7 @@ import { noVersionError } from './change';
  */
 export function recheckUsers(
   { settings, server, finder }: Omit<Sources, 'caches'>,
+  client: BoundClient,
   users: User[],
   onChanged: (user: User) => void,
 ): Promise<void> {
@@ -27,8 +29,7 @@ export function recheckUsers(
     const terms = batch.map((user) => equals(loginAttribute, user.names[0]));
     const current = new Set<string | undefined>();
     for (const base of bases)
-      for (const entry of await findAny(server.service, { ...search, base }, terms))
-        current.add(stampOf(entry));
+      for (const entry of await findAny(client, { ...search, base }, terms)) current.add(stampOf(entry));
     for (const user of batch) if (!current.has(user.stamp)) onChanged(user);
   });
 }

@@ -152,7 +152,7 @@ export class Watcher implements WatchHooks {
     // A partial check is enough if no deletion can have gone unreported since the last full one.
     const isPartial = this.#fullyCheckedAt > (deletionsKnownSince ?? Infinity) + SETTLING_MS;
     await this.#poller.recheckUsers(isPartial).catch(onError());
-    await this.#watched.recheckGroups(this.#poller.area, isPartial).catch(onError([ANY_GROUP]));
+    await this.#poller.recheckGroups(isPartial).catch(onError([ANY_GROUP]));
     if (!isPartial && errors.length === 0) this.#fullyCheckedAt = startedAt;
     return errors.find((error) => hasCode(error, 'SERVICE_BIND_FAILED')) ?? errors[0];
   }

@@ -81,6 +81,15 @@ export class Pool {
     }
   }
 
+  /** Lends this very connection, however busy it is. `undefined` if the pool no longer lends it. */
+  useAgain<T>(connection: Connection, work: (connection: Connection) => Promise<T>): Promise<T> | undefined {
+    const slot = [...this.#slots].find((each) => each.connection === connection && !each.isRetired);
+    if (!slot || !connection.isOpen) return undefined;
+    clearTimeout(slot.idleTimer);
+    slot.load++;
+    return work(connection).finally(() => this.#release(slot, 1));
+  }
+
   /** Retires the connections that have finished no work since `time`. */
   retireSilentSince(time: number): void {
     for (const slot of this.#slots) {

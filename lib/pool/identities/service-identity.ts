@@ -30,6 +30,17 @@ export class ServiceIdentity {
     return this.borrow(endpoint, lend, alone);
   }
 
+  /** Like `use`, but lends the connection `last` if the pool still has it. */
+  useAgain<T>(
+    endpoint: Endpoint,
+    last: Connection | undefined,
+    work: (connection: Connection) => Promise<T>,
+  ): Promise<T> {
+    const isKept = last !== undefined && !this.#isClosed;
+    const again = isKept ? endpoint.pools.service.poolOf(this).useAgain(last, work) : undefined;
+    return again ?? this.use(endpoint, work);
+  }
+
   /** Lends a connection without running `beforeWork`. */
   borrow<T>(endpoint: Endpoint, work: (connection: Connection) => Promise<T>, alone?: boolean): Promise<T> {
     const running = endpoint.pools.service.poolOf(this).use(work, alone);

@@ -2,8 +2,15 @@
 
 // `watch` on OpenLDAP servers that replicate.
 
+const { fileStore } = require('passport-ldap-pooled/file-store');
 const support = require('../../support');
-const { addUser, closeStrategies, openStrategy } = require('../../support/shared-cache');
+const {
+  addUser,
+  closeStrategies,
+  newSecret,
+  openStrategy,
+  outcomeOf,
+} = require('../../support/shared-cache');
 
 const { PEOPLE, SERVICE, eventually, group, optionsFor, startBalancer, startRelay, startReplicas } = support;
 
@@ -11,9 +18,16 @@ const watch = { intervalMs: 100, push: false };
 const listeners = [];
 const started = async (starting) => listeners[listeners.push(await starting) - 1];
 
+const newSharedCache = () => ({
+  store: fileStore({ path: support.scratchFile('replicas') }),
+  secret: newSecret(),
+});
+
 let replicas, first, second;
 beforeAll(async () => {
-  replicas = await startReplicas('providers');
+  // With no time on a password, only an entry's version can show a reset.
+  const access = ['access to attrs=pwdChangedTime by * none', ...support.DEFAULT_ACCESS];
+  replicas = await startReplicas('providers', { access });
   [first, second] = replicas.servers;
   await addUser(second); // so that both have a mark
 });
@@ -58,6 +72,17 @@ test("another provider's change is found, however late it arrives, and evicts no
   expect(await first.traffic(() => bystander.isAdmitted(ldap))).toMatchObject({ compares: 0 });
 });
 
+test('a write at a provider that has long been quiet evicts nothing else', async () => {
+  const bystander = await addMember();
+  for (let count = 0; count < 520; count++) await first.admin.add(support.person(`filler${count}`));
+  await replicas.settle();
+  const ldap = openStrategy(first.strategyOptions({ watch, replicaLagMs: 0 }));
+  await bystander.isAdmitted(ldap);
+  await addUser(second);
+  await meetAgain(ldap);
+  expect(await first.traffic(() => bystander.isAdmitted(ldap))).toMatchObject({ compares: 0 });
+});
+
 test('a mark that moves with nothing to show for it evicts the answers to rules', async () => {
   const [member, leaver] = [await addMember(), await addUser(first)];
   await addUser(first);
@@ -88,9 +113,9 @@ test('what another server answered between two polls is short-lived', async () =
 describe('behind a balancer, where only the first connection reaches the first server', () => {
   const crowd = Array.from({ length: 100 }, (_, index) => `nobody${index}`);
 
-  async function openBalanced() {
+  async function openBalanced(options) {
     const balancer = await started(startBalancer([first.port, second.port], (count) => Math.min(count, 1)));
-    const ldap = openStrategy({ ...optionsFor(balancer.url), watch });
+    const ldap = openStrategy({ ...optionsFor(balancer.url), watch, ...options });
     await ldap.lookup('alice');
     return ldap;
   }
@@ -115,6 +140,35 @@ describe('behind a balancer, where only the first connection reaches the first s
     await getAdmittedUnderLoad(ldap, member);
     await meetAgain(ldap);
     expect(await member.isAdmitted(ldap)).toBe(false);
+  });
+
+  test('a poll stays on its connection while that is busy, and so evicts nothing', async () => {
+    const member = await addMember();
+    replicas.cut();
+    await addUser(first);
+    const ldap = await openBalanced();
+    await member.isAdmitted(ldap);
+    let isCrowded = true;
+    const crowding = crowd.map(async (name) => {
+      while (isCrowded) await ldap.lookup(name);
+    });
+    await ldap.polls(5);
+    isCrowded = false;
+    await Promise.all(crowding);
+    expect(await first.traffic(() => member.isAdmitted(ldap))).toMatchObject({ compares: 0 });
+  });
+
+  test('an old password that the second accepts after a reset is short-lived', async () => {
+    const user = await addUser(first);
+    await replicas.settle();
+    const ldap = await openBalanced({ sharedCache: newSharedCache() });
+    await ldap.login(user.name, user.password);
+    replicas.cut();
+    await first.admin.replace(user.dn, { userPassword: 'the new password' });
+    await ldap.polls(5);
+    await outcomeOf(ldap, user.name, user.password);
+    await meetAgain(ldap);
+    expect(await outcomeOf(ldap, user.name, user.password)).toBe('INVALID_CREDENTIALS');
   });
 
   test('the second is not trusted while it lacks a change from before watch began', async () => {
@@ -155,6 +209,29 @@ test("a changed group's members are read from the replica that showed the change
   await ldap.polls(2);
   isSplit = false;
   expect(await ldap.groupsOf(joiner.name)).toEqual([member.team]);
+});
+
+test('a list that another process shares from a lagging replica is not taken', async () => {
+  const member = await addMember();
+  let place = 0;
+  const balancer = await started(startBalancer([first.port, second.port], () => place));
+  const groups = { baseDN: `ou=groups,${support.SUFFIX}` };
+  const options = { ...optionsFor(balancer.url), watch, groups, sharedCache: newSharedCache() };
+  const current = openStrategy(options);
+  await current.groupsOf(member.name);
+  await current.polls(3);
+  place = 1;
+  // Another timeout gives it other connections, like a second process.
+  const lagging = openStrategy({ ...options, timeoutMs: 30_001 });
+  await lagging.lookup('alice');
+  replicas.cut();
+  await member.removeAt(first);
+  await current.polls(4);
+  expect(await lagging.groupsOf(member.name)).toEqual([member.team]);
+  await current.polls(2);
+  await current.groupsOf(member.name);
+  await meetAgain(current);
+  expect(await current.groupsOf(member.name)).toEqual([]);
 });
 
 test('the watched connection leaves the shadow of a change after one interval', async () => {
