@@ -25,7 +25,7 @@ interface Replica {
   /** Whether the replica shows a sign of loading that could also have another cause. */
   isDoubted?: boolean;
   hidesRootDSE?: boolean;
-  /** What the replica in use held when this one was last found behind it. */
+  /** What the replica in use held when this one was last found behind it. It is cleared once that has caught up. */
   goal?: { contents: Contents; at: number };
 }
 
@@ -52,6 +52,9 @@ export class ReplicaAdmission implements Admission {
     // Until a name has connected, it is not known how many addresses it has.
     if (!this.#set.list.hasSeveral && endpoint.ip !== undefined) return undefined;
     const replica = this.#replica(endpoint);
+    // It may have stood in while no other answered, but it must not keep the work.
+    if (replica.goal && this.#set.list.hasAlternativeTo([endpoint]))
+      return Promise.reject(markDown(endpoint, `${endpoint.label} answers, but has not caught up.`));
     if (replica.isAdmitted?.()) return undefined;
     this.#addReturnChecks();
     // Each operation borrows a connection to wait for the check, so that the pool's limits bound how many wait.
@@ -124,11 +127,15 @@ export class ReplicaAdmission implements Admission {
     const replica = this.#replica(endpoint);
     const { goal } = replica;
     // On a busy directory a replica is always a little behind, so it need only reach the goal of the last check.
-    if (goal && performance.now() - goal.at < CATCH_UP_MS && !isBehind(contents, goal.contents)) return;
-    const ahead = await this.#readInBackground(serving, signal).catch(() => undefined);
-    if (!ahead || !isBehind(contents, ahead)) return;
-    replica.goal = { contents: ahead, at: performance.now() };
-    throw markDown(endpoint, `${endpoint.label} answers, but has not caught up with ${serving.label}.`);
+    const hasMetGoal =
+      goal && performance.now() - goal.at < CATCH_UP_MS && !isBehind(contents, goal.contents);
+    const ahead = hasMetGoal
+      ? undefined
+      : await this.#readInBackground(serving, signal).catch(() => undefined);
+    replica.goal =
+      ahead && isBehind(contents, ahead) ? { contents: ahead, at: performance.now() } : undefined;
+    if (replica.goal)
+      throw markDown(endpoint, `${endpoint.label} answers, but has not caught up with ${serving.label}.`);
   }
 
   #assertLoaded(endpoint: Endpoint, { doubt, isBaseMissing, treeId, marks }: Contents): void {

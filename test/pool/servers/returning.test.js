@@ -105,6 +105,26 @@ test('a consumer that has missed writes takes over once it has them', async () =
   await expectKeptOutWhileBehind(ldap, relay, 'newcomer');
 });
 
+test('one that is behind gives the work back after it has stood in', async () => {
+  const [behind, whole] = [await relayTo(first.port), await relayTo(second.port)];
+  const ldap = strategyAt([behind.url, whole.url]);
+  await logIn(ldap);
+  await behind.down();
+  first.cut();
+  await provider.admin.add(person('arrival'));
+  await eventually(() => ldap.lookup('arrival'));
+  await behind.up();
+  await eventually(() => /has not caught up/.test(lastErrorAt(behind)));
+
+  await whole.down();
+  await logInUntilBack(ldap, behind);
+  await whole.up();
+  await logInUntilBack(ldap, whole);
+  expect(await logIn(ldap, 'arrival')).toBe('arrival');
+  first.heal();
+  await logInUntilBack(ldap, behind);
+});
+
 test('it must catch up also if only /health has seen it down', async () => {
   const relay = await relayTo(first.port);
   const ldap = strategyAt([relay.url, second.url]);
