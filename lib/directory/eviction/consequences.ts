@@ -46,9 +46,10 @@ export class Consequences {
   readonly #evictions: Evictions;
   /** A slow server must not hold up a revocation for more than an interval. */
   readonly #deadlineMs: number;
-  /** Changes that arrive during a round of searches wait here, and share the next round. */
-  #waiting: Batch = new Map();
-  #isQueued = false;
+  /** The changes that have been added since the last `follow`. */
+  readonly #added: Batch = new Map();
+  /** Changes that arrive during a round of searches share the next, unless they need different connections. */
+  readonly #waiting = new Map<SearchArea['client'], Batch>();
   #following: Promise<void> = Promise.resolve();
   /** The groups that may have been renamed: in this interval, and in the one before. */
   #maybeRenamed: Batch = new Map();
@@ -72,16 +73,21 @@ export class Consequences {
 
   add(change: Change, mayBeRenamed: boolean): void {
     const { kind } = change;
-    if (kind === 'group' || kind === 'leaf' || kind === 'folder') this.#waiting.set(dnOf(change), change);
+    if (kind === 'group' || kind === 'leaf' || kind === 'folder') this.#added.set(dnOf(change), change);
     if (kind === 'group' && mayBeRenamed) this.#maybeRenamed.set(dnOf(change), change);
   }
 
   /** Resolves once all that the changes so far touch has been evicted. Never rejects. */
   follow(area: SearchArea): Promise<void> {
-    if (this.#waiting.size > 0 && !this.#isQueued) {
-      this.#isQueued = true;
+    if (this.#added.size === 0) return this.#following;
+    let batch = this.#waiting.get(area.client);
+    if (!batch) {
+      batch = new Map();
+      this.#waiting.set(area.client, batch);
       this.#following = this.#following.then(() => this.#followWaiting(area));
     }
+    for (const [dn, change] of this.#added) batch.set(dn, change);
+    this.#added.clear();
     return this.#following;
   }
 
@@ -97,9 +103,8 @@ export class Consequences {
   }
 
   async #followWaiting(area: SearchArea): Promise<void> {
-    const changes = [...this.#waiting.values()];
-    this.#waiting = new Map();
-    this.#isQueued = false;
+    const changes = [...(this.#waiting.get(area.client)?.values() ?? [])];
+    this.#waiting.delete(area.client);
     const ofKind = (wanted: Change['kind']): Change[] => changes.filter(({ kind }) => kind === wanted);
     const groups = ofKind('group');
     const leaves = ofKind('leaf');

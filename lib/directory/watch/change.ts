@@ -32,7 +32,7 @@ export interface Change {
 
 /** Where to search for what a change touches. */
 export interface SearchArea {
-  readonly client: BoundClient;
+  client: BoundClient;
   /** The tops of the watched trees. */
   roots: string[];
 }

@@ -52,23 +52,14 @@ export class Poller {
   #hasReferredUsers = false;
   /** When the last successful poll began. */
   #polledAt = -Infinity;
-  /** Set while a step of a poll holds a connection. */
-  #stepClient: BoundClient | undefined;
   #lastConnection: Connection | undefined;
 
   constructor(plan: PollerPlan) {
     this.#plan = plan;
   }
 
-  get area(): SearchArea {
-    const client = (): BoundClient => this.#stepClient ?? this.#plan.server.service;
-    return {
-      // A getter, because a round of searches that a notice has queued may take in the feed's changes too.
-      get client(): BoundClient {
-        return client();
-      },
-      roots: this.#trees.map(({ root }) => root),
-    };
+  area(client = this.#plan.server.service): SearchArea {
+    return { client, roots: this.#trees.map(({ root }) => root) };
   }
 
   /** `undefined` while notices are coming. */
@@ -100,9 +91,7 @@ export class Poller {
       // The stream comes first, so that the feed covers the time before it opened.
       const check = tree.stream?.check(options.intervalMs) ?? Infinity;
       const notifiedSince = await withDeadline(check, waitMs, () => new Error()).catch(() => Infinity);
-      const knownSince = await this.#onOneConnection(async (held) =>
-        this.#evictFor(tree, await this.#readFeed(tree, held), notifiedSince),
-      );
+      const knownSince = await this.#onOneConnection((held) => this.#evictFor(tree, held, notifiedSince));
       deletionsKnownSince = Math.max(deletionsKnownSince, knownSince);
     }
     this.#polledAt = startedAt;
@@ -124,7 +113,9 @@ export class Poller {
   }
 
   recheckGroups(isPartial: boolean): Promise<void> {
-    return this.#onOneConnection(() => this.#plan.watched.recheckGroups(this.area, isPartial));
+    return this.#onOneConnection(({ client }) =>
+      this.#plan.watched.recheckGroups(this.area(client), isPartial),
+    );
   }
 
   close(): void {
@@ -139,14 +130,10 @@ export class Poller {
     const { set, serviceIdentity } = this.#plan.server;
     const { result } = await set.run(undefined, (endpoint) => {
       const work = async (connection: Connection): Promise<T> => {
-        this.#stepClient = new OwnConnection(set, endpoint, connection).client(serviceIdentity);
-        try {
-          const outcome = await step({ client: this.#stepClient, endpoint, connection });
-          this.#lastConnection = connection;
-          return outcome;
-        } finally {
-          this.#stepClient = undefined;
-        }
+        const client = new OwnConnection(set, endpoint, connection).client(serviceIdentity);
+        const outcome = await step({ client, endpoint, connection });
+        this.#lastConnection = connection;
+        return outcome;
       };
       const last = this.#lastConnection;
       this.#lastConnection = undefined;
@@ -163,9 +150,9 @@ export class Poller {
   }
 
   /** Resolves like `findChanges`, for one tree. Its stream has been unbroken since `notifiedSince`. */
-  async #evictFor(tree: WatchedTree, findings: Findings, notifiedSince: number): Promise<number> {
+  async #evictFor(tree: WatchedTree, held: Held, notifiedSince: number): Promise<number> {
     const { watched } = this.#plan;
-    const { changes, hasUnexplainedWrite, unchangedSince } = findings;
+    const { changes, hasUnexplainedWrite, unchangedSince } = await this.#readFeed(tree, held);
     if (changes) {
       // Most unexplained writes are deletions, which an unbroken stream has already reported.
       const mayHaveMissedNotice = notifiedSince > this.#polledAt;
@@ -177,7 +164,7 @@ export class Poller {
     }
     tree.hasBegun = true;
     // Even with no changes, this waits for the searches that earlier notices began.
-    await watched.evictChanged(changes ?? [], this.area);
+    await watched.evictChanged(changes ?? [], this.area(held.client));
     return changes ? Math.min(notifiedSince, unchangedSince) : Infinity;
   }
 
@@ -199,7 +186,7 @@ export class Poller {
           changes: { ...changes, push },
           reader,
           root,
-          onChange: (change) => void pools.track(watched.evictChanged([change], this.area)),
+          onChange: (change) => void pools.track(watched.evictChanged([change], this.area())),
           onLost: () => this.#plan.onStreamLost(),
         }),
     }));

@@ -107,7 +107,7 @@ export class Watcher implements WatchHooks {
   async confirmFact(entry: CacheEntry<unknown>): Promise<boolean> {
     if (!this.#isFollowing || entry.value === null) return false;
     return this.#watched
-      .vouchesFor(entry, this.#poller.area)
+      .vouchesFor(entry, this.#poller.area())
       .catch((error: unknown) => this.#sources.server.isOutage(error));
   }
 
