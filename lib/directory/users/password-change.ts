@@ -214,17 +214,17 @@ export class PasswordChange {
       return result;
     }
     const error = changeError(passwords, result, isBound, [oldPassword, newPassword]);
-    // Only a refusal that we understand shows that nothing was changed.
-    this.#mustForget = hasCode(error, 'DIRECTORY_ERROR');
     const mayBeReadOnly =
       result.code === ResultCode.unwillingToPerform && passwordPolicyError(result) === undefined;
+    // Only a refusal that we understand shows that nothing was changed.
+    this.#mustForget = hasCode(error, 'DIRECTORY_ERROR') && !mayBeReadOnly;
     if (mayBeReadOnly && isBound && !isRefusal(error)) this.#readOnly.passOver(own.endpoint, error);
     throw error;
   }
 
   /**
-   * Waits a little for this connection to show the new password, and then logs in with it either way. The caches then
-   * hold it, so the next login asks no replica.
+   * Logs in with the new password once this connection shows it. The caches then hold it, so the next login asks no
+   * replica. Rejects, with no bind sent, if it does not show in time.
    */
   async #logIn(own: OwnConnection, hadToChange: boolean, asksPolicy: boolean): Promise<User> {
     const { settings, caches } = this.#sources;
@@ -233,10 +233,15 @@ export class PasswordChange {
     else if (hadToChange) assertUserBound(await own.bindAsUser(this.#bindName, newPassword, asksPolicy));
 
     const entry = this.#entry ? await waitForNewPassword(own, this.#sources, this.#entry) : undefined;
+    const isLate =
+      !entry && settings.replicaLagMs > 0 && this.#entry && latestPasswordTimeOf(this.#entry) !== undefined;
     const found = this.#entry ?? (await this.#findAsUser(own, newPassword, asksPolicy));
     this.#entry = found;
-    this.#isChangeSeen = entry !== undefined;
-    await this.#forget(entry && passwordTimeOf(entry));
+    const newTime = entry ? passwordTimeOf(entry) : 0;
+    this.#isChangeSeen = newTime > 0;
+    await this.#forget(newTime);
+    // A bind would be refused, or else give a session the old password's time, which ends it when the change arrives.
+    if (isLate) throw new LdapError('UNAVAILABLE', `${own.endpoint.label} has not yet received the change.`);
     return caches.logins.loadLogin(name, newPassword.reveal(), undefined, () =>
       this.#authenticator.binder.logInOn(own, found, name, newPassword, isForSession),
     );
