@@ -84,7 +84,7 @@ export class Caches {
       watch && ((entry, key) => watch.confirmUser(entry, isSendable(key) ? key : undefined)),
     );
 
-    const trust = new Trust(settings, shadows, watch?.following);
+    const trust = new Trust(settings, shadows, watch?.following, (tag) => this.logins.tagged(tag));
     const hooks = {
       stale,
       starting,

@@ -2,7 +2,7 @@ import { identityTag, knownStampOf, type LoginRecord } from '../cache/logins/log
 import type { Shadow, Shadows } from '../cache/shadows';
 import type { DirectorySettings } from '../config/directory-settings';
 import type { UserFinder } from './users/finder';
-import { predates } from './users/password-time';
+import { isYoung, predates } from './users/password-time';
 import type { User } from './users/user';
 
 /** Without `watch`, how long a short-lived answer lives. */
@@ -28,11 +28,20 @@ export class Trust {
   readonly #shadows: Shadows;
   readonly #following: Following | undefined;
   readonly #shortLifeMs: number;
+  readonly #replicaLagMs: number;
+  readonly #cachedWith: (tag: string) => User[];
 
-  constructor({ watch }: DirectorySettings, shadows: Shadows, following: Following | undefined) {
+  constructor(
+    { watch, replicaLagMs }: DirectorySettings,
+    shadows: Shadows,
+    following: Following | undefined,
+    cachedWith: (tag: string) => User[],
+  ) {
     this.#shadows = shadows;
     this.#following = following;
     this.#shortLifeMs = watch?.intervalMs ?? SHORT_LIFE_MS;
+    this.#replicaLagMs = replicaLagMs;
+    this.#cachedWith = cachedWith;
   }
 
   /** When an answer that was asked for at `startedAt` stops answering; `undefined` if it gets its full lifetime. */
@@ -64,14 +73,21 @@ export class Trust {
     return this.#shadows.newPassword(() => finder.tagsOfName(name)) !== undefined;
   }
 
-  /** The time of the password that `changePassword` has just set for this account, in any process. */
+  /**
+   * The time of this account's password, if some replica may still lack it. We know that of one that `changePassword`
+   * has set, in any process, and of one that is cached here.
+   */
   newPasswordTimeOf(account: Pick<User, 'id' | 'identity'>): number | undefined {
-    const password = this.#shadows.newPassword(() => [identityTag(account)]);
+    const tag = identityTag(account);
+    const password = this.#shadows.newPassword(() => [tag]);
     // A change also touches whoever else was cached under the same name.
-    return password && password.account === identityTag(account) ? password.time : undefined;
+    let newest = password?.account === tag ? password.time : 0;
+    for (const { passwordTime = 0 } of this.#cachedWith(tag))
+      if (passwordTime > newest && isYoung(passwordTime, this.#replicaLagMs)) newest = passwordTime;
+    return newest > 0 ? newest : undefined;
   }
 
-  /** Whether the user was read from a replica that lacks the password that `changePassword` has just set. */
+  /** Whether the user was read from a replica that lacks that password. */
   isSuperseded(user: User): boolean {
     const time = this.newPasswordTimeOf(user);
     return time !== undefined && predates(user, time);

@@ -67,7 +67,7 @@ export class Pairing {
   #wasBindSent = false;
   #isLastTry = false;
 
-  /** `changedAt` is the time of the password that `changePassword` has just set, which `found` may lack. */
+  /** `changedAt` is the time of a new password that we know of, which `found` may lack. */
   constructor(parts: Parts, found: FoundEntry, changedAt = 0) {
     this.#parts = parts;
     this.entry = found;

@@ -34,7 +34,7 @@ export function hasSamePassword({ passwordTime, provedAt = 0 }: Session, user: U
 
 /**
  * Whether the session's password may be the current one, which `user`'s replica has yet to receive. `changedAt` is the
- * time of the password that `changePassword` has just set.
+ * time of the newest password that we know of.
  */
 export function mayBeAheadOf(user: User, session: Session, replicaLagMs: number, changedAt = 0): boolean {
   const time = session.passwordTime ?? session.provedAt ?? 0;

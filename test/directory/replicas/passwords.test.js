@@ -56,6 +56,14 @@ async function optionsAt(front, servers, extra) {
   return options;
 }
 
+/** The servers in `url`, each behind a relay that can take it away. */
+async function listOf(servers) {
+  const relays = await Promise.all(servers.map(({ ldapsPort }) => support.startRelay(ldapsPort)));
+  cleanUps.push(...relays.map(({ stop }) => stop));
+  const url = relays.map(({ ldapsUrl }) => `${ldapsUrl}/${PEOPLE}`);
+  return { relays, options: await optionsAt('list', servers, { url }) };
+}
+
 /** Behind this balancer the first connection, which carries the searches, reaches one server and all others the next. */
 async function splitOptions([forSearches, forBinds], extra) {
   const ports = [forSearches.ldapsPort, forBinds.ldapsPort];
@@ -132,15 +140,25 @@ describe('two providers behind a balancer', () => {
     expect(await waiting).toBe('SUCCESS');
   });
 
+  test('once a reset password has been used, a replica that lacks it does not bring the old one back', async () => {
+    const { servers, cut } = sets.providers;
+    const { options, relays } = await listOf(servers);
+    const [ldap, user] = [openStrategy(options), nextUser()];
+    const { signIn, restore } = sessionsOf(ldap);
+    const oldSession = await signIn(user);
+    cut();
+    await servers[0].admin.replace(user.dn, { userPassword: NEW });
+    await ldap.login(user.username, NEW);
+    await relays[0].down();
+    expect(await restore(oldSession)).toBeFalsy();
+    expect(await outcomeOf(ldap, user.username, user.password)).toBe('UNAVAILABLE');
+    expect(await outcomeOf(ldap, user.username, NEW)).toBe('SUCCESS');
+  });
+
   test('a replica that lacks two changes does not keep the session of the first', async () => {
     const { servers, cut } = sets.providers;
-    const relays = await Promise.all(servers.map(({ ldapsPort }) => support.startRelay(ldapsPort)));
-    cleanUps.push(...relays.map(({ stop }) => stop));
-    const url = relays.map(({ ldapsUrl }) => `${ldapsUrl}/${PEOPLE}`);
-    const [ldap, { username, password }] = [
-      openStrategy(await optionsAt('list', servers, { url })),
-      nextUser(),
-    ];
+    const { options, relays } = await listOf(servers);
+    const [ldap, { username, password }] = [openStrategy(options), nextUser()];
     const { store, restore } = sessionsOf(ldap);
     cut();
     const earlier = await store(await ldap.changePassword(username, password, NEW));
