@@ -62,8 +62,10 @@ export function passwordEndOf(entry: Entry): number | undefined {
 }
 
 function latest(times: (number | undefined)[]): number | undefined {
-  const known = times.filter((time): time is number => Number.isFinite(time));
-  return known.length > 0 ? Math.max(...known) : undefined;
+  let found: number | undefined;
+  for (const time of times)
+    if (time !== undefined && Number.isFinite(time)) found = Math.max(time, found ?? time);
+  return found;
 }
 
 /** The one value of an identifying attribute, as text. */
@@ -78,8 +80,7 @@ export function idIn(entry: Entry, attribute: string): string {
 }
 
 /** The account's earliest closure, which may lie in the past or in the future. */
-export function closureOf(entry: Entry): Closure | undefined {
-  const passwordTime = passwordTimeOf(entry);
+export function closureOf(entry: Entry, passwordTime = passwordTimeOf(entry)): Closure | undefined {
   let first: Closure | undefined;
   for (const accounts of ALL)
     for (const closure of accounts.closuresOf(entry, passwordTime))

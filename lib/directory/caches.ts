@@ -84,7 +84,7 @@ export class Caches {
       watch && ((entry, key) => watch.confirmUser(entry, isSendable(key) ? key : undefined)),
     );
 
-    const trust = new Trust(settings, shadows, watch?.following, (tag) => this.logins.tagged(tag));
+    const trust = new Trust(settings, shadows, watch?.following, (dn) => this.logins.at(dn));
     const hooks = {
       stale,
       starting,

@@ -1,4 +1,4 @@
-import { identityTag, knownStampOf, type LoginRecord } from '../cache/logins/login-record';
+import { identityOfAccount, identityTag, knownStampOf, type LoginRecord } from '../cache/logins/login-record';
 import type { Shadow, Shadows } from '../cache/shadows';
 import type { DirectorySettings } from '../config/directory-settings';
 import type { UserFinder } from './users/finder';
@@ -29,19 +29,19 @@ export class Trust {
   readonly #following: Following | undefined;
   readonly #shortLifeMs: number;
   readonly #replicaLagMs: number;
-  readonly #cachedWith: (tag: string) => User[];
+  readonly #cachedAt: (dn: string) => User[];
 
   constructor(
     { watch, replicaLagMs }: DirectorySettings,
     shadows: Shadows,
     following: Following | undefined,
-    cachedWith: (tag: string) => User[],
+    cachedAt: (dn: string) => User[],
   ) {
     this.#shadows = shadows;
     this.#following = following;
     this.#shortLifeMs = watch?.intervalMs ?? SHORT_LIFE_MS;
     this.#replicaLagMs = replicaLagMs;
-    this.#cachedWith = cachedWith;
+    this.#cachedAt = cachedAt;
   }
 
   /** When an answer that was asked for at `startedAt` stops answering; `undefined` if it gets its full lifetime. */
@@ -77,13 +77,15 @@ export class Trust {
    * The time of this account's password, if some replica may still lack it. We know that of one that `changePassword`
    * has set, in any process, and of one that is cached here.
    */
-  newPasswordTimeOf(account: Pick<User, 'id' | 'identity'>): number | undefined {
-    const tag = identityTag(account);
-    const password = this.#shadows.newPassword(() => [tag]);
+  newPasswordTimeOf(account: Pick<User, 'id' | 'identity' | 'dn'>): number | undefined {
+    const password = this.#shadows.newPassword(() => [identityTag(account)]);
     // A change also touches whoever else was cached under the same name.
-    let newest = password?.account === tag ? password.time : 0;
-    for (const { passwordTime = 0 } of this.#cachedWith(tag))
-      if (passwordTime > newest && isYoung(passwordTime, this.#replicaLagMs)) newest = passwordTime;
+    let newest = password && password.account === identityTag(account) ? password.time : 0;
+    for (const cached of this.#cachedAt(account.dn)) {
+      const { passwordTime = 0 } = cached;
+      const isSame = identityOfAccount(cached) === identityOfAccount(account);
+      if (isSame && isYoung(passwordTime, this.#replicaLagMs)) newest = Math.max(newest, passwordTime);
+    }
     return newest > 0 ? newest : undefined;
   }
 

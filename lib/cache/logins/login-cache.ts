@@ -90,6 +90,11 @@ export class LoginCache<A extends Account> {
     return this.#index.tagged(tag).map(({ account }) => account);
   }
 
+  /** The cached accounts at this DN. */
+  at(dn: string): A[] {
+    return this.#index.keysAt(dn).flatMap((key) => this.records.peek(key)?.value.account ?? []);
+  }
+
   entriesTagged(tag: string): CacheEntry<LoginRecord<A>>[] {
     return this.#index.entriesTagged(tag);
   }

@@ -135,13 +135,13 @@ export class UserReader {
     };
     const identity = identityOf(entry) ?? id;
     if (identity !== id) user.identity = identity;
-    const closure = closureOf(entry);
+    const closure = closureOf(entry, user.passwordTime);
     if (closure) user.closesAt = Math.max(closure.at, 0);
     const passwordEnd = passwordEndOf(entry);
     if (passwordEnd !== undefined) user.passwordExpiresAt = passwordEnd;
     if (this.#isWatched) user.stamp = stampOf(entry);
     // These are read at once, so that `findTags` does not keep the entry, and with it a network buffer, alive.
-    const known = this.namesOf(entry);
+    const known = this.nameAttributes.length > 1 ? this.namesOf(entry) : names;
     const selector = membershipSelector(entry);
     const findTags = (): string[] => this.#findTags(user, typedName ?? name, known, selector);
     if (isUncached) user.findTags = findTags;
@@ -157,7 +157,7 @@ export class UserReader {
     return this.nameAttributes.flatMap((type) => textsOf(entry, type));
   }
 
-  #findTags(user: User, typedName: string, known: string[], selector: string): string[] {
+  #findTags(user: User, typedName: string, known: readonly string[], selector: string): string[] {
     const spellings = [user.names[0], typedName, ...known];
     // Another entry that comes to hold one of these makes the name ambiguous.
     const sought = this.#isWatched ? valuesSoughtFor(this.#nameFilter, typedName).map(looseNameTag) : [];
