@@ -39,9 +39,14 @@ module.exports = async function revocation(keep) {
   const onOpenLdap = await revocationTimes(await keep(startOpenLdap(['syncprov'])));
   const on389 = await revocationTimes(await keep(start389()));
   table(
-    ['From the write to the first refusal', 'p50 ms', 'p99 ms'],
+    ['From the write', 'Last admission: p50 ms', 'p99 ms', 'First refusal: p50 ms', 'p99 ms'],
     Object.entries({ 'OpenLDAP with syncprov': onOpenLdap, '389 Directory Server': on389 }).map(
-      ([name, times]) => [name, ...[0.5, 0.99].map((share) => number(percentile(times, share), 1))],
+      ([name, { admitted, refused }]) => [
+        name,
+        ...[admitted, refused].flatMap((times) =>
+          [0.5, 0.99].map((share) => number(percentile(times, share), 1)),
+        ),
+      ],
     ),
   );
 
@@ -72,8 +77,8 @@ module.exports = async function revocation(keep) {
     ]),
   );
   targets([
-    ['Revocation p99 ms, OpenLDAP', percentile(onOpenLdap, 0.99), 'at most', 100],
-    ['Revocation p99 ms, 389', percentile(on389, 0.99), 'at most', 100],
+    ['Revocation p99 ms, OpenLDAP', percentile(onOpenLdap.refused, 0.99), 'at most', 100],
+    ['Revocation p99 ms, 389', percentile(on389.refused, 0.99), 'at most', 100],
     ['Quiet watch with push, CPU %', pushed.cpuPercent, 'at most', 2],
     ['Quiet watch without push, CPU %', polled.cpuPercent, 'at most', 34.5],
     ['The same, searches a poll', polled.searches, 'at most', 501],
@@ -89,7 +94,7 @@ const revocationTimes = (server) =>
 
 async function revokeRepeatedly(server, admin) {
   const ldap = new LdapPooledStrategy(server.strategyOptions({ watch: true }));
-  const times = [];
+  const times = { admitted: [], refused: [] };
   let password = passwordOf('alice');
   for (let round = 0; round < REVOCATIONS; round++) {
     const offered = password;
@@ -107,8 +112,10 @@ async function revokeRepeatedly(server, admin) {
       round % 2 === 0
         ? replace(admin, userDN('alice'), 'userPassword', (password = `password-${round}`))
         : replace(admin, ADMINS, 'member', userDN('carol'));
-    while (await isAdmitted()) await sleep(1);
-    times.push(performance.now() - startedAt);
+    let admittedAt = startedAt;
+    for (; await isAdmitted(); await sleep(1)) admittedAt = performance.now();
+    times.admitted.push(admittedAt - startedAt);
+    times.refused.push(performance.now() - startedAt);
     await writing;
   }
   await ldap.close();
@@ -150,7 +157,10 @@ async function costOfWatch(directory, push) {
   );
   const stallMs = await longestStall(() => sleep(QUIET_MS));
   await ldap.polls(1);
-  const { searches } = await directory.traffic(() => ldap.polls(COUNTED_POLLS));
+  // One at a time, since each wait has a time limit, and a poll of this size can take seconds.
+  const { searches } = await directory.traffic(async () => {
+    for (let count = 0; count < COUNTED_POLLS; count++) await ldap.polls(1);
+  });
   const pollMs = ldap.watched().lastPollMs;
   if ((await directory.traffic(() => visit(userNames(0, CACHED_USERS)))).binds > 0)
     throw new Error('watch evicted users who had not changed.');
