@@ -70,7 +70,8 @@ function packedModule(dist, core, file) {
     const target = require.resolve(path.resolve(path.dirname(file), wanted));
     return `${core.has(target) ? 'loadModule' : 'require'}("${pathFrom(dist, target)}")`;
   });
-  return `"${pathFrom(dist, file)}": function (exports) {\n${asAscii(source)}},\n`;
+  // The parentheses make V8 compile the function at once. Without them it reads the text twice.
+  return `"${pathFrom(dist, file)}": (function (exports) {\n${asAscii(source)}}),\n`;
 }
 
 function stub(dist, file, names) {
