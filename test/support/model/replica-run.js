@@ -5,6 +5,7 @@
 
 const { isDeepStrictEqual } = require('node:util');
 const { withClient } = require('../../../scripts/servers/admin-client');
+const { eventually } = require('..');
 const { sessionsOf } = require('../sessions');
 const { userOf } = require('./oracle');
 const { createFaults } = require('./replica-faults');
@@ -17,6 +18,9 @@ const PASSWORD_ROUND_CHANCE = 0.2;
 const PROBES_PER_NAME = 4;
 const SESSIONS = 8;
 const SETTLING_MS = 5000;
+/** OpenLDAP notes a password's time in whole seconds. */
+const SECOND_MS = 1000;
+const LONGEST_HOLD_MS = 30_000;
 const COMPARED = ['*', 'entryUUID', 'entryCSN'];
 
 class ReplicaRun extends ModelRun {
@@ -155,19 +159,27 @@ class ReplicaRun extends ModelRun {
     this.tally.writes++;
     this.tally.passwordChanges++;
 
-    const ownSession = this.#sessionQuestion(this.#keep(profile, newPassword, await sessions.store(profile)));
-    for (const strategy of this.pair.strategies)
-      await this.judge(strategy, {
-        ...ownSession,
-        label: `at once, ${ownSession.label}`,
-        answerIn: () => true,
-      });
+    const login = this.#keep(profile, newPassword, await sessions.store(profile));
+    for (const ldap of this.pair.strategies) await this.#judgeOwnSession(ldap, login);
     await this.#signIn(name, password); // Another device, which a replica that lags still lets in.
     return {
       label: `the password of ${serial} is "${newPassword}"`,
       ask: async () => this.passwords.get(serial) === newPassword,
       answerIn: () => true,
     };
+  }
+
+  /** A replica that lacks the new password may end its session once `replicaLagMs` is over, but not before. */
+  async #judgeOwnSession(ldap, login) {
+    const { label, ask } = this.#sessionQuestion(login);
+    const { passwordTime, provedAt } = login.stored;
+    const isOverdue = () =>
+      Date.now() >= (passwordTime ?? provedAt) + SECOND_MS + this.directory.replicaLagMs;
+    const question = { label: `at once, ${label}`, ask, answerIn: () => true };
+    const answer = await this.answer(ldap, question);
+    if (answer === false && isOverdue()) return;
+    this.tally.verdicts++;
+    if (answer !== true) this.tally.wrong.push(this.report(question, answer));
   }
 
   /**
@@ -190,7 +202,18 @@ class ReplicaRun extends ModelRun {
       await replicas.settle();
     }
     await this.readTree();
-    if (wasRepaired && this.pair) await this.#flush('the replicas did not converge');
+    if (!wasRepaired || !this.pair) return;
+    // An empty server refuses the service account. If every one has just done so, the password is held back for a time.
+    for (const ldap of this.pair.strategies)
+      await eventually(
+        () =>
+          ldap.lookup('nobody').then(
+            () => true,
+            () => false,
+          ),
+        { timeoutMs: LONGEST_HOLD_MS },
+      );
+    await this.#flush('the replicas did not converge');
   }
 
   async #flush(why) {
