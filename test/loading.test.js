@@ -29,15 +29,15 @@ test.each([
 
 test('the core holds neither the status page nor the diagnosis', () => {
   const core = fs.readFileSync(path.join(ROOT, 'dist/core.js'), 'utf8');
-  const packed = Array.from(core.matchAll(/^"\.\/(.*)": function/gm), ([, name]) => name);
+  const packed = Array.from(core.matchAll(/^"\.\/(.*)": \(function/gm), ([, name]) => name);
   expect(packed).toContain('pool/manager.js');
   expect(packed.filter((name) => /^(status|diagnosis)\//.test(name))).toEqual(['status/index.js']);
 });
 
 test('the core holds no code for Netscape databases, PKCS#7 or SRV records', () => {
   const core = fs.readFileSync(path.join(ROOT, 'dist/core.js'), 'utf8');
-  expect(core).toMatch(/^"\.\/ldap\/certificates\/load\.js": function/m);
-  expect(core).not.toMatch(/^"\.\/ldap\/\w+\/(nss|nss-tools|pkcs|srv)\.js": function/m);
+  expect(core).toMatch(/^"\.\/ldap\/certificates\/load\.js": \(function/m);
+  expect(core).not.toMatch(/^"\.\/ldap\/\w+\/(nss|nss-tools|pkcs|srv)\.js": \(function/m);
 });
 
 test('import, require and a path into dist/ lead to one copy of each export', () => {
